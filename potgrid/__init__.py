@@ -1,0 +1,41 @@
+"""Extreme-value analysis of gridded hindcasts.
+
+The public interface is `potgrid.__all__` and `potgrid.plot.__all__`. Names load on first use, so
+that the command starts without importing xarray or Numba.
+"""
+
+from importlib import import_module
+from typing import Any
+
+from potgrid._version import __version__
+from potgrid.errors import PotgridError, PotgridWarning
+
+_EXPORTS = {
+    "analysis.analyze": ["analyze"],
+    "analysis.demo": ["demo_hindcast", "demo_truth"],
+    "analysis.design": ["combined_return_period", "design_levels"],
+    "analysis.events": ["peaks_from_events"],
+    "analysis.levels": ["return_levels"],
+    "analysis.marginal": ["fit_marginal"],
+    "analysis.peaks": ["extract_peaks"],
+    "analysis.scan": ["scan_thresholds"],
+    "analysis.select": ["select_threshold"],
+    "io.hindcast": ["open_hindcast"],
+    "io.output": ["open_result", "save"],
+    "report.page": ["write_report"],
+}
+_HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
+
+__all__ = ["PotgridError", "PotgridWarning", "__version__", *_HOMES]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "plot":
+        return import_module("potgrid.plot")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'potgrid' has no attribute {name!r}")
+    return getattr(import_module(f"potgrid.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, "plot"])

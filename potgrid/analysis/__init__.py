@@ -1,0 +1,1 @@
+"""Labels, validation, Dask graphs and metadata around the kernels."""

@@ -1,0 +1,137 @@
+"""Running a function over every cell, in Dask tasks sized by work."""
+
+import math
+import sys
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from functools import partial
+from typing import Any, TypeVar
+
+import dask
+import numpy as np
+import xarray as xr
+from dask.system import CPU_COUNT
+from numpy.typing import NDArray
+
+Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
+
+BLOCK_BYTES = 32 * 2**20
+# Shorter tasks drown in scheduling; longer ones leave workers idle at the end and lose more
+# when one dies.
+_SHORTEST_TASK, _LONGEST_TASK = 0.1, 20.0
+_TASKS_PER_THREAD = 8
+
+
+def worker_threads() -> int:
+    """Threads that will run the tasks: the active Client's, else this machine's."""
+    if "distributed" in sys.modules:
+        from distributed import default_client
+
+        try:
+            return max(1, sum(default_client().nthreads().values()))
+        except ValueError:
+            pass
+    return int(dask.config.get("num_workers", None) or CPU_COUNT)
+
+
+def task_count(seconds: float) -> int:
+    """How many tasks to cut this much single-core work into."""
+    length = seconds / (_TASKS_PER_THREAD * worker_threads())
+    return max(1, round(seconds / min(max(length, _SHORTEST_TASK), _LONGEST_TASK)))
+
+
+def tile(sizes: Mapping[Hashable, int], cells: int) -> dict[Hashable, int]:
+    """Block lengths that hold at most `cells` cells, keeping the last dimensions whole."""
+    lengths = {}
+    for dim, size in reversed(list(sizes.items())):
+        lengths[dim] = math.ceil(size / math.ceil(size / max(1, cells))) if size else 1
+        cells //= lengths[dim]
+    return lengths
+
+
+def in_blocks(
+    data: Labelled, cell_dims: Sequence[Hashable], seconds_per_cell: float = 0.0
+) -> Labelled:
+    """Chunk so that each block holds whole cells, in bounded memory and for a fair time.
+
+    Chunks along `cell_dims` are split and never joined, so a block reads only its own cells.
+    """
+    sizes = {dim: data.sizes[dim] for dim in cell_dims}
+    cells = max(1, math.prod(sizes.values()))
+    per_block = min(
+        BLOCK_BYTES * cells // max(1, data.nbytes),
+        math.ceil(cells / task_count(cells * seconds_per_cell)),
+    )
+    data = data.unify_chunks()
+    existing = {dim: data.chunksizes.get(dim, (size,)) for dim, size in sizes.items()}
+    lengths = tile({dim: max(chunks) for dim, chunks in existing.items()}, per_block)
+    split = {dim: _split(existing[dim], length) for dim, length in lengths.items()}
+    whole = {dim: -1 for dim in data.dims if dim not in sizes}
+    if data.chunksizes:
+        # Splitting first keeps the joined blocks small.
+        data = data.chunk(split)
+    return data.chunk(whole | split)
+
+
+def _split(chunks: Sequence[int], length: int) -> tuple[int, ...]:
+    parts: list[int] = []
+    for chunk in chunks:
+        count = max(1, math.ceil(chunk / length))
+        parts += [chunk // count + (i < chunk % count) for i in range(count)]
+    return tuple(parts)
+
+
+def map_rows(
+    function: Callable[..., Mapping[str, NDArray[Any]]],
+    inputs: Sequence[tuple[xr.DataArray, Sequence[str]]],
+    outputs: Mapping[str, Sequence[str]],
+    sizes: Mapping[str, int] | None = None,
+) -> xr.Dataset:
+    """Apply `function` to blocks of cells, each cell being one row.
+
+    `inputs` pairs each array with its core dimensions. `function` receives them broadcast and
+    flattened to (row, *core), and returns a float array of (row, *dims) for each name in
+    `outputs`. `sizes` gives the lengths of the outputs' dimensions.
+    """
+    sizes = dict(sizes or {})
+    shapes = {name: tuple(sizes[dim] for dim in dims) for name, dims in outputs.items()}
+    results = xr.apply_ufunc(
+        partial(_on_rows, function, tuple(len(dims) for _, dims in inputs), shapes),
+        *(array for array, _ in inputs),
+        input_core_dims=[list(dims) for _, dims in inputs],
+        output_core_dims=[list(dims) for dims in outputs.values()],
+        dask="parallelized",
+        output_dtypes=[np.float64] * len(outputs),
+        dask_gufunc_kwargs={"output_sizes": {d: sizes[d] for ds in outputs.values() for d in ds}},
+        keep_attrs="drop_conflicts",
+    )
+    results = results if isinstance(results, tuple) else (results,)
+    for result in results:
+        result.attrs = {}
+    return xr.Dataset(dict(zip(outputs, results, strict=True)))
+
+
+def _on_rows(
+    function: Callable[..., Mapping[str, NDArray[Any]]],
+    core_ranks: tuple[int, ...],
+    shapes: Mapping[str, tuple[int, ...]],
+    *arrays: NDArray[Any],
+) -> Any:
+    arrays = tuple(np.asarray(array) for array in arrays)
+    splits = [array.ndim - rank for array, rank in zip(arrays, core_ranks, strict=True)]
+    loop = np.broadcast_shapes(*(a.shape[:n] for a, n in zip(arrays, splits, strict=True)))
+    rows = [
+        # A fresh C-ordered, writable copy is the one array type that kernels are compiled for.
+        np.array(np.broadcast_to(a, loop + a.shape[n:]), order="C").reshape(
+            math.prod(loop), *a.shape[n:]
+        )
+        for a, n in zip(arrays, splits, strict=True)
+    ]
+    found = function(*rows)
+    results = tuple(
+        np.asarray(found[name], np.float64).reshape(loop + shape) for name, shape in shapes.items()
+    )
+    return results if len(results) > 1 else results[0]
+
+
+def is_lazy(*arrays: Any) -> bool:
+    return any(dask.is_dask_collection(array) for array in arrays)

@@ -1,0 +1,75 @@
+"""Why a cell has no fit, and cautions on one that has. The numbers are stored in results."""
+
+from enum import IntEnum, IntFlag
+from typing import Any
+
+import numpy as np
+
+
+class Status(IntEnum):
+    OK = 0
+    NO_DATA = 1
+    CONSTANT = 2
+    SHORT_RECORD = 3
+    TOO_FEW_PEAKS = 4
+    NO_THRESHOLD = 5
+    UNBOUNDED_LIKELIHOOD = 6
+    FIT_FAILED = 7
+    MISSING_VALUE_CODE = 8
+
+
+class Caution(IntFlag):
+    LONG_EXTRAPOLATION = 1
+    POOR_FIT = 2
+    SEASONAL_GAPS = 4
+    IMPLAUSIBLE_MAXIMUM = 8
+    PERIOD_TOO_SHORT = 16
+    EXTREME_SHAPE = 32
+    ISOLATED_SPIKE = 64
+    UNRELIABLE_INTERVAL = 128
+    ABOVE_OVERALL_LEVEL = 256
+    CAPPED = 512
+    BORROWED_SHAPE = 1024
+    UNLABELLED_STORMS = 2048
+
+
+# Keyed by the words in `flag_meanings`.
+PLAIN_WORDS = {
+    "ok": "fitted",
+    "no_data": "no data (land, ice or outside the model)",
+    "constant": "the storm peaks do not vary",
+    "short_record": "the record is too short",
+    "too_few_peaks": "too few storms above the threshold",
+    "no_threshold": "the selector found no acceptable threshold",
+    "unbounded_likelihood": "the tail ends too abruptly to fit (shape of -1 or below)",
+    "fit_failed": "the estimator gave no answer",
+    "missing_value_code": "the largest value looks like a missing-value code, such as 999",
+    "long_extrapolation": "a return period is over four times the length of the record",
+    "poor_fit": "the storms do not follow the fitted tail well",
+    "seasonal_gaps": "the gaps fall mostly in one season, so the storm rate may be biased",
+    "implausible_maximum": "the fit makes the largest observed storm implausible",
+    "period_too_short": "a return period is shorter than the time between storms, so has no level",
+    "extreme_shape": "the shape is outside -0.5 to 0.5, where extrapolation is fragile",
+    "isolated_spike": "a storm in the fit is a single reading far above its neighbours",
+    "unreliable_interval": "the interval is missing, or rests on too few usable resamples",
+    "above_overall_level": "a level is above that of all storms together",
+    "capped": "a level was lowered to that of all storms together",
+    "borrowed_shape": "few storms, so the shape leans on the fit to all storms",
+    "unlabelled_storms": "some large storms have no direction or covariate",
+}
+
+
+def status_attrs(codes: type[IntEnum] = Status) -> dict[str, Any]:
+    return {
+        "long_name": "why there is no fit, or 0 if there is one",
+        "flag_values": np.array(list(codes), np.int8),
+        "flag_meanings": " ".join(name.lower() for name in codes.__members__),
+    }
+
+
+def warning_attrs(bits: type[IntFlag] = Caution) -> dict[str, Any]:
+    return {
+        "long_name": "cautions on a usable fit",
+        "flag_masks": np.array(list(bits), np.int32),
+        "flag_meanings": " ".join(name.lower() for name in bits.__members__),
+    }

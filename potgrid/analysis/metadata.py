@@ -1,0 +1,49 @@
+"""Attributes that every result carries."""
+
+import json
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from potgrid._version import __version__
+
+FORMAT_VERSION = 1
+
+
+def global_attrs(kind: str, title: str, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """`kind` says what the Dataset is. Settings of None are left out."""
+    return {
+        "Conventions": "CF-1.11",
+        "title": title,
+        "history": f"Created by potgrid {__version__}",
+        "potgrid_version": __version__,
+        "potgrid_format": FORMAT_VERSION,
+        "potgrid_kind": kind,
+    } | {name: _storable(value) for name, value in settings.items() if value is not None}
+
+
+def _storable(value: Any) -> Any:
+    """A form that NetCDF and Zarr both give back unchanged."""
+    if isinstance(value, bool | np.bool_):
+        return int(value)
+    if isinstance(value, np.generic):
+        return value.item()
+    if isinstance(value, Mapping | list | tuple | np.ndarray):
+        return json.dumps(value, default=lambda item: np.asarray(item).tolist())
+    return value
+
+
+def described(long_name: str, units: str | None = "1") -> dict[str, str]:
+    """Attributes of a variable. Units of None, as for data that states none, are left out."""
+    return {"long_name": long_name} | ({"units": units} if units else {})
+
+
+def period_coordinate(periods: Any, dim: str = "return_period") -> xr.Variable:
+    return xr.Variable(dim, np.asarray(periods, float), described("return period", "year"))
+
+
+def cell_coords(data: xr.DataArray, along: Hashable) -> dict[Hashable, xr.Variable]:
+    """The coordinates that describe cells: all that do not run along the record."""
+    return {name: coord.variable for name, coord in data.coords.items() if along not in coord.dims}

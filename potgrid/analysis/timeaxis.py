@@ -1,0 +1,118 @@
+"""A time coordinate in any calendar, reduced to plain integers."""
+
+from dataclasses import dataclass
+
+import cftime
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.ndimage import grey_opening
+
+from potgrid.errors import PotgridError
+from potgrid.kernels.jit import Floats, Integers
+
+DAY = 86_400
+_MONTH_DAYS = np.array([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31], dtype=float)
+_LEAP_DAYS = {"noleap": 0.0, "365_day": 0.0, "all_leap": 1.0, "366_day": 1.0, "julian": 0.25}
+# A longer step that lasts this many rows is a change of sampling; a shorter run is a gap.
+_STEADY_ROWS = 13
+
+
+@dataclass(frozen=True)
+class TimeAxis:
+    """Strictly increasing times."""
+
+    seconds: Integers
+    """Since the first time."""
+    duration: Integers
+    """Seconds that each row stands for: the local time step, never the gap that follows it."""
+    month: Integers
+    """Months since January of `first_year`, so `month % 12` is the month of the year."""
+    first_year: int
+    calendar: str
+
+    @property
+    def year_seconds(self) -> float:
+        return year_seconds(self.calendar)
+
+    @property
+    def step(self) -> int:
+        """The usual time step in seconds."""
+        return int(np.median(self.duration))
+
+
+def month_days(calendar: str) -> Floats:
+    """Mean length of each month of the year."""
+    if calendar == "360_day":
+        return np.full(12, 30.0)
+    return _MONTH_DAYS + (np.arange(12) == 1) * _LEAP_DAYS.get(calendar, 0.2425)
+
+
+def year_seconds(calendar: str) -> float:
+    return float(month_days(calendar).sum()) * DAY
+
+
+def as_series(data: xr.DataArray | pd.Series, name: str = "data") -> xr.DataArray:
+    """The data as a DataArray of numbers in order along a dimension `time` of dates."""
+    if isinstance(data, pd.Series):
+        index = data.index
+        if isinstance(index, pd.DatetimeIndex) and index.tz is not None:
+            index = index.tz_convert(None)
+        values = pd.to_numeric(data).to_numpy(dtype=float, na_value=np.nan)
+        data = xr.DataArray(values, coords={"time": np.asarray(index)}, name=data.name)
+    if not isinstance(data, xr.DataArray):
+        raise PotgridError(
+            f"{name} is a {type(data).__name__}; pass a DataArray with dates, such as sea.value, "
+            "or use peaks_from_events for values without dates."
+        )
+    dated = [dim for dim in data.dims if dim in data.coords and holds_dates(data[dim])]
+    if "time" not in dated:
+        if len(dated) != 1:
+            raise PotgridError(
+                f"{name} has dimensions {data.dims} and needs one of dates, named 'time'; "
+                "use peaks_from_events for values without dates."
+            )
+        data = data.drop_vars("time", errors="ignore").rename({dated[0]: "time"})
+    if data.dtype.kind not in "fiu":
+        raise PotgridError(f"{name} holds {data.dtype} values; it must hold numbers.")
+    index = data.indexes["time"]
+    if index.hasnans:
+        raise PotgridError(f"{name} has missing dates; drop those rows first.")
+    return data if index.is_monotonic_increasing else data.sortby("time")
+
+
+def holds_dates(coordinate: xr.DataArray) -> bool:
+    if coordinate.dtype.kind == "M":
+        return True
+    return coordinate.size > 0 and isinstance(coordinate.values.flat[0], cftime.datetime)
+
+
+def read_time_axis(time: xr.DataArray) -> TimeAxis:
+    """Describe sorted dates, to the nearest second."""
+    index = time.to_index()
+    if index.size < 2:
+        raise PotgridError(f"the record is too short: it has {index.size} time step(s).")
+    if isinstance(index, xr.CFTimeIndex):
+        calendar, microseconds = index.calendar, index.asi8
+    else:
+        index = index if index.tz is None else index.tz_convert(None)
+        # Times a hair before midnight belong to the next month.
+        index = index.round("s")
+        calendar, microseconds = "standard", index.as_unit("us").asi8
+    seconds = (microseconds - microseconds[0] + 500_000) // 1_000_000
+    steps = np.diff(seconds)
+    if (steps <= 0).any():
+        raise PotgridError(
+            f"time {index[int(np.argmax(steps <= 0))]} occurs more than once; "
+            "drop the repeats, or read the files with open_hindcast."
+        )
+    year, month = np.asarray(index.year, np.int64), np.asarray(index.month, np.int64)
+    months = (year - year[0]) * 12 + month - 1
+    return TimeAxis(seconds, _durations(steps), months, int(year[0]), calendar)
+
+
+def _durations(steps: Integers) -> Integers:
+    steady = grey_opening(steps, size=_STEADY_ROWS, mode="reflect")
+    # Jitter and the unequal lengths of months are not gaps.
+    durations = np.where(steps < 1.5 * steady, steps, steady)
+    return np.append(durations, durations[-1])

@@ -1,0 +1,1 @@
+"""The `potgrid` command. Heavy imports wait inside functions, to keep `--help` quick."""

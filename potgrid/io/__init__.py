@@ -1,0 +1,1 @@
+"""Opening, recognising and saving files, and resumable runs."""

@@ -1,0 +1,1 @@
+"""The mathematics on plain arrays. Kernels are serial and release the GIL."""
