@@ -1,0 +1,90 @@
+"""Safe access to NetCDF files."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+import netCDF4
+from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
+
+from potgrid.errors import PotgridError
+
+# Bytes of each NetCDF-3 type, by its number.
+_TYPE_BYTES = {1: 1, 2: 1, 3: 2, 4: 4, 5: 4, 6: 8, 7: 1, 8: 2, 9: 4, 10: 8, 11: 8}
+
+
+@contextmanager
+def netcdf_file(path: Path) -> Iterator[netCDF4.Dataset]:
+    """An open file that gives numbers as they are stored.
+
+    The C library is not thread-safe. Taking xarray's own lock also keeps out its readers.
+    """
+    with NETCDF4_PYTHON_LOCK, netCDF4.Dataset(path) as file:
+        _check_complete(path)
+        file.set_auto_maskandscale(False)
+        file.set_auto_chartostring(False)
+        yield file
+
+
+def _check_complete(path: Path) -> None:
+    """The library notices a cut NetCDF-4 file, but reads the rest of a NetCDF-3 one as zeros."""
+    with path.open("rb") as file:
+        start = file.read(4)
+        if not start.startswith(b"CDF"):
+            return
+        needed = _ClassicHeader(file, version=start[3]).file_length()
+    size = path.stat().st_size
+    if size < needed:
+        raise PotgridError(
+            f"{path} is truncated: it has {size:,} of {needed:,} bytes; fetch it again."
+        )
+
+
+class _ClassicHeader:
+    """A walk through the header of a CDF-1, CDF-2 or CDF-5 file, after its first four bytes."""
+
+    def __init__(self, file: BinaryIO, version: int) -> None:
+        self.file = file
+        self.count_bytes = 8 if version == 5 else 4
+        self.offset_bytes = 4 if version == 1 else 8
+
+    def file_length(self) -> int:
+        """Where the last value ends."""
+        records = self._number()
+        if records == 256**self.count_bytes - 1:  # A stream, whose length is its record count.
+            records = 0
+        lengths = [self._number() for _ in self._named_items()]
+        self._skip_attributes()
+        fixed, repeated = [(self.file.tell(), 0)], []
+        for _ in self._named_items():
+            shape = [lengths[self._number()] for _ in range(self._number())]
+            self._skip_attributes()
+            size = _TYPE_BYTES.get(self._number(4), 0) * math.prod(filter(None, shape))
+            self._number()
+            (repeated if 0 in shape else fixed).append((self._number(self.offset_bytes), size))
+        # Records are padded to four bytes, unless they hold one variable only.
+        stride = sum(size + -size % 4 * (len(repeated) > 1) for _, size in repeated)
+        last = [(start + (records - 1) * stride, size) for start, size in repeated if records]
+        return max(self.file.tell(), *(start + size for start, size in fixed + last))
+
+    def _number(self, size: int | None = None) -> int:
+        size = size or self.count_bytes
+        data = self.file.read(size)
+        if len(data) < size:
+            raise OSError("the header is cut short")
+        return int.from_bytes(data, "big")
+
+    def _skip(self, size: int) -> None:
+        self.file.seek(size + -size % 4, 1)
+
+    def _named_items(self) -> Iterator[None]:
+        self._number(4)
+        for _ in range(self._number()):
+            self._skip(self._number())
+            yield
+
+    def _skip_attributes(self) -> None:
+        for _ in self._named_items():
+            self._skip(_TYPE_BYTES.get(self._number(4), 0) * self._number())
