@@ -1,0 +1,130 @@
+"""Where the cells of a result lie: a grid of quadrilaterals, or scattered points."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import xarray as xr
+
+from potgrid.kernels.jit import Floats
+from potgrid.plot.style import with_units
+
+_NAMES = {
+    "longitude": ("longitude", "lon", "long", "nav_lon", "xlong", "lon_rho"),
+    "latitude": ("latitude", "lat", "nav_lat", "xlat", "lat_rho"),
+    "x": ("x", "easting", "xc", "rlon"),
+    "y": ("y", "northing", "yc", "rlat"),
+}
+_STANDARD_NAMES = {
+    "longitude": ("longitude",),
+    "latitude": ("latitude",),
+    "x": ("projection_x_coordinate", "grid_longitude"),
+    "y": ("projection_y_coordinate", "grid_latitude"),
+}
+_UNITS = {
+    "longitude": ("degrees_east", "degree_east", "degrees_e", "degree_e"),
+    "latitude": ("degrees_north", "degree_north", "degrees_n", "degree_n"),
+}
+
+
+@dataclass(frozen=True)
+class Layout:
+    dims: tuple[Hashable, ...]
+    x: Floats
+    """Centres, with the shape of `dims`. Longitudes run on past 180 instead of jumping."""
+    y: Floats
+    geographic: bool
+    labels: tuple[str, str]
+    corners: tuple[Floats, Floats] | None = None
+    """x and y of a grid's corners, one longer each way than the centres. None for points."""
+    order: Mapping[Hashable, np.ndarray] = field(default_factory=dict)
+    """Positions along `dims` that put neighbours side by side."""
+
+    def arrange(self, data: xr.DataArray) -> xr.DataArray:
+        """The data in the order of `x` and `y`, with `dims` last."""
+        return data.isel(self.order).transpose(..., *self.dims)
+
+    @property
+    def bounds(self) -> tuple[float, float, float, float]:
+        """West, east, south and north, with a margin round scattered points."""
+        x, y = self.corners or (self.x, self.y)
+        west, east, south, north = np.nanmin(x), np.nanmax(x), np.nanmin(y), np.nanmax(y)
+        margin = 0.0 if self.corners else 0.08 * max(east - west, north - south) or 0.5
+        return west - margin, east + margin, south - margin, north + margin
+
+    @property
+    def aspect(self) -> float:
+        """Length of a unit of y over a unit of x, at the middle of the map."""
+        if not self.geographic:
+            return 1.0
+        middle = (np.nanmin(self.y) + np.nanmax(self.y)) / 2
+        return float(1 / np.cos(np.radians(min(abs(middle), 85.0))))
+
+
+def find_position(data: xr.Dataset | xr.DataArray, axis: str) -> xr.DataArray | None:
+    """The coordinate for "longitude", "latitude", "x" or "y", known by attributes or by name."""
+    numeric = [c for c in data.coords.values() if c.dtype.kind in "fiu"]
+    for coord in numeric:
+        units = str(coord.attrs.get("units", "")).lower()
+        if coord.attrs.get("standard_name") in _STANDARD_NAMES[axis] or (
+            units in _UNITS.get(axis, ()) and "standard_name" not in coord.attrs
+        ):
+            return coord
+    return next((c for c in numeric if str(c.name).lower() in _NAMES[axis]), None)
+
+
+def find_layout(data: xr.Dataset | xr.DataArray) -> Layout | None:
+    """None if the cells have no positions, or there is only one position."""
+    found = []
+    for axes in (("longitude", "latitude"), ("x", "y")):
+        x, y = (find_position(data, axis) for axis in axes)
+        if x is not None and y is not None and (x.ndim or y.ndim):
+            found.append(_layout(x, y, geographic=axes[0] == "longitude"))
+    found = [layout for layout in found if np.isfinite(layout.x + layout.y).any()]
+    # A grid over a pole is torn in longitude and latitude, but whole in its own coordinates.
+    return next((layout for layout in found if layout.corners), found[0] if found else None)
+
+
+def _layout(x: xr.DataArray, y: xr.DataArray, geographic: bool) -> Layout:
+    labels = ("Longitude", "Latitude")
+    if not geographic:
+        labels = (with_units(str(x.name), x.attrs), with_units(str(y.name), y.attrs))
+    across, up = (xr.Variable(c.dims, np.asarray(c, float)) for c in (x, y))
+    if geographic:
+        across = across.copy(data=_unbroken(across.values))
+    order = {}
+    if across.ndim == up.ndim == 1 and across.dims != up.dims:
+        order = {v.dims[0]: np.argsort(v.values) for v in (across, up)}
+        across, up = (v.isel(order, missing_dims="ignore") for v in (across, up))
+    sizes = dict(up.sizes) | dict(across.sizes)
+    xs, ys = (v.set_dims(sizes).transpose(*sizes).values for v in (across, up))
+    is_grid = xs.ndim == 2 and min(xs.shape) > 1 and np.isfinite(xs + ys).all()
+    if is_grid and geographic:
+        is_grid = max(np.abs(np.diff(xs, axis=axis)).max() for axis in (0, 1)) <= 180
+    corners = (_corners(xs), _corners(ys)) if is_grid else None
+    return Layout(tuple(sizes), xs, ys, geographic, labels, corners, order)
+
+
+def _unbroken(longitudes: Floats) -> Floats:
+    """Longitudes with the seam moved to the widest stretch that has no cells."""
+    known = np.unique(longitudes[np.isfinite(longitudes)])
+    if known.size < 2:
+        return longitudes
+    gaps = np.diff(known)
+    if gaps.max() <= 1.5 * (360 - np.ptp(known)) or np.ptp(known) >= 360:
+        return longitudes
+    return np.where(longitudes <= known[np.argmax(gaps)], longitudes + 360, longitudes)
+
+
+def _corners(centres: Floats) -> Floats:
+    wide = np.pad(centres, 1, mode="reflect", reflect_type="odd")
+    return (wide[1:, 1:] + wide[1:, :-1] + wide[:-1, 1:] + wide[:-1, :-1]) / 4
+
+
+def degrees_text(value: float, axis: str) -> str:
+    """Such as "9.5°W"."""
+    if axis == "longitude":
+        value = (value + 180) % 360 - 180
+    value = round(float(value), 4)
+    sides = "EW" if axis == "longitude" else "NS"
+    return f"{abs(value):.7g}°{'' if abs(value) in (0, 180) else sides[value < 0]}"

@@ -1,0 +1,323 @@
+"""Maps of a result: one quantity, or panels of it."""
+
+import math
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import Colormap, ListedColormap, Normalize
+from matplotlib.patches import Patch
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.transforms import ScaledTranslation
+from numpy.typing import NDArray
+
+from potgrid.analysis import checks
+from potgrid.analysis.flags import Status
+from potgrid.errors import PotgridError
+from potgrid.plot import selection
+from potgrid.plot.coast import coastlines_within
+from potgrid.plot.layout import Layout, degrees_text, find_layout
+from potgrid.plot.style import INK, LAND, PALETTE, new_axes, plain, with_units
+
+_NAMES = {
+    "return_level": "Return level",
+    "return_level_lower": "Lower bound",
+    "return_level_upper": "Upper bound",
+    "interval_width": "Interval width",
+    "threshold": "Threshold",
+    "scale": "Scale",
+    "shape": "Shape",
+    "rate": "Storms above the threshold",
+    "status": "Status",
+}
+_COLOUR_MAPS = {"interval_width": "magma_r", "threshold": "cividis", "shape": "RdBu_r"}
+_FAILED: dict[str, Any] = {"facecolor": "white", "edgecolor": "#6b7580", "hatch": "xxxx"}
+_MOST_PANELS = 72
+
+
+def result_map(
+    result: xr.Dataset,
+    quantity: str = "return_level",
+    *,
+    ax: Axes | None = None,
+    limits: tuple[float, float] | None = None,
+    cmap: str | Colormap | None = None,
+    coastlines: bool = True,
+    **where: Any,
+) -> Axes:
+    """Map a variable of a result, or "interval_width", and return the axes.
+
+    `where` picks a label along other dimensions, such as `return_period=100` (by default the
+    longest), `sector=270` or `member=3`. Naming a sector, season, month or bin maps that
+    condition's variable. `limits` are the ends of the colour scale. Cells without data are drawn
+    as land, and cells with data but no value are hatched. Cartopy axes are accepted.
+    """
+    layout, values, land = _prepare(result, quantity, where)
+    colours = _colours(values, quantity, limits, cmap)
+    ax = new_axes(ax, _panel_size(layout, 5.0, extra=(2.0, 1.2)))
+    _draw(ax, layout, values, land, colours, coastlines_within(layout) if coastlines else [])
+    ax.set_title(plain(_title(result, values, quantity, where)), loc="left")
+    _add_colour_bar([ax], values, quantity, colours)
+    if handles := _legend_handles(values, land, colours):
+        # Anchored in inches below the axis labels, so that it clears them at any size.
+        drop = ScaledTranslation(
+            0, -0.33 if layout.geographic else -0.55, ax.figure.dpi_scale_trans
+        )
+        ax.legend(
+            handles=handles, loc="upper left", ncols=2, frameon=False, fontsize="small",
+            bbox_to_anchor=(0, 0), bbox_transform=ax.transAxes + drop, borderaxespad=0, borderpad=0,
+        )  # fmt: skip
+    return ax
+
+
+def result_maps(
+    result: xr.Dataset,
+    quantity: str = "return_level",
+    *,
+    by: str = "return_period",
+    axes: Any = None,
+    limits: tuple[float, float] | None = None,
+    cmap: str | Colormap | None = None,
+    coastlines: bool = True,
+    **where: Any,
+) -> NDArray[Any]:
+    """One map for each label of the dimension `by`, on one colour scale. Returns their axes.
+
+    `by` is "return_period", "sector", "season", "month", "bin" or any other dimension. `axes`, if
+    given, holds at least one axes for each panel. The rest is as in `result_map`.
+    """
+    layout, values, land = _prepare(result, quantity, where, by)
+    colours = _colours(values, quantity, limits, cmap)
+    count = values.sizes[by]
+    panels = _new_panels(layout, count) if axes is None else np.ravel(axes)[:count]
+    if panels.size < count:
+        raise PotgridError(f"axes holds {panels.size} axes, and by={by!r} needs {count}.")
+    coast = coastlines_within(layout) if coastlines else []
+    for index, ax in enumerate(panels):
+        one = values.isel({by: index})
+        _draw(ax, layout, one, land.isel({by: index}), colours, coast)
+        ax.set_title(plain(selection.label_text(one, by)), loc="left", fontsize="medium")
+        if axes is None:
+            ax.label_outer()
+    figure = panels[0].figure
+    if axes is None:
+        figure.suptitle(plain(_title(result, values, quantity, where)))
+    _add_colour_bar(list(panels), values, quantity, colours)
+    if handles := _legend_handles(values, land, colours):
+        place = "outside lower center" if figure.get_constrained_layout() else "lower center"
+        figure.legend(handles=handles, loc=place, ncols=3, frameon=False, fontsize="small")
+    return panels
+
+
+def _prepare(
+    result: xr.Dataset, quantity: str, where: dict[str, Any], by: str | None = None
+) -> tuple[Layout, xr.DataArray, xr.DataArray]:
+    """The layout, and in its order the values and whether each cell is land, computed."""
+    part = selection.select(result, where)
+    if by is not None:
+        checks.one_of("by", by, [str(dim) for dim in part.dims])
+    if "return_period" in part.dims and by != "return_period":
+        part = part.isel(return_period=int(part.return_period.values.argmax()))
+    values = _variable(part, quantity, selection.prefix_for([*where, by]))
+    layout = find_layout(values)
+    if layout is None:
+        raise PotgridError(
+            "result has no positions to map; it needs more than one cell, with coordinates for "
+            "latitude and longitude, or x and y."
+        )
+    if by is not None and (
+        by not in values.dims or by in layout.dims or values.sizes[by] > _MOST_PANELS
+    ):
+        raise PotgridError(
+            f"by={by!r} must be a dimension of {values.name} that is not part of the map, "
+            f"with at most {_MOST_PANELS} labels."
+        )
+    values = selection.require_only(values, (*layout.dims, by))
+    land = part.status == Status.NO_DATA if "status" in part else values.isnull()
+    land = selection.require_only(land, values.dims)
+    both = xr.Dataset({"shown": values, "land": land.variable.set_dims(values.sizes)}).compute()
+    return layout, layout.arrange(both.shown), layout.arrange(both.land)
+
+
+def _variable(result: xr.Dataset, quantity: str, prefix: str) -> xr.DataArray:
+    names = [str(name) for name in result.data_vars]
+    names += [n.replace("return_level_upper", "interval_width") for n in names if "l_upper" in n]
+    name = quantity if str(quantity).startswith(prefix) else prefix + quantity
+    checks.one_of("quantity", name, names)
+    if name in result:
+        return result[name]
+    stem = name.replace("interval_width", "return_level")
+    width = result[f"{stem}_upper"] - result[f"{stem}_lower"]
+    return width.rename(name).assign_attrs(result[stem].attrs)
+
+
+def _stem(quantity: str) -> str:
+    for dim in selection.CONDITIONS:
+        quantity = quantity.removeprefix(f"{dim}_")
+    return quantity
+
+
+def _colours(
+    values: xr.DataArray,
+    quantity: str,
+    limits: tuple[float, float] | None,
+    cmap: str | Colormap | None,
+) -> ScalarMappable:
+    if "flag_values" in values.attrs:
+        codes = np.arange(np.max(values.attrs["flag_values"]) + 1)
+        # Index 1, no data, is drawn as land.
+        table = [PALETTE[5], LAND, *PALETTE[1:5], *PALETTE[6:], PALETTE[0]]
+        colours = ListedColormap([table[code % len(table)] for code in codes])
+        return ScalarMappable(Normalize(-0.5, codes[-1] + 0.5), colours)
+    finite = values.values[np.isfinite(values.values)]
+    if limits is not None:
+        ends = checks.numbers("limits", limits)
+        if ends.size != 2 or ends[0] >= ends[1]:
+            raise PotgridError(f"limits={limits!r} must be (lowest, highest), such as (0, 12).")
+    elif finite.size == 0:
+        ends = np.array([0.0, 1.0])
+    elif _stem(quantity) == "shape":
+        ends = np.abs(finite).max() * np.array([-1.0, 1.0])
+    else:
+        ends = colour_range(finite)
+    if ends[0] == ends[1]:
+        ends = ends + np.array([-0.05, 0.05]) * (abs(ends[0]) or 1)
+    name = cmap or _COLOUR_MAPS.get(_stem(quantity), "viridis")
+    return ScalarMappable(Normalize(*ends), name)
+
+
+def colour_range(finite: NDArray[Any]) -> NDArray[np.float64]:
+    """The full range, unless a few wild cells would flatten the colours of all the others."""
+    low, high = np.quantile(finite, [0.02, 0.98], method="nearest").astype(float)
+    reach = (high - low) or np.inf
+    least, most = float(finite.min()), float(finite.max())
+    return np.array(
+        [least if low - least <= reach else low, most if most - high <= reach else high]
+    )
+
+
+def _draw(
+    ax: Any,
+    layout: Layout,
+    values: xr.DataArray,
+    land: xr.DataArray,
+    colours: ScalarMappable,
+    coast: list[NDArray[np.float64]],
+) -> None:
+    on_globe = hasattr(ax, "projection")
+    placed: dict[str, Any] = {}
+    if on_globe and layout.geographic:
+        from cartopy.crs import PlateCarree
+
+        placed["transform"] = PlateCarree()
+    shown = np.ma.masked_invalid(np.where(land.values, np.nan, values.values))
+    failed = np.ma.getmaskarray(shown) & ~land.values
+    paint = {"cmap": colours.cmap, "norm": colours.norm, **placed}
+    if layout.corners:
+        dry = np.ma.masked_equal(land.values.astype(float), 0)
+        ax.pcolormesh(*layout.corners, dry, cmap=ListedColormap([LAND]), rasterized=True, **placed)
+        ax.pcolormesh(*layout.corners, shown, rasterized=True, label="values", **paint)
+        outlines = _outlines(layout.corners, failed)
+        ax.add_collection(PolyCollection(outlines, linewidth=0, **_FAILED, **placed))
+    else:
+        size = float(np.clip(20_000 / layout.x.size, 2, 90))
+        good, x, y = ~np.ma.getmaskarray(shown), layout.x, layout.y
+        edges = {"s": size, "linewidths": 0.5 * (size > 20)}
+        ax.scatter(x[land.values], y[land.values], color=LAND, edgecolors=INK, **edges, **placed)
+        ax.scatter(x[failed], y[failed], s=size, linewidths=0.5, **_FAILED, **placed)
+        ax.scatter(
+            x[good], y[good], c=shown[good], edgecolors=INK, label="values", **edges, **paint
+        )
+    if coast:
+        ax.add_collection(LineCollection(coast, colors=INK, linewidths=0.6, **placed), False)
+    if not on_globe:
+        _frame(ax, layout)
+
+
+def _outlines(corners: tuple[Any, Any], cells: NDArray[np.bool_]) -> Any:
+    rows, columns = (index[:, None] for index in np.nonzero(cells))
+    round_cell = rows + np.array([0, 0, 1, 1]), columns + np.array([0, 1, 1, 0])
+    return np.stack([axis[round_cell] for axis in corners], axis=-1)
+
+
+def _frame(ax: Axes, layout: Layout) -> None:
+    west, east, south, north = layout.bounds
+    ax.set(xlim=(west, east), ylim=(south, north), aspect=layout.aspect)
+    ax.tick_params(labelsize="small")
+    for axis, name, label in zip(
+        (ax.xaxis, ax.yaxis), ("longitude", "latitude"), layout.labels, strict=True
+    ):
+        if layout.geographic:
+            axis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 3, 5, 10]))
+            axis.set_major_formatter(FuncFormatter(lambda v, _, name=name: degrees_text(v, name)))
+        else:
+            axis.set_label_text(plain(label))
+
+
+def _panel_size(
+    layout: Layout, longest: float, extra: tuple[float, float] = (0.0, 0.0)
+) -> tuple[float, float]:
+    west, east, south, north = layout.bounds
+    ratio = float(np.clip(layout.aspect * (north - south) / (east - west), 0.35, 1.6))
+    width, height = (longest / ratio, longest) if ratio > 1 else (longest, longest * ratio)
+    return width + extra[0], height + extra[1]
+
+
+def _new_panels(layout: Layout, count: int) -> NDArray[Any]:
+    rows = math.ceil(count / (4 if count <= 16 else 6))
+    columns = math.ceil(count / rows)
+    width, height = _panel_size(layout, 3.6 if rows == 1 else 2.8, extra=(0.1, 0.35))
+    figure = plt.figure(figsize=(columns * width + 1.6, rows * height + 1), layout="compressed")
+    return np.array([figure.add_subplot(rows, columns, index + 1) for index in range(count)])
+
+
+def _name(values: xr.DataArray, quantity: str) -> str:
+    own = selection.sentence(str(values.attrs.get("long_name", quantity)))
+    return _NAMES.get(_stem(quantity), own)
+
+
+def _title(result: xr.Dataset, values: xr.DataArray, quantity: str, where: dict[str, Any]) -> str:
+    what = selection.subject(result)
+    if "return_period" in values.coords and values.return_period.ndim == 0:
+        what = f"{selection.label_text(values, 'return_period')} {what}"
+    chosen = [d for d in where if d != "return_period" and d in values.coords]
+    parts = [selection.label_text(values, dim) for dim in chosen]
+    if _stem(quantity) != "return_level":
+        parts.insert(0, _name(values, quantity).lower())
+    return "\n".join(selection.sentence(line) for line in (what, ", ".join(parts)) if line)
+
+
+def _add_colour_bar(
+    axes: list[Axes], values: xr.DataArray, quantity: str, colours: ScalarMappable
+) -> None:
+    if "flag_values" in values.attrs or not np.isfinite(values).any():
+        return
+    below, above = (values < colours.norm.vmin).any(), (values > colours.norm.vmax).any()
+    axes[0].figure.colorbar(
+        colours,
+        ax=axes,
+        label=plain(with_units(_name(values, quantity), values.attrs)),
+        extend=("neither", "min", "max", "both")[int(below) + 2 * int(above)],
+        aspect=28,
+        pad=0.03,
+    )
+
+
+def _legend_handles(values: xr.DataArray, land: xr.DataArray, colours: Any) -> list[Patch]:
+    handles = []
+    if "flag_values" in values.attrs:
+        meanings = str(values.attrs.get("flag_meanings", "")).split()
+        present = np.unique(values.values[~land.values])
+        for code, meaning in zip(values.attrs["flag_values"], meanings, strict=False):
+            if code in present:
+                words = "Fitted" if meaning == "ok" else meaning.replace("_", " ").capitalize()
+                handles.append(Patch(facecolor=colours.to_rgba(code), label=plain(words)))
+    if land.any():
+        handles.append(Patch(facecolor=LAND, label="Land or no data"))
+    if (~np.isfinite(values) & ~land).any():
+        handles.append(Patch(label="No estimate", linewidth=0.5, **_FAILED))
+    return handles

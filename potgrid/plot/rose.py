@@ -1,0 +1,129 @@
+"""The rose of return levels by direction."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from potgrid.analysis import checks
+from potgrid.errors import PotgridError
+from potgrid.plot import selection
+from potgrid.plot.layout import find_position
+from potgrid.plot.style import GRID, INK, PALETTE, new_axes, plain, with_units
+
+_COMPASS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
+
+
+def sector_rose(
+    result: xr.Dataset, *, ax: Axes | None = None, return_periods: Any = None, **where: Any
+) -> Axes:
+    """Draw one cell's return levels by the direction they come from, and return the polar axes.
+
+    Each sector has a wedge for each of `return_periods` (by default all). For the longest, a bar
+    spans each sector's interval and a dashed circle marks the all-direction level. A cross marks
+    a sector without a level. `where` picks the cell, such as `latitude=40, longitude=-10`, and
+    optionally a `season` or `month`.
+    """
+    levels, bounds, overall = _prepare(result, return_periods, where)
+    if ax is not None and ax.name != "polar":
+        raise PotgridError("ax must be polar; make it with add_subplot(projection='polar').")
+    polar: Any = new_axes(ax, (6.2, 6.6), projection="polar")
+    start, end = levels.sector_start.values, levels.sector_end.values
+    width = np.radians(360 - (start - end) % 360)
+    angle = np.radians(start) + width / 2
+    ticks = _radial_ticks(levels.values, bounds, overall)
+    shades = colormaps["Blues"](np.linspace(0.3, 0.85, max(2, levels.shape[0])))
+    handles: list[Any] = []
+    for row, shade in zip(levels[::-1], shades, strict=False):
+        known = np.isfinite(row.values)
+        polar.bar(
+            angle[known], row.values[known] - ticks[0], 0.94 * width[known], ticks[0],
+            color=shade, edgecolor="white", linewidth=0.5,
+        )  # fmt: skip
+        name = selection.label_text(row, "return_period")
+        handles.insert(0, Patch(color=shade, label=plain(name)))
+    longest = plain(selection.label_text(levels[-1], "return_period"))
+    if np.isfinite(bounds).any():
+        polar.vlines(angle, *bounds, color=INK, linewidth=1.4, zorder=3)
+        share = f"{100 * float(result.attrs['confidence']):g}% " * ("confidence" in result.attrs)
+        handles.append(Line2D([], [], color=INK, label=f"{longest} {share}interval"))
+    if np.isfinite(overall):
+        circle = np.linspace(0, 2 * np.pi, 181)
+        label = f"{longest}, all directions"
+        handles += polar.plot(circle, np.full(181, overall), "--", color=PALETTE[1], label=label)
+    missing = angle[~np.isfinite(levels.values[-1])]
+    if missing.size:
+        radius = np.full(missing.size, (ticks[0] + ticks[-1]) / 2)
+        handles += polar.plot(missing, radius, "x", color="#6b7580", label="No estimate")
+    _frame(
+        polar, ticks, angle[np.nan_to_num(levels.values[-1], nan=-np.inf).argmin()] + width[0] / 2
+    )
+    polar.legend(
+        handles=handles, loc="upper center", bbox_to_anchor=(0.5, -0.07), ncols=3, frameon=False,
+        fontsize="small",
+    )  # fmt: skip
+    polar.set_title(plain(_title(result, levels, where)))
+    return polar
+
+
+def _prepare(
+    result: xr.Dataset, return_periods: Any, where: dict[str, Any]
+) -> tuple[xr.DataArray, np.ndarray, float]:
+    """Levels as (period, sector), and for the longest period the bounds and the overall level."""
+    cell = selection.select(result, where)
+    name = selection.prefix_for([*where, "sector"]) + "return_level"
+    if name not in cell or "sector" not in cell.dims:
+        raise PotgridError("result has no sectors to draw; analyse with direction= and sectors=.")
+    if "return_period" not in cell.dims:
+        cell = cell.assign_coords(return_period=cell.return_period.expand_dims("return_period"))
+    wanted = checks.periods(cell.return_period if return_periods is None else return_periods)
+    cell = cell.isel(return_period=[selection.index_of(cell, "return_period", t) for t in wanted])
+    names = [name, f"{name}_lower", f"{name}_upper", name.removeprefix("sector_")]
+    dims = ("return_period", "sector")
+    parts = {n: selection.require_only(cell[n], dims) for n in names if n in cell}
+    found = xr.Dataset(parts).compute()
+    levels = found[name].broadcast_like(cell.return_period).transpose(*dims)
+    longest = found.isel(return_period=-1, missing_dims="ignore")
+    bounds = np.array([longest.get(n, np.full(levels.shape[1], np.nan)) for n in names[1:3]])
+    return levels, bounds, float(longest.get(names[3], np.nan))
+
+
+def _radial_ticks(levels: np.ndarray, bounds: np.ndarray, overall: float) -> np.ndarray:
+    """From zero where that suits the data. One very wide interval runs off the edge."""
+    shown = np.append(levels, overall)
+    shown = shown[np.isfinite(shown)]
+    if shown.size == 0:
+        return np.array([0.0, 1.0])
+    low = min(0.0, shown.min() - 0.2 * np.ptp(shown)) if shown.min() <= 0 else 0.0
+    reach = np.max(bounds[np.isfinite(bounds)], initial=shown.max())
+    high = min(reach, low + 1.5 * (shown.max() - low))
+    return np.asarray(MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high))
+
+
+def _frame(polar: Any, ticks: np.ndarray, label_angle: float) -> None:
+    polar.set_theta_zero_location("N")
+    polar.set_theta_direction(-1)
+    polar.set_thetagrids(np.arange(0, 360, 45), _COMPASS)
+    polar.set_ylim(ticks[0], ticks[-1])
+    polar.set_yticks(ticks[1:-1])
+    polar.set_rlabel_position(np.degrees(label_angle))
+    polar.tick_params(axis="y", labelsize="small")
+    polar.grid(color=GRID, linewidth=0.6)
+    polar.spines["polar"].set_color(GRID)
+
+
+def _title(result: xr.Dataset, levels: xr.DataArray, where: dict[str, Any]) -> str:
+    positions = [find_position(levels, axis) for axis in ("latitude", "longitude")]
+    names = dict.fromkeys([*(p.name for p in positions if p is not None), *where])
+    parts = [
+        selection.label_text(levels, name)
+        for name in names
+        if name in levels.coords and levels[name].ndim == 0
+    ]
+    what = with_units(selection.sentence(selection.subject(result)), levels.attrs)
+    return f"{what}\n{', '.join([*parts, 'by direction coming from'])}"

@@ -1,0 +1,31 @@
+"""Colours and labels that all pictures share."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import matplotlib.pyplot as plt
+from matplotlib.axes import Axes
+
+# The Okabe-Ito colours, which stay distinct under the common kinds of colour blindness.
+PALETTE = ("#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9", "#f0e442", "#000000")
+INK = "#1d2833"
+GRID = "#d9dee3"
+LAND = "#e4dfd3"
+
+
+def new_axes(ax: Axes | None, size: tuple[float, float] = (6.4, 4.4), **subplot: Any) -> Axes:
+    """`ax`, or the axes of a new figure of this size in inches."""
+    if ax is not None:
+        return ax
+    return plt.figure(figsize=size, layout="compressed").add_subplot(**subplot)
+
+
+def plain(text: Any) -> str:
+    """Text that matplotlib shows as written, instead of reading dollar signs as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def with_units(name: str, attrs: Mapping[Any, Any]) -> str:
+    """An axis label such as "Threshold (m)"."""
+    units = str(attrs.get("units", "")).strip()
+    return name if units in ("", "1") else f"{name} ({units})"
