@@ -13,8 +13,8 @@ from potgrid.errors import PotgridError, PotgridWarning
 _EXPORTS = {
     "analysis.analyze": ["analyze"],
     "analysis.demo": ["demo_hindcast", "demo_truth"],
-    "analysis.design": ["combined_return_period", "design_levels"],
-    "analysis.events": ["peaks_from_events"],
+    "analysis.design": ["combined_return_period", "design_levels", "level_table"],
+    "analysis.events": ["list_storms", "peaks_from_events"],
     "analysis.levels": ["return_levels"],
     "analysis.marginal": ["fit_marginal"],
     "analysis.peaks": ["extract_peaks"],

@@ -4,6 +4,7 @@ import math
 import sys
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import partial
+from numbers import Real
 from typing import Any, TypeVar
 
 import dask
@@ -11,6 +12,8 @@ import numpy as np
 import xarray as xr
 from dask.system import CPU_COUNT
 from numpy.typing import NDArray
+
+from potgrid.errors import PotgridError
 
 Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
 
@@ -131,6 +134,29 @@ def _on_rows(
         np.asarray(found[name], np.float64).reshape(loop + shape) for name, shape in shapes.items()
     )
     return results if len(results) > 1 else results[0]
+
+
+def on_cells(name: str, given: Any, like: xr.DataArray) -> xr.DataArray:
+    """A number or DataArray spread over `like`, which it must match where they overlap."""
+    if not isinstance(given, xr.DataArray):
+        if not isinstance(given, Real) or not math.isfinite(given):
+            raise PotgridError(f"{name}={given!r} must be a finite number or a DataArray.")
+        given = xr.DataArray(float(given))
+    extra = [str(dim) for dim in given.dims if dim not in like.dims]
+    if extra:
+        raise PotgridError(
+            f"{name} has the dimension {extra[0]!r}, which the data lacks; select one entry of it."
+        )
+    for dim in given.dims:
+        ours, theirs = like.indexes.get(dim), given.indexes.get(dim)
+        if ours is not None and theirs is not None and not ours.equals(theirs):
+            if not (theirs.is_unique and ours.isin(theirs).all()):
+                raise PotgridError(f"{name} and the data differ along {dim!r}; align them first.")
+            given = given.isel({dim: theirs.get_indexer(ours)})
+        elif given.sizes[dim] != like.sizes[dim]:
+            raise PotgridError(f"{name} and the data differ in length along {dim!r}.")
+    spread = given.variable.set_dims(dict(like.sizes))
+    return xr.DataArray(spread, like.coords, name=given.name, attrs=given.attrs)
 
 
 def is_lazy(*arrays: Any) -> bool:

@@ -4,6 +4,7 @@ from enum import IntEnum, IntFlag
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 
 class Status(IntEnum):
@@ -73,3 +74,11 @@ def warning_attrs(bits: type[IntFlag] = Caution) -> dict[str, Any]:
         "flag_masks": np.array(list(bits), np.int32),
         "flag_meanings": " ".join(name.lower() for name in bits.__members__),
     }
+
+
+def flag_words(flag: xr.DataArray) -> list[str]:
+    """The meanings that one cell's `status` or `warnings` holds."""
+    words, value = flag.attrs["flag_meanings"].split(), int(flag)
+    if "flag_masks" in flag.attrs:
+        return [w for w, bit in zip(words, flag.attrs["flag_masks"], strict=True) if value & bit]
+    return [w for w, code in zip(words, flag.attrs["flag_values"], strict=True) if value == code]

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from potgrid._version import __version__
+from potgrid.errors import PotgridError
 
 FORMAT_VERSION = 1
 
@@ -22,6 +23,11 @@ def global_attrs(kind: str, title: str, settings: Mapping[str, Any]) -> dict[str
         "potgrid_format": FORMAT_VERSION,
         "potgrid_kind": kind,
     } | {name: _storable(value) for name, value in settings.items() if value is not None}
+
+
+def require_kind(dataset: Any, kind: str, maker: str) -> None:
+    if not isinstance(dataset, xr.Dataset) or dataset.attrs.get("potgrid_kind") != kind:
+        raise PotgridError(f"expected {kind} from {maker}, not this {type(dataset).__name__}.")
 
 
 def _storable(value: Any) -> Any:

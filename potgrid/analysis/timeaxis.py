@@ -6,6 +6,7 @@ import cftime
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 from scipy.ndimage import grey_opening
 
 from potgrid.errors import PotgridError
@@ -95,8 +96,6 @@ def read_time_axis(time: xr.DataArray) -> TimeAxis:
     if isinstance(index, xr.CFTimeIndex):
         calendar, microseconds = index.calendar, index.asi8
     else:
-        index = index if index.tz is None else index.tz_convert(None)
-        # Times a hair before midnight belong to the next month.
         index = index.round("s")
         calendar, microseconds = "standard", index.as_unit("us").asi8
     seconds = (microseconds - microseconds[0] + 500_000) // 1_000_000
@@ -106,9 +105,31 @@ def read_time_axis(time: xr.DataArray) -> TimeAxis:
             f"time {index[int(np.argmax(steps <= 0))]} occurs more than once; "
             "drop the repeats, or read the files with open_hindcast."
         )
+    return TimeAxis(seconds, _durations(steps), month_numbers(time), index[0].year, calendar)
+
+
+def month_numbers(time: xr.DataArray) -> Integers:
+    """Months since January of the first year, for sorted dates."""
+    index = time.to_index()
+    # Times a hair before midnight belong to the next month.
+    index = index if isinstance(index, xr.CFTimeIndex) else index.round("s")
     year, month = np.asarray(index.year, np.int64), np.asarray(index.month, np.int64)
-    months = (year - year[0]) * 12 + month - 1
-    return TimeAxis(seconds, _durations(steps), months, int(year[0]), calendar)
+    return (year - year[0]) * 12 + month - 1
+
+
+def month_lengths(time: xr.DataArray, axis: TimeAxis) -> NDArray[np.int32]:
+    """Seconds of each month that lie between the first date and the end of the last step."""
+    first = time.to_index()[0]
+    calendar = getattr(first, "calendar", "proleptic_gregorian")
+    starts = [
+        cftime.datetime(axis.first_year + month // 12, month % 12 + 1, 1, calendar=calendar)
+        for month in range(axis.month[-1] + 1)
+    ]
+    days = np.array([(start - starts[axis.month[0]]).days for start in starts])
+    first = first if isinstance(first, cftime.datetime) else first.round("s")
+    elapsed = (first.day - 1) * DAY + first.hour * 3600 + first.minute * 60 + first.second
+    bounds = np.append(np.maximum(days * DAY - elapsed, 0), axis.seconds[-1] + axis.duration[-1])
+    return np.diff(bounds).astype(np.int32)
 
 
 def _durations(steps: Integers) -> Integers:

@@ -1,0 +1,50 @@
+"""A fitted tail: the generalised Pareto distribution above a threshold, with a rate."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import exprel
+
+from potgrid.kernels.jit import Floats
+
+
+class Tail(NamedTuple):
+    """Arrays that broadcast together. Lower tails are held negated."""
+
+    threshold: Floats
+    scale: Floats
+    shape: Floats
+    rate: Floats
+
+    def at(self, index: Any) -> "Tail":
+        return Tail(*(parameter[index] for parameter in self))
+
+    def extended_level(self, periods: Any) -> Floats:
+        """u + σ((λT)^ξ - 1)/ξ, even where λT < 1 puts that below the threshold."""
+        with np.errstate(all="ignore"):
+            rarity = np.log(self.rate * periods)
+            return self.threshold + self.scale * rarity * exprel(self.shape * rarity)
+
+    def level(self, periods: Any) -> Floats:
+        """The level with each mean recurrence interval, or NaN where λT < 1."""
+        level = np.maximum(self.extended_level(periods), self.threshold)
+        return np.where(self.rate * periods >= 1 - 1e-12, level, np.nan)
+
+    def rate_above(self, level: Any) -> Floats:
+        """Storms a year above a level. Below the threshold this is an extension of the curve."""
+        reduced = (level - self.threshold) / self.scale
+        with np.errstate(all="ignore"):
+            rarity = np.log1p(np.maximum(self.shape * reduced, -1.0)) / self.shape
+            return self.rate * np.exp(-np.where(self.shape == 0, reduced, rarity))
+
+
+def recurrence_intervals(periods: Any, convention: str) -> Floats:
+    """Mean years between exceedances, for return periods in either convention."""
+    periods = np.asarray(periods, float)
+    return periods if convention == "recurrence" else -1 / np.log1p(-1 / periods)
+
+
+def stated_periods(intervals: Floats, convention: str) -> Floats:
+    """The inverse of `recurrence_intervals`."""
+    with np.errstate(divide="ignore"):
+        return intervals if convention == "recurrence" else 1 / -np.expm1(-1 / intervals)

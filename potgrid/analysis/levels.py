@@ -1,0 +1,210 @@
+"""Return levels from a result's stored parameters and band."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+
+from potgrid.analysis import checks
+from potgrid.analysis.cells import map_rows
+from potgrid.analysis.combine import composite_level, equal_risk_levels, total_rate
+from potgrid.analysis.flags import Caution
+from potgrid.analysis.gpd import Tail, recurrence_intervals, stated_periods
+from potgrid.analysis.layout import condition_dims, finished, prefixes
+from potgrid.analysis.metadata import period_coordinate, require_kind
+from potgrid.analysis.peaks import SIGNS
+from potgrid.errors import PotgridError
+from potgrid.kernels.jit import Floats
+
+Arrays = dict[str, NDArray[Any]]
+
+_LONG_EXTRAPOLATION = 4.0
+_DEPEND_ON_PERIOD = int(
+    Caution.LONG_EXTRAPOLATION
+    | Caution.PERIOD_TOO_SHORT
+    | Caution.ABOVE_OVERALL_LEVEL
+    | Caution.CAPPED
+)
+
+
+def return_levels(result: xr.Dataset, return_periods: ArrayLike) -> xr.Dataset:
+    """The result again, for other return periods, with no pass over the hindcast.
+
+    The level is u + σ((λT)^ξ - 1)/ξ, or NaN with a warning flag where λT < 1. Intervals come from
+    the stored band: exact at its periods, interpolated between them, and NaN beyond the last.
+    """
+    require_kind(result, "levels", "analyze")
+    periods = checked_periods(return_periods, result.attrs["period_convention"])
+    base = result.drop_dims("return_period", errors="ignore")
+    base = base.drop_vars("return_period", errors="ignore")
+    found = xr.Dataset(coords={"return_period": period_coordinate(periods)})
+    for prefix in prefixes(base):
+        conditions = [dim for dim in condition_dims(prefix) if dim in base.dims]
+        each = ["return_period", *conditions]
+        outputs = {f"return_level{end}": each for end in ("", "_lower", "_upper")}
+        outputs["warnings"] = conditions
+        if prefix:
+            outputs |= {"composite_level": each[:1], "combined_period": each[:1]}
+            outputs["design_level"] = each
+        function = partial(_levels, periods, base.band_period.values)
+        arrays = map_stored(function, base, prefix, outputs, {"return_period": periods.size})
+        found = found.assign(finished(arrays, prefix, *sign_and_units(base)).data_vars)
+    first = [*found.data_vars][:3]
+    merged = base.assign_coords(found.coords).assign(found.data_vars)
+    return merged[first + [name for name in merged.variables if name not in first]]
+
+
+def checked_periods(return_periods: ArrayLike, convention: str) -> Floats:
+    periods = checks.periods(return_periods)
+    if convention == "annual" and periods[0] <= 1:
+        raise PotgridError(
+            f"return period {periods[0]:g} has no level with period_convention='annual', where "
+            "1/T is a probability; ask for periods above 1."
+        )
+    return periods
+
+
+def sign_and_units(result: xr.Dataset) -> tuple[int, str | None]:
+    return SIGNS[result.attrs["tail"]], result.threshold.attrs.get("units")
+
+
+@dataclass(frozen=True)
+class Stored:
+    """A block of one group's variables, as (row, 1, condition): the middle axis is for periods."""
+
+    arrays: Mapping[str, Floats]
+    attrs: Mapping[str, Any]
+
+    @property
+    def sign(self) -> int:
+        return SIGNS[self.attrs["tail"]]
+
+    def __getitem__(self, name: str) -> Floats:
+        array = self.arrays[name]
+        return array.reshape(len(array), 1, -1)
+
+    def tail(self, prefix: str = "") -> Tail:
+        tail = Tail(*(self[prefix + name] for name in Tail._fields))
+        return tail._replace(threshold=self.sign * tail.threshold)
+
+    @property
+    def clock(self) -> Floats | float:
+        """Years of the result's time base in one calendar year."""
+        in_condition = self.attrs["time_base"] == "condition" and "share" in self.arrays
+        return self["share"] if in_condition else 1.0
+
+    @property
+    def calendar_tail(self) -> Tail:
+        return self.tail()._replace(rate=self["rate"] * self.clock)
+
+
+def map_stored(
+    function: Callable[[Stored], Arrays],
+    result: xr.Dataset,
+    prefix: str,
+    outputs: Mapping[str, Sequence[str]],
+    sizes: Mapping[str, int],
+    extra: Mapping[str, xr.DataArray] | None = None,
+) -> xr.Dataset:
+    """`map_rows` for a function of the stored fits that have this prefix."""
+    names = [*Tail._fields, "status", "warnings", "observed_years", "band_lower", "band_upper"]
+    arrays = {name: result[prefix + name] for name in names}
+    if prefix:
+        arrays |= {name: result[prefix + name] for name in ("share", "n_large")}
+        arrays |= {f"overall_{name}": result[name] for name in (*Tail._fields, "n_peaks")}
+    arrays |= extra or {}
+    conditions = [dim for dim in condition_dims(prefix) if dim in result.dims]
+    inputs = []
+    for array in arrays.values():
+        core = [dim for dim in ("band_period", *conditions) if dim in array.dims]
+        whole = array.variable.chunk(dict.fromkeys(core, -1)) if array.chunks else array.variable
+        inputs.append((xr.DataArray(whole), core))
+    on_block = partial(_on_block, function, tuple(arrays), dict(result.attrs))
+    return map_rows(
+        on_block, inputs, outputs, {d: result.sizes[d] for d in conditions} | dict(sizes)
+    )
+
+
+def _on_block(
+    function: Callable[[Stored], Arrays], names: Sequence[str], attrs: Any, *arrays: Floats
+) -> Arrays:
+    return function(Stored(dict(zip(names, arrays, strict=True)), attrs))
+
+
+def _levels(periods: Floats, band_periods: Floats, stored: Stored) -> Arrays:
+    convention = stored.attrs["period_convention"]
+    intervals = recurrence_intervals(periods, convention)
+    level = stored.tail().level(intervals[:, None])
+    lower, upper = _bounds(stored, intervals, recurrence_intervals(band_periods, convention))
+    raised = {
+        Caution.LONG_EXTRAPOLATION: intervals[-1] / stored.clock
+        > _LONG_EXTRAPOLATION * stored["observed_years"],
+        Caution.PERIOD_TOO_SHORT: np.isnan(level),
+        Caution.UNRELIABLE_INTERVAL: np.isfinite(level)
+        & ~np.isfinite(upper - lower)
+        & (stored.attrs["resamples"] > 0),
+    }
+    found: Arrays = {}
+    if "share" in stored.arrays:
+        ceiling = stored.tail("overall_").level(intervals[:, None] / stored.clock)
+        above = level > ceiling + 1e-9 * stored["scale"]
+        raised[Caution.ABOVE_OVERALL_LEVEL] = above
+        if stored.attrs["cap_levels"]:
+            raised[Caution.CAPPED] = above
+            level = np.where(above, ceiling, level)
+        tails = stored.calendar_tail
+        with np.errstate(divide="ignore"):
+            combined = stated_periods(1 / total_rate(tails, level), convention)
+        found = {
+            "composite_level": composite_level(_with_remainder(stored), intervals),
+            "combined_period": combined,
+            "design_level": equal_risk_levels(tails, intervals, np.full(tails.rate.shape, np.nan)),
+        }
+    warnings = stored["warnings"].astype(int) & ~_DEPEND_ON_PERIOD
+    for bit, where in raised.items():
+        warnings |= (where.any(axis=1, keepdims=True) & (stored["status"] == 0)) * int(bit)
+    return found | {
+        "return_level": level,
+        "return_level_lower": np.minimum(lower, level),
+        "return_level_upper": np.maximum(upper, level),
+        "warnings": warnings,
+    }
+
+
+def _bounds(stored: Stored, intervals: Floats, kept: Floats) -> list[Floats]:
+    """The band's distance from the curve, interpolated in log T."""
+    tail, bounds = stored.tail(), []
+    position = np.interp(np.log(intervals), np.log(kept), np.arange(kept.size))
+    left, right = np.floor(position).astype(int), np.ceil(position).astype(int)
+    fraction = np.where((kept[0] <= intervals) & (intervals <= kept[-1]), position - left, np.nan)
+    for name in ("band_lower", "band_upper")[:: stored.sign]:
+        band = stored.sign * stored.arrays[name].reshape(len(tail.rate), kept.size, -1)
+        offset = band - tail.extended_level(kept[:, None])
+        before = np.where(np.isnan(offset[:, left]), offset[:, right], offset[:, left])
+        with np.errstate(invalid="ignore"):
+            between = np.where(
+                (fraction == 0)[:, None],
+                offset[:, right],
+                before + fraction[:, None] * (offset[:, right] - before),
+            )
+        bounds.append(tail.extended_level(intervals[:, None]) + between)
+    return bounds
+
+
+def _with_remainder(stored: Stored) -> Tail:
+    """The conditions' tails, and one more for large storms in those too thin to fit.
+
+    Leaving those storms out would lower the composite. They take the overall tail.
+    """
+    thin = (stored["n_large"] * (stored["status"] != 0)).sum(axis=-1, keepdims=True)
+    overall = stored.tail("overall_")
+    with np.errstate(all="ignore"):
+        rest = overall._replace(rate=overall.rate * thin / stored["overall_n_peaks"])
+    pairs = zip(stored.calendar_tail, rest, strict=True)
+    return Tail(
+        *(np.concatenate([own, np.where(thin > 0, more, np.nan)], -1) for own, more in pairs)
+    )

@@ -1,0 +1,55 @@
+"""Selectors by expected quantile discrepancy: `eqd` picks the best, and `blend` weighs them."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from potgrid.analysis.selectors.base import Offer, Selector, smallest
+from potgrid.analysis.streams import Stream, key_for
+from potgrid.kernels.draws import arrival_times
+from potgrid.kernels.eqd import discrepancies
+from potgrid.kernels.jit import Floats
+from potgrid.kernels.samples import uniforms
+
+_RESAMPLES, _POINTS = 100, 500
+_INNER_RESAMPLES, _INNER_POINTS = 4, 60
+# A candidate whose discrepancy is this share above the best gets 1/e of its weight.
+_BLEND_WIDTH = 0.15
+
+
+@lru_cache(maxsize=2)
+def _arrivals(seed: int, length: int) -> Floats:
+    return arrival_times(key_for(seed, Stream.DISCREPANCY), _RESAMPLES, length)
+
+
+def discrepancy(offer: Offer) -> Floats:
+    if offer.draws is None:
+        picks, points = np.tile(np.arange(_RESAMPLES), (offer.samples.rows, 1)), _POINTS
+    else:
+        draws = uniforms(key_for(offer.seed, Stream.INNER), offer.draws, _INNER_RESAMPLES)
+        picks, points = (draws * _RESAMPLES).astype(np.int64), _INNER_POINTS
+    # A longer table starts with the shorter, so rounding up changes nothing but the cache hits.
+    length = max(2048, 1 << int(offer.counts.max(initial=0)).bit_length())
+    arrivals = _arrivals(offer.seed, length)
+    return discrepancies(
+        offer.samples.values, offer.thresholds, offer.counts, arrivals, picks, points
+    )
+
+
+def _best(offer: Offer) -> dict[str, Floats]:
+    distance = discrepancy(offer)
+    return {"weight": smallest(distance), "discrepancy": distance}
+
+
+def _blend(offer: Offer) -> dict[str, Floats]:
+    distance = discrepancy(offer)
+    least = np.fmin.reduce(distance, axis=1, keepdims=True)
+    with np.errstate(all="ignore"):
+        weight = np.nan_to_num(np.exp(-(distance / least - 1) / _BLEND_WIDTH))
+        weight = np.nan_to_num(weight / weight.sum(axis=1, keepdims=True))
+    return {"weight": weight, "discrepancy": distance}
+
+
+_DIAGNOSTICS = {"discrepancy": "expected quantile discrepancy"}
+EQD = Selector(_best, diagnostics=_DIAGNOSTICS, seconds=(8e-3, 3e-4))
+BLEND = Selector(_blend, diagnostics=_DIAGNOSTICS, seconds=(8e-3, 3e-4))

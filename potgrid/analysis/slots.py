@@ -1,0 +1,140 @@
+"""One stretch of a record reduced to its storm peaks and observed time.
+
+Time is cut into slots one separation long. No rule leaves two peaks in a slot, so the size of the
+output is known before any value is read.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from potgrid.analysis.conditions import Classes
+from potgrid.analysis.timeaxis import TimeAxis
+from potgrid.kernels import decluster, exposure
+from potgrid.kernels.jit import Floats, Integers
+
+Arrays = dict[str, NDArray[Any]]
+
+# A sea state lasts about three hours, so readings this close together miss no storm.
+BRIDGE = 3 * 3600
+# A sea does not double and halve again within this time.
+_SPIKE_REACH = 6 * 3600
+
+CLASS_SOURCES = {"sector": "direction", "bin": "covariate"}
+
+
+@dataclass(frozen=True)
+class Rule:
+    name: str
+    separation: int
+    """Seconds; 0 when every value is an event."""
+    sign: int
+    classes: tuple[Classes, ...] = ()
+    class_maxima: bool = False
+
+    @property
+    def reach(self) -> int:
+        """How far either side of a slot its result can depend on, for the local rules."""
+        return max(self.separation, _SPIKE_REACH, BRIDGE)
+
+    @property
+    def is_local(self) -> bool:
+        return self.name in ("window", "none")
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Consecutive rows of a record, and the slots among them to report."""
+
+    first_row: int
+    seconds: Integers
+    duration: Integers
+    month: Integers
+    edges: Integers
+    """Rows at which the reported slots start and the last one ends, counted from `first_row`."""
+
+
+def slot_edges(axis: TimeAxis, separation: int) -> Integers:
+    slot = axis.seconds // max(separation, 1)
+    return np.concatenate([[0], np.flatnonzero(np.diff(slot)) + 1, [slot.size]])
+
+
+def stretch_of(axis: TimeAxis, start: int, stop: int, edges: Integers) -> Stretch:
+    rows = slice(start, stop)
+    return Stretch(start, axis.seconds[rows], axis.duration[rows], axis.month[rows], edges - start)
+
+
+def summarise(rule: Rule, stretch: Stretch, inputs: Mapping[str, NDArray[Any]]) -> Arrays:
+    """Reduce arrays of (row, cell) to arrays of (slot, ..., cell) and (month, ..., cell).
+
+    Names that end in `_seconds` are by month, from that of the first reported row.
+    """
+    values = inputs["value"]
+    signed = values if rule.sign > 0 else -values
+    floor = inputs["floor"][0] * rule.sign if "floor" in inputs else np.empty(0)
+    rows = _peak_rows(rule, stretch, signed, floor)
+    found = {
+        name: decluster.take_rows(inputs[name], rows)
+        for name in ("value", *CLASS_SOURCES.values())
+        if name in inputs
+    }
+    found["time_index"] = _in_record(rows, stretch)
+    found["isolated"] = decluster.isolated_peaks(signed, rows, stretch.seconds, _SPIKE_REACH)
+    for classes in rule.classes:
+        labels = classes.label(inputs[CLASS_SOURCES[classes.dim]])
+        seconds = _exposure(stretch, values, labels, classes.size + 2)
+        found[f"{classes.dim}_seconds"] = seconds[:, : classes.size]
+        found["observed_seconds"] = seconds.sum(axis=1, dtype=np.int32)
+        if rule.class_maxima:
+            each = [
+                _peak_rows(rule, stretch, np.where(labels == k, signed, np.nan), floor)
+                for k in range(classes.size)
+            ]
+            taken = [decluster.take_rows(values, class_rows) for class_rows in each]
+            found[f"{classes.dim}_value"] = np.stack(taken, axis=1)
+            found[f"{classes.dim}_time_index"] = _in_record(np.stack(each, axis=1), stretch)
+    if not rule.classes:
+        found["observed_seconds"] = _exposure(stretch, values, None, 1)[:, 0]
+    return found
+
+
+def _in_record(rows: decluster.Rows, stretch: Stretch) -> decluster.Rows:
+    return rows + (rows >= 0) * np.int32(stretch.first_row)
+
+
+def _peak_rows(rule: Rule, stretch: Stretch, values: NDArray[Any], floor: Floats) -> decluster.Rows:
+    seconds, edges = stretch.seconds, stretch.edges
+    if rule.is_local:
+        first = np.searchsorted(seconds, seconds - rule.separation, side="left")
+        last = np.searchsorted(seconds, seconds + rule.separation, side="right") - 1
+        return decluster.window_peaks(values, edges, first, last)
+    slot = np.repeat(np.arange(edges.size - 1), np.diff(edges))
+    if rule.name == "runs":
+        return decluster.runs_peaks(values, seconds, slot, rule.separation, floor)
+    found = np.full((edges.size - 1, values.shape[1]), -1, np.int32)
+    for cell in range(values.shape[1]):
+        rows = np.flatnonzero(np.isfinite(values[:, cell]))
+        rows = rows[decluster.local_maxima(values[rows, cell], seconds[rows], rule.separation)]
+        highest_first = np.argsort(values[rows, cell], kind="stable")[::-1].copy()
+        rows = rows[decluster.thin_by_distance(seconds[rows], highest_first, rule.separation)]
+        found[slot[rows], cell] = rows
+    return found
+
+
+def _exposure(
+    stretch: Stretch, values: NDArray[Any], labels: NDArray[np.int8] | None, classes: int
+) -> exposure.Seconds:
+    start, stop = int(stretch.edges[0]), int(stretch.edges[-1])
+    month = stretch.month - stretch.month[start]
+    steps = np.diff(stretch.seconds)
+    bridged = (steps < BRIDGE) | ((steps == BRIDGE) & (stretch.duration[:-1] < BRIDGE))
+    if labels is None and not bridged.any():
+        own = slice(start, stop)
+        return exposure.plain_exposure(values[own], stretch.duration[own], month[own])[:, None]
+    labels = np.zeros(values.shape, np.int8) if labels is None else labels
+    return exposure.class_exposure(
+        values, labels, classes, stretch.seconds, stretch.duration, month, start, stop, BRIDGE
+    )

@@ -1,0 +1,101 @@
+"""Peaks from whatever a user passes, and the checks that can be made before computing."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from potgrid.analysis import checks
+from potgrid.analysis.cells import is_lazy
+from potgrid.analysis.peaks import SIGNS, extract_peaks
+from potgrid.analysis.timeaxis import year_seconds
+from potgrid.errors import PotgridError
+
+_RESERVED = ("event", "candidate", "rank", "sector", "season", "month", "bin", "batch", "draw")
+_RESERVED += ("parameter", "return_period", "band_period", "record_month")
+
+
+def as_peaks(data: Any, *, threshold: Any = None, **extraction: Any) -> xr.Dataset:
+    """`data` if it is peaks, else its peaks. Options of None take `extract_peaks`' defaults."""
+    options = {name: value for name, value in extraction.items() if value is not None}
+    if isinstance(data, xr.Dataset) and data.attrs.get("potgrid_kind") == "peaks":
+        _check_unchanged(data, options)
+        _check_names(data.observed_years)
+        return data
+    if isinstance(data, xr.Dataset):
+        if "value" not in data:
+            names = ", ".join(map(str, data.data_vars))
+            raise PotgridError(f"data is a Dataset of {names}; pass the one variable to analyse.")
+        options = {
+            name: data[name] for name in ("direction", "covariate") if name in data
+        } | options
+        data = data["value"]
+    if isinstance(data, xr.DataArray) and "time" in data.dims:
+        _check_names(data)
+    # What no condition needs is not read.
+    for source, classes in (("direction", "sectors"), ("covariate", "bins")):
+        if classes not in options:
+            options.pop(source, None)
+    if options.get("decluster") == "runs":
+        options["threshold"] = threshold
+    return extract_peaks(data, **options)
+
+
+def _check_names(data: xr.DataArray) -> None:
+    for dim in data.dims:
+        if dim in _RESERVED:
+            raise PotgridError(f"results use the name {dim!r}; rename that dimension of the data.")
+
+
+def _check_unchanged(peaks: xr.Dataset, options: dict[str, Any]) -> None:
+    for name, value in options.items():
+        stored = peaks.attrs.get(name, "peak" if name == "label" else None)
+        if name == "separation" and stored is not None:
+            same = checks.seconds(name, value) == checks.seconds(name, stored)
+        else:
+            same = name in ("sectors", "bins") or (isinstance(value, str) and value == stored)
+        if not same:
+            raise PotgridError(
+                f"{name} cannot be changed once the storms are found; give it to extract_peaks "
+                "or peaks_from_events, or pass the series itself."
+            )
+
+
+def check_record(peaks: xr.Dataset, min_years: float) -> None:
+    if "month_seconds" not in peaks.coords:
+        return
+    span = peaks.month_seconds.values.sum(dtype=np.int64) / year_seconds(peaks.attrs["calendar"])
+    if span < 0.99 * min_years:
+        length = f"{span:.2g} years" if span > 0.5 else f"{span * 365.25:.3g} days"
+        raise PotgridError(
+            f"the record is too short: it spans {length}, and return levels need at least "
+            f"{min_years:g} years (min_years)."
+        )
+
+
+def check_threshold(peaks: xr.Dataset, threshold: Any) -> None:
+    """Refuse one threshold that no cell can use. Lazy peaks get a status instead."""
+    if threshold is None or isinstance(threshold, xr.DataArray):
+        return
+    sign, threshold = SIGNS[peaks.attrs["tail"]], checks.numbers("threshold", threshold)[0]
+    if is_lazy(peaks):
+        return
+    if "runs_threshold" in peaks and (sign * threshold < sign * peaks.runs_threshold).all():
+        raise PotgridError(
+            f"threshold={threshold:g} is short of the level that separated these runs, so storms "
+            "would be missing; extract the peaks again with this threshold."
+        )
+    has_data = peaks.value.notnull().any() or "runs_threshold" in peaks
+    if has_data and not (sign * peaks.value > sign * threshold).any():
+        raise PotgridError(beyond_every_value(threshold, sign))
+
+
+def beyond_every_value(threshold: float, sign: int) -> str:
+    side, remedy = ("above", "lower") if sign > 0 else ("below", "raise")
+    return f"threshold={threshold:g} is {side} every value; {remedy} it, or let a selector choose."
+
+
+def inherited(peaks: xr.Dataset) -> dict[str, Any]:
+    """The attributes of peaks that a result repeats."""
+    own = ("Conventions", "title", "history", "command")
+    return {k: v for k, v in peaks.attrs.items() if k not in own and not k.startswith("potgrid_")}

@@ -1,0 +1,157 @@
+"""Finding storm peaks in a block of (time, cell) values. NaN and infinity are missing.
+
+Time is cut into slots one separation long, so a slot holds at most one peak. Each rule returns the
+row of each slot's peak, or -1. Slot k is rows `edges[k]` to `edges[k + 1]`.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from potgrid.kernels.jit import Floats, Integers, kernel
+
+Block = NDArray[Any]
+Rows = NDArray[np.int32]
+
+# Cells are taken this many at a time, so that three slots' worth stays in the processor's cache.
+_TILE = 1024
+
+
+@kernel
+def _raise_to(line: Block, row: np.int32, best: Block, best_row: Rows) -> None:
+    for c in range(line.size):
+        higher = (line[c] > best[c]) & (line[c] - line[c] == 0)
+        best[c] = line[c] if higher else best[c]
+        best_row[c] = row if higher else best_row[c]
+
+
+@kernel
+def _beaten_by_earlier(line: Block, last: np.int32, best: Block, best_row: Rows) -> None:
+    for c in range(line.size):
+        beaten = (line[c] >= best[c]) & (line[c] - line[c] == 0) & (best_row[c] <= last)
+        best_row[c] = np.int32(-1) if beaten else best_row[c]
+
+
+@kernel
+def _beaten_by_later(line: Block, first: np.int32, best: Block, best_row: Rows) -> None:
+    for c in range(line.size):
+        beaten = (line[c] > best[c]) & (line[c] - line[c] == 0) & (best_row[c] >= first)
+        best_row[c] = np.int32(-1) if beaten else best_row[c]
+
+
+@kernel
+def window_peaks(values: Block, edges: Integers, first: Integers, last: Integers) -> Rows:
+    """The largest value within reach, and the earliest of ties.
+
+    Row r reaches from row `first[r]` to row `last[r]`, both included.
+    """
+    cells = values.shape[1]
+    found = np.empty((edges.size - 1, cells), np.int32)
+    scratch = np.empty(_TILE, values.dtype)
+    for left in range(0, cells, _TILE):
+        right = min(left + _TILE, cells)
+        best = scratch[: right - left]
+        for slot in range(edges.size - 1):
+            start, stop = edges[slot], edges[slot + 1]
+            rows = found[slot, left:right]
+            for c in range(best.size):
+                best[c], rows[c] = -np.inf, -1
+            for r in range(start, stop):
+                _raise_to(values[r, left:right], np.int32(r), best, rows)
+            for r in range(first[start], start):
+                _beaten_by_earlier(values[r, left:right], np.int32(last[r]), best, rows)
+            for r in range(stop, last[stop - 1] + 1):
+                _beaten_by_later(values[r, left:right], np.int32(first[r]), best, rows)
+    return found
+
+
+@kernel
+def runs_peaks(
+    values: Block, seconds: Integers, slot: Integers, separation: int, threshold: Floats
+) -> Rows:
+    """Exceedances no more than a separation apart are one storm, and its first maximum the peak."""
+    found = np.full((slot[-1] + 1, values.shape[1]), -1, np.int32)
+    latest = np.full(values.shape[1], -1, np.int32)
+    peak = np.full(values.shape[1], -1, np.int32)
+    for r in range(values.shape[0]):
+        for c in range(values.shape[1]):
+            if not threshold[c] < values[r, c] < np.inf:
+                continue
+            if latest[c] < 0 or seconds[r] - seconds[latest[c]] > separation:
+                found[slot[r], c] = peak[c] = r
+            elif values[r, c] > values[peak[c], c]:
+                found[slot[peak[c]], c] = -1
+                found[slot[r], c] = peak[c] = r
+            latest[c] = r
+    return found
+
+
+@kernel
+def local_maxima(values: Block, seconds: Integers, separation: int) -> Integers:
+    """Positions in a series without missing values: the middle of a plateau, and neither end.
+
+    A neighbour across a gap longer than the separation belongs to another storm.
+    """
+    found, count, start = np.empty(values.size, np.int64), 0, 1
+    while start < values.size - 1:
+        stop = start + 1
+        while stop < values.size and values[stop] == values[start]:
+            stop += 1
+        if stop < values.size:
+            rises = values[start - 1] < values[start]
+            falls = values[stop] < values[start]
+            if (rises or seconds[start] - seconds[start - 1] > separation) and (
+                falls or seconds[stop] - seconds[stop - 1] > separation
+            ):
+                found[count] = (start + stop - 1) // 2
+                count += 1
+        start = stop
+    return found[:count]
+
+
+@kernel
+def thin_by_distance(seconds: Integers, priority: Integers, separation: int) -> NDArray[np.bool_]:
+    """Which maxima stay when each, in order of priority, removes those within a separation."""
+    kept = np.ones(seconds.size, np.bool_)
+    for i in priority:
+        if kept[i]:
+            for direction in (-1, 1):
+                j = i + direction
+                while 0 <= j < seconds.size and abs(seconds[j] - seconds[i]) < separation:
+                    kept[j] = False
+                    j += direction
+    return kept
+
+
+@kernel
+def take_rows(values: Block, rows: Rows) -> Block:
+    """The value at each peak, or NaN."""
+    taken = np.empty(rows.shape, values.dtype)
+    for slot in range(rows.shape[0]):
+        for c in range(rows.shape[1]):
+            taken[slot, c] = values[rows[slot, c], c] if rows[slot, c] >= 0 else np.nan
+    return taken
+
+
+@kernel
+def isolated_peaks(values: Block, rows: Rows, seconds: Integers, reach: int) -> NDArray[np.int8]:
+    """Whether each peak is over twice the nearest readings within reach on both sides."""
+    isolated = np.zeros(rows.shape, np.int8)
+    for slot in range(rows.shape[0]):
+        for c in range(rows.shape[1]):
+            row = rows[slot, c]
+            if row < 0:
+                continue
+            shoulder, half = -np.inf, 0.5 * values[row, c]
+            for direction in (-1, 1):
+                r = row + direction
+                while 0 <= r < seconds.size and abs(seconds[r] - seconds[row]) <= reach:
+                    if np.isfinite(values[r, c]):
+                        shoulder = max(shoulder, values[r, c])
+                        break
+                    r += direction
+                if shoulder >= half:
+                    break
+            isolated[slot, c] = 0 <= shoulder < half
+    return isolated
