@@ -25,8 +25,10 @@ from potgrid.analysis.tails import Plan, fit_group
 from potgrid.errors import PotgridError
 
 SHAPE_PENALTY = 50.0
-_BAND_PERIODS = (0.1, 0.2, 0.5, 1, 1.5, 2, 3, 5, 10, 20, 25, 30, 50, 100, 200, 300, 500, 1000)
-_BAND_PERIODS += (2000, 5000, 10_000, 30_000, 100_000)
+_BAND_PERIODS = (
+    *(0.1, 0.2, 0.5, 1, 1.5, 2, 3, 5, 10, 20, 25, 30, 50, 100, 200, 300, 500),
+    *(1000, 2000, 5000, 10_000, 30_000, 100_000),
+)
 
 
 def analyze(

@@ -122,7 +122,7 @@ def _asked_of(
 ) -> Floats:
     """The user's function sees a cell's peaks in ascending order, with their own sign."""
     thresholds = np.full((samples.rows, 1), np.nan)
-    for row in np.flatnonzero(samples.size):
+    for row in np.flatnonzero(samples.size).tolist():
         answer = function(np.sort(sign * samples.row(row)))
         thresholds[row] = np.nan if answer is None else sign * float(answer)
     return thresholds

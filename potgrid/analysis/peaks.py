@@ -90,7 +90,7 @@ def extract_peaks(
 
     inputs = _chunked({"value": series, **companions}, rule)
     cell_dims = [dim for dim in series.dims if dim != "time"]
-    arrays = {name: inputs[name].transpose("time", *cell_dims).data for name in inputs}
+    arrays = {str(name): inputs[name].transpose("time", *cell_dims).data for name in inputs}
     variables: dict[Hashable, Any] = {}
     if decluster == "runs":
         floor = _runs_floor(inputs.value, threshold, rule.sign).transpose(*cell_dims)
@@ -98,7 +98,7 @@ def extract_peaks(
         attrs = described("threshold that separates the runs", series.attrs.get("units"))
         variables["runs_threshold"] = (cell_dims, floor.data, attrs)
     for name, array in sweep(arrays, axis, rule).items():
-        variables[name] = _labelled(str(name), array, cell_dims, {"value": series, **companions})
+        variables[name] = _labelled(name, array, cell_dims, {"value": series, **companions})
 
     settings = {
         "decluster": decluster,

@@ -11,8 +11,10 @@ from potgrid.analysis.peaks import SIGNS, extract_peaks
 from potgrid.analysis.timeaxis import year_seconds
 from potgrid.errors import PotgridError
 
-_RESERVED = ("event", "candidate", "rank", "sector", "season", "month", "bin", "batch", "draw")
-_RESERVED += ("parameter", "return_period", "band_period", "record_month")
+_RESERVED = (
+    *("event", "candidate", "rank", "sector", "season", "month", "bin", "batch", "draw"),
+    *("parameter", "return_period", "band_period", "record_month"),
+)
 
 
 def as_peaks(data: Any, *, threshold: Any = None, **extraction: Any) -> xr.Dataset:

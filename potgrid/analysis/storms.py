@@ -78,7 +78,7 @@ class Storms:
         first = np.argmax(observed > 0)
         span = -((first - observed.size) // 12)
         year = (np.arange(observed.size) - calm) // 12 % span
-        exposure = np.bincount(year, observed, span)
+        exposure = np.bincount(year, observed, span).astype(float)
         number = np.cumsum(exposure > 0) - 1
         return number[year[month]], exposure[exposure > 0]
 
@@ -121,7 +121,7 @@ class Block:
         size = present.sum(axis=1)
         # Packing the storms first leaves far less to sort.
         order = np.argsort(~present, axis=1, kind="stable")[:, : max(1, size.max(initial=0))]
-        values = self.sign * np.take_along_axis(value, order, axis=1).astype(float)
+        values: Floats = np.take_along_axis(value, order, axis=1).astype(float) * float(self.sign)
         values[np.arange(order.shape[1]) >= size[:, None]] = np.nan
         rank = np.argsort(-values, axis=1, kind="stable")
         values, order = (np.take_along_axis(array, rank, axis=1) for array in (values, order))

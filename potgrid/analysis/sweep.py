@@ -60,7 +60,7 @@ def sweep(inputs: Mapping[str, da.Array], axis: TimeAxis, rule: Rule) -> dict[st
     value = inputs["value"]
     chunks = _plan_chunks(axis, edges, needs, np.cumsum([0, *value.chunks[0]]))
     row_bytes = math.prod(value.chunksize[1:]) * sum(a.itemsize for a in inputs.values())
-    runs = _plan_runs(chunks, _RUN_BYTES // max(row_bytes, 1))
+    runs = _plan_runs(chunks, int(_RUN_BYTES // max(row_bytes, 1)))
     token = tokenize(dict(inputs), rule, axis.seconds, axis.month)
     piece, joined = f"find-peaks-{token}", f"join-peaks-{token}"
 
@@ -75,7 +75,8 @@ def sweep(inputs: Mapping[str, da.Array], axis: TimeAxis, rule: Rule) -> dict[st
         used = range(run.start, min(run.stop + 1, len(chunks)))
         for block in blocks:
             graph[joined, number, *block] = (join, [(piece, i, *block) for i in used])
-    common = HighLevelGraph.from_collections(joined, graph, dependencies=list(inputs.values()))
+    sources: list[Any] = list(inputs.values())
+    common = HighLevelGraph.from_collections(joined, graph, dependencies=sources)
 
     spans = [[s for i in run for s in chunks[i].reported] for run in runs]
     return {
@@ -99,8 +100,8 @@ def _with_room(
     if lengths == value.chunks[0]:
         return inputs
     cells = 2 * BLOCK_BYTES // (max(lengths) * value.itemsize)
-    widths = tile(dict(enumerate(value.chunksize[1:], start=1)), cells)
-    split = {axis: width for axis, width in widths.items() if width < value.chunksize[axis]}
+    sizes: dict[Any, Any] = dict(enumerate(value.chunksize[1:], start=1))
+    split = {axis: width for axis, width in tile(sizes, cells).items() if width < sizes[axis]}
     return {name: a.rechunk(split).rechunk({0: lengths}) for name, a in inputs.items()}
 
 
@@ -212,7 +213,7 @@ def _collect(
         bounds = [0, *lasts[:-1], lasts[-1] + 1]
         lengths = np.diff(bounds).tolist()
         sources = [range(max(i - 1, 0), i + 1) for i in range(len(spans))]
-        picks = [
+        picks: list[Any] = [
             partial(_add_months, range(bounds[i], bounds[i + 1]), [firsts[j] for j in used])
             for i, used in enumerate(sources)
         ]
@@ -222,7 +223,7 @@ def _collect(
         picks = [operator.itemgetter(0)] * len(spans)
 
     key = f"{name}-{joined.rpartition('-')[2]}"
-    graph = {}
+    graph: dict[Any, Any] = {}
     for block in np.ndindex(*map(len, cell_chunks)):
         shape = (-1, *inner, *(chunks[b] for chunks, b in zip(cell_chunks, block, strict=True)))
         for i, used in enumerate(sources):

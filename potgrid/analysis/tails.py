@@ -25,8 +25,10 @@ Arrays = dict[str, NDArray[Any]]
 
 LARGEST_KEPT = 50
 _USABLE_RESAMPLES = 0.8
-_EVERY_GROUP = ("status", "warnings", *Tail._fields, "n_peaks", "observed_years")
-_EVERY_GROUP += ("goodness_of_fit", "threshold_at_end")
+_EVERY_GROUP = (
+    *("status", "warnings", *Tail._fields, "n_peaks", "observed_years"),
+    *("goodness_of_fit", "threshold_at_end"),
+)
 
 
 @dataclass(frozen=True)
@@ -200,7 +202,7 @@ def _replicate_block(group: Group, plan: Plan, block: Block) -> Arrays:
         if group.sizes:
             weight = block.arrays["parent_weight"].reshape(status.shape)[:, k]
             parent = Parent(block.arrays["overall_shape"], weight)
-        for row in np.flatnonzero(status[:, k] == 0):
+        for row in np.flatnonzero(status[:, k] == 0).tolist():
             wanted = draws[row][draws[row] >= 0]
             found = replicate(storms, row, plan.method, wanted, parent)
             found[:, -1] = _in_time_base(found[:, -1], storms.share[row], plan)

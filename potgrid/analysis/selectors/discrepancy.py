@@ -45,7 +45,10 @@ def _blend(offer: Offer) -> dict[str, Floats]:
     distance = discrepancy(offer)
     least = np.fmin.reduce(distance, axis=1, keepdims=True)
     with np.errstate(all="ignore"):
-        weight = np.nan_to_num(np.exp(-(distance / least - 1) / _BLEND_WIDTH))
+        closeness = np.nan_to_num(np.exp(-(distance / least - 1) / _BLEND_WIDTH))
+        # A few storms that happen to end abruptly also have a small discrepancy. Without the
+        # factor for size they take over in odd cells, and leave holes in the map.
+        weight = closeness * np.sqrt(offer.counts)
         weight = np.nan_to_num(weight / weight.sum(axis=1, keepdims=True))
     return {"weight": weight, "discrepancy": distance}
 
