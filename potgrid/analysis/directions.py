@@ -10,23 +10,44 @@ from numpy.typing import NDArray
 from potgrid.analysis import checks
 from potgrid.errors import PotgridError
 
-_GOING_TO = re.compile(r"(^|[_ ])to[_ ]direction|direction[_ ]to\b|going[_ -]to|towards?\b")
-_COMING_FROM = re.compile(r"from[_ ]direction|direction[_ ]from|coming[_ -]from")
+_SENSES = {
+    "from": "coming from",
+    "to": "going to",
+    "cartesian": "going to, anticlockwise from east",
+}
+# In order of precedence. "From north" says where zero is, and nothing about the sense.
+_WORDINGS = {
+    "cartesian": re.compile(r"cartesian|(anti|counter) ?clockwise from (the )?(east|x)"),
+    "from": re.compile(
+        r"(from direction|direction from|coming from)(?! (true )?north)|nautical|meteorological"
+        r"|from which"
+    ),
+    "to": re.compile(
+        r"\bto direction|direction to\b|(going|travell?ing|propagating) to|towards?\b"
+        r"|oceanographic|direction of .* velocity|propagation direction|direction of propagation"
+    ),
+}
 # Further out than a turn and a rounding error is a missing-value code, such as 999.
 _LIMIT = 361.0
 
 
 def stated_convention(attrs: dict[Any, Any]) -> str | None:
-    """ "from" or "to" if the attributes say which, else None."""
-    if attrs.get("direction_convention") in ("from", "to"):
+    """One of from, to and cartesian if the attributes say which, else None."""
+    if str(attrs.get("direction_convention")) in _SENSES:
         return str(attrs["direction_convention"])
-    for key in ("standard_name", "long_name"):
-        text = str(attrs.get(key, "")).lower()
-        if _COMING_FROM.search(text):
-            return "from"
-        if _GOING_TO.search(text) or re.search(r"direction_of_.*_velocity", text):
-            return "to"
+    for key in ("standard_name", "long_name", "convention", "comment"):
+        text = re.sub(r"[_-]", " ", str(attrs.get(key, "")).lower())
+        for convention, wording in _WORDINGS.items():
+            if wording.search(text):
+                return convention
     return None
+
+
+def check_options(convention: str | None, units: str | None) -> None:
+    if convention is not None:
+        checks.one_of("direction_convention", convention, _SENSES)
+    if units is not None:
+        checks.one_of("direction_units", units, ["degrees", "radians"])
 
 
 def coming_from(
@@ -35,47 +56,59 @@ def coming_from(
     """The directions in [0, 360), lazily. Arguments win over attributes.
 
     With neither, they are taken as degrees coming from. The attribute `input_convention` records
-    what was read.
+    what was read, and keeps the same arguments from turning the directions a second time.
     """
-    if convention is not None:
-        checks.one_of("direction_convention", convention, ["from", "to"])
-    if units is not None:
-        checks.one_of("direction_units", units, ["degrees", "radians"])
+    check_options(convention, units)
+    earlier_sense, _, earlier_units = str(direction.attrs.get("input_convention")).rpartition(", ")
+    if earlier_sense:
+        convention = None if _SENSES.get(str(convention)) == earlier_sense else convention
+        units = None if units == earlier_units else units
     stated = convention or stated_convention(direction.attrs)
-    units = units or _stated_units(direction)
+    is_restated = earlier_sense and convention is None and units is None
+    units = units or stated_units(direction.name, direction.attrs) or "degrees"
     converted = xr.apply_ufunc(
         _convert,
         direction,
-        kwargs={"radians": units == "radians", "going_to": stated == "to"},
+        kwargs={"radians": units == "radians", "convention": stated},
         dask="parallelized",
         output_dtypes=[np.float32],
-        keep_attrs=False,
+        keep_attrs="drop_conflicts",
     )
-    sense = {"from": "coming from", "to": "going to", None: "coming from (assumed)"}[stated]
-    return converted.assign_attrs(
-        long_name="direction, coming from, clockwise from north",
-        units="degree",
-        direction_convention="from",
-        input_convention=f"{sense}, {units}",
-    )
+    read_as = f"{_SENSES[stated] if stated else 'coming from (assumed)'}, {units}"
+    converted.attrs = {
+        "long_name": "direction, coming from, clockwise from north",
+        "units": "degree",
+        "direction_convention": "from",
+        "input_convention": direction.attrs["input_convention"] if is_restated else read_as,
+    } | {key: direction.attrs[key] for key in ("source_variable",) if key in direction.attrs}
+    return converted
 
 
-def _stated_units(direction: xr.DataArray) -> str:
-    units = str(direction.attrs.get("units", "")).strip().lower()
+def stated_units(name: object, attrs: dict[Any, Any]) -> str | None:
+    """Either degrees or radians if the attributes say which, else None."""
+    units = str(attrs.get("units", "")).strip().lower()
     if units.startswith("rad"):
         return "radians"
-    if units in ("", "1", "-") or "deg" in units or "°" in units:
+    if re.search(r"deg|°|º|^grad(os?|er|en)?$|^graus", units):
         return "degrees"
+    if units in ("", "1", "-"):
+        return None
     raise PotgridError(
-        f"direction {direction.name!r} has units {units!r}, which is no angle; name another "
-        "variable, or set direction_units to 'degrees' or 'radians'."
+        f"direction {name!r} has units {units!r}, which is no angle; name another "
+        "variable, or set --direction-units to degrees or radians."
     )
 
 
-def _convert(values: NDArray[Any], radians: bool, going_to: bool) -> NDArray[np.float32]:
+def _convert(values: NDArray[Any], radians: bool, convention: str | None) -> NDArray[np.float32]:
     degrees = np.degrees(values, dtype=np.float64) if radians else np.asarray(values)
-    degrees = np.where(np.abs(degrees, dtype=np.float32) <= _LIMIT, degrees, np.nan)
-    if going_to:
+    if convention in (None, "from") and degrees.size:
+        lowest, highest = np.fmin.reduce(degrees, axis=None), np.fmax.reduce(degrees, axis=None)
+        if lowest >= 0 and np.float32(min(highest, _LIMIT)) < 360:
+            return degrees.astype(np.float32, copy=False)
+    degrees = np.where((degrees >= -_LIMIT) & (degrees <= _LIMIT), degrees, np.nan)
+    if convention == "to":
         degrees = degrees + 180
+    elif convention == "cartesian":
+        degrees = 270 - degrees
     degrees = (degrees - 360 * np.floor(degrees / 360)).astype(np.float32, copy=False)
     return np.where(degrees >= 360, np.float32(0), degrees)

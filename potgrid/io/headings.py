@@ -1,0 +1,141 @@
+"""Names, units and positions from the lines above a table's data."""
+
+import csv
+import re
+from dataclasses import dataclass
+
+from potgrid.io.naming import key
+from potgrid.io.numerals import is_number
+
+COMMENT_MARKS = ("#", "%", "//", "!")
+_UNITS = re.compile(
+    r"|-|[(\[].*[)\]]|yr|mo|dy|hr|mn|c?m|mm|ft|s|sec|met(er|re)s?|seconds?|°.*|deg.*|rad(ians?)?|%"
+    r"|\w+/\w+|m s\S+|[hkm]?pa|kts?|knots|nmi|utc|hz|kn|ts|rn|yyyy.*|dd[-/.]mm.*|hh:mm.*",
+    re.IGNORECASE,
+)
+_UNIT_SUFFIX = re.compile(r".+[_ ](c?m|mm|ft|deg|degrees|rad)", re.IGNORECASE)
+_BRACKETED = re.compile(r"(.*?\S)\s*[(\[]([^()\[\]]*)[)\]]")
+_WORD = re.compile(r'"[^"]*"|[(\[][^)\]]*[)\]]|\S+')
+_FAMILIAR = re.compile(r"time|date|year|yy|hs|swh|hm0|wvht|wave|dir")
+
+
+@dataclass
+class Heading:
+    text: str
+    """As written; empty if the table has no headings."""
+    units: str = ""
+    long_name: str = ""
+    standard_name: str = ""
+
+    @property
+    def name(self) -> str:
+        match = _BRACKETED.fullmatch(self.text)
+        return match[1] if match else self.text
+
+
+def read_headings(preamble: list[str], separator: str, kinds: list[str]) -> list[Heading]:
+    """One heading a column, from the likeliest of the last lines above the data."""
+    lines = [line for line in preamble if re.search(r"[^\W_]", line)][-6:]
+    rows = [_cells(_uncommented(line), separator, kinds) for line in lines]
+    scores = [_score(row, line, kinds) for row, line in zip(rows, lines, strict=True)]
+    if not any(scores):
+        return [Heading("") for _ in kinds]
+    chosen = max(range(len(rows)), key=lambda i: (scores[i], i))
+    headings = [Heading(text, _own_units(text)) for text in rows[chosen]]
+    for row in rows[chosen + 1 :]:
+        if len(row) == len(headings) and _is_units(row):
+            for heading, units in zip(headings, row, strict=True):
+                heading.units = heading.units or units.strip("()[] -")
+    _describe(headings, [_cells(_uncommented(line), ",", []) for line in preamble])
+    return headings + [Heading("") for _ in kinds[len(headings) :]]
+
+
+def _uncommented(line: str) -> str:
+    return re.sub(r"^\s*(#+|%+|//|!)", "", line)
+
+
+def _cells(line: str, separator: str, kinds: list[str]) -> list[str]:
+    if separator != " ":
+        cells = [
+            c.strip().strip("'")
+            for c in next(
+                csv.reader([line[:100_000]], delimiter=separator, skipinitialspace=True), []
+            )
+        ]
+        while len(cells) > len(kinds) and not cells[-1]:
+            cells.pop()
+        return cells
+    if len(kinds) == 1:
+        return [line.strip().strip('"')]
+    words = _WORD.findall(line)
+    with_units = re.findall(r'"[^"]*"|[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])?', line)
+    for cells in (with_units, words, re.split(r"\s{2,}|\t", line.strip())):
+        cells = [cell.strip('"') for cell in cells]
+        # The day and the clock are two cells, and often have one heading.
+        if len(cells) == len(kinds) - 1 and "clock" in kinds[1:]:
+            cells.insert(kinds.index("clock", 1), "")
+        if len(cells) == len(kinds):
+            return cells
+    return []
+
+
+def _score(row: list[str], line: str, kinds: list[str]) -> int:
+    """0 for a line that cannot be the headings."""
+    needed = max((i + 1 for i, kind in enumerate(kinds) if kind != "missing"), default=0)
+    filled = sum(map(bool, row))
+    is_comment = line.lstrip().startswith(COMMENT_MARKS)
+    if len(row) < needed or not filled or all(is_number(cell) for cell in row if cell):
+        return 0
+    is_title = filled == 1 < needed and row[0] and "clock" not in kinds
+    if is_title or filled < len(row) / 2 or (is_comment and len(row) > len(kinds)):
+        return 0
+    if _is_units(row):
+        return 1
+    familiar = len(row) > 1 and any(_FAMILIAR.match(cell.lower()) for cell in row)
+    return 2 + 2 * (not is_comment) + 3 * (familiar and filled >= needed - 1)
+
+
+def _is_units(row: list[str]) -> bool:
+    # NDBC's "YY MM DD hh mm" is names, though "mm" is also a unit.
+    return sum(bool(_UNITS.fullmatch(cell)) for cell in row) > 0.7 * len(row)
+
+
+def is_unit(text: str) -> bool:
+    """Whether what a heading has in brackets is a unit, and not a remark."""
+    remark = r"swell|wind|\bsea\b|total|max|mean|peak|from|\bto\b|toward|nautical|cartesian"
+    return not re.search(remark, text.lower()) and (bool(_UNITS.fullmatch(text)) or len(text) < 8)
+
+
+def _own_units(text: str) -> str:
+    if match := _BRACKETED.fullmatch(text):
+        return match[2].strip()
+    suffix = _UNIT_SUFFIX.fullmatch(text)
+    # A capital is more often a site, as in hs_M.
+    return suffix[1] if suffix and suffix[1].islower() else ""
+
+
+def _describe(headings: list[Heading], rows: list[list[str]]) -> None:
+    """Use a list of the columns above them, headed "name, standard_name, long_name, units"."""
+    fields: list[str] = []
+    by_name = {heading.name: heading for heading in headings if heading.name}
+    for row in rows:
+        if "units" in map(key, row[1:]):
+            fields = [key(cell) for cell in row]
+        elif row and row[0] in by_name and len(row) == len(fields):
+            said = {field: cell for field, cell in zip(fields, row, strict=True) if cell != "-"}
+            heading = by_name[row[0]]
+            heading.units = heading.units or said.get("units", "")
+            heading.long_name = said.get("longname", "")
+            heading.standard_name = said.get("standardname", "")
+
+
+def stated_position(preamble: list[str]) -> dict[str, float]:
+    """The first latitude and longitude given in decimal degrees, as in "LATITUDE:15.5"."""
+    found = {}
+    for axis, pattern in (("latitude", r"lat(?:itude)?"), ("longitude", r"lon(?:g|gitude)?")):
+        match = re.search(
+            rf"\b{pattern} ?[:=] ?(-?\d+\.\d+) ?°? ?([NSEW]\b)?", "\n".join(preamble), re.IGNORECASE
+        )
+        if match:
+            found[axis] = float(match[1]) * (-1 if (match[2] or "").upper() in ("S", "W") else 1)
+    return found if len(found) == 2 and abs(found["latitude"]) <= 90 else {}

@@ -1,0 +1,165 @@
+"""One view of the variables in a NetCDF file, a Zarr store or a table, with nothing decoded."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from potgrid.errors import PotgridError
+from potgrid.io.netcdf import netcdf_file
+
+Index = tuple[int | slice, ...]
+# Axes up to this long are read along with the header, which saves opening each file twice.
+_SHORT_AXIS = 20_000
+
+
+@dataclass(frozen=True)
+class OnDisk:
+    """Where an array is. It holds no open file, so it can be sent to any worker."""
+
+    path: Path
+    form: str
+    name: str
+
+    def read(self, index: Index) -> NDArray[Any]:
+        with naming_faults(self.path):
+            if self.form == "zarr":
+                import zarr
+
+                return np.asarray(zarr.open_array(self.path / self.name, mode="r")[index])
+            with netcdf_file(self.path) as file:
+                return np.asarray(file.variables[self.name][index or ...])
+
+
+@dataclass
+class InMemory:
+    """An array, or the means to make it when it is first needed."""
+
+    values: NDArray[Any] | Callable[[], NDArray[Any]]
+
+    def read(self, index: Index) -> NDArray[Any]:
+        if callable(self.values):
+            self.values = self.values()
+        return np.array(self.values[index])
+
+
+@dataclass
+class Field:
+    name: str
+    dims: tuple[str, ...]
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    attrs: dict[str, Any]
+    data: OnDisk | InMemory
+    chunks: tuple[int, ...] | None = None
+    """Of the storage; None if the array is stored in one run."""
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        return dict(zip(self.dims, self.shape, strict=True))
+
+    @property
+    def is_numeric(self) -> bool:
+        return self.dtype.kind in "fiu"
+
+    def text(self, key: str) -> str:
+        return str(self.attrs.get(key, "")).strip()
+
+    def read(self) -> NDArray[Any]:
+        return self.data.read(())
+
+    def strings(self) -> tuple[tuple[str, ...], NDArray[np.str_]]:
+        """The dimensions and values of a field of text, be it stored as strings or characters."""
+        values, dims = self.read(), self.dims
+        if self.dtype == "S1" and dims:
+            values = np.ascontiguousarray(values).view(f"S{max(1, self.shape[-1])}")[..., 0]
+            dims = dims[:-1]
+        words = [_as_text(item).split("\0")[0].strip() for item in values.ravel().tolist()]
+        return dims, np.array(words, str).reshape(values.shape)
+
+
+def _as_text(item: object) -> str:
+    if not isinstance(item, bytes):
+        return str(item)
+    try:
+        return item.decode()
+    except UnicodeDecodeError:
+        return item.decode("latin-1")
+
+
+@dataclass
+class Store:
+    path: Path
+    form: str
+    fields: dict[str, Field]
+    attrs: dict[str, Any] = field(default_factory=dict)
+
+    def named_by(self, owner: Field, key: str) -> list[Field]:
+        """The fields that an attribute such as `coordinates` lists."""
+        names = owner.text(key).replace(",", " ").replace(":", " ").split()
+        return [self.fields[name] for name in names if name in self.fields]
+
+
+@contextmanager
+def naming_faults(path: Path) -> Iterator[None]:
+    """Each codec and library has errors of its own, and none of them names the file."""
+    try:
+        yield
+    except (PotgridError, MemoryError):
+        raise
+    except Exception as error:
+        cause = getattr(error, "strerror", None) or error
+        raise PotgridError(
+            f"{path} cannot be read ({cause}); it may be truncated or corrupt, so fetch it again."
+        ) from error
+
+
+def open_netcdf(path: Path) -> Store:
+    fields = {}
+    with naming_faults(path), netcdf_file(path) as file:
+        for name, variable in file.variables.items():
+            attrs, dims, shape = variable.__dict__, variable.dimensions, variable.shape
+            is_axis = dims in ((), (name,)) or " since " in str(attrs.get("units"))
+            data: OnDisk | InMemory = OnDisk(path, "netcdf", name)
+            if is_axis and math.prod(shape) <= _SHORT_AXIS:
+                data = InMemory(np.asarray(variable[...]))
+            layout = variable.chunking()
+            chunks = tuple(layout) if isinstance(layout, list) else None
+            fields[name] = Field(name, dims, shape, np.dtype(variable.dtype), attrs, data, chunks)
+        if not fields and file.groups:
+            raise PotgridError(
+                f"{path} keeps its variables in groups ({', '.join(file.groups)}); "
+                "write the one to analyse to a file of its own."
+            )
+        return Store(path, "netcdf", fields, file.__dict__)
+
+
+def open_zarr(path: Path) -> Store:
+    with naming_faults(path):
+        # Consolidated metadata can be stale after an append, and gains little on a local disk.
+        raw = xr.open_dataset(
+            path, engine="zarr", decode_cf=False, consolidated=False, create_default_indexes=False
+        )
+    fields = {
+        str(name): Field(
+            str(name),
+            tuple(map(str, variable.dims)),
+            variable.shape,
+            variable.dtype,
+            dict(variable.attrs),
+            OnDisk(path, "zarr", str(name)),
+            variable.encoding.get("chunks"),
+        )
+        for name, variable in raw.variables.items()
+    }
+    return Store(path, "zarr", fields, dict(raw.attrs))
