@@ -1,6 +1,7 @@
 """Maps of a result: one quantity, or panels of it."""
 
 import math
+import textwrap
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -34,9 +35,10 @@ _NAMES = {
     "rate": "Storms above the threshold",
     "status": "Status",
 }
-_COLOUR_MAPS = {"interval_width": "magma_r", "threshold": "cividis", "shape": "RdBu_r"}
+COLOUR_MAPS = {"interval_width": "plasma", "shape": "RdBu_r"}
 _FAILED: dict[str, Any] = {"facecolor": "white", "edgecolor": "#6b7580", "hatch": "xxxx"}
 _MOST_PANELS = 72
+_LETTERS_AN_INCH = 12
 
 
 def result_map(
@@ -58,9 +60,10 @@ def result_map(
     """
     layout, values, land = _prepare(result, quantity, where)
     colours = _colours(values, quantity, limits, cmap)
-    ax = new_axes(ax, _panel_size(layout, 5.0, extra=(2.0, 1.2)))
+    ax = new_axes(ax, _panel_size(layout, 5.0, extra=(1.8, 1.2)))
     _draw(ax, layout, values, land, colours, coastlines_within(layout) if coastlines else [])
-    ax.set_title(plain(_title(result, values, quantity, where)), loc="left")
+    room = ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
+    ax.set_title(_title(result, values, quantity, where, room), loc="left", fontsize=11)
     _add_colour_bar([ax], values, quantity, colours)
     if handles := _legend_handles(values, land, colours):
         # Anchored in inches below the axis labels, so that it clears them at any size.
@@ -105,7 +108,7 @@ def result_maps(
             ax.label_outer()
     figure = panels[0].figure
     if axes is None:
-        figure.suptitle(plain(_title(result, values, quantity, where)))
+        figure.suptitle(_title(result, values, quantity, where, 0.9 * figure.get_figwidth()))
     _add_colour_bar(list(panels), values, quantity, colours)
     if handles := _legend_handles(values, land, colours):
         place = "outside lower center" if figure.get_constrained_layout() else "lower center"
@@ -186,7 +189,7 @@ def _colours(
         ends = colour_range(finite)
     if ends[0] == ends[1]:
         ends = ends + np.array([-0.05, 0.05]) * (abs(ends[0]) or 1)
-    name = cmap or _COLOUR_MAPS.get(_stem(quantity), "viridis")
+    name = cmap or COLOUR_MAPS.get(_stem(quantity), "viridis")
     return ScalarMappable(Normalize(*ends), name)
 
 
@@ -268,7 +271,8 @@ def _panel_size(
 
 
 def _new_panels(layout: Layout, count: int) -> NDArray[Any]:
-    rows = math.ceil(count / (4 if count <= 16 else 6))
+    width, height = _panel_size(layout, 1.0)
+    rows = math.ceil(count / (6 if count > 16 or height > 1.3 * width else 4))
     columns = math.ceil(count / rows)
     width, height = _panel_size(layout, 3.6 if rows == 1 else 2.8, extra=(0.1, 0.35))
     figure = plt.figure(figsize=(columns * width + 1.6, rows * height + 1), layout="compressed")
@@ -280,7 +284,9 @@ def _name(values: xr.DataArray, quantity: str) -> str:
     return _NAMES.get(_stem(quantity), own)
 
 
-def _title(result: xr.Dataset, values: xr.DataArray, quantity: str, where: dict[str, Any]) -> str:
+def _title(
+    result: xr.Dataset, values: xr.DataArray, quantity: str, where: dict[str, Any], inches: float
+) -> str:
     what = selection.subject(result)
     if "return_period" in values.coords and values.return_period.ndim == 0:
         what = f"{selection.label_text(values, 'return_period')} {what}"
@@ -288,12 +294,12 @@ def _title(result: xr.Dataset, values: xr.DataArray, quantity: str, where: dict[
     parts = [selection.label_text(values, dim) for dim in chosen]
     if _stem(quantity) != "return_level":
         parts.insert(0, _name(values, quantity).lower())
-    return "\n".join(selection.sentence(line) for line in (what, ", ".join(parts)) if line)
+    lines = [selection.sentence(line) for line in (what, ", ".join(parts)) if line]
+    letters = max(16, int(_LETTERS_AN_INCH * inches))
+    return plain("\n".join(textwrap.fill(line, letters) for line in lines))
 
 
-def _add_colour_bar(
-    axes: list[Axes], values: xr.DataArray, quantity: str, colours: ScalarMappable
-) -> None:
+def _add_colour_bar(axes: list[Axes], values: xr.DataArray, quantity: str, colours: Any) -> None:
     if "flag_values" in values.attrs or not np.isfinite(values).any():
         return
     below, above = (values < colours.norm.vmin).any(), (values > colours.norm.vmax).any()

@@ -58,7 +58,7 @@ def sector_rose(
         handles += polar.plot(circle, np.full(181, overall), "--", color=PALETTE[1], label=label)
     missing = angle[~np.isfinite(levels.values[-1])]
     if missing.size:
-        radius = np.full(missing.size, (ticks[0] + ticks[-1]) / 2)
+        radius = np.full(missing.size, 0.6 * ticks[0] + 0.4 * ticks[-1])
         handles += polar.plot(missing, radius, "x", color="#6b7580", label="No estimate")
     _frame(
         polar, ticks, angle[np.nan_to_num(levels.values[-1], nan=-np.inf).argmin()] + width[0] / 2
@@ -94,15 +94,17 @@ def _prepare(
 
 
 def _radial_ticks(levels: np.ndarray, bounds: np.ndarray, overall: float) -> np.ndarray:
-    """From zero where that suits the data. One very wide interval runs off the edge."""
+    """The centre, the rings and the rim. One very wide interval runs off the rim."""
     shown = np.append(levels, overall)
     shown = shown[np.isfinite(shown)]
     if shown.size == 0:
         return np.array([0.0, 1.0])
-    low = min(0.0, shown.min() - 0.2 * np.ptp(shown)) if shown.min() <= 0 else 0.0
+    low = shown.min() - 0.2 * (np.ptp(shown) or 1) if shown.min() <= 0 else 0.0
     reach = np.max(bounds[np.isfinite(bounds)], initial=shown.max())
     high = min(reach, low + 1.5 * (shown.max() - low))
-    return np.asarray(MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high))
+    high += 0.03 * (high - low)
+    rings = np.asarray(MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(low, high))
+    return np.array([low, *rings[(rings > low) & (rings < high)], high])
 
 
 def _frame(polar: Any, ticks: np.ndarray, label_angle: float) -> None:
@@ -114,7 +116,7 @@ def _frame(polar: Any, ticks: np.ndarray, label_angle: float) -> None:
     polar.set_rlabel_position(np.degrees(label_angle))
     polar.tick_params(axis="y", labelsize="small")
     polar.grid(color=GRID, linewidth=0.6)
-    polar.spines["polar"].set_color(GRID)
+    polar.spines["polar"].set_visible(False)
 
 
 def _title(result: xr.Dataset, levels: xr.DataArray, where: dict[str, Any]) -> str:

@@ -52,7 +52,7 @@ def index_of(result: xr.Dataset, dim: str, label: Any) -> int:
     else:
         matches = [i for i, own in enumerate(labels) if np.ndim(label) == 0 and own == label]
     if not matches:
-        shown = [_text(own) for own in labels[:12]] + ["..."] * (labels.size > 12)
+        shown = [value_text(own) for own in labels[:12]] + ["..."] * (labels.size > 12)
         raise PotgridError(f"{dim}={label!r} is not in the result; choose from {', '.join(shown)}.")
     return matches[0]
 
@@ -71,25 +71,25 @@ def require_only(data: xr.DataArray, dims: tuple[Hashable, ...]) -> xr.DataArray
 
 def label_text(data: xr.Dataset | xr.DataArray, name: Hashable) -> str:
     """Words for the scalar coordinate `name`, such as "from 255–285°" or "40°N"."""
-    value = data[name].values[()]
+    value: Any = data[name].values[()]
     if name in ("sector", "bin") and f"{name}_start" in data.coords:
-        span = "–".join(_text(data[f"{name}_{edge}"].values[()]) for edge in ("start", "end"))
+        span = "–".join(value_text(data[f"{name}_{edge}"].values[()]) for edge in ("start", "end"))
         units = data[name].attrs.get("units", "")
         return f"from {span}°" if name == "sector" else f"{span} {units}".strip()
     if name == "month":
         return calendar.month_name[int(value)]
     if name == "season":
-        return _text(value)
+        return value_text(value)
     if name == "return_period":
-        return f"{_text(value)}-{data[name].attrs.get('units', 'year')}"
+        return f"{value_text(value)}-{data[name].attrs.get('units', 'year')}"
     for axis in ("latitude", "longitude"):
         position = find_position(data, axis)
         if position is not None and position.name == name:
             return degrees_text(value, axis)
-    return f"{name} {_text(value)}"
+    return f"{name} {value_text(value)}"
 
 
-def _text(value: Any) -> str:
+def value_text(value: Any) -> str:
     if isinstance(value, bytes):
         return value.decode(errors="replace")
     return f"{value:.7g}" if isinstance(value, float | np.floating) else str(value)

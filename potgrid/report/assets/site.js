@@ -1,0 +1,120 @@
+// The chosen cell: its tables, and where its pictures go.
+
+const LETTERS = "abcdefghijklmnopqrstuvwxyz";
+const hasIntervals = () => has("return_level_upper") && report.arrays.return_level_upper.values.some(finite);
+const percent = (share) => (finite(share) ? `${(100 * share).toFixed(1)}%` : DASH);
+
+function levelTable(cell) {
+  const columns = hasIntervals() ? ["", "_lower", "_upper"] : [""];
+  const bound = (side) => withUnits(`${side} ${short(100 * report.confidence)}% bound`);
+  const headings = ["Return period", withUnits("Level"), bound("Lower"), bound("Upper")];
+  const rows = report.periods.map((period, i) => [
+    `${short(period)} ${period === 1 ? "year" : "years"}`,
+    ...columns.map((end) => shown(`return_level${end}`, cell, i)),
+  ]);
+  return table({ id: "levels", class: "levels" }, headings.slice(0, columns.length + 1), rows);
+}
+
+function fitFacts(cell) {
+  const facts = [
+    ["threshold", "Threshold", (text) => inUnits(text)],
+    ["scale", "Scale", (text) => inUnits(text)],
+    ["shape", "Shape"],
+    ["n_peaks", "Storms in the fit"],
+    ["rate", "Storms a year"],
+    ["largest_peak", report.lowerTail ? "Lowest observed" : "Largest observed", (text) => inUnits(text)],
+    ["observed_years", "Years observed"],
+    ["coverage", "Data coverage", () => percent(value("coverage", cell))],
+  ];
+  return html("dl", { class: "facts" }, facts
+    .filter(([name]) => finite(value(name, cell)))
+    .map(([name, title, dress = (text) => text]) =>
+      html("div", {}, html("dt", {}, title), html("dd", { id: `fact-${name}` }, dress(shown(name, cell))))));
+}
+
+function siteNotes(cell) {
+  const status = value("status", cell);
+  if (status) return html("p", { class: "note stop" }, `No return levels here: ${statusText(status)}.`);
+  return cautionsIn(value("warnings", cell)).map((words) => html("p", { class: "note" }, `Caution: ${words}.`));
+}
+
+function conditionTable(condition, cell, period) {
+  const { prefix, labels } = condition;
+  const notes = [];
+  const letter = (words) => LETTERS[(notes.includes(words) ? notes.indexOf(words) : notes.push(words) - 1) % 26];
+  const hasDesign = has(`${prefix}design_level`);
+  const rows = labels.map((name, k) => {
+    const status = value(`${prefix}status`, cell, k);
+    const remarks = status ? [`no fit: ${statusText(status)}`] : cautionsIn(value(`${prefix}warnings`, cell, k));
+    const levels = report.periods.map((_, i) => [
+      html("b", {}, shown(`${prefix}return_level`, cell, i * labels.length + k)),
+      html("small", {}, intervalText(prefix, cell, i * labels.length + k)),
+    ]);
+    return [
+      [sentence(name.replace(/^from (?=\d+(\.\d+)?–)/, "")), html("sup", {}, remarks.map(letter).join(""))],
+      percent(value(`${prefix}share`, cell, k)),
+      status ? DASH : shown(`${prefix}n_peaks`, cell, k),
+      shown(`${prefix}maximum`, cell, k),
+      ...levels,
+      ...(hasDesign ? [shown(`${prefix}design_level`, cell, period * labels.length + k)] : []),
+    ];
+  });
+  const total = (title, name) =>
+    has(name) && [title, "", "", "", ...report.periods.map((_, i) => html("b", {}, shown(name, cell, i))), ...(hasDesign ? [""] : [])];
+  const footer = [
+    total("All storms", "return_level"),
+    total("Composite", `${prefix}composite_level`),
+    total("Combined period", `${prefix}combined_period`),
+  ];
+  const headings = [
+    condition.edges ? "Coming from" : sentence(condition.title), "Time", "Storms", "Largest",
+    ...report.periods.map((_, i) => periodName(i)),
+    ...(hasDesign ? [["Design", html("br"), periodName(period)]] : []),
+  ];
+  return html(
+    "div",
+    { class: "condition-table" },
+    html("h3", {}, withUnits(`Levels by ${condition.title}`) + (hasIntervals() ? `, with ${intervalName}s` : "")),
+    table({ id: `${prefix}table` }, headings, rows, footer.filter(Boolean)),
+    html("p", { class: "footnotes" }, notes.map((words, i) => html("span", {}, html("sup", {}, LETTERS[i]), `${sentence(words)}. `))),
+  );
+}
+
+function conditionPart(condition, cell, period) {
+  const isCrossed = condition.title.includes(" and ");
+  const picture = !isCrossed && (condition.edges ? rose : classChart)(condition, cell, period);
+  return html("div", { class: "condition" }, picture, conditionTable(condition, cell, period));
+}
+
+function heldOutTable(cell) {
+  const { methods, periods } = report.heldOut;
+  const rows = periods.flatMap((period, i) =>
+    methods.map((method, m) => [
+      m ? "" : `${short(period)}-year`,
+      method,
+      ...["exceedances", "expected_exceedances", "quantile_score"].map((name) => shown(name, cell, i * methods.length + m)),
+    ]));
+  const headings = ["Level", "Method", "Exceeded", "Expected", withUnits("Quantile score")];
+  return table({ id: "held-out-site", class: "two-names" }, headings, rows);
+}
+
+function drawSite({ cell, period }) {
+  const hasData = value("status", cell) !== report.noData;
+  for (const node of document.querySelectorAll(".site-name")) node.textContent = report.names[cell] || "this site";
+  fill("site-notes", siteNotes(cell));
+  fill("site-levels", !value("status", cell) && levelTable(cell));
+  fill("site-facts", hasData && fitFacts(cell));
+  fill("site-curve", hasData && returnCurve(cell));
+  fill("site-sensitivity", hasData && sensitivity(cell, period));
+  fill("site-conditions", hasData ? report.conditions.map((c) => conditionPart(c, cell, period)) : siteNotes(cell));
+  if (report.heldOut) fill("site-held-out", heldOutTable(cell));
+}
+
+function allSitesTable(link) {
+  const rows = range(cellCount).map((cell) => [
+    link(cell),
+    ...report.periods.map((_, i) => [html("b", {}, shown("return_level", cell, i)), html("small", {}, intervalText("", cell, i))]),
+  ]);
+  const headings = ["Site", ...report.periods.map((_, i) => withUnits(periodName(i)))];
+  return table({}, headings, rows);
+}

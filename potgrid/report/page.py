@@ -1,0 +1,122 @@
+"""Writing the report: one HTML file with its data, styles and scripts inside."""
+
+import base64
+import hashlib
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+import xarray as xr
+from markupsafe import Markup
+
+from potgrid._version import __version__
+from potgrid.analysis.metadata import require_kind
+from potgrid.errors import PotgridError
+from potgrid.io.atomic import PathLike, check_target, replacing
+from potgrid.plot.selection import sentence, subject
+from potgrid.report import prose
+from potgrid.report.held_out import held_out_summary, matching_validation
+from potgrid.report.payload import (
+    build_payload,
+    condition_sets,
+    condition_title,
+    level_decimals,
+    shown_variables,
+)
+from potgrid.report.sites import Sites
+from potgrid.report.summary import counted, flagged_cells, key_figures, record_span
+
+_SCRIPTS = ("data.js", "charts.js", "map.js", "site.js", "main.js")
+# Up to these numbers of cells, the page has a table of them all, and a menu of them.
+_MOST_IN_TABLE, _MOST_IN_MENU = 40, 2000
+
+
+def write_report(
+    result: xr.Dataset,
+    path: PathLike,
+    *,
+    validation: xr.Dataset | None = None,
+    title: str | None = None,
+    overwrite: bool = False,
+) -> None:
+    """Write a result of `analyze` as one HTML file that needs no network.
+
+    It has a map, each cell's curves and tables, the flagged cells, and the method and settings.
+    `validation`, from `validate` on the same data, adds a section on held-out years. The file
+    appears whole or not at all, and replaces an earlier one only with `overwrite`.
+    """
+    target = check_report_path(path, overwrite=overwrite)
+    result = _whole(result)
+    if validation is not None:
+        validation = matching_validation(validation, result).compute()
+    page = _render(result[list(shown_variables(result))].compute(), validation, title)
+    with replacing(target, overwrite=overwrite) as temporary:
+        temporary.write_text(page, encoding="utf-8", errors="replace", newline="\n")
+
+
+def check_report_path(path: PathLike, *, overwrite: bool = False) -> Path:
+    """Raise now if `write_report` would refuse this path."""
+    if Path(path).suffix.lower() not in (".html", ".htm"):
+        raise PotgridError(f"the report {path} must end in .html.")
+    return check_target(path, overwrite=overwrite)
+
+
+def _whole(result: Any) -> xr.Dataset:
+    """The result with a dimension of ascending return periods, even if one was selected."""
+    require_kind(result, "levels", "analyze")
+    if "return_level" not in result or "status" not in result or result.status.size == 0:
+        raise PotgridError(
+            "result needs return_level, status and at least one cell; pass it whole."
+        )
+    if "return_period" not in result.dims:
+        along = [n for n in result if "_level" in str(n) or str(n).endswith("combined_period")]
+        periods = result.return_period.expand_dims("return_period").variable
+        result = result.drop_vars("return_period").assign_coords(return_period=periods)
+        result = result.assign({n: result[n].expand_dims("return_period") for n in along})
+    return result.sortby("return_period")
+
+
+def _render(result: xr.Dataset, validation: xr.Dataset | None, title: str | None) -> str:
+    sites = Sites.of(result)
+    decimals = level_decimals(result, sites)
+    flags = flagged_cells(result, sites)
+    payload = build_payload(result, sites, decimals, validation)
+    payload["flagged"] = [flag.cells for flag in flags]
+    if validation is not None:
+        payload["heldOut"] = held_out_summary(validation, sites, int(np.median(decimals)))
+    script = '"use strict";\n' + "\n".join(_asset(name) for name in _SCRIPTS)
+    where = payload["names"][0] if sites.count == 1 else counted(sites.count, "cell")
+    gridded = sites.layout is not None and sites.layout.corners is not None
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    return environment.from_string(_asset("report.html")).render(
+        title=title or f"Return levels of {subject(result)}",
+        subtitle=" · ".join(
+            filter(None, [title and sentence(subject(result)), where, record_span(result)])
+        ),
+        figures=key_figures(result, sites, decimals),
+        cell_count=sites.count,
+        has_map=sites.layout is not None,
+        site_table=1 < sites.count <= _MOST_IN_TABLE and not gridded,
+        site_menu=sites.layout is None or sites.count <= _MOST_IN_MENU,
+        reading=prose.reading_guide(result),
+        conditions=" and ".join(condition_title(s) for s in condition_sets(result) if len(s) == 1),
+        flags=flags,
+        held_out=payload.get("heldOut"),
+        method=prose.method_paragraphs(result),
+        recipe=prose.recipe(result),
+        settings=prose.settings(result),
+        version=__version__,
+        payload=payload,
+        style=Markup(_asset("report.css")),
+        script=Markup(script),
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+    )
+
+
+def _asset(name: str) -> str:
+    return (files("potgrid.report") / "assets" / name).read_text(encoding="utf-8")

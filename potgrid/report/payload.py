@@ -1,0 +1,154 @@
+"""The numbers inside the page, rounded to the digits that it shows and compressed."""
+
+import base64
+import itertools
+import zlib
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib import colormaps
+from matplotlib.colors import to_hex
+from numpy.typing import NDArray
+
+from potgrid.analysis.flags import PLAIN_WORDS, Status
+from potgrid.errors import PotgridError
+from potgrid.plot.maps import COLOUR_MAPS
+from potgrid.plot.selection import CONDITIONS, label_text, prefix_for
+from potgrid.plot.style import units_text
+from potgrid.report.sites import Sites
+
+# Variables in the units of the data, whose decimals depend on the cell.
+_LEVELS = (
+    "return_level", "return_level_lower", "return_level_upper", "threshold", "scale", "band_lower",
+    "band_upper", "largest_peak", "candidate_threshold", "candidate_scale",
+)  # fmt: skip
+_DECIMALS = {
+    "shape": 3, "rate": 2, "n_peaks": 0, "observed_years": 1, "coverage": 3, "goodness_of_fit": 2,
+    "threshold_at_end": 0, "status": 0, "warnings": 0, "candidate_shape": 4, "candidate_rate": 3,
+    "candidate_weight": 3,
+}  # fmt: skip
+_CONDITION_LEVELS = (
+    "return_level", "return_level_lower", "return_level_upper", "threshold", "maximum",
+    "design_level", "composite_level",
+)  # fmt: skip
+_CONDITION_DECIMALS = {
+    "shape": 3, "n_peaks": 0, "status": 0, "warnings": 0, "share": 3, "combined_period": 2,
+}  # fmt: skip
+_HELD_OUT_DECIMALS = {"exceedances": 0, "expected_exceedances": 1}
+# Browsers give up on a page somewhere beyond this.
+_MOST_NUMBERS = 100_000_000
+
+
+def condition_sets(result: xr.Dataset) -> list[tuple[str, ...]]:
+    """The dimensions of each conditional result, such as ("sector",) and ("sector", "season")."""
+    dims = [dim for dim in CONDITIONS if dim in result.dims]
+    sets = [s for n in (1, 2) for s in itertools.combinations(dims, n)]
+    return [s for s in sets if f"{prefix_for(s)}return_level" in result]
+
+
+def condition_title(dims: tuple[str, ...]) -> str:
+    return " and ".join("direction" if dim == "sector" else dim for dim in dims)
+
+
+def shown_variables(result: xr.Dataset) -> dict[str, int | None]:
+    """The variables that go in the page and their decimals: None for those of a level."""
+    wanted = dict.fromkeys(_LEVELS) | _DECIMALS
+    for dims in condition_sets(result):
+        own = dict.fromkeys(_CONDITION_LEVELS) | _CONDITION_DECIMALS
+        wanted |= {prefix_for(dims) + name: decimals for name, decimals in own.items()}
+    shown = {name: decimals for name, decimals in wanted.items() if name in result}
+    numbers = sum(result[name].size for name in shown)
+    if numbers > _MOST_NUMBERS:
+        raise PotgridError(
+            f"result has {result.status.size:,} cells and {numbers:,} numbers to show, more than a "
+            f"browser can open ({_MOST_NUMBERS:,}); report on a part, chosen with isel or sel."
+        )
+    return shown
+
+
+def level_decimals(result: xr.Dataset, sites: Sites) -> NDArray[np.int64]:
+    """Per cell, decimals that resolve a thirtieth of the tail's scale: centimetres for waves.
+
+    All cells share one count, but for those whose values are smaller by orders of magnitude.
+    """
+    size = np.abs(sites.flat(result.return_level.max("return_period")))
+    scale = sites.flat(result.scale) if "scale" in result else size / 10
+    with np.errstate(divide="ignore", invalid="ignore"):
+        own = np.ceil(-np.log10(scale / 30))
+        most = np.nan_to_num(5 - np.floor(np.log10(size)), nan=30, posinf=30, neginf=30)
+    known = np.isfinite(own)
+    usual = np.ceil(np.median(own[known])) if known.any() else 2
+    chosen = np.minimum(np.where(known & (own > usual + 1), own, usual), most)
+    return np.clip(chosen, -30, 30).astype(np.int64)
+
+
+def build_payload(
+    result: xr.Dataset, sites: Sites, decimals: NDArray[np.int64], validation: xr.Dataset | None
+) -> dict[str, Any]:
+    arrays = {"decimals": _packed(decimals, 0)}
+
+    def add(name: str, data: xr.DataArray, digits: int | None, extra: int = 0) -> None:
+        order = ("return_period", *CONDITIONS, "method", "band_period", "rank", "candidate")
+        values = sites.flat(data, tuple(dim for dim in order if dim in data.dims))
+        scaled = values * 10.0 ** (decimals + extra if digits is None else digits)
+        arrays[name] = _packed(scaled, digits) | {"extra": extra}
+
+    for name, digits in shown_variables(result).items():
+        add(name, result[name], digits, extra=int(name.endswith("scale")))
+    if validation is not None:
+        for name, digits in _HELD_OUT_DECIMALS.items():
+            add(name, validation[name], digits)
+        add("quantile_score", validation.quantile_score, None, extra=2)
+    return {
+        "names": sites.names(),
+        "map": sites.geometry(),
+        "periods": result.return_period.values.tolist(),
+        "bandPeriods": result.band_period.values.tolist() if "band_lower" in result else [],
+        "units": level_units(result),
+        "confidence": float(result.attrs.get("confidence", 0.95)),
+        "lowerTail": result.attrs.get("tail") == "lower",
+        "annual": result.attrs.get("period_convention") == "annual",
+        "conditions": [_condition(result, dims) for dims in condition_sets(result)],
+        "statusWords": dict(flag_words(result.status, "flag_values")),
+        "cautionWords": flag_words(result.warnings, "flag_masks") if "warnings" in result else [],
+        "noData": int(Status.NO_DATA),
+        "colours": {
+            quantity: [to_hex(colour) for colour in colormaps[name](np.linspace(0, 1, 33))]
+            for quantity, name in ({"": "viridis"} | COLOUR_MAPS).items()
+        },
+        "arrays": arrays,
+    }
+
+
+def level_units(result: xr.Dataset) -> str:
+    return units_text(result.return_level.attrs)
+
+
+def flag_words(flags: xr.DataArray, key: str) -> list[tuple[int, str]]:
+    """Each code or bit of a CF flag variable, with its meaning in plain words."""
+    meanings = str(flags.attrs.get("flag_meanings", "")).split()
+    return [
+        (int(code), PLAIN_WORDS.get(meaning, meaning.replace("_", " ")))
+        for code, meaning in zip(np.atleast_1d(flags.attrs.get(key, [])), meanings, strict=False)
+    ]
+
+
+def _condition(result: xr.Dataset, dims: tuple[str, ...]) -> dict[str, Any]:
+    labels = [[label_text(one, dim) for one in result[dim]] for dim in dims]
+    described: dict[str, Any] = {
+        "prefix": prefix_for(dims),
+        "title": condition_title(dims),
+        "labels": [", ".join(parts) for parts in itertools.product(*labels)],
+    }
+    if dims == ("sector",):
+        described["edges"] = [result[f"sector_{e}"].values.tolist() for e in ("start", "end")]
+    return described
+
+
+def _packed(scaled: NDArray[Any], decimals: int | None) -> dict[str, Any]:
+    """Whole numbers as float32, which keeps NaN, in byte planes, which compress well."""
+    with np.errstate(over="ignore"):
+        whole = np.ascontiguousarray(np.rint(scaled), "<f4")
+    planes = whole.reshape(-1, 1).view(np.uint8).T.tobytes()
+    return {"decimals": decimals, "data": base64.b64encode(zlib.compress(planes)).decode()}

@@ -1,0 +1,186 @@
+"""The method in words, and what is needed to repeat it, both from a result's attributes."""
+
+import inspect
+import json
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import xarray as xr
+
+from potgrid.analysis.analyze import analyze
+from potgrid.plot.selection import value_text
+from potgrid.report.payload import condition_sets, level_units
+
+Attrs = Mapping[Any, Any]
+
+_RULES = {
+    "window": "A storm peak is the {largest} value within {separation} on either side.",
+    "distance": "Storm peaks are local extremes, kept from the {largest} on and at least "
+    "{separation} apart.",
+    "runs": "Exceedances no more than {separation} apart form one storm, whose {largest} value is "
+    "its peak.",
+    "none": "Every value is taken as an independent event.",
+    "events": "The storms were supplied already separated.",
+}
+_SELECTORS = {
+    "blend": "Each of a range of candidate thresholds is scored by how closely the fitted "
+    "quantiles follow the storms above it (the expected quantile discrepancy of Murphy, Tawn and "
+    "Varty). The candidates' fits are averaged into one, the better scores weighing more.",
+    "eqd": "Of a range of candidate thresholds, the one whose fitted quantiles follow the storms "
+    "above it most closely is used (the expected quantile discrepancy of Murphy, Tawn and Varty).",
+    "stability": "The threshold is the lowest candidate above which the fitted parameters stay "
+    "constant within sampling error.",
+    "mrl": "The threshold is the lowest candidate above which the mean excess is linear within "
+    "sampling error.",
+    "rate": "The threshold keeps a set number of storms a year.",
+    "quantile": "The threshold is a set quantile of the storm peaks.",
+}
+_ESTIMATORS = {"mle": "maximum likelihood", "pwm": "probability-weighted moments"}
+_INTERVALS = {"delta": "the delta method", "profile": "the profile likelihood"}
+_NOT_SETTINGS = ("Conventions", "title", "history", "command", "potgrid_kind", "potgrid_format")
+
+
+def _has_intervals(attrs: Attrs) -> bool:
+    return int(attrs.get("resamples", 0)) > 0
+
+
+def reading_guide(result: xr.Dataset) -> list[str]:
+    attrs = result.attrs
+    period = float(result.return_period[-1])
+    passed = "undercut" if attrs.get("tail") == "lower" else "exceeded"
+    name, life = f"The {period:g}-year level", 25
+    if attrs.get("period_convention") == "annual":
+        meaning = f"{name} has a chance of 1 in {period:g} of being {passed} in any one year."
+        chance = 1 - (1 - 1 / period) ** life
+    else:
+        meaning = f"{name} is {passed} on average once in {period:g} years."
+        chance = -math.expm1(-life / period)
+    guide = [f"{meaning} The chance that this happens within {life} years is {chance:.0%}."]
+    if _has_intervals(attrs):
+        guide.append(
+            "The interval shows how far the level is left uncertain by a record of this length. "
+            "It does not include errors in the data, or change in the climate."
+        )
+    if result.sizes.get("candidate", 0) > 1:
+        guide.append(
+            "The tail is fitted to the storms beyond a threshold. If the levels from other "
+            "thresholds stay close to the reported one, that choice matters little."
+        )
+    return guide
+
+
+def method_paragraphs(result: xr.Dataset) -> list[tuple[str, str]]:
+    """(heading, text)."""
+    attrs = result.attrs
+    paragraphs = [
+        ("Storms", _storms(attrs)),
+        ("Threshold", _threshold(attrs, level_units(result))),
+        ("Tail", _tail(attrs)),
+        ("Intervals", _intervals(attrs)),
+    ]
+    if condition_sets(result):
+        paragraphs.append(("Classes", _conditions(attrs, "sector" in result.dims)))
+    return paragraphs
+
+
+def _storms(attrs: Attrs) -> str:
+    rule = _RULES.get(attrs.get("decluster", ""), "").format(
+        largest="lowest" if attrs.get("tail") == "lower" else "largest",
+        separation=str(attrs.get("separation", "")).replace("h", " hours"),
+    )
+    gaps = {
+        "gap": " Gaps in the record do not count as observed time.",
+        "calm": " Gaps in the record count as calm.",
+    }
+    spikes = " Isolated spikes were left out." * bool(attrs.get("drop_spikes"))
+    return rule + gaps.get(attrs.get("missing", ""), "") + spikes
+
+
+def _threshold(attrs: Attrs, units: str) -> str:
+    selector = attrs.get("selector")
+    if selector != "given":
+        return _SELECTORS.get(str(selector), f"The threshold was chosen by {selector!r}.")
+    if isinstance(attrs.get("threshold"), str):
+        return "The threshold was given for each cell."
+    return f"The threshold was set to {value_text(attrs.get('threshold'))} {units}".strip() + "."
+
+
+def _tail(attrs: Attrs) -> str:
+    estimator = str(attrs.get("estimator"))
+    sign = "−" if attrs.get("tail") == "lower" else "+"
+    formula = f"u {sign} σ((λT)^ξ − 1)/\N{WORD JOINER}ξ".replace(" ", "\N{NO-BREAK SPACE}")
+    annual = ", where T is −1/log(1 − 1/P) for a return period P"
+    return (
+        "A generalised Pareto distribution is fitted to the excesses by "
+        f"{_ESTIMATORS.get(estimator, f'the estimator {estimator!r}')}. With threshold u, scale σ, "
+        f"shape ξ and λ storms a year beyond the threshold, the level for T years is "
+        f"{formula}{annual * (attrs.get('period_convention') == 'annual')}. "
+        "A negative shape means that the tail has an end."
+    )
+
+
+def _intervals(attrs: Attrs) -> str:
+    if not _has_intervals(attrs):
+        return "None were computed."
+    level, interval = f"{100 * float(attrs['confidence']):g}%", attrs.get("interval")
+    if interval != "bootstrap":
+        source = _INTERVALS.get(str(interval), repr(interval))
+        return f"The {level} intervals come from {source}, with the threshold held fixed."
+    again = "the threshold is chosen again, " * (attrs.get("selector") != "given")
+    return (
+        f"The {level} intervals are percentiles of {attrs['resamples']} resamples. In each, whole "
+        "years are drawn with replacement (single storms, where the record is short or undated), "
+        f"{again}and a sample drawn from the new fit is fitted once more."
+    )
+
+
+def _conditions(attrs: Attrs, has_sectors: bool) -> str:
+    parts = ["Each storm belongs to the class that holds at its peak."]
+    if attrs.get("label") == "maximum":
+        parts = [
+            "A storm counts in each sector or bin that it passes through, by its extreme there."
+        ]
+    if has_sectors:
+        parts.append("Directions are those that waves or wind come from, clockwise from north.")
+    calendar = attrs.get("time_base") != "condition"
+    parts.append(f"Return periods count {'calendar years' if calendar else 'time in the class'}.")
+    if attrs.get("shape_penalty"):
+        parts.append("A class with few storms leans on the shape fitted to all storms.")
+    if attrs.get("cap_levels"):
+        parts.append("No class's level is allowed beyond that of all storms together.")
+    return " ".join(parts)
+
+
+def settings(result: xr.Dataset) -> list[tuple[str, str]]:
+    attrs = result.attrs
+    return [(str(name), value_text(attrs[name])) for name in attrs if name not in _NOT_SETTINGS]
+
+
+def recipe(result: xr.Dataset) -> str:
+    """The command that made the result, or else a call that does the same."""
+    if result.attrs.get("command"):
+        return str(result.attrs["command"])
+    keywords = inspect.signature(analyze).parameters
+    given = {name: _as_given(v) for name, v in result.attrs.items() if name in keywords}
+    # This attribute describes the result, whereas the keyword describes the input.
+    given.pop("direction_convention", None)
+    if given.get("selector") == "given":
+        del given["selector"]
+    if given.get("decluster") == "events":
+        del given["decluster"]
+    given = {"return_periods": result.return_period.values.tolist()} | given
+    arguments = ", ".join(f"{name}={value!r}" for name, value in given.items())
+    call = f"potgrid.analyze(data, {arguments})"
+    if "sectors" in given and (read_as := result.attrs.get("input_direction_convention")):
+        return f"# The input's directions were read as {read_as!r}.\n{call}"
+    return call
+
+
+def _as_given(value: Any) -> Any:
+    if isinstance(value, str) and value[:1] in ("[", "{"):
+        try:
+            return json.loads(value)
+        except ValueError:
+            return value
+    return value.item() if hasattr(value, "item") else value

@@ -1,0 +1,113 @@
+"""The cells of a result as one numbered list, with names and positions."""
+
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from potgrid.plot.coast import coastlines_within
+from potgrid.plot.layout import Layout, degrees_text, find_layout, find_position
+from potgrid.plot.selection import value_text
+
+
+@dataclass(frozen=True)
+class Sites:
+    """Cells are numbered in C order over `dims`, so that each map is one run of numbers."""
+
+    template: xr.DataArray
+    layout: Layout | None
+
+    @classmethod
+    def of(cls, result: xr.Dataset) -> "Sites":
+        layout = find_layout(result.status)
+        return cls(layout.arrange(result.status) if layout else result.status, layout)
+
+    @property
+    def dims(self) -> tuple[Hashable, ...]:
+        return self.template.dims
+
+    @property
+    def count(self) -> int:
+        return self.template.size
+
+    def flat(self, data: xr.DataArray, leading: tuple[Hashable, ...] = ()) -> NDArray[Any]:
+        """The values as (*leading, cell)."""
+        variable = data.variable.isel(self.layout.order if self.layout else {}, "ignore")
+        sizes = {dim: variable.sizes[dim] for dim in leading} | dict(self.template.sizes)
+        values = variable.set_dims(sizes).transpose(*sizes).values
+        return values.reshape(*values.shape[: len(leading)], self.count)
+
+    def names(self) -> list[str]:
+        """Such as "40°N, 9.5°W" or "station Leixões"."""
+        positions = {
+            axis: position
+            for axis in ("latitude", "longitude")
+            if (position := find_position(self.template, axis)) is not None
+        }
+        gridded = self.layout is not None and self.layout.geographic and self.layout.corners
+        placed = {p.name for p in positions.values()} | set(self.layout.dims if gridded else ())  # type: ignore[union-attr]
+        labels = self._labels([dim for dim in self.dims if dim not in placed], placed)
+        columns = [np.broadcast_to(label, self.template.shape).ravel() for label in labels]
+        for axis, position in positions.items():
+            values = _spread(position, self.template).ravel()
+            columns.append(np.array([degrees_text(value, axis) for value in values]))
+        return [", ".join(filter(None, row)) for row in zip(*columns, strict=True)] or [""]
+
+    def _labels(self, dims: list[Hashable], placed: set[Hashable]) -> list[NDArray[Any]]:
+        """Text for each of `dims`, and for any other coordinate that holds names."""
+        named = [
+            name
+            for name, coord in self.template.coords.items()
+            if coord.dtype.kind in "USOT" and name not in placed and name not in dims
+        ]
+        covered = {dim for name in named for dim in self.template[name].dims}
+        labels = []
+        for name in [*named, *(d for d in dims if d in self.template.coords or d not in covered)]:
+            coord = self.template[name]
+            prefix = "" if coord.dtype.kind in "USOT" else f"{name} "
+            texts = [prefix + value_text(value) for value in coord.values.ravel()]
+            worded = xr.DataArray(np.reshape(texts, coord.shape), dims=coord.dims)
+            labels.append(_spread(worded, self.template))
+        return labels
+
+    def geometry(self) -> dict[str, Any] | None:
+        """What the page needs to draw the map."""
+        layout = self.layout
+        if layout is None:
+            return None
+        west, east, south, north = layout.bounds
+        decimals = 5 - math.floor(math.log10(max(east - west, north - south)))
+
+        def listed(values: NDArray[Any]) -> list[float | None]:
+            rounded = np.round(values, decimals).ravel().tolist()
+            return [value if math.isfinite(value) else None for value in rounded]
+
+        layers = [dim for dim in self.dims if dim not in layout.dims]
+        first: Any = (..., *[0] * len(layout.dims))
+        words = [
+            label[first].ravel()
+            for label in self._labels(layers, {*layout.dims, *self._along(layout.dims)})
+        ]
+        return {
+            "shape": layout.x.shape,
+            "x": listed(layout.x),
+            "y": listed(layout.y),
+            "corners": [listed(axis) for axis in layout.corners] if layout.corners else None,
+            "bounds": [float(edge) for edge in layout.bounds],
+            "aspect": layout.aspect,
+            "geographic": layout.geographic,
+            "labels": layout.labels,
+            "layers": [", ".join(row) for row in zip(*words, strict=True)] if layers else [""],
+            "coast": [listed(run) for run in coastlines_within(layout)],
+        }
+
+    def _along(self, dims: tuple[Hashable, ...]) -> list[Hashable]:
+        return [name for name, c in self.template.coords.items() if set(c.dims) & set(dims)]
+
+
+def _spread(data: xr.DataArray, template: xr.DataArray) -> NDArray[Any]:
+    return data.variable.set_dims(template.sizes).transpose(*template.dims).values
