@@ -1,0 +1,201 @@
+"""The figures of a scan, on plain (row, candidate) arrays. Lower tails are negated."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import stdtrit
+
+from potgrid.analysis.bootstrap import percentile_band
+from potgrid.analysis.cautions import assess
+from potgrid.analysis.fitting import Fit, estimate, screen
+from potgrid.analysis.flags import Caution, Status
+from potgrid.analysis.gpd import Tail
+from potgrid.analysis.intervals import covariance, level_sd, normal_width
+from potgrid.analysis.method import Method
+from potgrid.analysis.samples import Samples
+from potgrid.analysis.storms import Storms
+from potgrid.analysis.streams import Stream, key_for
+from potgrid.analysis.tails import Arrays
+from potgrid.kernels.gpd import draw_samples
+from potgrid.kernels.jit import Floats, Integers
+from potgrid.kernels.moments import excess_moments, log_moments
+from potgrid.kernels.samples import normals
+
+_LONG_EXTRAPOLATION = 4.0
+_VALUES_AT_ONCE = 1_000_000
+
+
+@dataclass(frozen=True)
+class Request:
+    method: Method
+    intervals: Floats
+    """Mean recurrence intervals of the levels."""
+    load_interval: float
+    """The one that load factors refer to."""
+    resamples: int
+    confidence: float
+
+    @property
+    def by_likelihood(self) -> bool:
+        return self.method.settings["estimator"] == "mle"
+
+    @property
+    def seconds(self) -> float:
+        """Rough cost of one candidate."""
+        each_draw = self.method.estimator.seconds + 5e-6
+        return 1e-4 + (0 if self.by_likelihood else self.resamples * each_draw)
+
+
+def scan_figures(storms: Storms, thresholds: Floats, request: Request) -> Arrays:
+    """Arrays of (row, candidate), with a last axis of periods for levels and load factors."""
+    samples, method = storms.samples, request.method
+    counts = samples.count_above(thresholds)
+    status = _screened(storms, thresholds, counts, method)
+    described = counts * np.isin(status, [Status.OK, Status.TOO_FEW_PEAKS])
+    used = counts * (status == 0)
+    location, scale, shape = method.estimator.fit(
+        samples.values, thresholds, used, method.estimator_options
+    )
+    tail = estimate(samples.values, thresholds, used, samples.years, method)
+    status = np.select(
+        [status > 0, tail.shape <= -1, np.isnan(tail.shape)],
+        [status, Status.UNBOUNDED_LIKELIHOOD, Status.FIT_FAILED],
+    )
+    used = counts * (status == 0)
+    location, scale, shape, *fitted = np.where(used > 0, [location, scale, shape, *tail], np.nan)
+    tail = Tail(*fitted)
+    with np.errstate(all="ignore"):
+        found = _levels(tail, request) | _model_free(samples, thresholds, described, request)
+        found |= _bands(samples, tail, used, request)
+        found["rate"] = np.where(described > 0, counts / samples.years[:, None], np.nan)
+    for name in ("return_level_lower", "return_level_upper"):
+        found[name] = np.where(np.isnan(found["return_level"]), np.nan, found[name])
+    found |= _checks(storms, tail, status, found["return_level"], request)
+    given = {"threshold": thresholds, "n_peaks": counts, "status": status}
+    return found | given | {"location": location, "scale": scale, "shape": shape}
+
+
+def _screened(storms: Storms, thresholds: Floats, counts: Integers, method: Method) -> Integers:
+    of_cell = screen(storms, method.min_years)[:, None] + np.zeros_like(counts)
+    return np.select(
+        [of_cell > 0, thresholds < storms.samples.floor[:, None], counts < method.min_peaks],
+        [of_cell, Status.NO_THRESHOLD, Status.TOO_FEW_PEAKS],
+    )
+
+
+def _modified_scale(tail: Tail) -> Floats:
+    return tail.scale - tail.shape * tail.threshold
+
+
+def _levels(tail: Tail, request: Request) -> Arrays:
+    level = tail.at(np.s_[..., None]).level(request.intervals)
+    reference = tail.level(request.load_interval)
+    end_point = np.where(tail.shape >= 0, np.inf, tail.threshold - tail.scale / tail.shape)
+    return {
+        "modified_scale": _modified_scale(tail),
+        "return_level": level,
+        "end_point": end_point,
+        "load_factor": (level / reference[..., None]) ** 2,
+        "end_point_load_factor": (end_point / reference) ** 2,
+    }
+
+
+def _around(name: str, centre: Floats, reach: Floats) -> Arrays:
+    return {f"{name}_lower": centre - reach, f"{name}_upper": centre + reach}
+
+
+def _model_free(samples: Samples, thresholds: Floats, counts: Integers, request: Request) -> Arrays:
+    mean, error = excess_moments(samples.values, thresholds, counts)
+    hill = log_moments(samples.values, thresholds, counts)[0]
+    student = stdtrit(counts - 1, (1 + request.confidence) / 2)
+    return {
+        "mean_excess": mean,
+        **_around("mean_excess", mean, student * error),
+        "hill": hill,
+        **_around("hill", hill, normal_width(request.confidence) * hill / np.sqrt(counts)),
+    }
+
+
+def _bands(samples: Samples, tail: Tail, counts: Integers, request: Request) -> Arrays:
+    width = normal_width(request.confidence)
+    if request.by_likelihood:
+        return _delta_bands(samples, tail, counts, request.intervals, width)
+    found = _resampled_bands(tail, counts, request)
+    if request.method.estimator.shape_sd is not None:
+        found["shape_sd"] = request.method.estimator.shape_sd(tail.shape, counts)
+        # Dataplot's 95% band is two standard deviations.
+        reach = 2 * width / normal_width(0.95) * found["shape_sd"]
+        found |= _around("shape", tail.shape, reach)
+    return found
+
+
+def _delta_bands(
+    samples: Samples, tail: Tail, counts: Integers, intervals: Floats, width: float
+) -> Arrays:
+    spread = covariance(samples.values, tail, counts)
+    modified_sd = np.sqrt(spread.variance(1.0, -tail.threshold))
+    by_period = intervals[:, None, None]
+    levels = (tail.extended_level(by_period), width * level_sd(tail, spread, counts, by_period))
+    return {
+        "shape_sd": np.sqrt(spread.shape),
+        **_around("shape", tail.shape, width * np.sqrt(spread.shape)),
+        **_around("modified_scale", _modified_scale(tail), width * modified_sd),
+        **_around("return_level", *(np.moveaxis(array, 0, -1) for array in levels)),
+    }
+
+
+def _resampled_bands(tail: Tail, counts: Integers, request: Request) -> Arrays:
+    """Percentiles of refits to samples drawn from each fit."""
+    sd = np.full(counts.shape, np.nan)
+    bounds = np.full((2, *counts.shape, 2 + request.intervals.size), np.nan)
+    outside = (1 - request.confidence) / 2
+    for row, j in np.argwhere(counts * (request.resamples > 1)):
+        refits = _refits(tail.at((row, j)), counts[row, j], request)
+        refits = refits[np.isfinite(refits).all(axis=1)]
+        if len(refits) < 2:
+            continue
+        each = Tail(*refits.T)
+        sd[row, j] = each.shape.std(ddof=1)
+        bounds[:, row, j, :2] = np.quantile(
+            [each.shape, _modified_scale(each)], [outside, 1 - outside], axis=1, method="weibull"
+        )
+        bounds[:, row, j, 2:] = percentile_band(refits, request.intervals, request.confidence)
+    parts: dict[str, Any] = {"shape": 0, "modified_scale": 1, "return_level": np.s_[2:]}
+    return {"shape_sd": sd} | {
+        f"{name}_{side}": bound[:, :, part]
+        for side, bound in zip(("lower", "upper"), bounds, strict=True)
+        for name, part in parts.items()
+    }
+
+
+def _refits(tail: Tail, count: int, request: Request) -> Floats:
+    """(draw, parameter) tails, in the order of `Tail`. The rate varies as a Poisson count's does."""
+    seed, parts = request.method.seed, []
+    pieces = min(request.resamples, 1 + request.resamples * count // _VALUES_AT_ONCE)
+    for draws in np.array_split(np.arange(request.resamples), pieces):
+        counts = np.full(draws.size, count)
+        threshold, scale, shape = (np.full(draws.size, value) for value in tail[:3])
+        drawn = draw_samples(
+            key_for(seed, Stream.PARAMETRIC), draws, counts, threshold, scale, shape
+        )
+        rates = tail.rate * np.exp(normals(key_for(seed, Stream.RECORD), draws) / np.sqrt(count))
+        columns = threshold.reshape(-1, 1), counts.reshape(-1, 1)
+        parts.append(np.hstack(estimate(drawn, *columns, count / rates, request.method)))
+    return np.concatenate(parts)
+
+
+def _checks(
+    storms: Storms, tail: Tail, status: Integers, levels: Floats, request: Request
+) -> Arrays:
+    """`goodness_of_fit` and `warnings`, as `analyze` gives them at each threshold."""
+    each = []
+    for j in range(status.shape[1]):
+        one = Tail(*(np.array(array[:, j]) for array in tail))
+        each.append(assess(storms, Fit(one, status[:, j], tail, status, tail.rate, {}, None)))
+    found = {name: np.stack([one[name] for one in each], axis=1) for name in each[0]}
+    far = request.intervals[-1] > _LONG_EXTRAPOLATION * storms.samples.years[:, None]
+    raised = far * int(Caution.LONG_EXTRAPOLATION)
+    raised = raised | np.isnan(levels).any(axis=-1) * int(Caution.PERIOD_TOO_SHORT)
+    warnings = found["warnings"] | raised * (status == 0)
+    return {"goodness_of_fit": found["goodness_of_fit"], "warnings": warnings}
