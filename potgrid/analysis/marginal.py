@@ -1,31 +1,27 @@
 """The wave climate: a censored Weibull distribution for all values of a series or a grid."""
 
-from collections.abc import Hashable
-from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from potgrid.analysis import checks
-from potgrid.analysis.cells import in_blocks, is_lazy, map_rows
+from potgrid.analysis.cells import is_lazy
 from potgrid.analysis.conditions import Seasons, Sectors, calendar_groups, sector_classes
-from potgrid.analysis.directions import coming_from
-from potgrid.analysis.marginal_cell import Plan, fit_cell
-from potgrid.analysis.marginal_flags import MarginalCaution
-from potgrid.analysis.marginal_layout import SIZES, conditions_of, fields, labelled
-from potgrid.analysis.marginal_query import TIME_BASES, duration_text, marginal_levels
+from potgrid.analysis.directions import check_options, coming_from
+from potgrid.analysis.marginal_cell import Plan
+from potgrid.analysis.marginal_grid import Job, fit_grid
+from potgrid.analysis.marginal_query import TIME_BASES, duration_text
 from potgrid.analysis.marginal_search import MIN_BLOCKS
-from potgrid.analysis.metadata import cell_coords, described, global_attrs
+from potgrid.analysis.metadata import cell_coords, global_attrs
 from potgrid.analysis.timeaxis import as_series, holds_dates, read_time_axis
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats
 
 DEFAULT_PERIODS = (1, 10, 100)
 _DEFAULT_BLOCKS, _MAX_BLOCKS = 50, 10_000
-_SECONDS_PER_FIT = 0.1
 
 
 def fit_marginal(
@@ -56,8 +52,8 @@ def fit_marginal(
         data: Values along a dimension of dates, or a 1-D array without dates.
         direction, sectors: Also fit each direction sector: a count (8), or edges in degrees.
         by: Also fit each "season" or "month", or named seasons such as {"wet": [11, 12, 1]}.
-        direction_convention, direction_units: "from" or "to", and "degrees" or "radians", where
-            the attributes do not say.
+        direction_convention, direction_units: "from", "to" or "cartesian", and "degrees" or
+            "radians", where the attributes do not say.
         return_periods: Years for the design values; 1, 10 and 100 by default. Without dates there
             are none unless `duration` is given.
         time_base: Whether a condition's return period runs in "calendar" time, or only while the
@@ -74,6 +70,7 @@ def fit_marginal(
     _check_dating(dated, by, blocks)
     if direction is None and sectors is not None:
         raise PotgridError(f"sectors={sectors!r} needs directions; pass direction=sea.direction.")
+    check_options(direction_convention, direction_units)
     checks.one_of("weights", weights, ["month", "season", "none"])
     sectors = 8 if sectors is None and direction is not None else sectors
     blocks = _DEFAULT_BLOCKS if blocks is None else blocks
@@ -86,7 +83,7 @@ def fit_marginal(
         resamples=checks.whole_number("resamples", resamples, 0, checks.MAX_RESAMPLES),
         seed=checks.seed_value(seed),
     )
-    settings = _provenance(series, plan) | {
+    settings: dict[str, Any] = _provenance(series, plan) | {
         "threshold": "per cell" if isinstance(threshold, xr.DataArray) else threshold,
         "sectors": sectors,
         "confidence": checks.probability("confidence", confidence),
@@ -96,16 +93,17 @@ def fit_marginal(
     }
     periods = _periods(return_periods, dated, settings["duration"])
 
-    inputs = {"value": series.reset_coords(drop=True)}
+    inputs = {"value": series}
     if threshold is not None:
         inputs["threshold"] = _thresholds(threshold, series)
     if direction is not None:
         turned = _matching("direction", _as_record(direction, "direction"), series)
         inputs["direction"] = coming_from(turned, direction_convention, direction_units)
-        settings["direction_convention"] = inputs["direction"].attrs["input_convention"]
-    result = _fit_cells(xr.Dataset(inputs), plan, series)
-    result.attrs = global_attrs("marginal", "Marginal distribution: censored Weibull", settings)
-    return result if periods is None else _with_levels(result, periods)
+        settings["direction_read_as"] = inputs["direction"].attrs["input_convention"]
+    attrs = global_attrs("marginal", "Marginal distribution: censored Weibull", settings)
+    job = Job(plan, periods, series.attrs.get("units"), attrs)
+    bare = {name: array.variable for name, array in inputs.items()}
+    return fit_grid(job, xr.Dataset(bare), cell_coords(series, "time"))
 
 
 def _as_record(data: Any, name: str = "data") -> xr.DataArray:
@@ -162,7 +160,6 @@ def _periods(return_periods: ArrayLike | None, dated: bool, duration: str) -> Fl
 
 def _matching(name: str, other: xr.DataArray, series: xr.DataArray) -> xr.DataArray:
     """`other`, checked to lie on the coordinates of the data."""
-    other = other.reset_coords(drop=True)
     try:
         xr.align(series, other, join="exact", copy=False)
         matches = set(other.dims) <= set(series.dims)
@@ -196,78 +193,3 @@ def _provenance(series: xr.DataArray, plan: Plan) -> dict[str, Any]:
         return settings | {"calendar": "standard", "blocks": plan.blocks}
     start, end = (date.isoformat() for date in series.indexes["time"][[0, -1]])
     return settings | {"calendar": plan.axis.calendar, "record_start": start, "record_end": end}
-
-
-def _fit_cells(inputs: xr.Dataset, plan: Plan, series: xr.DataArray) -> xr.Dataset:
-    groups = [group for group in (plan.sectors, plan.calendar) if group]
-    sizes = SIZES | {group.dim: group.size for group in groups}
-    cell_dims = [dim for dim in series.dims if dim != "time"]
-    coords: dict[Hashable, xr.Variable] = cell_coords(series, "time")
-    taken = {*sizes, *fields([]), "return_period"} & {*cell_dims, *coords}
-    if taken:
-        raise PotgridError(
-            f"data has a coordinate or dimension {taken.pop()!r}, a name that the result needs; "
-            "rename or drop it."
-        )
-    inputs = inputs.drop_vars("time", errors="ignore")
-    if is_lazy(inputs):
-        fits = 1 + sum(group.size for group in groups)
-        inputs = in_blocks(inputs, cell_dims, _SECONDS_PER_FIT * fits)
-    layout = fields([group.dim for group in groups])
-    shapes = {name: tuple(sizes[dim] for dim in field.dims) for name, field in layout.items()}
-    found = map_rows(
-        partial(_fit_rows, plan, tuple(map(str, inputs)), shapes),
-        [(array, ["time"] if "time" in array.dims else []) for array in inputs.values()],
-        {name: field.dims for name, field in layout.items()},
-        sizes,
-    )
-    months = np.arange(1, 13, dtype=np.int32)
-    coords["calendar_month"] = xr.Variable("calendar_month", months, described("month of the year"))
-    for group in groups:
-        coords.update(group.coords().items())
-    units = series.attrs.get("units")
-    variables = {name: labelled(name, found[name], field, units) for name, field in layout.items()}
-    return xr.Dataset(variables).assign_coords(coords)
-
-
-def _fit_rows(
-    plan: Plan, names: tuple[str, ...], shapes: dict[str, tuple[int, ...]], *arrays: NDArray[Any]
-) -> dict[str, Floats]:
-    rows = dict(zip(names, arrays, strict=True))
-    cells = len(rows["value"])
-    results = {name: np.full((cells, *shape), np.nan) for name, shape in shapes.items()}
-    for cell in range(cells):
-        threshold = float(rows["threshold"][cell]) if "threshold" in rows else None
-        sector = plan.sectors.label(rows["direction"][cell]) if plan.sectors else None
-        found = fit_cell(plan, rows["value"][cell].astype(float), threshold, sector)
-        for name in found.keys() & results.keys():
-            _store(results[name], cell, found[name])
-    return results
-
-
-def _store(array: Floats, row: int, value: Any) -> None:
-    """A mapping fills the rows that it names, and a short list the start of its row."""
-    if isinstance(value, dict):
-        for inner, item in value.items():
-            _store(array[row], inner, item)
-    elif np.ndim(value):
-        array[row, : len(value)] = value
-    else:
-        array[row] = value
-
-
-def _with_levels(result: xr.Dataset, periods: Floats) -> xr.Dataset:
-    levels = marginal_levels(result, periods)
-    too_far = periods[-1] > 4 * result["observed_years"]
-    for prefix in ["", *(f"{dim}_" for dim in conditions_of(result))]:
-        warnings = result[f"{prefix}warnings"]
-        missing = levels[f"{prefix}return_level"].isnull()
-        no_law = result["spell_duration"].isnull() & (result.attrs["duration"] == "estimate")
-        raised = (
-            too_far * int(MarginalCaution.LONG_EXTRAPOLATION)
-            | no_law * int(MarginalCaution.NO_DURATION)
-            | (missing.any("return_period") & ~no_law) * int(MarginalCaution.PERIOD_TOO_SHORT)
-        )
-        combined = (warnings | raised) * (result[f"{prefix}status"] == 0)
-        result[f"{prefix}warnings"] = warnings.copy(data=combined.data.astype(np.int32))
-    return result.assign(levels.data_vars)

@@ -69,7 +69,7 @@ def make_bins(values: Floats, distinct: Floats, ties: Integers, threshold: float
     if step:
         # Counting in steps makes every later comparison exact, whatever the units.
         offset = round(origin / step % 1, 2) % 1
-        values = np.maximum(np.floor(values / step - offset + 0.5 + _TOLERANCE), 0) + offset
+        values = np.maximum(_round_even(values / step - offset), 0) + offset
         unit, edges = step, np.floor(_EDGES * values.max()) + offset + 0.5
         edges = np.unique(np.append(0.0, edges))
         cut = np.floor((threshold or 0) / step - offset + _TOLERANCE) + offset + 0.5
@@ -85,6 +85,12 @@ def make_bins(values: Floats, distinct: Floats, ties: Integers, threshold: float
         edges[fixed], heights[fixed] = cut, cut * unit if step else threshold
     index = np.maximum(np.searchsorted(edges, values) - 1, 0)
     return Bins(unit, edges, heights, index, values, step > 0, fixed)
+
+
+def _round_even(position: Floats) -> Floats:
+    """Finer values halfway between two rungs go to the even one, or they would all go one way."""
+    halfway = np.floor(position) + 0.5
+    return np.round(np.where(np.abs(position - halfway) < _TOLERANCE / np.e, halfway, position))
 
 
 def rounding(distinct: Floats, ties: Integers) -> tuple[float, float]:

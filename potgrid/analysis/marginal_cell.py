@@ -27,6 +27,7 @@ from potgrid.kernels.weibull_resample import season_weights
 
 Found = dict[str, Any]
 Mask = NDArray[np.bool_]
+Labels = NDArray[np.int8]
 
 _WHOLE_YEAR = np.ones(12, bool)
 _FEW_BLOCKS = 20
@@ -50,6 +51,10 @@ class Plan:
     seed: int
 
     @property
+    def groups(self) -> list[Classes | Calendar]:
+        return [group for group in (self.sectors, self.calendar) if group]
+
+    @property
     def month_shares(self) -> Floats:
         days = month_days(self.axis.calendar if self.axis else "standard")
         return days / days.sum()
@@ -64,7 +69,7 @@ class _Cell:
     """The weight of each value before the season weights."""
 
 
-def fit_cell(plan: Plan, values: Floats, threshold: float | None, sector: Integers | None) -> Found:
+def fit_cell(plan: Plan, values: Floats, threshold: float | None, sector: Labels | None) -> Found:
     """The result's variables for one series. Those left out are missing."""
     valid = np.isfinite(values)
     count = int(valid.sum())
@@ -95,8 +100,7 @@ def fit_cell(plan: Plan, values: Floats, threshold: float | None, sector: Intege
 
 
 def _refuse(plan: Plan, status: Status, count: int) -> Found:
-    dims = [group.dim for group in (plan.sectors, plan.calendar) if group]
-    return {"status": status, "n_values": count} | {f"{dim}_status": status for dim in dims}
+    return {"status": status, "n_values": count} | {f"{g.dim}_status": status for g in plan.groups}
 
 
 def _screen(distinct: Floats, lowest: float, threshold: float | None) -> Status:
@@ -126,7 +130,7 @@ def _describe(cell: _Cell, distinct: Floats, ties: Integers) -> Found:
     }
 
 
-def _add_sectors(found: Found, cell: _Cell, sector: Integers, count: int) -> None:
+def _add_sectors(found: Found, cell: _Cell, sector: Labels, count: int) -> None:
     fits = [_fit(cell, _WHOLE_YEAR, sector == number) for number in range(count)]
     time = np.array([fit.pop("time", 0.0) for fit in fits])
     if (sector < 0).mean() > 0.05:

@@ -1,6 +1,6 @@
 """The variables of a marginal result: their dimensions, types and descriptions."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -11,6 +11,7 @@ from potgrid.analysis.marginal_flags import MarginalCaution, MarginalStatus
 from potgrid.analysis.marginal_search import MAX_TRIALS
 from potgrid.analysis.metadata import described
 from potgrid.errors import PotgridError
+from potgrid.kernels.jit import Floats
 
 CONDITIONS = ("sector", "season", "month")
 SIZES = {"edge": BINS + 1, "trial": MAX_TRIALS, "calendar_month": 12}
@@ -74,18 +75,18 @@ def fields(conditions: list[str]) -> dict[str, Field]:
     return found
 
 
-def labelled(name: str, array: xr.DataArray, field: Field, units: str | None) -> xr.DataArray:
-    """A variable with its type and attributes, and its own dimensions first."""
-    array = array.transpose(*field.dims, ...)
+def labelled(name: str, values: Floats, field: Field, units: str | None) -> xr.Variable:
+    """A variable of (row, *its own dimensions), with its type and attributes."""
+    dims = ("row", *field.dims)
     if name.endswith("status"):
-        return array.astype(np.int8).assign_attrs(status_attrs(MarginalStatus))
-    if name.endswith(_COUNTS):
-        array = array.fillna(0).astype(np.int32)
-    if name.endswith("warnings"):
-        return array.assign_attrs(warning_attrs(MarginalCaution))
-    return array.assign_attrs(
-        described(field.long_name, units if field.units == DATA else field.units)
+        return xr.Variable(dims, values.astype(np.int8), status_attrs(MarginalStatus))
+    attrs: dict[str, Any] = described(
+        field.long_name, units if field.units == DATA else field.units
     )
+    if name.endswith("warnings"):
+        attrs = warning_attrs(MarginalCaution)
+    is_count = name.endswith(_COUNTS)
+    return xr.Variable(dims, np.nan_to_num(values).astype(np.int32) if is_count else values, attrs)
 
 
 def check_result(result: xr.Dataset) -> None:
