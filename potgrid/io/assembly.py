@@ -108,7 +108,6 @@ class Assembly:
                 "time", index, {"standard_name": "time", "long_name": "time"}
             )
             self.notes.say(f"Time: {times.describe(self.stamps, calendar)}")
-            _check_regular(self.stamps, self.notes)
         else:
             self.notes.say(f"No dates: read as a list of {counted(self.stamps.size, 'value')}")
         sizes = {dim: size for dim, size in grid.sizes.items() if dim not in self.subset.single}
@@ -166,17 +165,15 @@ class Assembly:
         """A file without the value may hold its direction, but must not leave a hole in time."""
         used = {store.path for store, _ in chosen}
         unused = [store for store in self.stores if store.path not in used]
-        known = (
-            np.concatenate([part.dates.stamps for part in self.record.parts]) if unused else None
-        )
+        known = np.concatenate([part.dates.stamps for part in self.record.parts])
         for store in unused:
             fields = naming.data_fields(store)
             dated = next((field for field in fields if find_clock(store, field)), None)
             if dated is None and store.form != "text" and self.first.dated:
                 self.notes.say(f"Left out: {store.path.name}, which has no dates.")
                 continue
-            stamps = dated and make_part(store, dated, (-np.inf, np.inf), (), Notes()).dates.stamps
-            if stamps is None or not np.isin(stamps, known).any():
+            part = make_part(store, dated, (-np.inf, np.inf), (), Notes()) if dated else None
+            if part is None or not np.isin(part.dates.stamps, known).any():
                 raise PotgridError(
                     f"{store.path} has no {self.record.name}, only "
                     f"{listed(f.name for f in fields) or 'labels'}; leave it out, or choose "
@@ -227,7 +224,7 @@ def label(record: Record) -> str:
     """The names that the files give a variable, with its description and units."""
     attrs = _attrs(record)
     names = listed(dict.fromkeys(part.field.name for part in record.parts), 4)
-    details = [attrs.get("long_name"), attrs.get("units")]
+    details = [attrs["long_name"], attrs.get("units", "")]
     details = [text for text in details if text and text != record.name]
     return f"{names} ({', '.join(details)})" if details else names
 
@@ -268,15 +265,3 @@ def _check_units(parts: Sequence[Part]) -> None:
         raise PotgridError(
             f"{parts[0].field.name} is in {one} but in {other}; convert one, or analyse them separately."
         )
-
-
-def _check_regular(stamps: times.Stamps, notes: Notes) -> None:
-    """Dated storm peaks would pass for a series with a long step, and get a wrong rate."""
-    steps = np.diff(stamps)
-    if steps.size >= 10 and np.median(steps) > 2 * times.DAY:
-        regular = np.abs(steps / np.median(steps) - 1) < 0.12
-        if regular.mean() < 0.5:
-            notes.warn(
-                "the times are days apart and irregular; if the rows are storm peaks, read them "
-                "with --time-column none and give the length of the record with --years."
-            )

@@ -43,6 +43,7 @@ def move_into_place(written: Path, target: Path, *, overwrite: bool = False) -> 
     _check_existing(target, overwrite)
     target = target.resolve()
     if not (target.exists() and (written.is_dir() or target.is_dir())):
+        _flush(written)
         written.replace(target)
         return
     # No rename replaces a folder, so the old one steps aside until the new one is in place.
@@ -56,11 +57,20 @@ def move_into_place(written: Path, target: Path, *, overwrite: bool = False) -> 
         shutil.rmtree(aside.parent, ignore_errors=True)
 
 
+def _flush(path: Path) -> None:
+    """Without this, a power cut can leave the new name on a file with nothing in it."""
+    if path.is_file():
+        with path.open("rb+") as file:
+            os.fsync(file.fileno())
+
+
 def _check_existing(target: Path, overwrite: bool) -> None:
     if not target.exists():
         return
     if target.is_dir():
-        if not (target.suffix.lower() == ".zarr" and (is_zarr(target) or not os.listdir(target))):  # noqa: PTH208
+        if not (
+            target.suffix.lower() == ".zarr" and (is_zarr(target) or not any(target.iterdir()))
+        ):
             raise PotgridError(
                 f"{target} is a folder and no Zarr store, so it is never replaced; "
                 "choose another output name."

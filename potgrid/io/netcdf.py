@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 import netCDF4
-from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
+from xarray.backends.locks import NETCDFC_LOCK
 
 from potgrid.errors import PotgridError
 
@@ -21,7 +21,7 @@ def netcdf_file(path: Path) -> Iterator[netCDF4.Dataset]:
 
     The C library is not thread-safe. Taking xarray's own lock also keeps out its readers.
     """
-    with NETCDF4_PYTHON_LOCK, netCDF4.Dataset(path) as file:
+    with NETCDFC_LOCK, netCDF4.Dataset(path) as file:
         _check_complete(path)
         file.set_auto_maskandscale(False)
         file.set_auto_chartostring(False)
@@ -57,7 +57,8 @@ class _ClassicHeader:
             records = 0
         lengths = [self._number() for _ in self._named_items()]
         self._skip_attributes()
-        fixed, repeated = [(self.file.tell(), 0)], []
+        fixed = [(0, 0)]
+        repeated: list[tuple[int, int]] = []
         for _ in self._named_items():
             shape = [lengths[self._number()] for _ in range(self._number())]
             self._skip_attributes()

@@ -10,10 +10,10 @@ import xarray as xr
 from potgrid.analysis.metadata import FORMAT_VERSION
 from potgrid.errors import PotgridError
 from potgrid.io.atomic import PathLike, check_target, replacing
-from potgrid.io.conventions import prepare, restore
+from potgrid.io.conventions import holds_text, prepare, restore
 from potgrid.io.netcdf import netcdf_file
 from potgrid.io.sources import file_format
-from potgrid.io.tidy import spreadsheet_safe, tidy_part, tidy_table
+from potgrid.io.tidy import spreadsheet_safe, tidy_table
 
 __all__ = [
     "check_output",
@@ -25,12 +25,12 @@ __all__ = [
     "stored_kind",
 ]
 
-_SUFFIXES = (".nc", ".zarr", ".csv")
+_LARGEST_IN_MEMORY = 256 * 2**20
 
 
 def check_output(path: PathLike, *, overwrite: bool = False) -> Path:
     """Raise now if `save` would refuse this path."""
-    if Path(path).suffix.lower() not in _SUFFIXES:
+    if Path(path).suffix.lower() not in _WRITERS:
         raise PotgridError(f"the output {path} must end in .nc, .zarr or .csv.")
     return check_target(path, overwrite=overwrite)
 
@@ -48,30 +48,50 @@ def save(dataset: xr.Dataset, path: PathLike, *, overwrite: bool = False) -> Non
         )
     target = check_output(path, overwrite=overwrite)
     suffix = target.suffix.lower()
-    # Computing comes first because workers may not see the output's folder.
-    dataset = tidy_part(dataset).compute() if suffix == ".csv" else dataset.compute()
+    # What fits in memory is written from here, because workers may not see the output's folder.
+    if suffix != ".csv" and dataset.nbytes <= _LARGEST_IN_MEMORY:
+        dataset = dataset.compute()
     with replacing(target, overwrite=overwrite) as temporary:
         try:
-            _write(dataset, temporary, suffix)
+            _WRITERS[suffix](dataset, temporary)
         except (OSError, RuntimeError) as error:
-            raise PotgridError(f"{target} could not be written: {error}.") from error
+            cause = getattr(error, "strerror", None) or error
+            raise PotgridError(f"{target} could not be written: {cause}.") from error
 
 
-def _write(dataset: xr.Dataset, path: Path, suffix: str) -> None:
-    if suffix == ".csv":
-        table = tidy_table(dataset)
-        # Excel takes a file without the byte-order mark for a legacy code page.
-        text = table.to_csv(index=False, lineterminator="\n")
-        path.write_text(text, encoding="utf-8" if text.isascii() else "utf-8-sig", newline="")
-    elif suffix == ".zarr":
-        with quiet_zarr():
-            prepare(dataset).to_zarr(path, mode="w-")
-    else:
-        stored = prepare(dataset)
-        for variable in stored.variables.values():
-            if variable.size > 1000 and variable.dtype.kind in "fiu":
-                variable.encoding |= {"zlib": True, "complevel": 1}
-        stored.to_netcdf(path, engine="netcdf4")
+def _write_csv(dataset: xr.Dataset, path: Path) -> None:
+    table = tidy_table(dataset)
+    words = [table[name].dropna().unique() for name in table if table[name].dtype.kind in "OSUT"]
+    is_ascii = all(str(word).isascii() for column in [table.columns, *words] for word in column)
+    # Without the byte-order mark, Excel takes UTF-8 for a legacy code page.
+    table.to_csv(path, index=False, encoding="utf-8" if is_ascii else "utf-8-sig")
+
+
+def _write_zarr(dataset: xr.Dataset, path: Path) -> None:
+    stored = prepare(dataset)
+    for variable in stored.variables.values():
+        if variable.chunks:
+            # Zarr's chunks are all of one size.
+            variable.data = variable.data.rechunk(variable.data.chunksize)
+    with quiet_zarr():
+        stored.to_zarr(path, mode="w-")
+
+
+def _write_netcdf(dataset: xr.Dataset, path: Path) -> None:
+    stored = prepare(dataset)
+    for name, variable in stored.variables.items():
+        if name in stored.coords and holds_text(variable):
+            # CF has no coordinate variables of strings. As characters they are its labels, which
+            # xarray still opens as an index.
+            variable.encoding["dtype"] = "S1"
+        elif variable.size > 1000 and variable.dtype.kind in "fiub":
+            variable.encoding |= {"zlib": True, "complevel": 1}
+            if variable.chunks:
+                variable.encoding["chunksizes"] = variable.data.chunksize
+    stored.to_netcdf(path, engine="netcdf4")
+
+
+_WRITERS = {".nc": _write_netcdf, ".zarr": _write_zarr, ".csv": _write_csv}
 
 
 @contextmanager
@@ -136,6 +156,7 @@ def _open(path: Path, lazy: bool) -> xr.Dataset:
                 path,
                 engine="zarr" if form == "zarr" else "netcdf4",
                 chunks={} if lazy else None,
+                decode_times=xr.coders.CFDatetimeCoder(time_unit="us"),
                 decode_timedelta=False,
             )
     except PotgridError:

@@ -4,6 +4,7 @@ import glob
 import os
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 from potgrid.errors import PotgridError
 
@@ -27,9 +28,10 @@ def expand_sources(source: Source) -> list[Path]:
 
     Each comes once, as an absolute path, so that workers with another working folder find it.
     """
-    names = [source] if isinstance(source, str | os.PathLike) else source
-    if not isinstance(names, Iterable) or hasattr(names, "dims"):
-        names = [names]
+    is_list = (
+        isinstance(source, Iterable) and not isinstance(source, str) and not hasattr(source, "dims")
+    )
+    names: Any = source if is_list else [source]
     found: dict[Path, Path] = {}
     for name in names:
         if not isinstance(name, str | os.PathLike):

@@ -2,7 +2,6 @@
 
 import fnmatch
 import functools
-import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -125,12 +124,9 @@ def _column_group(sheet: _Sheet, request: str) -> dict[str, int]:
             if "*" in request and fnmatch.fnmatch(table.names[index].lower(), request.lower())
         ]
     names = [table.names[index] for index in columns]
-    shared = (
-        os.path.commonprefix(names)
-        if len(names) > 1
-        else request.partition("*")[0] * ("*" in request)
-    )  # noqa: RUF071
-    cut = shared.find("_") + 1
+    # In hs_A and hs_B, the sites are A and B.
+    prefix = names[0].partition("_")[0] + "_" if names else ""
+    cut = len(prefix) * all(name.startswith(prefix) for name in names)
     return {name[cut:] or name: index for name, index in zip(names, columns, strict=True)}
 
 
@@ -186,8 +182,8 @@ def _store(
         add("time", ("time",), stamps.astype("datetime64[us]"), {})
     if sheet.sites or sheet.groups:
         add("site", ("site",), np.array(sites), {"long_name": "site"})
-        for axis, values in positions.items():
-            add(axis, ("site",), values, {"standard_name": axis})
+        for axis, of_sites in positions.items():
+            add(axis, ("site",), of_sites, {"standard_name": axis})
     else:
         for axis, degrees in stated_position(table.layout.preamble).items():
             add(axis, (), np.array(degrees), {"standard_name": axis})

@@ -1,95 +1,136 @@
 """A result as one table."""
 
+import itertools
 from collections.abc import Hashable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from potgrid.errors import PotgridError
+
 _CONDITIONS = ("sector", "bin", "season", "month")
-# Dimensions of the curves behind the plots, which have no place in a table of levels.
-_CURVES = ("band_period", "rank", "candidate")
-# The variable that says what a row is, for each kind of Dataset.
-_MAIN_VARIABLES = {"levels": "return_level", "peaks": "value"}
+# The dimensions that say what a row of one cell is, in the order in which rows are sorted.
+_ROW_DIMS = (*_CONDITIONS, "candidate", "return_period", "time", "event")
+# The first of these that a Dataset has sets the rows.
+_MAIN_VARIABLES = ("return_level", "value", "threshold")
+_FORMULA_STARTS = tuple("=+-@＝＋－＠")
 
 
 def spreadsheet_safe(text: str) -> str:
     """The text, after an apostrophe if a spreadsheet would take it for a formula."""
-    risky = text.startswith(("\t", "\r", "\n")) or text.lstrip().startswith(tuple("=+-@＝＋－＠"))
+    risky = text.startswith(("\t", "\r", "\n")) or text.lstrip().startswith(_FORMULA_STARTS)
     return f"'{text}" if risky else text
 
 
-def tidy_part(dataset: xr.Dataset) -> xr.Dataset:
-    """Only the variables that go into the table."""
-    if dataset.attrs.get("potgrid_kind") == "levels":
-        dataset = dataset.drop_dims(_CURVES, errors="ignore")
-    mappings = [name for name, v in dataset.variables.items() if "grid_mapping_name" in v.attrs]
-    return dataset.drop_vars(mappings)
-
-
 def tidy_table(dataset: xr.Dataset) -> pd.DataFrame:
-    """One row per cell, return period and condition, or the like for other kinds of Dataset."""
-    parts = _by_condition(tidy_part(dataset))
-    tables = [_rows(part) for part in parts.values()]
-    if len(parts) > 1:
-        for dims, table in zip(parts, tables, strict=True):
-            table.insert(0, "condition", "_".join(dims) or "all")
+    """One row per cell, return period and condition, or the like for other kinds of Dataset.
+
+    Variables on any further dimension are left out, and not computed. The text is formula-safe.
+    """
+    if not dataset.data_vars:
+        raise PotgridError("the Dataset has no variables, so there is no table to write.")
+    parts = _by_condition(dataset)
+    if dataset.attrs.get("potgrid_kind") == "peaks":
+        parts = {"all": parts["all"]}
+    names = [name for part in parts.values() for name in part.values()]
+    computed = dataset[names].compute()
+    tables = []
+    for condition, part in parts.items():
+        table = _rows(xr.Dataset({short: computed[name] for short, name in part.items()}))
+        tables.append(table.assign(condition=condition) if len(parts) > 1 else table)
     table = pd.concat(tables, ignore_index=True)
-    labels = [name for name in table if name == "condition" or name in dataset.coords]
-    table = table[labels + [name for name in table if name not in labels]]
-    for name in table:
-        if table[name].dtype.kind in "OSUT":
-            table[name] = table[name].map(_cell_text, na_action="ignore")
-    return table.rename(columns=lambda name: spreadsheet_safe(str(name)))
+    if dataset.attrs.get("potgrid_kind") == "peaks":
+        table = _storms(table, dataset)
+    return _as_text(table[sorted(table, key=lambda name: _column_group(name, dataset))])
 
 
-def _cell_text(value: object) -> object:
-    if isinstance(value, bytes):
-        value = value.decode(errors="replace")
-    return spreadsheet_safe(value) if isinstance(value, str) else value
-
-
-def _by_condition(dataset: xr.Dataset) -> dict[tuple[str, ...], xr.Dataset]:
-    """The overall variables and each condition's, the latter without their prefix."""
-    groups: dict[tuple[str, ...], dict[Hashable, xr.DataArray]] = {(): {}}
+def _by_condition(dataset: xr.Dataset) -> dict[str, dict[str, Hashable]]:
+    """For "all" and for each kind of condition, its variables by their names without the prefix."""
+    groups: dict[str, dict[str, Hashable]] = {"all": {}}
+    conditions = [dim for dim in _CONDITIONS if dim in dataset.dims]
     for name, variable in dataset.data_vars.items():
-        dims = tuple(d for d in _CONDITIONS if d in variable.dims and f"{d}_" in str(name))
-        groups.setdefault(dims, {})[str(name).removeprefix("_".join(dims) + "_")] = variable
-    for dims, variables in groups.items():
-        for name in list(variables) if dims else []:
-            # What sums a division up, such as the composite level, goes on its rows.
-            prefix = "_".join(dims) + "_"
-            for overall in [n for n in groups[()] if str(n).startswith(prefix)]:
-                variables[str(overall).removeprefix(prefix)] = groups[()].pop(overall)
-    return {dims: xr.Dataset(group, attrs=dataset.attrs) for dims, group in groups.items() if group}
+        if "grid_mapping_name" not in variable.attrs:
+            prefix = "_".join(
+                itertools.takewhile(conditions.__contains__, str(name).split("_")[:-1])
+            )
+            groups.setdefault(prefix or "all", {})[str(name).removeprefix(f"{prefix}_")] = name
+    parts = {}
+    for condition, group in groups.items():
+        dims = {short: set(dataset[name].dims) for short, name in group.items()}
+        if group:
+            main = _main_variable(dims)
+            parts[condition] = {s: name for s, name in group.items() if dims[s] <= dims[main]}
+    return parts
+
+
+def _main_variable(dims: dict[str, set[Hashable]]) -> str:
+    """Failing the usual ones, that whose rows can carry the most others."""
+    usual = next((name for name in _MAIN_VARIABLES if name in dims), None)
+    return usual or max(dims, key=lambda name: sum(other <= dims[name] for other in dims.values()))
 
 
 def _rows(part: xr.Dataset) -> pd.DataFrame:
-    main = part.get(_MAIN_VARIABLES.get(part.attrs.get("potgrid_kind", ""), ""))
-    if main is None:
-        main = max(part.data_vars.values(), key=lambda variable: variable.ndim)
-    part = part.drop_dims([dim for dim in part.dims if dim not in main.dims])
-    last = [dim for dim in (*_CONDITIONS, *_CURVES, "return_period") if dim in main.dims]
-    order = [dim for dim in main.dims if dim not in last] + last
-    table = (
-        part.to_dataframe(order).reset_index()
-        if order
-        else part.expand_dims("row").to_dataframe().reset_index(drop=True)
-    )
+    part = part.drop_vars([n for n, c in part.coords.items() if "grid_mapping_name" in c.attrs])
+    main = part[_main_variable({str(name): set(v.dims) for name, v in part.data_vars.items()})]
+    order = [dim for dim in main.dims if dim not in _ROW_DIMS]
+    order += [dim for dim in _ROW_DIMS if dim in main.dims]
+    if order:
+        table = part.to_dataframe(order).reset_index()
+    else:
+        table = part.expand_dims("row").to_dataframe().reset_index(drop=True)
     for name, variable in part.data_vars.items():
         if "flag_meanings" in variable.attrs:
-            after = table.columns.get_loc(name) + 1
-            table.insert(after, f"{name}_text", _flag_words(table[name], variable.attrs))
-    return table.astype({n: "Int64" for n in table if table[n].dtype.kind in "iu"})
+            words = _flag_words(table[name], variable.attrs)
+            table.insert(list(table).index(name) + 1, f"{name}_text", words)
+    if main.name in _MAIN_VARIABLES and "units" in main.attrs and "units" not in table:
+        bounds = [i for i, name in enumerate(table) if str(name).startswith(str(main.name))]
+        table.insert(bounds[-1 if main.name == "return_level" else 0] + 1, "units", main.units)
+    # Whole numbers stay whole in columns that other conditions leave empty.
+    return table.astype({name: "Int64" for name in table if table[name].dtype.kind in "iu"})
 
 
-def _flag_words(codes: pd.Series, attrs: dict) -> pd.Series:
+def _flag_words(codes: pd.Series, attrs: dict[Any, Any]) -> pd.Series:
     meanings = attrs["flag_meanings"].split()
     if "flag_masks" not in attrs:
-        return codes.map(dict(zip(np.ravel(attrs["flag_values"]), meanings, strict=False)))
-    bits = list(zip(np.ravel(attrs["flag_masks"]), meanings, strict=False))
+        values = np.ravel(attrs.get("flag_values", [])).tolist()
+        return codes.map(dict(zip(values, meanings, strict=False)))
+    bits = list(zip(np.ravel(attrs["flag_masks"]).tolist(), meanings, strict=False))
     words = {
         code: " ".join(word for bit, word in bits if int(code) & int(bit))
         for code in codes.dropna().unique()
     }
     return codes.map(words)
+
+
+def _storms(table: pd.DataFrame, peaks: xr.Dataset) -> pd.DataFrame:
+    """Only the slots that hold a storm, each with its date."""
+    table = table.dropna(subset="value")
+    if "time_index" not in table:
+        return table
+    dates = peaks.indexes["time"][table["time_index"].to_numpy(int)]
+    return table.drop(columns=["event", "time_index"]).assign(time=np.asarray(dates))
+
+
+def _column_group(name: Hashable, dataset: xr.Dataset) -> int:
+    """The cell comes first, then what the row is, then the numbers."""
+    if name == "condition":
+        return 1
+    if name not in dataset.coords and name not in dataset.dims:
+        return len(_ROW_DIMS) + 2
+    return max((_ROW_DIMS.index(d) + 2 for d in dataset[name].dims if d in _ROW_DIMS), default=0)
+
+
+def _as_text(table: pd.DataFrame) -> pd.DataFrame:
+    def safe(cell: object) -> object:
+        text = cell.decode(errors="replace") if isinstance(cell, bytes) else cell
+        return spreadsheet_safe(text) if isinstance(text, str) else text
+
+    table = table.copy()
+    for name in table:
+        if table[name].dtype.kind in "OSUT":
+            table[name] = table[name].map(
+                {cell: safe(cell) for cell in table[name].dropna().unique()}
+            )
+    return table.rename(columns=lambda name: spreadsheet_safe(str(name)))

@@ -174,8 +174,8 @@ def _limit(end: Any, calendar: str, after: bool) -> int:
     if not match or (match[2] and len(match[1]) < 4):
         raise ValueError(text)
     given = [int(part) for part in match.groups() if part]
-    year, month, *rest = given + [1, 1, 0, 0, 0][len(given) - 1 :]
-    stamp = _stamp(cftime.datetime(year, month, *rest, calendar=calendar))
+    year, month, day, hour, minute, second = given + [1, 1, 0, 0, 0][len(given) - 1 :]
+    stamp = _stamp(cftime.datetime(year, month, day, hour, minute, second, calendar=calendar))
     if not after:
         return stamp
     if len(given) > 2:
