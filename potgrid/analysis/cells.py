@@ -21,24 +21,29 @@ BLOCK_BYTES = 32 * 2**20
 # Shorter tasks drown in scheduling; longer ones leave workers idle at the end and lose more
 # when one dies.
 _SHORTEST_TASK, _LONGEST_TASK = 0.1, 20.0
-_TASKS_PER_THREAD = 8
+TASKS_PER_THREAD = 8
+
+
+def active_client() -> Any:
+    """The distributed Client that Dask would compute on, or None."""
+    if "distributed" not in sys.modules:
+        return None
+    from distributed import Client
+
+    owner = getattr(dask.base.get_scheduler(), "__self__", None)
+    return owner if isinstance(owner, Client) else None
 
 
 def worker_threads() -> int:
     """Threads that will run the tasks: the active Client's, else this machine's."""
-    if "distributed" in sys.modules:
-        from distributed import default_client
-
-        try:
-            return max(1, sum(default_client().nthreads().values()))
-        except ValueError:
-            pass
+    if (client := active_client()) is not None:
+        return max(1, sum(client.nthreads().values()))
     return int(dask.config.get("num_workers", None) or CPU_COUNT)
 
 
 def task_count(seconds: float) -> int:
     """How many tasks to cut this much single-core work into."""
-    length = seconds / (_TASKS_PER_THREAD * worker_threads())
+    length = seconds / (TASKS_PER_THREAD * worker_threads())
     return max(1, round(seconds / min(max(length, _SHORTEST_TASK), _LONGEST_TASK)))
 
 

@@ -88,7 +88,7 @@ def opposite(name: str) -> str:
 def prefixes(result: xr.Dataset) -> list[str]:
     """ "" for the overall fit, then one for each group of conditions, such as "sector_season_"."""
     names = [str(name).removesuffix("status") for name in result if str(name).endswith("status")]
-    return sorted(names, key=len)
+    return sorted((name for name in names if set(condition_dims(name)) <= set(_LEADING)), key=len)
 
 
 def condition_dims(prefix: str) -> list[str]:

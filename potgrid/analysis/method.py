@@ -92,13 +92,17 @@ def choose_method(
     }
     settings = limits | {
         "selector": name,
-        "selector_options": for_selector or None,
+        "selector_options": _recorded(for_selector),
         "threshold": "by cell" if isinstance(threshold, xr.DataArray) else threshold,
         "candidates": None if listed is None else sign * listed,
         "estimator": estimator,
-        "estimator_options": for_estimator or None,
+        "estimator_options": _recorded(for_estimator),
     }
     return Method(chosen, for_selector, listed, fitter, for_estimator, **limits, settings=settings)
+
+
+def _recorded(options: Options) -> Options | None:
+    return {name: value for name, value in options.items() if value is not None} or None
 
 
 def _selector(sign: int, threshold: Any, selector: SelectorChoice | None) -> tuple[str, Selector]:

@@ -17,7 +17,9 @@ _RESERVED = (
 )
 
 
-def as_peaks(data: Any, *, threshold: Any = None, **extraction: Any) -> xr.Dataset:
+def as_peaks(
+    data: Any, *, threshold: Any = None, keep_all: bool = False, **extraction: Any
+) -> xr.Dataset:
     """`data` if it is peaks, else its peaks. Options of None take `extract_peaks`' defaults."""
     options = {name: value for name, value in extraction.items() if value is not None}
     if isinstance(data, xr.Dataset) and data.attrs.get("potgrid_kind") == "peaks":
@@ -36,7 +38,7 @@ def as_peaks(data: Any, *, threshold: Any = None, **extraction: Any) -> xr.Datas
         _check_names(data)
     # What no condition needs is not read.
     for source, classes in (("direction", "sectors"), ("covariate", "bins")):
-        if classes not in options:
+        if classes not in options and not keep_all:
             options.pop(source, None)
     if options.get("decluster") == "runs":
         options["threshold"] = threshold

@@ -124,7 +124,8 @@ class Block:
         values: Floats = np.take_along_axis(value, order, axis=1).astype(float) * float(self.sign)
         values[np.arange(order.shape[1]) >= size[:, None]] = np.nan
         rank = np.argsort(-values, axis=1, kind="stable")
-        values, order = (np.take_along_axis(array, rank, axis=1) for array in (values, order))
+        values = np.take_along_axis(values, rank, axis=1)
+        order = np.take_along_axis(order, rank, axis=1)
         month = np.full(order.shape, -1)
         if time_index is not None:
             position = np.take_along_axis(time_index, order, axis=1)

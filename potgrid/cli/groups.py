@@ -6,12 +6,24 @@ import inspect
 from collections.abc import Callable
 from typing import Any
 
+import typer
+
 from potgrid.errors import PotgridError
+
+
+def flag(panel: str, metavar: str, text: str) -> Any:
+    """An option that takes a value, listed under the heading `panel`."""
+    return typer.Option(help=text, metavar=metavar, rich_help_panel=panel, show_default=False)
+
+
+def switch(panel: str, name: str, text: str) -> Any:
+    return typer.Option(name, help=text, rich_help_panel=panel)
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Show Typer each dataclass parameter of `command` as that dataclass's fields."""
-    parameters, groups = [], {}
+    parameters: list[inspect.Parameter] = []
+    groups: dict[str, Any] = {}
     for name, parameter in inspect.signature(command).parameters.items():
         if dataclasses.is_dataclass(parameter.annotation):
             groups[name] = parameter.annotation

@@ -1,5 +1,6 @@
 """The entry point: commands, exit codes, and errors as one line."""
 
+import shlex
 import sys
 import warnings
 from importlib import import_module
@@ -9,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from potgrid._version import __version__
-from potgrid.cli.console import console, errors
+from potgrid.cli.console import command_line, console, errors
 from potgrid.cli.groups import with_groups
 from potgrid.errors import PotgridError, PotgridWarning
 
@@ -40,6 +41,8 @@ def _root(
 
 def main(arguments: list[str] | None = None) -> None:
     """Exit with 0 on success, 1 on a refused request or file, 2 on bad usage, 130 on Ctrl-C."""
+    arguments = sys.argv[1:] if arguments is None else arguments
+    command_line.set(shlex.join(["potgrid", *arguments]))
     show_other = warnings.showwarning
 
     def show(message: Any, category: Any, *details: Any, **options: Any) -> None:

@@ -1,11 +1,15 @@
 """Selectors by expected quantile discrepancy: `eqd` picks the best, and `blend` weighs them."""
 
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
-from potgrid.analysis.selectors.base import Offer, Selector, smallest
+from potgrid.analysis import checks
+from potgrid.analysis.samples import Samples
+from potgrid.analysis.selectors.base import Offer, Options, Selector, by_storm_rate, smallest
 from potgrid.analysis.streams import Stream, key_for
+from potgrid.errors import PotgridError
 from potgrid.kernels.draws import arrival_times
 from potgrid.kernels.eqd import discrepancies
 from potgrid.kernels.jit import Floats
@@ -53,6 +57,29 @@ def _blend(offer: Offer) -> dict[str, Floats]:
     return {"weight": weight, "discrepancy": distance}
 
 
-_DIAGNOSTICS = {"discrepancy": "expected quantile discrepancy"}
-EQD = Selector(_best, diagnostics=_DIAGNOSTICS, seconds=(8e-3, 3e-4))
-BLEND = Selector(_blend, diagnostics=_DIAGNOSTICS, seconds=(8e-3, 3e-4))
+def _candidates(samples: Samples, options: Options) -> Floats:
+    if options["quantiles"] is None:
+        return by_storm_rate(samples, options)
+    shares = np.unique(options["quantiles"])
+    return samples.keeping(np.floor((samples.size[:, None] - 1) * (1 - shares) + 1e-9))
+
+
+def _check(options: Options) -> None:
+    if options["quantiles"] is not None:
+        shares = checks.numbers("quantiles", options["quantiles"])
+        if shares.min() < 0 or shares.max() >= 1 or shares.size > checks.MAX_CANDIDATES:
+            raise PotgridError(
+                f"quantiles={options['quantiles']!r} must be at most {checks.MAX_CANDIDATES:,} "
+                "shares from 0 to below 1."
+            )
+
+
+EQD = Selector(
+    _best,
+    _candidates,
+    options={"quantiles": None},
+    check=_check,
+    diagnostics={"discrepancy": "expected quantile discrepancy"},
+    seconds=(6e-3, 2e-4),
+)
+BLEND = replace(EQD, choose=_blend)

@@ -1,0 +1,113 @@
+"""The closing words of a run: what was fitted, what was flagged and why, and the levels."""
+
+from typing import TYPE_CHECKING
+
+from potgrid.cli.console import console
+from potgrid.errors import PotgridError
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+
+def tally(flag: "xr.DataArray") -> dict[str, int]:
+    """How many entries of a `status` or `warnings` carry each meaning that occurs."""
+    values, words = flag.values, flag.attrs["flag_meanings"].split()
+    if "flag_masks" in flag.attrs:
+        counts = [int(((values & bit) != 0).sum()) for bit in flag.attrs["flag_masks"]]
+    else:
+        counts = [int((values == code).sum()) for code in flag.attrs["flag_values"]]
+    return {word: count for word, count in zip(words, counts, strict=True) if count}
+
+
+def _plain(word: str) -> str:
+    from potgrid.analysis.flags import PLAIN_WORDS
+
+    return PLAIN_WORDS.get(word, word.replace("_", " "))
+
+
+def require_a_fit(result: "xr.Dataset") -> None:
+    """A result with no fitted cell is an error with a cause, and is not saved."""
+    from potgrid.analysis.peaks import SIGNS
+    from potgrid.analysis.sources import beyond_every_value
+
+    counts = tally(result.status)
+    if "ok" in counts:
+        return
+    threshold = result.attrs.get("threshold")
+    nothing_above = "too_few_peaks" in counts and not result.n_peaks.values.any()
+    if isinstance(threshold, float | int) and nothing_above:
+        raise PotgridError(beyond_every_value(threshold, SIGNS[result.attrs["tail"]]))
+    if result.status.size == 1:
+        raise PotgridError(f"no fit: {_plain(next(iter(counts)))}.")
+    causes = "; ".join(f"{_plain(word)} in {count:,}" for word, count in counts.items())
+    raise PotgridError(f"none of the {result.status.size:,} cells could be fitted: {causes}.")
+
+
+def print_summary(result: "xr.Dataset") -> None:
+    """For any result with `status`, `warnings` and `return_level`."""
+    from potgrid.analysis.layout import prefixes
+
+    fitted = result.status.values == 0
+    console.print(f"\n{int(fitted.sum()):,} of {fitted.size:,} cell(s) fitted", style="bold")
+    _print_flags(result.status, result.warnings)
+    for prefix in prefixes(result)[1:]:
+        status = result[f"{prefix}status"].compute()
+        status = status.where(result.status.compute() == 0, -1).assign_attrs(status.attrs)
+        title = " and ".join(prefix.split("_")[:-1])
+        good, total = int((status == 0).sum()), int((status >= 0).sum())
+        console.print(f"{good:,} of {total:,} fits by {title}", style="bold")
+        _print_flags(status, result[f"{prefix}warnings"])
+    if "return_level" in result and fitted.any():
+        _print_ranges(result)
+
+
+def _print_flags(status: "xr.DataArray", warnings: "xr.DataArray") -> None:
+    for word, count in tally(status).items():
+        if word != "ok":
+            console.print(f"{count:>8,} not fitted: {_plain(word)}")
+    for word, count in tally(warnings).items():
+        console.print(f"{count:>8,} flagged: {_plain(word)}", style="yellow")
+
+
+def _print_ranges(result: "xr.Dataset") -> None:
+    import numpy as np
+
+    units = result.return_level.attrs.get("units", "")
+    units = "" if units in ("", "1") else f" {units}"
+    levels, lower, upper = (
+        result[f"return_level{end}"].transpose("return_period", ...).values
+        for end in ("", "_lower", "_upper")
+    )
+    for i, period in enumerate(result.return_period.values):
+        known = np.isfinite(levels[i])
+        width = np.asarray(upper[i] - lower[i])[np.isfinite(upper[i] - lower[i])]
+        share = f"{100 * result.attrs['confidence']:g}%"
+        if not known.any():
+            text = "none"
+        elif known.size == 1:
+            text = f"{levels[i].item():.4g}{units}"
+            if width.size:
+                text += f" ({share} interval {lower[i].item():.4g} to {upper[i].item():.4g})"
+        else:
+            text = f"{np.nanmin(levels[i]):.4g} to {np.nanmax(levels[i]):.4g}{units}"
+            if width.size:
+                text += f" (median width of the {share} interval {np.median(width):.3g}{units})"
+        console.print(f"{period:>8g}-year level: {text}")
+
+
+def print_table(table: "pd.DataFrame") -> None:
+    """A table from `level_table`, with each interval beside its level."""
+    shown = table[[name for name in table if not name.endswith(("lower", "upper"))]].copy()
+    for name in shown:
+        if name.endswith(" y"):
+            columns = (table[name + end] for end in ("", " lower", " upper"))
+            shown[name] = [_with_interval(*row) for row in zip(*columns, strict=True)]
+    text = shown.reset_index().to_string(index=False, na_rep="-", float_format="{:.3g}".format)
+    console.print("\n" + "\n".join(line.rstrip() for line in text.splitlines()))
+
+
+def _with_interval(level: float, lower: float, upper: float) -> str:
+    if level != level:
+        return "-"
+    return f"{level:#.4g}" + (f" ({lower:#.3g} to {upper:#.3g})" if lower == lower else "")
