@@ -170,7 +170,7 @@ def _resampled_bands(tail: Tail, counts: Integers, request: Request) -> Arrays:
 
 
 def _refits(tail: Tail, count: int, request: Request) -> Floats:
-    """(draw, parameter) tails, in the order of `Tail`. The rate varies as a Poisson count's does."""
+    """(draw, parameter) tails, in the order of `Tail`. The log rate has a variance of 1/n."""
     seed, parts = request.method.seed, []
     pieces = min(request.resamples, 1 + request.resamples * count // _VALUES_AT_ONCE)
     for draws in np.array_split(np.arange(request.resamples), pieces):

@@ -1,6 +1,7 @@
 """Choosing a threshold, with the selector's reasons."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -13,13 +14,17 @@ from potgrid.analysis import checks
 from potgrid.analysis.cells import is_lazy
 from potgrid.analysis.fitting import fit_storms
 from potgrid.analysis.gpd import Tail
-from potgrid.analysis.layout import finished, order_of
+from potgrid.analysis.layout import finished
 from potgrid.analysis.metadata import described, global_attrs
 from potgrid.analysis.method import MIN_PEAKS, MIN_YEARS, Method, SelectorChoice, choose_method
 from potgrid.analysis.peaks import SIGNS
+from potgrid.analysis.selectors import mcdm
 from potgrid.analysis.sources import as_peaks, check_record, inherited
 from potgrid.analysis.storms import Block, Group, in_cell_blocks, map_storms
 from potgrid.analysis.tails import Arrays, candidate_arrays, end_of_range
+from potgrid.errors import PotgridError
+
+_BY_STEPS = "sensitivity_threshold"
 
 
 def select_threshold(
@@ -40,7 +45,8 @@ def select_threshold(
     -------
     Dataset
         `threshold`, `status`, `threshold_at_end`, the maximum-likelihood fit there, and on the
-        dimension `candidate` each candidate's fit, weight and the selector's own figures.
+        dimension `candidate` each candidate's fit, weight and the selector's own figures. "mcdm"
+        adds `criterion_weight`, and `sensitivity_threshold` if its option `sensitivity` is set.
     """
     peaks = as_peaks(peaks)
     sign = SIGNS[peaks.attrs["tail"]]
@@ -54,30 +60,59 @@ def select_threshold(
         min_years=min_years,
     )
     check_record(peaks, method.min_years)
-    own = {f"candidate_{name}": text for name, text in method.selector.diagnostics.items()}
+    is_mcdm = method.selector is mcdm.MCDM
+    criteria = mcdm.criteria_of(method.selector_options) if is_mcdm else []
+    steps = mcdm.sensitivity_of(method.selector_options) if is_mcdm else []
+    if steps and candidates is not None:
+        raise PotgridError("sensitivity varies mcdm's own candidates; leave out one of the two.")
+    figures = {name: mcdm.CRITERIA[name] for name in criteria} | dict(method.selector.diagnostics)
+    own = {f"candidate_{name}": (text, "candidate") for name, text in figures.items()}
+    own |= {"criterion_weight": ("weight of the criterion", "criterion")} if is_mcdm else {}
+
     outputs: dict[str, list[str]] = {
         name: [] for name in (*Tail._fields, "n_peaks", "threshold_at_end", "status")
     }
-    for name in (*Tail._fields, "weight", "n_peaks", *method.selector.diagnostics):
-        outputs[f"candidate_{name}"] = ["candidate"]
-    blocks = in_cell_blocks(peaks, method.selector.seconds[0])
-    sizes = {"candidate": method.candidate_count}
-    found = map_storms(partial(_choose, method), blocks, outputs, sizes)
-    choice = finished(found.drop_vars(own), "", sign, peaks.value.attrs.get("units"))
-    for name, text in own.items():
-        array = found[name].transpose(*order_of(found[name].dims))
-        choice[name] = array.assign_attrs(described(text, None))
+    outputs |= {f"candidate_{name}": ["candidate"] for name in (*Tail._fields, "weight", "n_peaks")}
+    outputs |= {name: [dim] for name, (_, dim) in own.items()}
+    outputs |= {_BY_STEPS: ["steps"]} if steps else {}
+    blocks = in_cell_blocks(peaks, method.selector.seconds[0] * (1 + len(steps)))
+    sizes = {"candidate": method.candidate_count, "criterion": len(criteria), "steps": len(steps)}
+    found = map_storms(partial(_choose, method, steps), blocks, outputs, sizes)
+
+    units = peaks.value.attrs.get("units")
+    choice = finished(
+        found[[n for n in outputs if n not in own and n != _BY_STEPS]], "", sign, units
+    )
+    for name, (text, dim) in own.items():
+        attrs = described(text, _units_of(name, units))
+        choice[name] = found[name].transpose(dim, ...).assign_attrs(attrs)
+    if is_mcdm:
+        choice.coords["criterion"] = ("criterion", criteria, described("criterion", None))
+    if steps:
+        attrs = described("threshold chosen with this many candidates", units)
+        choice[_BY_STEPS] = (sign * found[_BY_STEPS]).transpose("steps", ...).assign_attrs(attrs)
+        choice.coords["steps"] = ("steps", np.int32(steps), described("number of candidates"))
     choice.attrs = global_attrs("choice", "Threshold", {**inherited(peaks), **method.settings})
     return choice if is_lazy(peaks) else choice.compute()
 
 
-def _choose(method: Method, block: Block) -> Arrays:
+def _units_of(name: str, units: str | None) -> str | None:
+    inverse = f"1/({units})" if units else None
+    return {"candidate_mean_excess": units, "candidate_density": inverse}.get(name, "1")
+
+
+def _choose(method: Method, steps: Sequence[int], block: Block) -> Arrays:
     (storms,) = block.storms(Group())
     fit = fit_storms(storms, method)
+    again = (
+        replace(method, selector_options={**method.selector_options, "steps": m}) for m in steps
+    )
     return {
         **fit.tail._asdict(),
         **candidate_arrays(fit),
         **{f"candidate_{name}": np.asarray(array) for name, array in fit.diagnostics.items()},
+        "criterion_weight": fit.diagnostics.get("criterion_weight", np.empty(0)),
+        _BY_STEPS: np.transpose([fit_storms(storms, other).tail.threshold for other in again]),
         "candidate_n_peaks": fit.counts,
         "n_peaks": storms.samples.count_above(fit.tail.threshold[:, None]),
         "threshold_at_end": end_of_range(fit),

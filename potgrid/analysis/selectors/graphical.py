@@ -1,0 +1,58 @@
+"""The two classic plots, read by rule: parameter stability and mean residual life."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import stdtrit
+
+from potgrid.analysis.selectors.base import Offer, Selector
+from potgrid.analysis.selectors.testing import check_significance, likeliest, lowest, noise
+from potgrid.kernels.agreement import worst_departures, worst_deviances
+from potgrid.kernels.jit import Floats
+from potgrid.kernels.moments import excess_moments
+
+# With fewer candidates above it, one would pass for want of anything to disagree with.
+_FEWEST_ABOVE = 3
+
+
+def _testable(usable: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    return usable & (np.cumsum(usable[:, ::-1], axis=1)[:, ::-1] > _FEWEST_ABOVE)
+
+
+def _stable(offer: Offer) -> dict[str, Floats]:
+    """The lowest candidate whose ξ and σ* lie in the likelihood region of every higher one."""
+    fits = likeliest(offer)
+    deviance = worst_deviances(offer.samples.values, offer.thresholds, offer.counts, *fits)
+    # The survival of chi-square with two degrees of freedom.
+    p_value = np.where(_testable(offer.counts > 0), np.exp(-deviance / noise(offer) / 2), np.nan)
+    return {"weight": lowest(p_value >= offer.options["significance"]), "p_value": p_value}
+
+
+def _linear(offer: Offer) -> dict[str, Floats]:
+    """The lowest candidate from which the mean excess's weighted line stays within its band."""
+    mean, error = excess_moments(offer.samples.values, offer.thresholds, offer.counts)
+    freedom, where = np.unique(offer.counts - 1, return_inverse=True)
+    student = stdtrit(freedom, 1 - offer.options["significance"] / 2)[where]
+    # Equal values have no spread but what rounding gives them.
+    reach = np.where(error > 1e-9 * mean, student * error * np.sqrt(noise(offer)), np.nan)
+    departure = worst_departures(offer.thresholds, mean, reach)
+    departure[~_testable(reach > 0)] = np.nan
+    return {"weight": lowest(departure <= 1), "mean_excess": mean, "departure": departure}
+
+
+STABILITY = Selector(
+    _stable,
+    options={"significance": 0.05},
+    check=check_significance,
+    diagnostics={"p_value": "smallest p-value of the fit against those at higher candidates"},
+    seconds=(3e-4, 2e-4),
+)
+MRL = Selector(
+    _linear,
+    options={"significance": 0.05},
+    check=check_significance,
+    diagnostics={
+        "mean_excess": "mean excess",
+        "departure": "largest distance of the mean excess from its line, in half-bands",
+    },
+    seconds=(1e-4, 3e-5),
+)
