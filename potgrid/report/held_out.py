@@ -18,7 +18,7 @@ _SAME_STORMS = ("variable", "record_start", "record_end", "tail")
 def matching_validation(validation: Any, result: xr.Dataset) -> xr.Dataset:
     """The validation, refused unless it is of the result's own cells and record."""
     require_kind(validation, "validation", "validate")
-    ours, theirs = result.status, validation.failed_folds.isel(method=0, drop=True)
+    ours, theirs = result.status, validation.failed_folds.isel(selector=0, drop=True)
     differing = [n for n in _SAME_STORMS if validation.attrs.get(n) != result.attrs.get(n)]
     shared = [name for name in ours.coords if name in theirs.coords]
     if dict(ours.sizes) != dict(theirs.sizes) or not all(
@@ -35,13 +35,18 @@ def matching_validation(validation: Any, result: xr.Dataset) -> xr.Dataset:
 def held_out_summary(validation: xr.Dataset, sites: Sites, decimals: int) -> dict[str, Any]:
     """Totals over the cells where every method has a score, so that methods are compared fairly."""
     names = ("exceedances", "expected_exceedances", "quantile_score")
-    count, expected, score = (sites.flat(validation[n], ("return_period", "method")) for n in names)
-    methods = [str(name).replace("_", " ") for name in validation.method.values]
+    count, expected, score = (
+        sites.flat(validation[n], ("return_period", "selector")) for n in names
+    )
+    methods = [str(name).replace("_", " ") for name in validation.selector.values]
     periods = validation.return_period.values.tolist()
-    scored = np.isfinite(score).all(axis=(0, 1))
+    known = np.isfinite(score)
+    # A method or period with no score anywhere is left out, instead of emptying the table.
+    shown = known.any(axis=2)
+    scored = known[shown].all(axis=0) & shown.any()
     rows = [
         [
-            "" if m else f"{value_text(period)}-year",
+            f"{value_text(period)}-year",
             method,
             f"{count[i, m, scored].mean():.1f}",
             f"{expected[i, m, scored].mean():.1f}",
@@ -49,13 +54,14 @@ def held_out_summary(validation: xr.Dataset, sites: Sites, decimals: int) -> dic
         ]
         for i, period in enumerate(periods if scored.any() else [])
         for m, method in enumerate(methods)
+        if shown[i, m]
     ]
     score_name = with_units("Quantile score", validation.quantile_score.attrs)
     return {
         "methods": methods,
         "periods": periods,
         "folds": validation.attrs["folds"],
-        "heading": f"Mean of the {counted(int(scored.sum()), 'cell')} that every method fitted",
+        "heading": f"Mean of the {counted(int(scored.sum()), 'cell')} that all methods fitted",
         "columns": ["Level", "Method", "Exceeded", "Expected", score_name],
         "rows": rows,
     }

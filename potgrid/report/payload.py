@@ -89,7 +89,7 @@ def build_payload(
     arrays = {"decimals": _packed(decimals, 0)}
 
     def add(name: str, data: xr.DataArray, digits: int | None, extra: int = 0) -> None:
-        order = ("return_period", *CONDITIONS, "method", "band_period", "rank", "candidate")
+        order = ("return_period", *CONDITIONS, "selector", "band_period", "rank", "candidate")
         values = sites.flat(data, tuple(dim for dim in order if dim in data.dims))
         scaled = values * 10.0 ** (decimals + extra if digits is None else digits)
         arrays[name] = _packed(scaled, digits) | {"extra": extra}

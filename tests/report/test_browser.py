@@ -6,6 +6,7 @@ import xarray as xr
 from matplotlib import colormaps
 
 import potgrid as pg
+from potgrid.analysis.validation import validate
 
 ROWS = "rows => rows.map(row => [...row.children].map(cell => cell.innerText.trim()))"
 PIXEL = """([x, y]) => {
@@ -96,7 +97,9 @@ def test_menus_repaint_the_map_with_the_chosen_values(result, show):
     page.select_option("#storms", label="All storms")
     page.mouse.move(*point(page, 0.05, 0.05))
     width = (result.return_level_upper - result.return_level_lower)[1, 0, 0]
-    assert float(page.inner_text("#map-hint").split()[-2]) == pytest.approx(float(width), abs=0.0101)
+    assert float(page.inner_text("#map-hint").split()[-2]) == pytest.approx(
+        float(width), abs=0.0101
+    )
     for option in page.locator("#quantity option").all_inner_texts():
         page.select_option("#quantity", label=option)
         assert page.locator("#map-legend span").count() >= 2
@@ -176,3 +179,24 @@ def test_nothing_is_cut_off_in_print(result, show):
     page.set_viewport_size({"width": 688, "height": 1000})  # A4 within its margins
     assert page.evaluate("document.documentElement.scrollWidth") <= 688
     assert not page.is_visible(".controls")
+
+
+def test_validation_is_shown_on_request(sea, result, show, command, tmp_path):
+    scores = validate(sea, selectors="eqd").compute()
+    files = [tmp_path / name for name in ("levels.nc", "scores.nc")]
+    pg.save(result, files[0])
+    pg.save(scores, files[1])
+    assert command("report", files[0], "--validation", files[1]).code == 0
+    page = show(tmp_path / "levels.html")
+    cell = click_cell(page, scores, 0, 1).sel(return_period=2, selector="eqd")
+    numbers = [text(cell.exceedances, 0), text(cell.expected_exceedances, 1)]
+    assert rows(page, "#held-out-site")[0] == [
+        "2-year",
+        "eqd",
+        *numbers,
+        text(cell.quantile_score, 4),
+    ]
+    common = scores.quantile_score.where((scores.failed_folds == 0).all("selector"))
+    assert rows(page, "#held-out-all")[0][-1] == text(common[0, 0].mean(), 4)
+    with pytest.raises(pg.PotgridError, match="differ in their cells"):
+        pg.write_report(result, tmp_path / "other.html", validation=scores.sortby("latitude"))

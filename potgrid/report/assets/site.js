@@ -90,7 +90,7 @@ function heldOutTable(cell) {
   const { methods, periods } = report.heldOut;
   const rows = periods.flatMap((period, i) =>
     methods.map((method, m) => [
-      m ? "" : `${short(period)}-year`,
+      `${short(period)}-year`,
       method,
       ...["exceedances", "expected_exceedances", "quantile_score"].map((name) => shown(name, cell, i * methods.length + m)),
     ]));

@@ -1,0 +1,96 @@
+"""`potgrid demo`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from potgrid.cli.console import command_line, console
+from potgrid.cli.execution import progress_bars
+from potgrid.errors import PotgridError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_SHAPE, _YEARS, _SECTORS = (10, 14), 40, 8
+_FILES = ("levels.nc", "map.png", "report.html")
+
+
+def demo(
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="FOLDER", help="Where to write.")
+    ] = Path("potgrid-demo"),
+    seed: Annotated[int, typer.Option(metavar="N", help="Another seed gives other weather.")] = 0,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace the demo's files if they exist.")
+    ] = False,
+) -> None:
+    """Generate a hindcast, analyse it, and compare the levels with the known truth."""
+    from potgrid.analysis.analyze import analyze
+    from potgrid.analysis.demo import demo_hindcast, demo_truth
+    from potgrid.analysis.peaks import extract_peaks
+    from potgrid.io.cluster import persist
+    from potgrid.io.output import save
+    from potgrid.report.page import write_report
+
+    sea = demo_hindcast(shape=_SHAPE, years=_YEARS, seed=seed)
+    levels, picture, report = _targets(output.expanduser(), overwrite)
+    console.print(
+        f"An invented coast: {_SHAPE[0]} x {_SHAPE[1]} cells, {_YEARS} years of 3-hourly waves."
+    )
+    peaks = extract_peaks(sea.value, direction=sea.direction, sectors=_SECTORS)
+    with progress_bars() as bar:
+        peaks = persist(peaks, bar("Finding storms"))
+        result = persist(analyze(peaks, sectors=_SECTORS), bar("Fitting")).compute()
+    result.attrs["command"] = command_line.get()
+    save(result, levels, overwrite=overwrite)
+    _write_map(result, picture, overwrite)
+    write_report(result, report, title="Extreme waves on an invented coast", overwrite=overwrite)
+    longest = result.return_level.isel(return_period=-1)
+    console.print(
+        f"Fitted {int(longest.count())} sea cells, overall and in {_SECTORS} sectors. The "
+        f"{float(longest.return_period):g}-year wave is {float(longest.min()):.1f} to "
+        f"{float(longest.max()):.1f} m."
+    )
+    _print_errors(result, demo_truth(shape=_SHAPE, sectors=_SECTORS))
+    console.print(f"\nWrote {levels}, {picture} and {report}; open the last in a browser.")
+
+
+def _targets(folder: Path, overwrite: bool) -> list[Path]:
+    from potgrid.io.atomic import check_target
+
+    if folder.exists() and not folder.is_dir():
+        raise PotgridError(f"{folder} is not a folder; choose another name with --output.")
+    folder.mkdir(parents=True, exist_ok=True)
+    return [check_target(folder / name, overwrite=overwrite) for name in _FILES]
+
+
+def _write_map(result: "xr.Dataset", path: Path, overwrite: bool) -> None:
+    # A figure made without pyplot needs no display.
+    from matplotlib.figure import Figure
+
+    from potgrid.io.atomic import replacing
+    from potgrid.plot.maps import result_map
+
+    figure = Figure(figsize=(7, 5.4), layout="compressed")
+    result_map(result, ax=figure.add_subplot(), coastlines=False)
+    with replacing(path, overwrite=overwrite) as temporary:
+        figure.savefig(temporary, dpi=150, bbox_inches="tight")
+
+
+def _print_errors(result: "xr.Dataset", truth: "xr.Dataset") -> None:
+    console.print(
+        "\nAgainst the truth             Mean error   RMS error   Truth in 95% interval",
+        style="bold",
+    )
+    for name, scope in (("return_level", "all directions"), ("sector_return_level", "by sector")):
+        for period in truth.return_period.values:
+            part, true = result.sel(return_period=period), truth[name].sel(return_period=period)
+            error = part[name] / true - 1
+            inside = (part[f"{name}_lower"] <= true) & (true <= part[f"{name}_upper"])
+            console.print(
+                f"{period:>4g}-year, {scope:<17}{float(error.mean()):>+12.1%}"
+                f"{float((error**2).mean()) ** 0.5:>12.1%}"
+                f"{float(inside.where(error.notnull()).mean()):>24.0%}"
+            )
+    console.print("Neighbouring cells share their storms, so these figures vary with --seed.")

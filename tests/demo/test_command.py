@@ -1,0 +1,34 @@
+import re
+
+import pytest
+
+import potgrid as pg
+
+
+@pytest.fixture(autouse=True)
+def small_region(monkeypatch):
+    monkeypatch.setattr("potgrid.cli.demo._SHAPE", (3, 4))
+
+
+@pytest.mark.filterwarnings("error")
+def test_demo_writes_three_files_and_prints_its_true_error(command, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    finished = command("demo")
+    assert (finished.code, finished.err) == (0, "")
+    folder = tmp_path / "potgrid-demo"
+    assert sorted(p.name for p in folder.iterdir()) == ["levels.nc", "map.png", "report.html"]
+    levels = pg.open_result(folder / "levels.nc").return_level
+    error = (levels / pg.demo_truth(shape=(3, 4)).return_level - 1).sel(return_period=100)
+    printed = re.search(r"100-year, all directions +(\S+)% +(\S+)%", finished.out)
+    assert float(printed[1]) == pytest.approx(100 * float(error.mean()), abs=0.051)
+    assert float(printed[2]) < 15
+
+
+def test_demo_replaces_nothing_unasked(command, tmp_path):
+    (tmp_path / "report.html").write_text("mine")
+    finished = command("demo", "-o", tmp_path)
+    assert finished.code == 1 and "--overwrite" in finished.err
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+    assert "not a folder" in command("demo", "-o", tmp_path / "report.html").err
+    assert command("demo", "-o", tmp_path, "--overwrite").code == 0
+    assert (tmp_path / "report.html").read_text(encoding="utf-8").startswith("<!doctype html>")
