@@ -1,5 +1,6 @@
 """Which variable of each file is the value, the direction and the covariate."""
 
+import re
 from collections.abc import Callable, Sequence
 
 from potgrid.errors import PotgridError
@@ -45,6 +46,11 @@ def values(stores: Sequence[Store], notes: Notes) -> Chosen:
         raise PotgridError(f"{store.path} holds no numbers to analyse, other than any directions.")
     is_spectral = any("spectral_density" in f.text("standard_name") for f in found[store.path])
     holds = "holds spectra and no wave height" if is_spectral else "has no total wave height"
+    if all(re.fullmatch(r"column \d+", name) for name in names):
+        raise PotgridError(
+            f"{store.path} has no headings; choose with --var a column number from "
+            f"{min(int(name[7:]) for name in names)} to {max(int(name[7:]) for name in names)}."
+        )
     sites = " For a column per site, name several: --var A,B or --var '*'." * (store.form == "text")
     raise PotgridError(f"{store.path} {holds}; choose with --var from {listed(names)}.{sites}")
 

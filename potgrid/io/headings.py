@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass
 
 from potgrid.io.naming import key
-from potgrid.io.numerals import is_number
+from potgrid.io.numerals import is_missing, is_number
 
 COMMENT_MARKS = ("#", "%", "//", "!")
 _UNITS = re.compile(
@@ -33,21 +33,29 @@ class Heading:
         return match[1] if match else self.text
 
 
-def read_headings(preamble: list[str], separator: str, kinds: list[str]) -> list[Heading]:
-    """One heading a column, from the likeliest of the last lines above the data."""
+def read_headings(
+    preamble: list[str], separator: str, kinds: list[str]
+) -> tuple[list[Heading], list[str]]:
+    """One heading a column, from the likeliest of the last lines above the data.
+
+    Also gives the lines below that one which may have been meant as data.
+    """
     lines = [line for line in preamble if re.search(r"[^\W_]", line)][-6:]
     rows = [_cells(_uncommented(line), separator, kinds) for line in lines]
     scores = [_score(row, line, kinds) for row, line in zip(rows, lines, strict=True)]
     if not any(scores):
-        return [Heading("") for _ in kinds]
+        return [Heading("") for _ in kinds], []
     chosen = max(range(len(rows)), key=lambda i: (scores[i], i))
     headings = [Heading(text, _own_units(text)) for text in rows[chosen]]
-    for row in rows[chosen + 1 :]:
+    skipped = []
+    for row, line in zip(rows[chosen + 1 :], lines[chosen + 1 :], strict=True):
         if len(row) == len(headings) and _is_units(row):
             for heading, units in zip(headings, row, strict=True):
                 heading.units = heading.units or units.strip("()[] -")
+        elif re.search(r"\d[.,]\d", line) and not line.lstrip().startswith(COMMENT_MARKS):
+            skipped.append(line)
     _describe(headings, [_cells(_uncommented(line), ",", []) for line in preamble])
-    return headings + [Heading("") for _ in kinds[len(headings) :]]
+    return headings + [Heading("") for _ in kinds[len(headings) :]], skipped
 
 
 def _uncommented(line: str) -> str:
@@ -84,14 +92,15 @@ def _score(row: list[str], line: str, kinds: list[str]) -> int:
     needed = max((i + 1 for i, kind in enumerate(kinds) if kind != "missing"), default=0)
     filled = sum(map(bool, row))
     is_comment = line.lstrip().startswith(COMMENT_MARKS)
-    if len(row) < needed or not filled or all(is_number(cell) for cell in row if cell):
+    if len(row) < needed or not filled or all(is_number(c) or is_missing(c) for c in row):
         return 0
     is_title = filled == 1 < needed and row[0] and "clock" not in kinds
     if is_title or filled < len(row) / 2 or (is_comment and len(row) > len(kinds)):
         return 0
-    if _is_units(row):
-        return 1
     familiar = len(row) > 1 and any(_FAMILIAR.match(cell.lower()) for cell in row)
+    # A damaged first row of data must not pass for the headings.
+    if _is_units(row) or (not familiar and any(re.fullmatch(r"\W*\d+[.,]\d\S*", c) for c in row)):
+        return 1
     return 2 + 2 * (not is_comment) + 3 * (familiar and filled >= needed - 1)
 
 

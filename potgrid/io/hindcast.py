@@ -19,6 +19,7 @@ from potgrid.io.textfile import TextOptions
 __all__ = ["expand_sources", "open_hindcast"]
 
 Columns = str | int | Sequence[str | int]
+_RESULTS = ("levels", "peaks", "scan", "choice", "marginal", "annual", "truth")
 _FORMS = {"netcdf": "NetCDF file", "zarr": "Zarr store", "text": "text table"}
 
 
@@ -130,14 +131,20 @@ def _open_stores(
     if not groups["text"] and (flag := text.first_given()):
         raise PotgridError(f"{flag} is for text tables, and {paths[0]} is none; leave it out.")
     stores = [*map(open_netcdf, groups["netcdf"]), *map(open_zarr, groups["zarr"])]
+    stores += open_tables(groups["text"], text, [name for name in wanted if name], notes)
+    return _without_results(stores, notes)
+
+
+def _without_results(stores: list[Store], notes: Notes) -> list[Store]:
+    """A folder or a pattern often takes in the output of an earlier run."""
+    inputs = []
     for store in stores:
-        if "potgrid_unfinished" in store.attrs:
-            raise PotgridError(
-                f"{store.path} is from an unfinished run; complete it with --resume."
-            )
-        if (kind := store.attrs.get("potgrid_kind")) in ("levels", "peaks", "scan", "marginal"):
-            raise PotgridError(
-                f"{store.path} is a potgrid result ({kind}) and no hindcast; leave it out of the "
-                "inputs, or read it with open_result."
-            )
-    return stores + open_tables(groups["text"], text, [name for name in wanted if name], notes)
+        if "potgrid_unfinished" in store.attrs or store.attrs.get("potgrid_kind") in _RESULTS:
+            notes.say(f"Left out: {store.path.name}, which is potgrid's own output.")
+        else:
+            inputs.append(store)
+    if not inputs:
+        raise PotgridError(
+            f"{stores[0].path} is potgrid's own output and no hindcast; read it with open_result."
+        )
+    return inputs

@@ -63,7 +63,9 @@ def read_layout(path: Path, lines: list[str], options: TextOptions, notes: Notes
     if start is None:
         raise PotgridError(f"{path} holds no rows of numbers; if it is a table, set --separator.")
     preamble = lines[: numbers[start] - 1]
-    headings = read_headings(preamble, separator, kinds)
+    headings, skipped = read_headings(preamble, separator, kinds)
+    for line in skipped:
+        notes.warn(f"{path.name}: dropped the line {line.strip()[:40]!r} below the headings.")
     table = Layout(path, separator, headings, preamble, rows[start:], numbers[start:])
     _tidy_rows(table, lines, kinds, notes)
     return table

@@ -13,7 +13,7 @@ from potgrid.errors import PotgridError
 from potgrid.io.notes import Notes
 from potgrid.io.stores import naming_faults
 
-_UNPACKERS = {b"\x1f\x8b": gzip.decompress, b"BZh9": bz2.decompress, b"\xfd7zXZ": lzma.decompress}
+_UNPACKERS = {b"\x1f\x8b": gzip.decompress, b"BZh": bz2.decompress, b"\xfd7zXZ": lzma.decompress}
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -81,8 +81,9 @@ def _decode(path: Path, data: bytes, encoding: str | None, notes: Notes) -> str:
         (name for mark, name in _MARKS.items() if data.startswith(mark)), None
     )
     # Digits in UTF-16 leave every other byte zero.
-    for name, zeros in (("utf-16-le", data[1:400:2]), ("utf-16-be", data[0:400:2])):
-        if not stated and len(zeros) > zeros.count(0) / 1.01 > 0.5 * len(zeros):
+    even, odd = data[0:400:2], data[1:400:2]
+    for name, high, low in (("utf-16-le", odd, even), ("utf-16-be", even, odd)):
+        if not stated and high.count(0) > 0.5 * len(high) and low.count(0) < 0.1 * len(low):
             stated = name
     try:
         return data.decode(stated or "utf-8")

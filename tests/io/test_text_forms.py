@@ -1,0 +1,332 @@
+"""One short series in the ways that people and their spreadsheets write tables."""
+
+import bz2
+import gzip
+import lzma
+
+import numpy as np
+import pandas as pd
+import pytest
+from hindcast_files import DIRECTIONS, HEIGHTS, TIMES, assert_clean, quietly
+
+import potgrid as pg
+
+ISO = "{t:%Y-%m-%d %H:%M}"
+
+
+def table(heading="time,hs,dir", row=ISO + ",{h},{d}", rows=slice(None)):
+    """In `row`, t is the time, h the height, c the height with a comma, and d the direction."""
+    series = list(zip(TIMES, HEIGHTS, DIRECTIONS.astype(int), strict=True))[rows]
+    lines = [row.format(t=t, h=h, d=d, c=str(h).replace(".", ",")) for t, h, d in series]
+    return "\n".join([heading, *lines] if heading else lines) + "\n"
+
+
+def with_line(text, number, line):
+    lines = text.split("\n")
+    lines[number - 1] = line
+    return "\n".join(lines)
+
+
+@pytest.fixture
+def read(tmp_path):
+    def written_and_read(content, **options):
+        path = tmp_path / "table.txt"
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return quietly(path, **options)
+
+    return written_and_read
+
+
+NAMED = table("time,hs (m),dir (°)")
+NDBC = "{d:3}  1.6 99.0 {h:5.2f}  8.30 99.00 {d:3} 1017.2"
+FORMS = {
+    "semicolons and decimal commas": table("Zeit;Hs;Richtung", ISO + ";{c};{d}"),
+    "tabs": table("time\ths\tdir", ISO + "\t{h}\t{d}"),
+    "tabs and decimal commas": table("time\ths\tdir", ISO + "\t{c}\t{d}"),
+    "bars": table("| time | hs | dir |\n|---|---|---|", "| " + ISO + " | {h} | {d} |"),
+    "spaces": table("time  Hs (m)  Dir (deg)", ISO + " {h:6.2f} {d:4}"),
+    "spaces and decimal commas": table("date time hs dir", ISO + " {c} {d}"),
+    "spaces in headings": table("time   wave height   wave direction", ISO + "  {h}  {d}"),
+    "padded": table(" time , hs , dir ", ISO + " , {h} , {d} "),
+    "quoted decimal commas": table('"time","hs","dir"', '"' + ISO + '","{c}","{d}"'),
+    "trailing separators": table("time,hs,dir,,", ISO + ",{h},{d},,"),
+    "row numbers": table(",time,hs,dir", "{t:%j%H}," + ISO + ",{h},{d}"),
+    "unnamed time": table(",hs,dir"),
+    "declared separator": "sep=;\n" + table("time;hs;dir", ISO + ";{h};{d}"),
+    "titles": "Buoy 7, North Sea,,\n2024-03-05,,\nDepth,25,m\n,,\n" + table(),
+    "comments": "# from the buoy, 1,2\n" + table().replace("\n2001-01-12", "\n# ok\n2001-01-12"),
+    "commented headings": table("# exported\n# time,hs,dir"),
+    "units row": table("time,hs,dir\nUTC,m,deg"),
+    "empty rows": table().replace("\n", "\n\n,,\n"),
+    "files pasted together": table(rows=slice(30)) + table(rows=slice(30, 80)),
+    "footer": table() + "Mean,2.1,180\nEnd of report\n",
+    "newest first": table(rows=slice(None, None, -1)),
+    "repeated rows": table() + table("", rows=slice(10, 20)),
+    "exponents": table(row=ISO + ",{h:.3E},{d:+}"),
+    "Fortran exponents": table(row=ISO + ",{h}D+00,{d}."),
+    "Windows": table().replace("\n", "\r\n") + "\x1a",
+    "old Mac": table().replace("\n", "\r"),
+    "gzip": gzip.compress(table().encode()),
+    "bzip2": bz2.compress(table().encode(), 5),
+    "xz": lzma.compress(table().encode()),
+    "date and clock": table("Date,Time,Hs,Dir", "{t:%d/%m/%Y,%H:%M},{h},{d}"),
+    "date and hour": table("date,hour,hs,dir", "{t:%Y%m%d},{t.hour},{h},{d}"),
+    "date and hhmm": table("date,time,hs,dir", "{t:%Y-%m-%d},{t.hour}00,{h},{d}"),
+    "split date": table("day,month,year,hour,hs,dir,min", "{t:%d,%m,%Y,%H},{h},{d},7"),
+    "day of year": table("year,doy,hour,hs,dir", "{t:%Y,%j,%H},{h},{d}"),
+    "NORA10": table("WAM OUTPUT\n\nYEAR M D H HS DIRP DIRM", "{t:%Y %m %d %H} {h} 5 {d}"),
+    "NDBC before 1999": table(
+        "YY MM DD hh WD   WSPD GST  WVHT  DPD   APD  MWD  BAR", "{t:%y %m %d %H} " + NDBC
+    ),
+    "NDBC from 2005": table(
+        "YYYY MM DD hh mm  WD  WSPD GST  WVHT  DPD   APD  MWD  BAR", "{t:%Y %m %d %H %M} " + NDBC
+    ),
+    "NDBC spectral summary": table(
+        "#YY MM DD hh mm WVHT SwH SwP WWH SwD STEEPNESS APD MWD\n#yr mo dy hr mn m m sec m - - sec degT",
+        "{t:%Y %m %d %H %M} {h} 0.5 9.1 0.4 WNW AVERAGE 6.1 {d}",
+    ),
+    "going to": table("time,hs,direction (going to)", ISO + ",{h},{d}").split("\n")[0]
+    + "".join(
+        f"\n{t},{h},{(d + 180) % 360}" for t, h, d in zip(TIMES, HEIGHTS, DIRECTIONS, strict=True)
+    ),
+} | {
+    encoding: NAMED.encode(encoding)
+    for encoding in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_form_equals_the_clean_series(read, form):
+    assert_clean(read(FORMS[form]))
+
+
+@pytest.mark.parametrize(
+    "spelling",
+    [
+        "%Y-%m-%dT%H:%M:%SZ", "%Y-%m-%d %H:%M:%S.000+00:00", "%Y/%m/%d %H:%M", "%Y-%m-%d-%H",
+        "%Y-%m-%d_%H:%M:%S", "%Y%m%d%H", "%Y%m%d%H%M", "%Y%m%d.%H%M%S", "%Y%m%dT%H%M%SZ",
+        "%Y-%m-%d %H%M", "%d/%m/%Y %H:%M", "%m/%d/%Y %I:%M:%S %p", "%d.%m.%Y %H.%M", "%d-%b-%y %H:%M",
+        "%d %B %Y %Hh%M", "%b %d, %Y %I:%M %p", "%a, %d %b %Y %H:%M:%S GMT", "%d%b%Y:%H:%M:%S",
+        "%m/%d/%y %H:%M", "%Y年%m月%d日 %H:%M",
+    ],
+)  # fmt: skip
+def test_date_spellings(read, spelling):
+    assert_clean(read(table(row='"{t:' + spelling + '}",{h},{d}')))
+
+
+def dated(stamps):
+    return "time,hs\n" + "".join(f"{t},{h}\n" for t, h in zip(stamps, HEIGHTS, strict=True))
+
+
+@pytest.mark.parametrize(
+    ("stamps", "options"),
+    [
+        (TIMES.tz_localize("UTC").tz_convert("America/St_Johns"), {}),
+        (TIMES + pd.Timedelta("1h"), {"time_zone": "Europe/Oslo"}),
+        (TIMES - pd.Timedelta("3h"), {"time_zone": "UTC-3"}),
+        (TIMES.as_unit("s").asi8, {"date_format": "unix"}),
+        (36900 + np.arange(80) / 4, {"date_format": "excel"}),
+        (np.arange(80) * 6, {"date_format": "hours since 2001-01-09"}),
+        (TIMES.strftime("%Hh day %j of %Y"), {"date_format": "%Hh day %j of %Y"}),
+    ],
+)
+def test_zones_and_formats(read, stamps, options):
+    assert_clean(read(dated(stamps), **options), direction=False)
+
+
+def test_the_hour_that_autumn_repeats(read):
+    utc = pd.date_range("2021-10-30", periods=80, freq="h", tz="UTC")
+    sea = read(dated(utc.tz_convert("Europe/Oslo").tz_localize(None)), time_zone="Europe/Oslo")
+    np.testing.assert_array_equal(sea.time, utc.tz_localize(None))
+    np.testing.assert_array_equal(sea.value, HEIGHTS)
+
+
+def test_two_digit_years_across_the_century(read):
+    days = pd.date_range("1958-01-20", periods=80, freq="300D")
+    np.testing.assert_array_equal(read(dated(days.strftime("%d/%m/%y"))).time, days)
+
+
+def test_day_and_month_are_not_guessed(read):
+    early = table(row="{t:%d/%m/%Y %H:%M},{h},{d}", rows=slice(16))
+    with pytest.raises(pg.PotgridError, match=r"line 2.*2001-01-09 or 2001-09-01.*--date-format"):
+        read(early)
+    np.testing.assert_array_equal(read(early, date_format="dmy").time, TIMES[:16])
+    assert read(early, date_format="mdy").time[0] == np.datetime64("2001-09-01")
+    assert read(early.replace("time", "time (dd/mm/yyyy)")).time[0] == TIMES[0]
+
+
+@pytest.mark.parametrize("word", ["", "NaN", "NA", "#N/A", "-", "MM", "null", "99", "99.9", "-999"])
+@pytest.mark.parametrize("row", [0, 5, 79])
+def test_missing_values(read, word, row):
+    line = f"{TIMES[row]},{word},{DIRECTIONS[row]}"
+    assert_clean(read(with_line(table(), row + 2, line)), without=[row])
+
+
+def test_a_blank_in_a_fixed_width_table(read):
+    line = f"{TIMES[5]:%Y-%m-%d %H:%M}        {DIRECTIONS[5]:4.0f}"
+    assert_clean(read(with_line(FORMS["spaces"], 7, line)), without=[5])
+
+
+def test_an_unknown_word_is_named_or_declared(read):
+    text = with_line(table(), 7, f"{TIMES[5]},ice,{DIRECTIONS[5]}")
+    with pytest.raises(pg.PotgridError, match=r"line 7, hs: 'ice'.*--missing-values"):
+        read(text)
+    assert_clean(read(text, missing_values="Ice"), without=[5])
+
+
+def test_no_headings(read):
+    assert_clean(read(table("", "{t:%Y %m %d %H} {h} {d}"), var=5, direction=6))
+    assert_clean(read(table("", ISO + ",{h}")), direction=False)
+
+
+def test_swan_table_leaves_the_convention_open(read):
+    heading = (
+        "%\n% Run:1  Table:P1  SWAN version:41.45\n%\n%  Time  Hsig  Dir\n%  [ ]  [m]  [degr]\n%"
+    )
+    text = table(heading, "{t:%Y%m%d.%H%M%S}  {h}  {d}")
+    assert "--direction-convention" in read(text).recognised and "direction" not in read(text)
+    assert_clean(read(text, direction_convention="from"))
+    turned = read(text, direction_convention="cartesian").direction
+    np.testing.assert_array_equal(turned, (270 - DIRECTIONS) % 360)
+
+
+@pytest.mark.parametrize(
+    ("heading", "var", "direction"),
+    [
+        ("time,A,B,dA,dB", "A,B", "dA,dB"),
+        ("time,A,B,dA,dB", ["a", "b"], [4, 5]),
+        ("time,hs_A,hs_B,dir_A,dir_B", "hs_*", "dir_*"),
+    ],
+)
+def test_a_column_for_each_site(read, heading, var, direction):
+    text = table(heading, ISO + ",1.5,{h},7,{d}")
+    with pytest.raises(pg.PotgridError, match="--var"):
+        read(text)
+    sea = read(text, var=var, direction=direction)
+    assert sea.site.values.tolist() == ["A", "B"]
+    assert_clean(sea.sel(site="B"))
+
+
+@pytest.mark.parametrize(
+    ("column", "options"), [("station", {}), ("name", {}), ("k", {"site_column": "k"})]
+)
+def test_long_table(read, column, options):
+    heading = f"{column},time,lat,lon,hs,dir"
+    text = table(heading, "Å 1," + ISO + ",60.5,4.5,{h},{d}")
+    text += table("", "B," + ISO + ",61.5,3.5,1.5,7", slice(10, 70))
+    sea = read(text, **options)
+    assert_clean(sea.sel(site="Å 1"))
+    assert sea.value.sel(site="B").count() == 60 and sea.latitude.values.tolist() == [60.5, 61.5]
+    assert read(text, point=(3.4, 61.4), **options).site == "B"
+
+
+def test_sites_in_separate_files(tmp_path):
+    (tmp_path / "a.csv").write_text(table("site,time,hs,dir", "007," + ISO + ",{h},{d}"))
+    (tmp_path / "b.csv").write_text(table("site,time,hs,dir", "008," + ISO + ",1.5,{d}"))
+    sea = quietly(tmp_path)
+    assert_clean(sea.sel(site="007"))
+    assert (sea.value.sel(site="008") == 1.5).all() and "Warning" not in sea.recognised
+
+
+def test_sites_that_cannot_be_told_apart_are_refused(read, tmp_path):
+    two = table("k,time,hs", "1," + ISO + ",{h}") + table("", "2," + ISO + ",1.5")
+    with pytest.raises(pg.PotgridError, match="--site-column"):
+        read(two)
+    (tmp_path / "table.txt").write_text(table())
+    (tmp_path / "other.txt").write_text(table(row=ISO + ",1.5,{d}"))
+    with pytest.raises(pg.PotgridError, match="different sites"):
+        pg.open_hindcast(tmp_path)
+
+
+def test_several_files_in_different_forms(tmp_path):
+    (tmp_path / "b.csv").write_text(table(rows=slice(45)))
+    later = table("Date;Hm0 [m];MWD", "{t:%d.%m.%Y %H:%M};{c};{d}", slice(40, 80))
+    (tmp_path / "a.txt.gz").write_bytes(gzip.compress(later.encode("utf-16")))
+    assert_clean(quietly(tmp_path))
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        (table("", "{h}"), {}),
+        (table("Storm peaks\n\nHs", "{c}"), {}),
+        (table("", "{c}"), {"decimal": ","}),
+        (table("storm,year,peak", "Anna,1999,{h}"), {}),
+        (table("time (s),load (kN)", "{t:%j}.{t:%H},{h}"), {}),
+        (table("t\tMx\tMy", "{t:%j}.{t:%H}\t0\t{h}"), {"var": "my"}),
+        (table(), {"time_column": "none"}),
+        (table("peak", "{h}") + "Total 170.3\n", {}),
+    ],
+)
+def test_values_without_dates(read, text, options):
+    events = read(text, **options)
+    assert events.value.dims == ("event",)
+    np.testing.assert_array_equal(events.value, HEIGHTS)
+
+
+def test_lists_of_events_follow_one_another(tmp_path):
+    (tmp_path / "a.csv").write_text(table("hs,dir", "{h},{d}", slice(30)))
+    (tmp_path / "b.csv").write_text(table("hs,dir", "{h},{d}", slice(30, 80)))
+    events = quietly(tmp_path)
+    np.testing.assert_array_equal([events.value, events.direction], [HEIGHTS, DIRECTIONS])
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        ('"1,234.5"', "-987.25", '"2,000"'),
+        ('"1.234,5"', '"−987,25"', "2.000"),
+        ("1 234.5", "-987.25", "2\u202f000"),
+        ("1'234.5", "-987.25", "2'000"),
+    ],
+)
+def test_thousands(read, cells):
+    text = "id,load\n" + "".join(f"{i},{cell}\n" for i, cell in enumerate(cells))
+    assert read(text).value.values.tolist() == [1234.5, -987.25, 2000]
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "message"),
+    [
+        ('id,load\n1,"1,234"\n2,"2,345"\n', {}, "line 2.*--decimal"),
+        (table("", "{c}"), {}, "one number or two"),
+        (table(), {"decimal": ","}, "does not fit --decimal"),
+        (with_line(table(), 9, "2001-02-30 00:00,1,1"), {}, "line 9.*not a date"),
+        (with_line(table(), 9, "2001-01-10 18:00,1,5,180"), {}, "line 9 has 4 cells"),
+        (with_line(table("time hs dir", ISO + " {h} {d}"), 9, "2001-01-10 18:00 7"), {}, "line 9"),
+        (dated(36900 + np.arange(80) / 4), {}, "--date-format"),
+        (dated(TIMES.as_unit("s").asi8), {}, "--date-format"),
+        (table(row=ISO + " CST,{h},{d}"), {}, "--time-zone"),
+        (table(), {"time_zone": "Mars/Olympus"}, "--time-zone"),
+        (table(), {"date_format": "iso"}, "--date-format"),
+        (table(), {"site_column": "buoy"}, "--site-column buoy"),
+        (table(), {"encoding": "klingon"}, "--encoding"),
+        (gzip.compress(table().encode())[:-20], {}, r"table\.txt cannot be read"),
+        ("time,hs\n", {}, "no rows"),
+        ("\n\n", {}, "no rows"),
+        (bytes(range(256)), {}, "not a NetCDF file"),
+        (b"GRIB" + bytes(99), {}, "GRIB|not a NetCDF"),
+    ],
+    ids=lambda value: value if isinstance(value, str) and len(value) < 40 else "",
+)
+def test_refusals_name_the_cause(read, content, options, message):
+    with pytest.raises(pg.PotgridError, match=message):
+        read(content, **options)
+
+
+def test_a_last_line_cut_short_is_dropped_with_a_warning(read):
+    sea = read(table() + "2001-01-29 00:00,1")
+    assert_clean(sea)
+    assert "cut short" in sea.recognised
+
+
+def test_damaged_tables_are_read_or_refused_but_never_crash(read):
+    random = np.random.default_rng(1)
+    for text in [form for form in FORMS.values() if isinstance(form, str)] * 3:
+        characters = list(text[:700])
+        for at in random.integers(0, 200, 3):
+            characters[at] = random.choice(list(',; \t\n"-./:0a#'))
+        try:
+            assert read("".join(characters)).value.size
+        except pg.PotgridError as error:
+            assert "table.txt" in str(error)
