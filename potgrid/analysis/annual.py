@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from potgrid.analysis import checks
 from potgrid.analysis.annual_years import (
     MIN_COVERAGE,
+    YEAR_VARIABLES,
     YearRule,
     split_years,
     year_coordinate,
@@ -24,10 +25,13 @@ from potgrid.analysis.curves import (
     SPREAD,
     Arrays,
     Request,
+    check_free,
     curve_arrays,
+    implausible,
     labelled,
     make_request,
     mask_of,
+    spiked,
     stack_rows,
 )
 from potgrid.analysis.fitting import screen
@@ -44,15 +48,11 @@ from potgrid.kernels.jit import Floats, Integers
 DISTRIBUTIONS = ("gev", "gumbel")
 MIN_MAXIMA = 10
 _STREAM = 100
-_UNLIKELY = 0.01
-_VARIABLES = {
+_VARIABLES = YEAR_VARIABLES | {
     "location": ("location of the annual extremes", LEVEL),
     "scale": ("scale of the annual extremes", SPREAD),
     "shape": ("shape of the annual extremes", "1"),
-    "n_years": ("years in the fit", "1"),
-    "year_start": ("month in which the years start", "1"),
     "year_maximum": ("most extreme storm peak of each year in the fit", LEVEL),
-    "year_coverage": ("lesser of the observed shares of the year and of its stormy season", "1"),
 }
 
 
@@ -128,8 +128,7 @@ def annual_result(peaks: xr.Dataset, method: AnnualMethod, request: Request) -> 
     check_record(peaks, checks.positive("min_years", method.min_years, or_zero=True))
     if "time_index" not in peaks:
         raise PotgridError("annual maxima need dates, and these events have none.")
-    if "year" in peaks.dims:
-        raise PotgridError("results use the name 'year'; rename that dimension of the data.")
+    check_free(peaks.value, "year")
     coords = request.coords | {"year": year_coordinate(peaks)}
     sizes = {dim: coord.size for dim, coord in coords.items()}
     outputs = CURVE_OUTPUTS | {name: [] for name in _VARIABLES}
@@ -145,8 +144,7 @@ def annual_result(peaks: xr.Dataset, method: AnnualMethod, request: Request) -> 
     settings = request.settings | {
         "distribution": method.distribution,
         "min_years": method.min_years,
-        "min_coverage": method.years.min_coverage,
-        "year_start": method.years.year_start,
+        **method.years.settings,
         "drop_spikes": bool(method.drop_spikes),
     }
     result.attrs = global_attrs(
@@ -222,8 +220,8 @@ def _fit_row(
     found["warnings"] |= mask_of(
         {
             Caution.EXTREME_SHAPE: abs(shape) > 0.5,
-            Caution.IMPLAUSIBLE_MAXIMUM: min(expected_above, np.exp(-expected_above)) < _UNLIKELY,
-            Caution.ISOLATED_SPIKE: 0 < storms.isolated[row, in_fit].mean() <= 0.25,
+            Caution.IMPLAUSIBLE_MAXIMUM: implausible(expected_above),
+            Caution.ISOLATED_SPIKE: spiked(storms.isolated[row, in_fit]),
         }
     )
     return found | {"location": location, "scale": scale, "shape": shape}

@@ -18,6 +18,11 @@ from potgrid.kernels.jit import Floats, Integers
 MIN_COVERAGE = 0.8
 # The largest storms, this many a year, show when the stormy season is.
 _STORMS_A_YEAR = 3
+YEAR_VARIABLES = {
+    "n_years": ("usable years", "1"),
+    "year_start": ("month in which the years start", "1"),
+    "year_coverage": ("lesser of the observed shares of the year and of its stormy season", "1"),
+}
 
 
 @dataclass(frozen=True)
@@ -36,6 +41,10 @@ class YearRule:
         if self.year_start is not None:
             checks.whole_number("year_start", self.year_start, 1, 12)
 
+    @property
+    def settings(self) -> dict[str, Any]:
+        return {"min_coverage": self.min_coverage, "year_start": self.year_start}
+
 
 @dataclass(frozen=True)
 class Years:
@@ -46,6 +55,8 @@ class Years:
     of_storm: Integers
     coverage: Floats
     """The lesser of the shares observed of each year's time and of its storminess."""
+    exposure: Floats
+    """The share of each year's storminess that was observed."""
     usable: NDArray[np.bool_]
     unlisted: int = 0
     """Years that a list of events accounts for beyond those that hold one."""
@@ -81,17 +92,20 @@ def split_years(storms: Storms, row: int, rule: YearRule, count: int) -> Years:
     if not is_series:
         usable = np.bincount(year[month], minlength=count) > 0
         unlisted = max(0, round(length) - int(usable.sum()))
-        return Years(start + 1, year[month], np.full(count, np.nan), usable, unlisted)
+        return Years(
+            start + 1, year[month], np.full(count, np.nan), np.ones(count), usable, unlisted
+        )
     shares = [
         np.bincount(year, seen * np.tile(weight / weight.sum(), count), count)
         for weight in (days, storminess)
     ]
     coverage = np.minimum(np.minimum(*shares), 1.0)
     # A February of 28 days falls a little short of the mean one.
-    return Years(start + 1, year[month], coverage, coverage >= 0.99 * rule.min_coverage)
+    usable = coverage >= 0.99 * rule.min_coverage
+    return Years(start + 1, year[month], coverage, shares[1], usable)
 
 
-def _around(values: Floats, weights: Any) -> Floats:
+def around(values: NDArray[Any], weights: Any) -> Floats:
     """Each month's weighted sum of the months around it."""
     lags = np.arange(len(weights)) - len(weights) // 2
     return values[(np.arange(12)[:, None] + lags) % 12] @ np.asarray(weights, float)
@@ -99,14 +113,14 @@ def _around(values: Floats, weights: Any) -> Floats:
 
 def _storminess(largest: Integers, seen: Floats) -> Floats:
     """The rate of large storms in each month of the year, lightly smoothed."""
-    storms = _around(np.bincount(largest % 12, minlength=12).astype(float), [1, 4, 1])
-    exposure = _around(seen.reshape(-1, 12).sum(axis=0), [1, 4, 1])
+    storms = around(np.bincount(largest % 12, minlength=12), [1, 4, 1])
+    exposure = around(seen.reshape(-1, 12).sum(axis=0), [1, 4, 1])
     # The one storm and one month added keep a month that was hardly seen from looking calm.
     return (storms + storms.sum() / exposure.sum()) / (exposure + 1)
 
 
 def _calmest(storminess: Floats) -> int:
-    return int(np.argmin(_around(storminess, [1, 2, 3, 4, 5, 6, 5, 4, 3, 2, 1]).round(12)))
+    return int(np.argmin(around(storminess, [1, 2, 3, 4, 5, 6, 5, 4, 3, 2, 1]).round(12)))
 
 
 def _joined(year: Integers, seen: Floats, start: int) -> Integers:

@@ -1,6 +1,6 @@
 """What the cross-checks share: the periods asked for, and return curves as labelled variables."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,10 +11,11 @@ from numpy.typing import ArrayLike, NDArray
 from potgrid.analysis import checks
 from potgrid.analysis.flags import Caution
 from potgrid.analysis.gpd import recurrence_intervals
-from potgrid.analysis.layout import finished, order_of
+from potgrid.analysis.layout import finished, opposite
 from potgrid.analysis.levels import checked_periods
 from potgrid.analysis.metadata import described, period_coordinate
 from potgrid.analysis.peaks import SIGNS
+from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats
 
 Arrays = dict[str, NDArray[Any]]
@@ -32,6 +33,8 @@ CURVE_OUTPUTS: dict[str, list[str]] = {
 _DRAWN_PERIODS = np.outer(10.0 ** np.arange(-1, 5), [1, 1.2, 1.5, 2, 3, 5, 7]).round(2).ravel()
 _LONG_EXTRAPOLATION = 4.0
 _USABLE_RESAMPLES = 0.8
+_UNLIKELY = 0.01
+_SPIKY_BY_NATURE = 0.25
 
 
 @dataclass(frozen=True)
@@ -102,20 +105,27 @@ def bounds(draws: Floats, confidence: float) -> Floats:
         return np.quantile(draws, [outside, 1 - outside], axis=0, method="weibull")
 
 
-def curve_arrays(request: Request, level: Floats, draws: Floats, years: float) -> Arrays:
-    """One cell's `CURVE_OUTPUTS`, from its levels and (draw, period) levels at the band periods."""
-    lower, upper = bounds(draws, request.confidence)
-    band = {"level": level, "lower": np.minimum(lower, level), "upper": np.maximum(upper, level)}
+def curve_arrays(
+    request: Request, level: Floats, draws: Floats, years: float, band: Floats | None = None
+) -> Arrays:
+    """One cell's `CURVE_OUTPUTS`, from its levels and (draw, period) levels at the band periods.
+
+    `band` gives the lower and upper bounds of an interval that needs no draws.
+    """
+    lower, upper = bounds(draws, request.confidence) if band is None else band
+    curves = {"level": level, "lower": np.minimum(lower, level), "upper": np.maximum(upper, level)}
     usable = (~np.isnan(draws).any(axis=1)).sum()
     enough = max(_USABLE_RESAMPLES * request.resamples, 2 / (1 - request.confidence) - 1.001)
+    lost = (np.isfinite(level) & ~np.isfinite(lower + upper))[request.asked].any()
+    shaky = lost or (band is None and usable < enough)
     longest = request.intervals[request.asked[-1]]
     raised = {
         Caution.LONG_EXTRAPOLATION: longest > _LONG_EXTRAPOLATION * years,
         Caution.PERIOD_TOO_SHORT: np.isnan(level[request.asked]).any(),
-        Caution.UNRELIABLE_INTERVAL: request.resamples > 0 and usable < enough,
+        Caution.UNRELIABLE_INTERVAL: request.resamples > 0 and shaky,
     }
-    found = {f"band_{end}": array for end, array in band.items()}
-    for end, array in band.items():
+    found = {f"band_{end}": array for end, array in curves.items()}
+    for end, array in curves.items():
         found["return_level" + f"_{end}" * (end != "level")] = array[request.asked]
     return found | {"warnings": np.array(mask_of(raised))}
 
@@ -124,13 +134,31 @@ def mask_of(raised: Mapping[Caution, Any]) -> int:
     return sum(int(bit) for bit, holds in raised.items() if holds)
 
 
+def implausible(expected_above: Any) -> bool:
+    """Whether the largest peak is too large or too small for a fit that expects this many above."""
+    return bool(min(expected_above, np.exp(-expected_above)) < _UNLIKELY)
+
+
+def spiked(isolated: NDArray[np.bool_]) -> bool:
+    """Whether some peaks are lone readings, but too few for that to be the variable's nature."""
+    return bool(0 < isolated.mean() <= _SPIKY_BY_NATURE)
+
+
+def check_free(data: xr.DataArray, *names: str) -> None:
+    for name in names:
+        if name in data.dims or name in data.coords:
+            raise PotgridError(
+                f"results use the name {name!r}; rename that coordinate of the data."
+            )
+
+
 def stack_rows(
-    rows: list[Mapping[str, Any]], outputs: Mapping[str, list[str]], sizes: Mapping[str, int]
+    rows: Sequence[Mapping[str, Any]], outputs: Mapping[str, list[str]], sizes: Mapping[str, int]
 ) -> Arrays:
     """Each output over all rows. What a row lacks is NaN, or 0 for flags and counts."""
     found = {}
     for name, dims in outputs.items():
-        whole = name in ("status", "warnings") or name.startswith("n_")
+        whole = name in ("status", "warnings", "threshold_at_end") or name.startswith("n_")
         found[name] = np.full((len(rows), *(sizes[dim] for dim in dims)), 0 if whole else np.nan)
         for index, row in enumerate(rows):
             if name in row:
@@ -139,17 +167,25 @@ def stack_rows(
 
 
 def labelled(arrays: xr.Dataset, peaks: xr.Dataset, own: Variables) -> xr.Dataset:
-    """`finished`, extended to the variables in `own`: their long names and units."""
+    """`label_arrays` for what was computed from peaks."""
     sign, units = SIGNS[peaks.attrs["tail"]], peaks.value.attrs.get("units")
+    return label_arrays(arrays, own, sign, units, [d for d in peaks.value.dims if d != "event"])
+
+
+def label_arrays(
+    arrays: xr.Dataset, own: Variables, sign: int, units: str | None, cells: Sequence[Hashable]
+) -> xr.Dataset:
+    """`finished`, extended to the variables in `own`, which gives their long names and units."""
     own = {"band_level": ("return curve", LEVEL), **own}
     mine = [name for name in own if name in arrays]
     result = finished(arrays.drop_vars(mine), "", sign, units)
     for name in mine:
         (long_name, unit), variable = own[name], arrays[name].variable
-        variable = sign * variable if unit == LEVEL else variable
+        if unit == LEVEL and sign < 0:
+            variable = -arrays[opposite(name)].variable
         variable = variable.astype(np.int32) if name.startswith("n_") else variable
-        cells = order_of([dim for dim in variable.dims if dim in peaks.value.dims])
-        variable = variable.transpose(..., *cells)
         attrs = described(long_name, units if unit in (LEVEL, SPREAD) else unit)
         result[name] = (variable.dims, variable.data, attrs)
-    return result
+    for name in list(arrays.data_vars):
+        result[name] = result[name].transpose(..., *cells)
+    return result[list(arrays.data_vars)]
