@@ -57,7 +57,7 @@ def covariance(
         )
 
 
-def level_sd(tail: Tail, spread: Covariance, counts: Integers, intervals: Floats) -> Floats:
+def _level_sd(tail: Tail, spread: Covariance, counts: Integers, intervals: Floats) -> Floats:
     """By the delta method. The count is Poisson, so var(log λ) = 1/n."""
     with np.errstate(all="ignore"):
         rarity = np.log(tail.rate * intervals)
@@ -98,7 +98,7 @@ def _delta(
     problem, tail = _refitted(samples, fit)
     counts = problem.count.reshape(-1, 1)
     spread = covariance(samples.values, tail, counts, problem.precision[:, None])
-    reach = normal_width(confidence) * level_sd(tail, spread, counts, intervals)
+    reach = normal_width(confidence) * _level_sd(tail, spread, counts, intervals)
     level = fit.tail.at(np.s_[:, None]).extended_level(intervals)
     return level - reach, level + reach
 

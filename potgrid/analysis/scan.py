@@ -92,7 +92,8 @@ def scan_thresholds(
         "standard": a negative shape is bounded. "reversed" negates the shape and its band.
     confidence, resamples, seed
         Of the bands, which hold each threshold fixed. They come from the likelihood for "mle" and
-        from `resamples` simulated samples for other estimators.
+        from `resamples` simulated samples for other estimators. `resamples=0` skips the slow
+        ones: those of the levels, and all that are simulated.
     estimator, estimator_options, return_periods, period_convention, min_peaks, min_years
         As for `analyze`.
 

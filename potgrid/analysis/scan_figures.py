@@ -4,14 +4,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import ndtr, ndtri, stdtrit
 
-from potgrid.analysis.bootstrap import percentile_band
 from potgrid.analysis.cautions import assess
 from potgrid.analysis.fitting import Fit, estimate, screen
 from potgrid.analysis.flags import Caution, Status
 from potgrid.analysis.gpd import Tail
-from potgrid.analysis.intervals import covariance, level_sd, normal_width
+from potgrid.analysis.intervals import covariance, normal_width
 from potgrid.analysis.method import Method
 from potgrid.analysis.samples import Samples
 from potgrid.analysis.storms import Storms
@@ -20,6 +19,7 @@ from potgrid.analysis.tails import Arrays
 from potgrid.kernels.gpd import draw_samples
 from potgrid.kernels.jit import Floats, Integers
 from potgrid.kernels.moments import excess_moments, log_moments
+from potgrid.kernels.profile import profile_excesses
 from potgrid.kernels.samples import normals
 
 _LONG_EXTRAPOLATION = 4.0
@@ -44,7 +44,9 @@ class Request:
     def seconds(self) -> float:
         """Rough cost of one candidate."""
         each_draw = self.method.estimator.seconds + 5e-6
-        return 1e-4 + (0 if self.by_likelihood else self.resamples * each_draw)
+        return 1e-4 + (
+            1e-3 * (self.resamples > 0) if self.by_likelihood else self.resamples * each_draw
+        )
 
 
 def scan_figures(storms: Storms, thresholds: Floats, request: Request) -> Arrays:
@@ -118,55 +120,73 @@ def _model_free(samples: Samples, thresholds: Floats, counts: Integers, request:
 
 
 def _bands(samples: Samples, tail: Tail, counts: Integers, request: Request) -> Arrays:
-    width = normal_width(request.confidence)
     if request.by_likelihood:
-        return _delta_bands(samples, tail, counts, request.intervals, width)
+        return _likelihood_bands(samples, tail, counts, request)
     found = _resampled_bands(tail, counts, request)
     if request.method.estimator.shape_sd is not None:
         found["shape_sd"] = request.method.estimator.shape_sd(tail.shape, counts)
         # Dataplot's 95% band is two standard deviations.
-        reach = 2 * width / normal_width(0.95) * found["shape_sd"]
+        reach = 2 * normal_width(request.confidence) / normal_width(0.95) * found["shape_sd"]
         found |= _around("shape", tail.shape, reach)
     return found
 
 
-def _delta_bands(
-    samples: Samples, tail: Tail, counts: Integers, intervals: Floats, width: float
-) -> Arrays:
-    spread = covariance(samples.values, tail, counts)
+def _likelihood_bands(samples: Samples, tail: Tail, counts: Integers, request: Request) -> Arrays:
+    """By the delta method for the parameters, and by profile likelihood for the levels."""
+    spread, width = covariance(samples.values, tail, counts), normal_width(request.confidence)
     modified_sd = np.sqrt(spread.variance(1.0, -tail.threshold))
-    by_period = intervals[:, None, None]
-    levels = (tail.extended_level(by_period), width * level_sd(tail, spread, counts, by_period))
+    none, wanted = np.zeros(samples.rows), counts * (request.resamples > 0)
+    bounds = np.full((*counts.shape, 2, request.intervals.size), np.nan)
+    for j in np.flatnonzero(wanted.any(axis=0)):
+        threshold, count = np.array(tail.threshold[:, j]), np.array(wanted[:, j])
+        rarities = np.log(np.outer(tail.rate[:, j], request.intervals))
+        bounds[:, j] = threshold[:, None, None] + profile_excesses(
+            samples.values, threshold, count, none, none, rarities, width**2 / 2
+        )
     return {
         "shape_sd": np.sqrt(spread.shape),
         **_around("shape", tail.shape, width * np.sqrt(spread.shape)),
         **_around("modified_scale", _modified_scale(tail), width * modified_sd),
-        **_around("return_level", *(np.moveaxis(array, 0, -1) for array in levels)),
+        "return_level_lower": bounds[:, :, 0],
+        "return_level_upper": bounds[:, :, 1],
     }
 
 
 def _resampled_bands(tail: Tail, counts: Integers, request: Request) -> Arrays:
-    """Percentiles of refits to samples drawn from each fit."""
+    """Bias-corrected percentiles of refits to samples drawn from each fit."""
+
+    def figures(of: Tail) -> Floats:
+        return np.vstack([of.shape, _modified_scale(of), of.extended_level(by_period)])
+
+    by_period = request.intervals[:, None]
     sd = np.full(counts.shape, np.nan)
     bounds = np.full((2, *counts.shape, 2 + request.intervals.size), np.nan)
-    outside = (1 - request.confidence) / 2
     for row, j in np.argwhere(counts * (request.resamples > 1)):
-        refits = _refits(tail.at((row, j)), counts[row, j], request)
+        fit = tail.at((row, j))
+        refits = _refits(fit, counts[row, j], request)
         refits = refits[np.isfinite(refits).all(axis=1)]
-        if len(refits) < 2:
-            continue
-        each = Tail(*refits.T)
-        sd[row, j] = each.shape.std(ddof=1)
-        bounds[:, row, j, :2] = np.quantile(
-            [each.shape, _modified_scale(each)], [outside, 1 - outside], axis=1, method="weibull"
-        )
-        bounds[:, row, j, 2:] = percentile_band(refits, request.intervals, request.confidence)
+        if len(refits) > 1:
+            drawn = figures(Tail(*refits.T))
+            sd[row, j] = drawn[0].std(ddof=1)
+            bounds[:, row, j] = _corrected_percentiles(drawn, figures(fit), request.confidence)
     parts: dict[str, Any] = {"shape": 0, "modified_scale": 1, "return_level": np.s_[2:]}
     return {"shape_sd": sd} | {
         f"{name}_{side}": bound[:, :, part]
         for side, bound in zip(("lower", "upper"), bounds, strict=True)
         for name, part in parts.items()
     }
+
+
+def _corrected_percentiles(drawn: Floats, fitted: Floats, confidence: float) -> Floats:
+    """(2, figure) quantiles at Φ(2z₀ ± z), where Φ(z₀) of the (figure, draw) refits are too low.
+
+    Plain percentiles would count an estimator's bias twice.
+    """
+    size, width = drawn.shape[1], normal_width(confidence)
+    bias = ndtri(((drawn < fitted).sum(axis=1) + 0.5) / (size + 1))
+    ranks = (size + 1) * ndtr(2 * bias[:, None] + [-width, width])
+    pairs = zip(ranks, np.sort(drawn), strict=True)
+    return np.transpose([np.interp(at, np.arange(1, size + 1), row) for at, row in pairs])
 
 
 def _refits(tail: Tail, count: int, request: Request) -> Floats:
