@@ -25,7 +25,7 @@ _PLAIN = str.maketrans(
     dict.fromkeys("\u2212\u2010\u2011\u2013", "-")
     | dict.fromkeys("\u00a0\u2007\u2009\u202f\u3000", " ")
     | dict.fromkeys("\ufeff\u200b\u200e\u200f", "")
-    | {chr(0xFF10 + digit): str(digit) for digit in range(10)}
+    | {chr(ord(narrow) + 0xFEE0): narrow for narrow in "0123456789.+-:/"}
 )
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
@@ -60,7 +60,7 @@ class TextOptions:
 
 
 def read_lines(path: Path, encoding: str | None, notes: Notes) -> list[str]:
-    """The lines, unpacked and decoded, with typographic spaces and minus signs made plain."""
+    """The lines, unpacked and decoded, with typographic spaces, signs and digits made plain."""
     with naming_faults(path):
         data = path.read_bytes()
         for mark, unpack in _UNPACKERS.items():
