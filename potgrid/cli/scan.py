@@ -1,0 +1,181 @@
+"""`potgrid scan`."""
+
+import dataclasses
+import io
+import os
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from potgrid.cli.console import command_line, console
+from potgrid.cli.execution import Execution
+from potgrid.cli.groups import flag, switch
+from potgrid.cli.inputs import Declustering, Inputs, open_source
+from potgrid.cli.reading import Reading
+from potgrid.cli.scan_flags import Scanning
+from potgrid.cli.summary import tally
+from potgrid.errors import PotgridError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_SHOWING = "Tables and plots"
+_DATA, _PICTURES = (".nc", ".zarr", ".csv"), (".png", ".pdf", ".svg")
+_MOST_PRINTED, _MOST_IN_DOCUMENT = 12, 500
+
+
+@dataclasses.dataclass
+class Showing:
+    output: Annotated[
+        list[Path] | None,
+        typer.Option(
+            "--output",
+            "-o",
+            help="Tables (.txt, .html, .tex, .rtf) or every number (.csv, .nc, .zarr). May be "
+            "given several times. Without it, the tables are printed.",
+            show_default=False,
+            rich_help_panel=_SHOWING,
+        ),
+    ] = None
+    plot: Annotated[
+        Path | None, flag(_SHOWING, "FILE", "Draw one cell's plots: .png, .pdf or .svg.")
+    ] = None
+    x_axis: Annotated[
+        str,
+        flag(_SHOWING, "threshold|count", "What a scan is drawn against; threshold by default."),
+    ] = "threshold"
+    load_factors: Annotated[
+        bool, switch(_SHOWING, "--load-factors", "Add a table of end points and load factors.")
+    ] = False
+
+    @property
+    def paths(self) -> list[Path]:
+        return [*(self.output or []), *([self.plot] if self.plot else [])]
+
+    def outputs(self, *, of_data: bool) -> list[Path]:
+        return [path for path in self.output or [] if (path.suffix.lower() in _DATA) == of_data]
+
+    def check_paths(self, inputs: Sequence[Path], overwrite: bool) -> None:
+        from potgrid.analysis import checks
+        from potgrid.io.atomic import check_target
+        from potgrid.io.sources import expand_sources
+        from potgrid.io.table_formats import FORMATS
+
+        checks.one_of("x_axis", self.x_axis, ["threshold", "count"])
+        taken = {path.resolve() for path in expand_sources(inputs)}
+        for path in self.paths:
+            suffixes = _PICTURES if path is self.plot else (*FORMATS, *_DATA)
+            if path.suffix.lower() not in suffixes:
+                raise PotgridError(f"{path} must end in one of {', '.join(suffixes)}.")
+            if path.expanduser().resolve() in taken:
+                raise PotgridError(f"{path} is already an input or output; choose another name.")
+            taken.add(check_target(path, overwrite=overwrite).resolve())
+
+    def check_result(self, result: "xr.Dataset") -> None:
+        """Refuse, before computing it, a result that cannot be shown as asked."""
+        from potgrid.io.scan_tables import cell_count
+
+        cells, kind = cell_count(result), result.attrs["potgrid_kind"]
+        narrow = f"the input has {cells:,} cells; choose one with --point or --var"
+        if self.plot and cells > 1:
+            raise PotgridError(f"--plot draws one cell, and {narrow}.")
+        if self.plot and kind == "choice" and "criterion_weight" not in result:
+            raise PotgridError("--plot with --selector draws only mcdm; plot a plain scan instead.")
+        if self.load_factors and kind != "scan":
+            raise PotgridError("--load-factors belongs to a scan, not to selectors; leave it out.")
+        too_long = self.outputs(of_data=False) and cells > _MOST_IN_DOCUMENT
+        if too_long or (not self.output and cells > _MOST_PRINTED):
+            raise PotgridError(f"{narrow}, or save them all with -o scan.nc or -o scan.csv.")
+
+    def show(self, result: "xr.Dataset", overwrite: bool) -> None:
+        """Print the tables if they go nowhere else, and write the documents and the plot."""
+        from potgrid.io.atomic import replacing
+        from potgrid.io.scan_tables import document_of
+        from potgrid.io.table_formats import FORMATS, as_text
+
+        if self.output and not self.outputs(of_data=False) and not self.plot:
+            return
+        document = document_of(result, load_factors=self.load_factors)
+        if not self.output:
+            console.print("\n" + as_text(document), end="")
+        if self.plot:
+            picture = _draw(result, self.x_axis, self.plot, overwrite)
+            document = dataclasses.replace(document, picture=picture)
+        for path in self.outputs(of_data=False):
+            if self.plot:
+                beside = os.path.relpath(self.plot.expanduser(), path.expanduser().parent)
+                document = dataclasses.replace(document, picture_path=Path(beside).as_posix())
+            with replacing(path, overwrite=overwrite) as temporary:
+                temporary.write_text(FORMATS[path.suffix.lower()](document), encoding="utf-8")
+
+
+def scan(
+    inputs: Inputs,
+    *,
+    showing: Showing,
+    scanning: Scanning,
+    declustering: Declustering,
+    reading: Reading,
+    execution: Execution,
+) -> None:
+    """The fit at many thresholds, or selectors side by side, as tables and plots."""
+    from potgrid.io.cluster import persist
+    from potgrid.io.output import save
+
+    function = scanning.analysis()
+
+    def analysis(peaks: "xr.Dataset") -> "xr.Dataset":
+        return function(peaks).assign_attrs(command=command_line.get())
+
+    showing.check_paths(inputs, execution.overwrite)
+    saved = showing.outputs(of_data=True)
+    with tempfile.TemporaryDirectory() as scratch:
+        # A run keeps its unfinished work beside its output, and printed tables have none.
+        spare = Path(scratch) / "scan.nc"
+        execution.check(spare)
+        source = open_source(inputs, reading).chunk()
+        peaks = declustering.peaks(source)
+        showing.check_result(analysis(peaks))
+        settings = {"scanning": scanning, "reading": reading, "declustering": declustering}
+        with execution.running(inputs, [*saved, *showing.paths, spare][0], settings) as job:
+            if (needed := declustering.whole_series(source, peaks)) is not None:
+                peaks = declustering.peaks(job.by_series(needed, "Reading"))
+            peaks = job.by_series(peaks, "Finding storms")
+            if saved:
+                result = job.write(peaks, analysis, saved[0], "Fitting", _require_a_fit)
+            else:
+                result = persist(analysis(peaks), job.bar("Fitting")).compute()
+                _require_a_fit(result)
+            for path in saved[1:]:
+                save(result, path, overwrite=execution.overwrite)
+            showing.show(result, execution.overwrite)
+    if showing.output:
+        console.print(f"{tally(result.status)['ok']:,} of {result.status.size:,} fits succeeded.")
+    if showing.paths:
+        console.print("Wrote " + ", ".join(map(str, showing.paths)))
+
+
+def _require_a_fit(result: "xr.Dataset") -> None:
+    from potgrid.analysis.flags import PLAIN_WORDS
+
+    counts = tally(result.status)
+    if "ok" not in counts:
+        causes = "; ".join(PLAIN_WORDS[word] for word in counts)
+        if "fit_failed" in counts and result.attrs["estimator"] == "dehaan":
+            causes += " (dehaan needs thresholds above zero, or below it for a lower tail)"
+        raise PotgridError(f"no threshold gave a fit: {causes}.")
+
+
+def _draw(result: "xr.Dataset", x_axis: str, path: Path, overwrite: bool) -> bytes:
+    """Write one cell's plots to `path`, and return them as a PNG."""
+    from potgrid.io.atomic import replacing
+    from potgrid.plot.thresholds import overview
+
+    figure, picture = overview(result, x_axis), io.BytesIO()
+    with replacing(path, overwrite=overwrite) as temporary:
+        figure.savefig(temporary, dpi=150)
+    figure.savefig(picture, format="png", dpi=100)
+    return picture.getvalue()
