@@ -4,6 +4,7 @@ import math
 from collections.abc import Hashable, Mapping
 from typing import Any
 
+import dask.array as da
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -94,7 +95,7 @@ def extract_peaks(
     variables: dict[Hashable, Any] = {}
     if decluster == "runs":
         floor = _runs_floor(inputs.value, threshold, rule.sign).transpose(*cell_dims)
-        arrays["floor"] = floor.chunk({d: inputs.chunksizes[d] for d in cell_dims}).data[None]
+        arrays["floor"] = da.asarray(floor.data)[None].rechunk((1, *arrays["value"].chunks[1:]))
         attrs = described("threshold that separates the runs", series.attrs.get("units"))
         variables["runs_threshold"] = (cell_dims, floor.data, attrs)
     for name, array in sweep(arrays, axis, rule).items():

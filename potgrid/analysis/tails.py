@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from potgrid.analysis.bootstrap import percentile_band, replicate
 from potgrid.analysis.cautions import assess, seasonal_gaps
 from potgrid.analysis.cells import map_rows, task_count
+from potgrid.analysis.cost import cell_seconds
 from potgrid.analysis.fitting import Fit, Parent, fit_storms
 from potgrid.analysis.flags import Caution
 from potgrid.analysis.gpd import Tail
@@ -54,11 +55,10 @@ class Plan:
         return self.interval != "bootstrap" and self.resamples > 0
 
     def seconds(self, groups: Iterable[Group]) -> float:
-        """Rough single-core time for one cell. Conditions share the storms, so each costs less."""
-        point, inner = self.method.selector.seconds
-        each_resample = inner + 2 * self.method.estimator.seconds
-        whole = 5e-4 + point + self.bootstraps * self.resamples * each_resample
-        return whole * sum(math.prod(group.sizes.values()) ** 0.5 for group in groups)
+        """Rough single-core time for one cell."""
+        counts = [math.prod(group.sizes.values()) for group in groups]
+        resamples = self.resamples * self.bootstraps
+        return cell_seconds(self.method.selector, self.method.estimator, resamples, counts)
 
 
 def fit_group(

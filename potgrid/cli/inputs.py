@@ -82,6 +82,17 @@ class Declustering:
     def is_list(self) -> bool:
         return self.years is not None or self.rate is not None
 
+    @staticmethod
+    def extraction(options: dict[str, Any]) -> dict[str, Any]:
+        """Those keywords of `analyze` that bear on finding the storms."""
+        return {name: options.get(name) for name in ("threshold", "sectors", "bins", "label")}
+
+    def whole_series(self, source: "xr.Dataset", peaks: "xr.Dataset") -> "xr.Dataset | None":
+        """What the rule needs as whole series, or None if it works through any chunks."""
+        if self.decluster not in ("runs", "distance") or peaks is source:
+            return None
+        return source[[name for name in source if name in peaks]]
+
     def peaks(
         self, source: "xr.Dataset", *, keep_all: bool = False, **extraction: Any
     ) -> "xr.Dataset":

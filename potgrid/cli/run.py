@@ -55,8 +55,7 @@ def run(
         options["return_periods"] = number_list("--return-periods", return_periods)
     if min_years is not None:
         options["min_years"] = min_years
-    extraction: dict[str, Any] = {"keep_all": save_peaks is not None}
-    extraction |= {name: options.get(name) for name in ("threshold", "sectors", "bins", "label")}
+    extraction = declustering.extraction(options) | {"keep_all": save_peaks is not None}
     execution.check(output, inputs)
     if save_peaks is not None:
         if save_peaks.suffix.lower() == ".csv" or save_peaks.resolve() == output.resolve():
@@ -72,9 +71,8 @@ def run(
     analysis(peaks)
     settings = {**options, **extraction, "reading": reading, "declustering": declustering}
     with execution.running(inputs, output, settings) as job:
-        if declustering.decluster in ("runs", "distance") and peaks is not source:
-            needed = job.by_series(source[[name for name in source if name in peaks]], "Reading")
-            peaks = declustering.peaks(needed, **extraction)
+        if (needed := declustering.whole_series(source, peaks)) is not None:
+            peaks = declustering.peaks(job.by_series(needed, "Reading"), **extraction)
         peaks = job.by_series(peaks, "Finding storms")
         result = job.write(peaks, analysis, output, "Fitting", require_a_fit)
         if save_peaks is not None:

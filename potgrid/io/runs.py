@@ -32,6 +32,13 @@ def cell_dims_of(source: xr.Dataset) -> list[Hashable]:
     return [dim for dim in source.value.dims if dim not in ("time", "event")]
 
 
+def goes_through_disk(source: xr.Dataset) -> bool:
+    """Whether it is too large to hold, and its chunks do not already hold whole series."""
+    cells = cell_dims_of(source)
+    is_cut = any(len(c) > 1 for dim, c in source.value.chunksizes.items() if dim not in cells)
+    return bool(cells) and is_cut and source.nbytes > HELD_IN_MEMORY
+
+
 @dataclass
 class Run:
     work: WorkFolder
@@ -45,13 +52,12 @@ class Run:
         cells = cell_dims_of(source)
         if source.value.chunks is None:
             return source.chunk()
+        if goes_through_disk(source):
+            check_shared(self.work.open())
+            return stage(source, cells, self.work.path / "series", self.bar(title))
         if source.nbytes <= HELD_IN_MEMORY or not cells:
             return persist(source, self.bar(title))
-        chunks = source.value.chunksizes
-        if all(len(chunks[dim]) == 1 for dim in source.value.dims if dim not in cells):
-            return source
-        check_shared(self.work.open())
-        return stage(source, cells, self.work.path / "series", self.bar(title))
+        return source
 
     def write(
         self,

@@ -1,0 +1,88 @@
+"""Error and interval coverage of the default analysis, against simulated truth.
+
+python benchmarks/accuracy.py [cases] [demo] [roughness]
+"""
+
+import sys
+from collections.abc import Iterator
+from typing import Any
+
+import cases
+import numpy as np
+import xarray as xr
+from common import listed, portugal, print_table
+
+import potgrid as pg
+
+SAMPLES = 500
+DEMO_RECORDS = 60
+
+
+def covered(result: xr.Dataset, truth: xr.DataArray) -> xr.DataArray:
+    inside = (result.return_level_lower <= truth) & (truth <= result.return_level_upper)
+    return 100 * inside.where(result.status == 0).mean(result.status.dims)
+
+
+def published_cases() -> Iterator[list[Any]]:
+    options = {"quantiles": np.arange(20) * 0.05}
+    for case in cases.CASES:
+        peaks = cases.as_peaks(cases.samples(case, SAMPLES), years=1)
+        truth = xr.DataArray(cases.true_levels(case), dims="return_period")
+        row: list[Any] = [case]
+        for selector, resamples in (("eqd", 0), ("blend", 200)):
+            result = pg.analyze(
+                peaks,
+                selector=selector,
+                selector_options=options,
+                resamples=resamples,
+                return_periods=cases.PERIODS,
+            )
+            assert (result.status == 0).all()
+            rmse = np.sqrt(((result.return_level - truth) ** 2).mean("sample"))
+            row.append(listed(rmse / cases.PUBLISHED_RMSE[case], ".2f"))
+        yield [*row, listed(covered(result, truth), ".1f")]
+
+
+def demo() -> Iterator[list[Any]]:
+    shape = (3, 4)
+    truth = pg.demo_truth(shape=shape, return_periods=[1, 10, 100]).return_level
+    records = [pg.demo_hindcast(shape=shape, seed=seed).value for seed in range(DEMO_RECORDS)]
+    peaks = pg.extract_peaks(xr.concat(records, "record")).compute()
+    above = pg.demo_truth(shape=shape, return_periods=[0.2]).return_level.squeeze(drop=True)
+    for name, options in {
+        "default": {},
+        "`eqd`": {"selector": "eqd"},
+        "threshold given, at 5 storms a year": {"threshold": above},
+    }.items():
+        result = pg.analyze(peaks, **options)
+        error, cells = 100 * (result.return_level / truth - 1), result.status.dims
+        yield [
+            name,
+            int((result.status == 0).sum()),
+            listed(error.mean(cells), "+.1f"),
+            listed(np.sqrt((error**2).mean(cells)), ".1f"),
+            listed(covered(result, truth), ".1f"),
+        ]
+
+
+def roughness() -> Iterator[list[Any]]:
+    """RMS second difference of the 100-year level along latitude, in the 3 western columns."""
+    peaks = pg.extract_peaks(pg.open_hindcast(portugal()).value[..., :3]).compute()
+    for selector in ("blend", "eqd"):
+        found = []
+        for seed in range(5):
+            result = pg.analyze(peaks, selector=selector, resamples=0, seed=seed)
+            bends = result.return_level.sel(return_period=100).diff("latitude", 2)
+            found.append(np.sqrt((bends**2).mean()))
+        yield [selector, f"{found[0]:.2f}", listed(found[1:], ".2f")]
+
+
+if __name__ == "__main__":
+    parts = sys.argv[1:] or ["cases", "demo", "roughness"]
+    if "cases" in parts:
+        header = ["Case", "`eqd` RMSE / published", "`blend` RMSE / published", "Coverage, %"]
+        print_table(header, published_cases())
+    if "demo" in parts:
+        print_table(["Method", "Series", "Bias, %", "RMSE, %", "Coverage, %"], demo())
+    if "roughness" in parts:
+        print_table(["Selector", "Roughness, m", "With seeds 1-4"], roughness())

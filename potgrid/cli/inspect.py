@@ -1,0 +1,96 @@
+"""`potgrid inspect`."""
+
+import math
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from potgrid.cli.console import console
+from potgrid.cli.inputs import Conditions, Declustering, Fitting, Inputs, open_source
+from potgrid.cli.reading import Reading
+from potgrid.errors import PotgridError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def inspect(
+    inputs: Inputs,
+    *,
+    workers: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Cores to estimate for.", show_default="this machine's"),
+    ] = None,
+    conditions: Conditions,
+    fitting: Fitting,
+    declustering: Declustering,
+    reading: Reading,
+) -> None:
+    """Show what is recognised, the coverage, the chunks, and the rough cost of a run."""
+    from dask.utils import format_bytes
+
+    from potgrid.analysis import checks
+    from potgrid.analysis.analyze import analyze
+    from potgrid.analysis.cells import worker_threads
+    from potgrid.analysis.cost import glimpse, seconds_per_cell
+    from potgrid.io.runs import goes_through_disk
+
+    cores = (
+        worker_threads() if workers is None else checks.whole_number("workers", workers, 1, 10**6)
+    )
+    options: dict[str, Any] = conditions.keywords() | fitting.keywords()
+    source = open_source(inputs, reading).chunk()
+    along = "time" if "time" in source.value.dims else "event"
+    seen = glimpse(source.value, along)
+    if along == "time":
+        _print_gaps(source)
+    sampled = f"{seen.chunks} of {source.value.data.npartitions} chunk(s)"
+    console.print(
+        f"Sample of {sampled}: {seen.with_data:.0%} of cells hold data, and {seen.present:.1%} "
+        f"of their values are present, from {seen.least:.4g} to {seen.largest:.4g}"
+    )
+    shape = " x ".join(f"{max(c)} {dim}" for dim, c in source.value.chunksizes.items())
+    size = math.prod(source.value.data.chunksize) * source.value.dtype.itemsize
+    console.print(
+        f"Chunks: {shape}, {format_bytes(size)} each, {format_bytes(source.value.nbytes)} in all"
+    )
+
+    try:
+        peaks = declustering.peaks(source, **declustering.extraction(options))
+        result = analyze(peaks, **options)
+    except PotgridError as error:
+        console.print(f"A run would be refused: {error}", style="yellow")
+        return
+    needed = declustering.whole_series(source, peaks)
+    staged, noun = (peaks, "Storm peaks") if needed is None else (needed, "Series")
+    where = "staged on disk beside the output" if goes_through_disk(staged) else "read directly"
+    console.print(f"{noun}: {format_bytes(staged.nbytes)}, {where}")
+    console.print(f"Result: {format_bytes(result.nbytes)}")
+    reading_time = seen.read_seconds * sum(name in peaks for name in source)
+    fitting_time = seconds_per_cell(result) * result.status.size * seen.with_data
+    console.print(
+        f"Rough cost on {cores} core(s): {_duration(reading_time / cores)} to read, if the disk "
+        f"keeps up, and {_duration(fitting_time / cores)} to fit"
+    )
+
+
+def _print_gaps(source: "xr.Dataset") -> None:
+    from potgrid.analysis.cost import absent_time
+    from potgrid.analysis.timeaxis import DAY, read_time_axis
+
+    if source.sizes["time"] < 2:
+        return
+    axis = read_time_axis(source.time)
+    absent, gaps, longest = absent_time(axis)
+    text = f"Coverage: {axis.duration.sum() / axis.year_seconds:.3g} years of rows"
+    if gaps:
+        text += f"; {absent:.1%} of the span is absent, "
+        text += f"in {gaps:,} gap(s) of up to {longest / DAY:.3g} days"
+    console.print(text if gaps else f"{text}, with none absent")
+
+
+def _duration(seconds: float) -> str:
+    for unit, length in (("days", 86_400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:,.0f} {unit}"
+    return f"{max(seconds, 1):.0f} s"

@@ -1,0 +1,147 @@
+"""Real schedulers and worker processes, all on loopback."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import psutil
+import pytest
+import xarray as xr
+from distributed import Client, LocalCluster
+
+import potgrid as pg
+
+FLAGS = ["--resamples", "1500", "--region-cells", "4"]
+pytestmark = pytest.mark.xdist_group("cluster")
+
+
+@pytest.fixture(scope="module")
+def hindcast(tmp_path_factory):
+    path = tmp_path_factory.mktemp("cluster") / "sea.nc"
+    pg.demo_hindcast(shape=(4, 4), years=12, step="6h").to_netcdf(path)
+    return path
+
+
+@pytest.fixture(scope="module")
+def threaded(hindcast):
+    return pg.analyze(pg.open_hindcast(hindcast), resamples=1500).compute(scheduler="threads")
+
+
+def local_cluster(**options):
+    return LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        scheduler_kwargs={"dashboard": False},
+        **options,
+    )
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    with local_cluster() as running:
+        yield running
+
+
+def start(hindcast, output, *flags):
+    words = [sys.executable, "-m", "potgrid", "run", hindcast, "-o", output, *FLAGS, *flags]
+    return subprocess.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
+
+
+def wait_for_a_region(process, output):
+    deadline = time.monotonic() + 200
+    while not list(output.parent.glob("*.unfinished/*-0.json")):
+        assert process.poll() is None, process.stdout.read()
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+
+
+def finish(process):
+    text = process.communicate(timeout=300)[0]
+    assert process.returncode == 0, text
+    return text
+
+
+def test_the_library_uses_the_active_client(cluster, hindcast, threaded):
+    with Client(cluster) as client:
+        before = sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+        result = pg.analyze(pg.open_hindcast(hindcast), resamples=1500).compute()
+        after = sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+    assert after > before
+    xr.testing.assert_identical(result, threaded)
+
+
+def test_a_killed_client_resumes_through_a_scheduler_file(cluster, hindcast, threaded, tmp_path):
+    output, address_file = tmp_path / "levels.zarr", tmp_path / "scheduler.json"
+    process = start(hindcast, output, "--scheduler", cluster.scheduler_address)
+    wait_for_a_region(process, output)
+    process.kill()
+    process.communicate()
+    assert not output.exists()
+    with Client(cluster) as client:
+        client.write_scheduler_file(str(address_file))
+    assert "Resuming" in finish(start(hindcast, output, "--scheduler", address_file, "--resume"))
+    xr.testing.assert_equal(pg.open_result(output), threaded)
+
+
+def test_a_local_cluster_is_on_loopback_and_survives_a_killed_worker(hindcast, threaded, tmp_path):
+    output = tmp_path / "levels.zarr"
+    process = start(hindcast, output, "--workers", "2", "--memory-limit", "2GB")
+    wait_for_a_region(process, output)
+    parent = psutil.Process(process.pid)
+    workers = [
+        child for child in parent.children(True) if "spawn_main" in " ".join(child.cmdline())
+    ]
+    listening = [
+        connection.laddr.ip
+        for one in [parent, *workers]
+        for connection in one.net_connections()
+        if connection.status == psutil.CONN_LISTEN
+    ]
+    workers[0].kill()
+    assert not output.exists()
+    finish(process)
+    assert (len(workers), set(listening)) == (2, {"127.0.0.1"})
+    xr.testing.assert_equal(pg.open_result(output), threaded)
+
+
+def test_ctrl_c_leaves_earlier_output_whole(hindcast, threaded, tmp_path):
+    output = tmp_path / "levels.nc"
+    pg.save(threaded, output)
+    before = output.read_bytes()
+    process = start(hindcast, output, "--overwrite")
+    wait_for_a_region(process, output)
+    process.send_signal(signal.SIGINT)
+    text = process.communicate(timeout=100)[0]
+    assert (process.returncode, "Traceback" in text) == (130, False), text
+    assert output.read_bytes() == before
+
+
+def test_a_second_run_on_the_same_output_is_refused(command, hindcast, tmp_path):
+    output = tmp_path / "levels.zarr"
+    process = start(hindcast, output)
+    wait_for_a_region(process, output)
+    process.send_signal(signal.SIGSTOP)
+    second = command("run", hindcast, "-o", output, *FLAGS, "--overwrite")
+    process.kill()
+    process.communicate()
+    assert "another run" in second.err
+
+
+@pytest.mark.parametrize("cache", ["empty", "unwritable"])
+def test_workers_start_together_on_a_fresh_cache(hindcast, threaded, tmp_path, cache):
+    if cache == "unwritable":
+        # Permissions do not stop root, but nobody can make a folder inside a file.
+        (tmp_path / cache).touch()
+    folder = tmp_path / cache / "numba"
+    with local_cluster(env={"NUMBA_CACHE_DIR": str(folder)}) as fresh, Client(fresh) as client:
+        assert set(client.run(os.getenv, "NUMBA_CACHE_DIR").values()) == {str(folder)}
+        sea = pg.open_hindcast(hindcast).isel(latitude=slice(2))
+        result = pg.analyze(sea, resamples=1500).compute()
+    assert np.isfinite(result.return_level_upper).any()
+    xr.testing.assert_identical(result, threaded.isel(latitude=slice(2)))
+    assert any(folder.rglob("*.nbc")) == (cache == "empty")
