@@ -93,4 +93,10 @@ def _print_errors(result: "xr.Dataset", truth: "xr.Dataset") -> None:
                 f"{float((error**2).mean()) ** 0.5:>12.1%}"
                 f"{float(inside.where(error.notnull()).mean()):>24.0%}"
             )
-    console.print("Neighbouring cells share their storms, so these figures vary with --seed.")
+    true = truth.return_level.sel(return_period=10)
+    seen = (result.largest_peak > true).sum("rank").where(true.notnull()).mean()
+    console.print(
+        f"This record passes the true 10-year level {float(seen):.1f} times a cell, where "
+        f"{_YEARS / 10:g} are expected.\nCells share their storms and so err together; "
+        "--seed gives other weather."
+    )

@@ -122,7 +122,9 @@ def _corners(centres: Floats) -> Floats:
 
 
 def degrees_text(value: float, axis: str) -> str:
-    """Such as "9.5°W"."""
+    """Such as "9.5°W"; empty if the position is missing."""
+    if not np.isfinite(value):
+        return ""
     if axis == "longitude":
         value = (value + 180) % 360 - 180
     value = round(float(value), 4)

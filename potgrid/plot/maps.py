@@ -227,7 +227,7 @@ def _draw(
         outlines = _outlines(layout.corners, failed)
         ax.add_collection(PolyCollection(outlines, linewidth=0, **_FAILED, **placed))
     else:
-        size = float(np.clip(20_000 / layout.x.size, 2, 90))
+        size = float(np.clip(60_000 / layout.x.size, 2, 90))
         good, x, y = ~np.ma.getmaskarray(shown), layout.x, layout.y
         edges = {"s": size, "linewidths": 0.5 * (size > 20)}
         ax.scatter(x[land.values], y[land.values], color=LAND, edgecolors=INK, **edges, **placed)
