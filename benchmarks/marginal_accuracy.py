@@ -62,7 +62,9 @@ def fit_once(values, seed):
     names = ["threshold", "equivalent_size", "scale", "shape", "scale_error", "shape_error"]
     return {name: fit[name].item() for name in names} | {
         "raised": (fit["threshold"] > fit["search_threshold"][0]).item(),
-        "covered": bool(level.level_lower <= TRUTH.isf(PROBABILITY) <= level.level_upper),
+        "covered": bool(
+            level.exceeded_level_lower <= TRUTH.isf(PROBABILITY) <= level.exceeded_level_upper
+        ),
     }
 
 

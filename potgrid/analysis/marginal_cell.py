@@ -1,6 +1,8 @@
 """The marginal fits of one series: all its values, and each sector and season."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,7 @@ from potgrid.analysis.marginal_flags import MarginalCaution as Caution
 from potgrid.analysis.marginal_flags import MarginalStatus as Status
 from potgrid.analysis.marginal_record import HOUR, Record, make_record, merge_thin, spell_law
 from potgrid.analysis.marginal_search import (
+    ACCEPTABLE,
     MIN_BLOCKS,
     MIN_VALUES,
     Sample,
@@ -177,26 +180,41 @@ def _fit(cell: _Cell, months: Mask, chosen: Mask) -> Found:
         found |= _balance(cell, months, inside, row_weight)
     # Zero has no Weibull density, so calms are always censored.
     lowest = max(cell.bins.fixed or 0, int(calm.any()))
+    found |= _estimate(cell, sample, lowest, partial(cell.bins.intervals, chosen, weights))
+    if found["status"] == Status.OK:
+        found["warnings"] |= _cautions(found, searched=cell.bins.fixed is None)
+    return found
+
+
+def _estimate(
+    cell: _Cell,
+    sample: Sample,
+    lowest: int,
+    intervals: Callable[[int], tuple[Floats, Floats, Floats]],
+) -> Found:
+    """Settle the threshold on the binned counts, then fit the values themselves above it."""
     if not sample.can_fit(lowest):
-        short = sample.size >= MIN_VALUES and sample.blocks_above[0] < MIN_BLOCKS
-        return found | {"status": Status.TOO_FEW_BLOCKS if short else Status.TOO_FEW_VALUES}
+        return {"status": _shortage(sample)}
     if cell.bins.fixed is None:
         trial, path = search(sample, lowest)
     else:
         trial = try_threshold(sample, lowest)
         path = [trial] if trial else []
     if trial is None:
-        return found | {"status": Status.FIT_FAILED}
-    intervals = cell.bins.intervals(chosen, weights, trial.edge)
-    log_scale, slope = maximise(*intervals, trial.log_scale, trial.slope)
+        return {"status": Status.FIT_FAILED}
+    log_scale, slope = maximise(*intervals(trial.edge), trial.log_scale, trial.slope)
     if np.isnan(slope):
-        return found | {"status": Status.FIT_FAILED}
-    found |= {"scale": np.exp(log_scale) * cell.bins.unit, "shape": 1 / slope}
-    found |= _tested(sample, trial, path, cell.bins)
+        return {"status": Status.FIT_FAILED}
+    found = {"status": Status.OK, "scale": np.exp(log_scale) * cell.bins.unit, "shape": 1 / slope}
     if cell.plan.resamples:
         found |= _errors(found, parameter_covariance(sample, trial, cell.plan.resamples))
-    found["warnings"] |= _cautions(found, trial, searched=cell.bins.fixed is None)
-    return found | {"status": Status.OK}
+    return found | _tested(sample, trial, path, cell.bins)
+
+
+def _shortage(sample: Sample) -> Status:
+    if sample.size < MIN_VALUES or sample.can_fit(0):
+        return Status.TOO_FEW_VALUES
+    return Status.TOO_FEW_BLOCKS if sample.blocks_above[0] < MIN_BLOCKS else Status.CONSTANT
 
 
 def _sample(cell: _Cell, months: Mask, inside: Mask, chosen: Mask) -> tuple[Sample, Integers]:
@@ -268,12 +286,13 @@ def _errors(found: Found, covariance: Floats) -> Found:
     }
 
 
-def _cautions(found: Found, trial: Trial, searched: bool) -> int:
+def _cautions(found: Found, searched: bool) -> int:
     # However the values are correlated, N·p bounds the chance that any reaches the maximum.
     hazard = (found["maximum"] / found["scale"]) ** found["shape"]
+    poor = found["p_value"] <= ACCEPTABLE
     raised = {
-        Caution.POOR_FIT: not trial.acceptable,
-        Caution.NO_ACCEPTABLE_FIT: searched and not trial.acceptable,
+        Caution.POOR_FIT: poor,
+        Caution.NO_ACCEPTABLE_FIT: searched and poor,
         Caution.FEW_BLOCKS: found["n_blocks"] < _FEW_BLOCKS,
         Caution.IMPLAUSIBLE_MAXIMUM: found["n_values"] * np.exp(-hazard) < 0.01,
     }

@@ -34,7 +34,7 @@ class MarginalCaution(IntFlag):
 MARGINAL_WORDS = {
     "ok": "fitted",
     "no_data": "no data (land, ice or outside the model)",
-    "constant": "the values do not vary",
+    "constant": "the values vary too little",
     "too_few_blocks": "the record is too short: it has fewer than 5 months or blocks to resample",
     "too_few_values": "the record is too short, or has too few values above the threshold",
     "no_threshold": "the given threshold is missing or negative",

@@ -89,11 +89,14 @@ def labelled(name: str, values: Floats, field: Field, units: str | None) -> xr.V
     return xr.Variable(dims, np.nan_to_num(values).astype(np.int32) if is_count else values, attrs)
 
 
-def check_result(result: xr.Dataset) -> None:
+def own_variables(result: xr.Dataset) -> xr.Dataset:
+    """A marginal result, without any answers that the command stored beside it."""
     kind = result.attrs.get("potgrid_kind") if isinstance(result, xr.Dataset) else None
     if kind != "marginal":
         what = f"a potgrid {kind!r} Dataset" if kind else f"a {type(result).__name__}"
         raise PotgridError(f"result is {what}; pass the Dataset that fit_marginal returns.")
+    answered = {"height", "probability"} - {*result["scale"].dims}
+    return result.drop_dims(answered, errors="ignore")
 
 
 def conditions_of(result: xr.Dataset) -> list[str]:

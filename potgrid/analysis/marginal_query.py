@@ -13,7 +13,7 @@ from scipy.special import ndtri
 from potgrid.analysis import checks
 from potgrid.analysis.cells import map_rows
 from potgrid.analysis.marginal_flags import MarginalStatus
-from potgrid.analysis.marginal_layout import check_result, conditions_of
+from potgrid.analysis.marginal_layout import conditions_of, own_variables
 from potgrid.analysis.marginal_record import HOUR
 from potgrid.analysis.metadata import described, global_attrs, period_coordinate
 from potgrid.analysis.timeaxis import year_seconds
@@ -36,34 +36,36 @@ def marginal_exceedance(
     duration: checks.Duration | None = None,
     time_base: str | None = None,
 ) -> xr.Dataset:
-    """How often each height is exceeded: `exceedance`, along `height`.
+    """How often each height is exceeded: `exceedance`, the share of the time p, along `height`.
 
-    It is the share of the time p(h), or with `within="30d"` the chance of at least one exceedance
-    in a period S, p + (1 - p)(1 - exp(-pS/T)). T is the `duration` of an exceedance, as in
-    `fit_marginal`; for everyday heights use "estimate".
+    `within="30d"` adds `exceedance_within`, the chance of at least one exceedance in a period S:
+    p + (1 - p)(1 - exp(-pS/T)). T is the `duration` of an exceedance, as in `fit_marginal`, and
+    comes back as `within_duration`. For everyday heights use duration="estimate".
 
     Conditions give `sector_exceedance` and so on, and `sector_composite_exceedance`. Their share
     of the time is that within the condition. The period `within` is any stretch of the calendar,
     or with `time_base="condition"` one spent in the condition. Options default to those of the fit.
     """
-    check_result(result)
+    result = make_room(own_variables(result))
     points = np.unique(checks.numbers("heights", heights))
     if points[0] < 0:
         raise PotgridError(f"heights={heights!r} must all be zero or more.")
     coordinate = xr.Variable("height", points, described("height", _units(result)))
     duration, time_base = _options(result, duration, time_base)
     found, settings = {}, {}
-    if within is None:
-        question, meaning, law = _share_above, "share of the time above the height", None
-    else:
-        hours = checks.seconds("within", within) / HOUR
-        question, meaning = partial(_chance_within, hours), f"chance of exceedance within {within}"
+    for curve in _curves(result, calendar_time=False):
+        attrs = described(f"share of the time above the height{curve.note}")
+        share = curve.ask(_share_above, None, coordinate)
+        found[f"{curve.prefix}exceedance"] = share.assign_attrs(attrs)
+    if within is not None:
+        question = partial(_chance_within, checks.seconds("within", within) / HOUR)
         law = duration_law(result, duration)
         settings = {"within": str(within), "duration": duration, "time_base": time_base}
-        found["duration"] = _durations(law, xr.DataArray(coordinate))
-    for curve in _curves(result, within is not None and time_base == "calendar"):
-        answer = curve.ask(question, law, coordinate)
-        found[f"{curve.prefix}exceedance"] = answer.assign_attrs(described(meaning + curve.note))
+        for curve in _curves(result, time_base == "calendar"):
+            attrs = described(f"chance of an exceedance within {within}{curve.note}")
+            chance = curve.ask(question, law, coordinate)
+            found[f"{curve.prefix}exceedance_within"] = chance.assign_attrs(attrs)
+        found["within_duration"] = _durations(law, xr.DataArray(coordinate))
     return _dataset(found, coordinate, "Exceedance probabilities", settings)
 
 
@@ -80,10 +82,12 @@ def marginal_levels(
 
     The first gives `return_level` with `_lower` and `_upper`, and the `duration` T that it assumes:
     p(h) = T/(share·N) in calendar time, and T/N with `time_base="condition"`. The second gives
-    `level` with `_lower` and `_upper`, along `probability`. Conditions repeat these with their
-    prefix, and add `sector_composite_level` and so on. Options default to those of the fit.
+    `exceeded_level` with `_lower` and `_upper`, along `probability`. Conditions repeat these with
+    their prefix, and add `sector_composite_level` or `sector_composite_exceeded_level` and so on.
+    Options default to those of the fit.
     """
-    check_result(result)
+    result = own_variables(result)
+    result = result if probabilities is None else make_room(result)
     if (return_periods is None) == (probabilities is None):
         raise PotgridError(
             "give either return_periods, such as [1, 100], or probabilities, such as [0.1, 0.01]."
@@ -102,7 +106,7 @@ def marginal_levels(
         settings |= {"duration": duration, "time_base": time_base}
     else:
         coordinate = _probability_coordinate(probabilities)
-        name, meaning = "level", "level exceeded with the probability"
+        name, meaning = "exceeded_level", "level exceeded with the probability"
         question, law = _height_for, None
 
     found, units = {}, _units(result)
@@ -110,7 +114,7 @@ def marginal_levels(
         level = curve.ask(question, law, coordinate)
         attrs = described(meaning + curve.note, units)
         if curve.composite:
-            found[f"{curve.prefix}level"] = level.assign_attrs(attrs)
+            found[curve.prefix + name.removeprefix("return_")] = level.assign_attrs(attrs)
             continue
         found[curve.prefix + name] = level.assign_attrs(attrs)
         margin = ndtri((1 + confidence) / 2) * log_error(result, curve.prefix, level)
@@ -121,6 +125,12 @@ def marginal_levels(
         if law is not None:
             found[f"{curve.prefix}duration"] = _durations(law, level)
     return _dataset(found, coordinate, "Levels of the marginal distribution", settings)
+
+
+def make_room(result: xr.Dataset) -> xr.Dataset:
+    """Rename a coordinate of the input, such as the height of a wind, that an answer would hide."""
+    taken = {"height", "probability"} & {*result["scale"].coords, *result["scale"].dims}
+    return result.rename({name: f"input_{name}" for name in taken})
 
 
 def log_error(result: xr.Dataset, prefix: str, level: xr.DataArray) -> xr.DataArray:

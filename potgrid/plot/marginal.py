@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from potgrid.analysis.marginal_flags import MARGINAL_WORDS, MarginalCaution, MarginalStatus
-from potgrid.analysis.marginal_layout import check_result, conditions_of
+from potgrid.analysis.marginal_layout import conditions_of, own_variables
 from potgrid.analysis.marginal_query import marginal_levels
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats
@@ -79,7 +79,7 @@ def _curve(result: xr.Dataset, where: dict[str, Any]) -> _Curve:
     start = max((threshold / scale) ** shape * (1 + 1e-9), -np.log(chance[0]))
     hazards = np.geomspace(start, max(2 * start, -np.log(chance[-1] / 30)), 120)
     levels = marginal_levels(cell, probabilities=np.exp(-hazards))
-    names = {f"{prefix}level{end}": f"level{end}" for end in ("", "_lower", "_upper")}
+    names = {f"{prefix}exceeded_level{end}": f"level{end}" for end in ("", "_lower", "_upper")}
     fitted = xr.Dataset({new: levels[old] for old, new in names.items()}, attrs=levels.attrs)
     poor = int(cell[f"{prefix}warnings"]) & MarginalCaution.POOR_FIT
     subject = selection.sentence(selection.subject(cell))
@@ -96,8 +96,7 @@ def _curve(result: xr.Dataset, where: dict[str, Any]) -> _Curve:
 
 def _one_fit(result: xr.Dataset, where: dict[str, Any]) -> tuple[xr.Dataset, str]:
     """One cell in memory, and the prefix of the condition that was picked, here or beforehand."""
-    check_result(result)
-    cell = selection.select(result, where)
+    cell = selection.select(own_variables(result), where)
     picked = [dim for dim in conditions_of(cell) if dim not in cell.dims]
     if len(picked) > 1:
         raise PotgridError(f"there is no fit by {' and '.join(picked)} at once; choose only one.")

@@ -265,6 +265,6 @@ def test_the_real_grid(data):
     fit = pg.fit_marginal(heights, resamples=0)
     at_sea = heights.notnull().any("time")
     assert ((fit.status == 0) == at_sea).all()
-    levels = marginal_levels(fit, probabilities=[0.01, 0.1, 0.5]).level
+    levels = marginal_levels(fit, probabilities=[0.01, 0.1, 0.5]).exceeded_level
     seen = np.quantile(heights.transpose("time", ...), [0.99, 0.9, 0.5], axis=0)
     np.testing.assert_allclose(levels, seen, rtol=0.03)

@@ -40,13 +40,13 @@ def test_levels_invert_exceedance(fit):
     chances = [1e-7, 0.01, 0.5, 0.9]
     levels = marginal_levels(fit, probabilities=chances)
     for level, exceedance in [
-        ("level", "exceedance"),
-        ("sector_composite_level", "sector_composite_exceedance"),
+        ("exceeded_level", "exceedance"),
+        ("sector_composite_exceeded_level", "sector_composite_exceedance"),
     ]:
         np.testing.assert_allclose(
             marginal_exceedance(fit, levels[level])[exceedance], chances[::-1]
         )
-    assert levels.level_lower.notnull().values.tolist() == [True, True, False, False]
+    assert levels.exceeded_level_lower.notnull().values.tolist() == [True, True, False, False]
 
 
 def test_design_values_in_both_time_bases(fit):
@@ -83,15 +83,19 @@ def test_the_interval_is_the_spread_of_levels_over_the_parameters_errors(fit):
     drawn = scale * (-np.log(1e-5)) ** (1 / shape)
     found = marginal_levels(fit, probabilities=1e-5, confidence=0.8).squeeze()
     width = np.diff(np.quantile(drawn, [0.1, 0.9])).item()
-    assert found.level_upper - found.level_lower == pytest.approx(width, rel=0.02)
-    assert found.level_upper * found.level_lower == pytest.approx(found.level.item() ** 2)
+    assert found.exceeded_level_upper - found.exceeded_level_lower == pytest.approx(width, rel=0.02)
+    assert found.exceeded_level_upper * found.exceeded_level_lower == pytest.approx(
+        found.exceeded_level.item() ** 2
+    )
 
 
 def test_the_sources_example_of_an_exceedance_within_a_period(fit):
-    height = marginal_levels(fit, probabilities=0.1).level
+    height = marginal_levels(fit, probabilities=0.1).exceeded_level
 
     def chance(within):
-        return marginal_exceedance(fit, height, within=within, duration="24h").exceedance.item()
+        return marginal_exceedance(
+            fit, height, within=within, duration="24h"
+        ).exceedance_within.item()
 
     assert chance("1s") == pytest.approx(0.1, abs=1e-5)
     assert chance("5d") == pytest.approx(0.1 + 0.9 * (1 - np.exp(-0.5)))
@@ -100,7 +104,9 @@ def test_the_sources_example_of_an_exceedance_within_a_period(fit):
 
 def test_a_rare_exceedance_within_a_period_follows_the_time_base(fit):
     calendar, during = (
-        marginal_exceedance(fit, 20, within="30d", time_base=base).sector_exceedance.squeeze()
+        marginal_exceedance(
+            fit, 20, within="30d", time_base=base
+        ).sector_exceedance_within.squeeze()
         for base in ("calendar", "condition")
     )
     np.testing.assert_allclose(during, law(fit, "sector_").sf(20) * 241, rtol=1e-3)
@@ -114,7 +120,7 @@ def test_the_estimated_duration_matches_counted_spells_despite_gaps(fit):
         counted = 3 * above.sum() / (np.diff(above.astype(int)) == 1).sum()
         for result in (fit, gappy):
             found = marginal_exceedance(result, height, within="1d", duration="estimate")
-            assert found.duration.item() == pytest.approx(counted, rel=0.15)
+            assert found.within_duration.item() == pytest.approx(counted, rel=0.15)
     levels = marginal_levels(fit, [1, 10], duration="estimate")
     assert (levels.duration > 3).all()
     np.testing.assert_allclose(law(fit).sf(levels.return_level), levels.duration / YEAR / [1, 10])
@@ -134,6 +140,13 @@ def test_a_table_has_a_row_for_each_period_and_condition(fit, tmp_path):
     table = pd.read_csv(tmp_path / "fit.csv")
     assert len(table) == 3 * (1 + 3 + 4)
     np.testing.assert_allclose(table.return_level[:3], fit.return_level)
+
+
+def test_the_height_of_a_wind_is_kept_apart_from_the_heights_asked_about():
+    fit = pg.fit_marginal(SEA[:3000].assign_coords(height=10.0), resamples=0)
+    found = marginal_exceedance(fit, [1, 2])
+    assert found.input_height == 10
+    assert found.height.values.tolist() == [1, 2]
 
 
 def test_bad_questions(fit):

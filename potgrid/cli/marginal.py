@@ -1,0 +1,186 @@
+"""`potgrid marginal`."""
+
+import dataclasses
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from potgrid.cli.console import console
+from potgrid.cli.execution import Execution
+from potgrid.cli.groups import flag, number_list, sectors_value
+from potgrid.cli.inputs import Output, given_flags
+from potgrid.cli.reading import Reading
+from potgrid.cli.summary import print_summary, require_a_fit
+from potgrid.errors import PotgridError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_FIT, _LEVELS, _CONDITIONS, _QUESTIONS = "Fit", "Design values", "Conditions", "How often"
+_ANSWER = re.compile(r"(exceedance(_within)?|within_duration|exceeded_level)(_at_.*)?")
+Series = Annotated[
+    list[Path],
+    typer.Argument(
+        metavar="INPUT...",
+        help="NetCDF files, Zarr stores, text tables, folders or patterns.",
+        show_default=False,
+    ),
+]
+
+
+@dataclasses.dataclass
+class Climate:
+    """Each field is the keyword of `fit_marginal` with the same name."""
+
+    threshold: Annotated[
+        float | None, flag(_FIT, "VALUE", "One threshold for every fit, instead of the search.")
+    ] = None
+    weights: Annotated[
+        str | None, flag(_FIT, "month|season|none", "Even out gaps over these; month by default.")
+    ] = None
+    blocks: Annotated[
+        int | None, flag(_FIT, "N", "Blocks to cut values without dates into; 50 by default.")
+    ] = None
+    resamples: Annotated[
+        int | None, flag(_FIT, "N", "Resamples for the errors; 400 by default, 0 for none.")
+    ] = None
+    seed: Annotated[int | None, flag(_FIT, "N", "Seed of the resamples; 0 by default.")] = None
+    return_periods: Annotated[
+        str | None, flag(_LEVELS, "YEARS", "Periods of the design values; 1,10,100 by default.")
+    ] = None
+    duration: Annotated[
+        str | None,
+        flag(_LEVELS, "step|estimate|TIME", "How long an exceedance lasts; step by default."),
+    ] = None
+    confidence: Annotated[
+        float | None, flag(_LEVELS, "SHARE", "Level of the intervals; 0.95 by default.")
+    ] = None
+    sectors: Annotated[
+        str | None, flag(_CONDITIONS, "N|EDGES", "Also fit each direction sector, such as 8.")
+    ] = None
+    by: Annotated[
+        str | None, flag(_CONDITIONS, "season|month", "Also fit each; or 'wet=11,12,1;dry=6,7'.")
+    ] = None
+    time_base: Annotated[
+        str | None, flag(_CONDITIONS, "calendar|condition", "The time in which periods run.")
+    ] = None
+
+    def keywords(self) -> dict[str, Any]:
+        options = given_flags(self) | {"sectors": sectors_value(self.sectors)}
+        if self.return_periods is not None:
+            options["return_periods"] = number_list("--return-periods", self.return_periods)
+        return options
+
+
+@dataclasses.dataclass
+class Questions:
+    heights: Annotated[
+        str | None, flag(_QUESTIONS, "VALUES", "Give the share of the time above these: 1,2,3.")
+    ] = None
+    within: Annotated[
+        str | None, flag(_QUESTIONS, "TIME", "And the chance of exceeding them within this: 30d.")
+    ] = None
+    probabilities: Annotated[
+        str | None, flag(_QUESTIONS, "SHARES", "Give the heights exceeded this often: 0.1,0.01.")
+    ] = None
+
+    def answered(self, fit: "xr.Dataset", *, as_columns: bool) -> "xr.Dataset":
+        """The fit with the answers beside it. A table gets a column for each answer."""
+        from potgrid.analysis.marginal_query import make_room, marginal_exceedance, marginal_levels
+
+        answers = {}
+        if self.heights is not None:
+            heights = number_list("--heights", self.heights)
+            answers["height"] = marginal_exceedance(fit, heights, within=self.within)
+        elif self.within is not None:
+            raise PotgridError(f"--within {self.within} needs heights, such as --heights 2,3.")
+        if self.probabilities is not None:
+            chances = number_list("--probabilities", self.probabilities)
+            answers["probability"] = marginal_levels(fit, probabilities=chances)
+        for dim, answer in answers.items():
+            fit = make_room(fit).assign(_columns(answer, dim) if as_columns else answer.data_vars)
+        return fit if self.within is None else fit.assign_attrs(within=self.within)
+
+
+def marginal(
+    inputs: Series,
+    output: Output,
+    *,
+    questions: Questions,
+    climate: Climate,
+    reading: Reading,
+    execution: Execution,
+) -> None:
+    """The wave climate: a Weibull distribution for all sea states, and how often each occurs."""
+    from potgrid.analysis.marginal import fit_marginal
+    from potgrid.io.output import stored_kind
+
+    options = climate.keywords()
+    execution.check(output, inputs)
+    if (kind := stored_kind(inputs[0])) not in (None, "hindcast"):
+        raise PotgridError(f"{inputs[0]} holds saved {kind}; give the hindcast itself.")
+    sea = reading.open(inputs)
+    if climate.sectors is not None and "direction" not in sea:
+        raise PotgridError("--sectors needs directions, and none were found; use --direction NAME.")
+    sea = sea[["value", "direction"] if climate.sectors is not None else ["value"]]
+
+    def analysis(part: "xr.Dataset") -> "xr.Dataset":
+        fit = fit_marginal(part["value"], direction=part.get("direction"), **options)
+        return questions.answered(fit, as_columns=output.suffix.lower() == ".csv")
+
+    settings = {**options, "questions": questions, "reading": reading}
+    result = execution.run(
+        inputs, sea, analysis, output, settings, lambda fit: require_a_fit(_in_own_words(fit))
+    )
+    print_summary(_in_own_words(result))
+    _print_fit(result)
+    console.print(f"Wrote {output}")
+
+
+def _columns(answer: "xr.Dataset", dim: str) -> dict[str, "xr.DataArray"]:
+    return {
+        f"{name}_at_{point:.15g}": variable.sel({dim: point}, drop=True)
+        for name, variable in answer.items()
+        for point in answer[dim].values
+    }
+
+
+def _in_own_words(result: "xr.Dataset") -> "xr.Dataset":
+    """Spell out the flags, which the summary would otherwise explain in terms of storms."""
+    from potgrid.analysis.marginal_flags import MARGINAL_WORDS
+
+    result = result.copy()
+    for variable in result.values():
+        if meanings := variable.attrs.get("flag_meanings"):
+            words = (word if word == "ok" else MARGINAL_WORDS[word] for word in meanings.split())
+            variable.attrs["flag_meanings"] = " ".join(word.replace(" ", "_") for word in words)
+    return result
+
+
+def _print_fit(result: "xr.Dataset") -> None:
+    """The duration assumed, the fit, and the answers: for a grid, their range over the cells."""
+    if "duration" in result:
+        console.print(f"An exceedance is taken to last {_spread(result['duration'])}.")
+    for name in ("threshold", "scale", "shape", "equivalent_size", "p_value"):
+        console.print(f"{name:>16}: {_spread(result[name])}")
+    for name in map(str, result):
+        if _ANSWER.fullmatch(name):
+            along = [str(dim) for dim in result[name].dims if dim not in result["status"].dims]
+            parts = _columns(result[[name]], along[0]) if along else {name: result[name]}
+            for label, values in parts.items():
+                console.print(f"{label.replace('_at_', ' at ')}: {_spread(values)}")
+
+
+def _spread(variable: "xr.DataArray") -> str:
+    import numpy as np
+
+    known = variable.values[np.isfinite(variable.values)]
+    if known.size == 0:
+        return "none"
+    ends = dict.fromkeys(
+        f"{end:,.0f}" if end >= 1000 else f"{end:.4g}" for end in (known.min(), known.max())
+    )
+    units = variable.attrs.get("units", "1")
+    return " to ".join(ends) + ("" if units == "1" else f" {units}")
