@@ -62,6 +62,11 @@ def compare_selectors(
                 f"selector_options has {name!r}: {own!r}; give options under the name of a "
                 "selector being compared, such as {'rate': {'rate': 3}}."
             )
+    choosing = [
+        name for name in entries if name in SELECTORS and SELECTORS[name].choose is not only
+    ]
+    if candidates is not None and not choosing:
+        raise PotgridError("none of these selectors chooses among candidates; leave them out.")
     peaks = as_peaks(peaks)
     if "selector" in peaks.dims:
         raise PotgridError("results use the name 'selector'; rename that dimension of the data.")
@@ -69,7 +74,7 @@ def compare_selectors(
     lazy = peaks.assign(value=peaks.value.chunk())
     results = []
     for label, keywords in entries.items():
-        if label in SELECTORS and SELECTORS[label].choose is not only:
+        if label in choosing:
             keywords["candidates"] = candidates
         own = (selector_options or {}).get(label)
         result = analyze(lazy, selector_options=own, resamples=resamples, **keywords, **options)

@@ -130,7 +130,7 @@ def _scan_tables(cell: _Cell, load_factors: bool) -> list[Table]:
     diagnostics = cell.banded("Modified scale", "modified_scale")
     diagnostics += [*cell.banded("Mean excess", "mean_excess"), cell.figures("Hill", "hill", 4)]
     parts = {
-        "Parameters": [cell.figures("A year", "rate", 3), *fit, cell.remarks()],
+        "Parameters": [cell.figures("Per year", "rate", 3), *fit, cell.remarks()],
         "Diagnostics": diagnostics,
         "Return levels": cell.levels(),
     }
@@ -167,7 +167,7 @@ def _choice_tables(cell: _Cell) -> list[Table]:
             cells = [
                 "-" if np.isnan(v) else f"{v:.4g}" for v in offered[f"candidate_{name}"].values
             ]
-            columns.append(Column(name.replace("_", " ").capitalize(), cells))
+            columns.append(Column(name, cells))
     tables.append(Table("Candidates", [*columns, each.figures("Weight", "candidate_weight", 3)]))
     if "sensitivity_threshold" in data:
         chosen = cell.figures("Threshold", "sensitivity_threshold")

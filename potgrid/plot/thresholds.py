@@ -178,6 +178,7 @@ def overview(result: xr.Dataset, x_axis: str) -> Figure:
             "hill": hill_curve,
         }
         panels = [partial(f, x_axis=x_axis) for name, f in drawn.items() if result[name].count()]
+        panels.append(partial(shape_curve, x_axis=_X_AXES[1 - _X_AXES.index(x_axis)]))
         axes = figure.subplots(2, 3).T.ravel()
         parameter_stability(result, ax=axes[:2], x_axis=x_axis)
         axes, size = axes[2:], (15.0, 8.0)

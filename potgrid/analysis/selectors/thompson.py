@@ -12,13 +12,18 @@ from potgrid.kernels.agreement import normality_of_steps
 from potgrid.kernels.jit import Floats
 
 _FEWEST_STEPS = 8
+# Steps that pass few peaks are far from normal, and no candidate would be accepted.
+_PEAKS_A_STEP = 5
 
 
 def _candidates(samples: Samples, options: Options) -> Floats:
     """The top one keeps 2% of the peaks, or 100 if that is more; a tenth of a small sample."""
     kept = np.clip(samples.size / 10, 10, 100)
     top = np.clip(1 - kept / np.maximum(samples.size - 1, 1), 0.5, 0.98)
-    return from_median(samples, top, np.linspace(0, 1, options["steps"]))
+    steps = np.round((top - 0.5) * samples.size / _PEAKS_A_STEP)
+    steps = np.minimum(np.maximum(steps, 2 * _FEWEST_STEPS), options["steps"])
+    fractions = np.arange(options["steps"]) / (steps[:, None] - 1)
+    return from_median(samples, top, np.where(fractions <= 1, fractions, np.nan))
 
 
 def _choose(offer: Offer) -> dict[str, Floats]:
