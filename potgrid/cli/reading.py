@@ -102,5 +102,7 @@ class Reading:
         for line in sea.attrs["recognised"].splitlines():
             # Warnings have already been shown as such.
             if not line.startswith(WARNING_MARK):
-                console.print(line)
+                console.print(
+                    line.encode(console.encoding, "backslashreplace").decode(console.encoding)
+                )
         return sea

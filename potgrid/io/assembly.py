@@ -157,7 +157,8 @@ class Assembly:
         kept = stamps[slice(*np.searchsorted(stamps, times.time_limits(asked, calendar)))]
         if kept.size == 0:
             raise PotgridError(
-                f"--time-range {asked!r} holds none of the record: {times.describe(stamps, calendar)}."
+                f"--time-range {asked!r} holds none of the record: "
+                f"{times.describe(stamps, calendar)}."
             )
         return kept
 
@@ -213,7 +214,7 @@ class Assembly:
             edges = [*range(0, rows, asked[ROW]), rows]
         else:
             files = [(int(run.places[0]), int(run.rows[0])) for run in self.record.runs]
-            edges = chunking.row_edges(files, rows, lengths[ROW], storage[ROW], shortest)
+            edges = chunking.row_edges(files, rows, lengths, storage[ROW], shortest)
         return edges, {
             dim: chunking.cell_chunks(at, lengths[dim], 1 if dim in asked else storage[dim])
             for dim, at in indices.items()
@@ -249,8 +250,9 @@ def _check_alike(parts: Sequence[Part]) -> None:
     for part in parts:
         if kind(part) != kind(parts[0]):
             raise PotgridError(
-                f"{part.field.name} in {part.store.path} has {kind(part)}, but {parts[0].field.name} "
-                f"in {parts[0].store.path} has {kind(parts[0])}; analyse them separately."
+                f"{part.field.name} in {part.store.path} has {kind(part)}, but "
+                f"{parts[0].field.name} in {parts[0].store.path} has {kind(parts[0])}; "
+                "analyse them separately."
             )
 
 
@@ -263,5 +265,6 @@ def _check_units(parts: Sequence[Part]) -> None:
             for part in list(stated.values())[:2]
         )
         raise PotgridError(
-            f"{parts[0].field.name} is in {one} but in {other}; convert one, or analyse them separately."
+            f"{parts[0].field.name} is in {one} but in {other}; "
+            "convert one, or analyse them separately."
         )

@@ -22,6 +22,8 @@ def by_name(stores: Sequence[Store], name: str, flag: str) -> Chosen:
             + naming.suggestion(name, names)
         )
     for store, field in chosen:
+        if field.dims == (field.name,) or naming.has_dates(field):
+            raise PotgridError(f"{flag} {name} is a coordinate of {store.path}; name a variable.")
         if not field.is_numeric:
             raise PotgridError(f"{flag} {name} does not hold numbers in {store.path}.")
     return chosen

@@ -14,7 +14,8 @@ from potgrid.io.blocks import ROW, Positions
 
 # A small hindcast is still cut into this many chunks, so that several workers can read it.
 _FEWEST_CHUNKS, _SMALLEST_CHUNK = 8, 4 * 2**20
-_FILES_PER_CHUNK = 64
+# Joining files costs a copy, which beyond this size outweighs the saving in tasks.
+_JOINED_VALUES, _FILES_PER_CHUNK = 2**21, 64
 
 
 def chunk_lengths(
@@ -84,18 +85,24 @@ def cell_chunks(positions: Positions, length: int, storage: int) -> list[Positio
 
 
 def row_edges(
-    files: Sequence[tuple[int, int]], rows: int, length: int, storage: int, shortest: int
+    files: Sequence[tuple[int, int]],
+    rows: int,
+    lengths: Mapping[str, int],
+    storage: int,
+    shortest: int,
 ) -> list[int]:
     """Where the record is cut: between files where possible, and else between storage chunks.
 
     `files` gives each file's first place in the record, and which of its own rows goes there.
     """
-    skipped = {0: 0} | dict(files)
+    length, skipped = lengths[ROW], {0: 0} | dict(files)
+    enough = _JOINED_VALUES * length // math.prod(lengths.values())
     edges, joined = [0], 0
     for start, stop in itertools.pairwise([*sorted(skipped), rows]):
         joined += 1
-        too_many = joined > _FILES_PER_CHUNK and start - edges[-1] >= shortest
-        if start > edges[-1] and (stop - edges[-1] > length or too_many):
+        so_far = start - edges[-1]
+        is_full = so_far >= shortest and (so_far >= enough or joined > _FILES_PER_CHUNK)
+        if so_far and (stop - edges[-1] > length or is_full):
             edges.append(start)
             joined = 1
         if stop - start > length:

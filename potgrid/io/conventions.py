@@ -57,7 +57,7 @@ def restore(stored: xr.Dataset) -> xr.Dataset:
     for name, coord in list(dataset.coords.items()):
         variable = coord.variable.to_base_variable().compute()
         if dim := variable.attrs.pop(_LABELS_OF, None):
-            dataset, name = dataset.drop_vars(name), dim
+            dataset, name = dataset.drop_vars([name]), dim
         if holds_text(variable):
             variable = variable.copy(data=np.array(variable.values.tolist(), str))
         elif variable.dtype.kind == "M" and _fits_nanoseconds(variable.values):
@@ -119,7 +119,8 @@ def _variable_attrs(name: Hashable, dataset: xr.Dataset) -> dict[str, Any]:
     if name in dataset.coords:
         if not _COORDINATE_NAMES.fullmatch(str(attrs.get("standard_name"))):
             attrs.pop("standard_name", None)
-        if name not in dataset.dims:
+        # WAVEWATCH III calls its station numbers an X axis.
+        if name not in dataset.dims or "standard_name" not in attrs:
             attrs.pop("axis", None)
         if name == "time":
             attrs.setdefault("standard_name", "time")

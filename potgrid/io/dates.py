@@ -159,9 +159,10 @@ def _days(
         nearest = max(readings.values(), key=lambda days: np.count_nonzero(days != NO_DATE))
         row = int(np.argmax(nearest == NO_DATE))
         raise _no_date(where(row), tokens[row])
-    if len(fitting) > 1 and "ymd" in fitting and not _is_ordered(fitting["ymd"]):
-        if any(map(_is_ordered, fitting.values())):
-            del fitting["ymd"]
+    # Read year first, 31/01/05 and 01/02/05 are real dates too, but no longer in order.
+    ordered = [name for name, days in fitting.items() if _is_ordered(days)]
+    if ordered and "ymd" not in ordered:
+        fitting.pop("ymd", None)
     (name, days), *others = fitting.items()
     for _, other in others:
         if (differs := days != other).any():

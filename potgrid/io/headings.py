@@ -1,13 +1,15 @@
 """Names, units and positions from the lines above a table's data."""
 
-import csv
 import re
 from dataclasses import dataclass
+from pathlib import Path
 
+from potgrid.errors import PotgridError
 from potgrid.io.naming import key
+from potgrid.io.notes import Notes
 from potgrid.io.numerals import is_missing, is_number
+from potgrid.io.rows import is_comment, quoted_cells
 
-COMMENT_MARKS = ("#", "%", "//", "!")
 _UNITS = re.compile(
     r"|-|[(\[].*[)\]]|yr|mo|dy|hr|mn|c?m|mm|ft|s|sec|met(er|re)s?|seconds?|°.*|deg.*|rad(ians?)?|%"
     r"|\w+/\w+|m s\S+|[hkm]?pa|kts?|knots|nmi|utc|hz|kn|ts|rn|yyyy.*|dd[-/.]mm.*|hh:mm.*",
@@ -34,28 +36,38 @@ class Heading:
 
 
 def read_headings(
-    preamble: list[str], separator: str, kinds: list[str]
-) -> tuple[list[Heading], list[str]]:
-    """One heading a column, from the likeliest of the last lines above the data.
-
-    Also gives the lines below that one which may have been meant as data.
-    """
-    lines = [line for line in preamble if re.search(r"[^\W_]", line)][-6:]
+    path: Path, preamble: list[str], separator: str, kinds: list[str], notes: Notes
+) -> list[Heading]:
+    """One heading a column, from the likeliest of the last lines above the data."""
+    # Rows of data that someone has commented out are no candidates.
+    lines = [
+        line
+        for line in preamble
+        if re.search(r"[^\W_]", line) and not re.match(r"\s*[#%] ?\d", line)
+    ][-6:]
     rows = [_cells(_uncommented(line), separator, kinds) for line in lines]
     scores = [_score(row, line, kinds) for row, line in zip(rows, lines, strict=True)]
     if not any(scores):
-        return [Heading("") for _ in kinds], []
+        if (
+            rows
+            and separator != " "
+            and sum(bool(_FAMILIAR.match(c.lower())) for c in rows[-1]) > 1
+        ):
+            raise PotgridError(
+                f"{path} has {len(rows[-1])} headings over rows of {len(kinds)} cells; give each "
+                "column a heading, or put numbers with a decimal comma in quotes."
+            )
+        return [Heading("") for _ in kinds]
     chosen = max(range(len(rows)), key=lambda i: (scores[i], i))
     headings = [Heading(text, _own_units(text)) for text in rows[chosen]]
-    skipped = []
     for row, line in zip(rows[chosen + 1 :], lines[chosen + 1 :], strict=True):
         if len(row) == len(headings) and _is_units(row):
             for heading, units in zip(headings, row, strict=True):
                 heading.units = heading.units or units.strip("()[] -")
-        elif re.search(r"\d[.,]\d", line) and not line.lstrip().startswith(COMMENT_MARKS):
-            skipped.append(line)
+        elif re.search(r"\d[.,]\d", line) and not is_comment(line):
+            notes.warn(f"{path.name}: dropped the line {line.strip()[:40]!r} below the headings.")
     _describe(headings, [_cells(_uncommented(line), ",", []) for line in preamble])
-    return headings + [Heading("") for _ in kinds[len(headings) :]], skipped
+    return headings + [Heading("") for _ in kinds[len(headings) :]]
 
 
 def _uncommented(line: str) -> str:
@@ -63,13 +75,13 @@ def _uncommented(line: str) -> str:
 
 
 def _cells(line: str, separator: str, kinds: list[str]) -> list[str]:
+    quoted = re.findall(r'"([^"]*)"', line)
+    # R quotes every heading, and gives none to the first column, of row names.
+    all_quoted = separator.join(f'"{cell}"' for cell in quoted) == line.strip()
+    if all_quoted and 1 < len(quoted) == len(kinds) - 1 and kinds[0] != "date":
+        return ["", *quoted]
     if separator != " ":
-        cells = [
-            c.strip().strip("'")
-            for c in next(
-                csv.reader([line[:100_000]], delimiter=separator, skipinitialspace=True), []
-            )
-        ]
+        cells = quoted_cells(line, separator)
         while len(cells) > len(kinds) and not cells[-1]:
             cells.pop()
         return cells
@@ -91,17 +103,16 @@ def _score(row: list[str], line: str, kinds: list[str]) -> int:
     """0 for a line that cannot be the headings."""
     needed = max((i + 1 for i, kind in enumerate(kinds) if kind != "missing"), default=0)
     filled = sum(map(bool, row))
-    is_comment = line.lstrip().startswith(COMMENT_MARKS)
     if len(row) < needed or not filled or all(is_number(c) or is_missing(c) for c in row):
         return 0
     is_title = filled == 1 < needed and row[0] and "clock" not in kinds
-    if is_title or filled < len(row) / 2 or (is_comment and len(row) > len(kinds)):
+    if is_title or filled < len(row) / 2 or (is_comment(line) and len(row) > len(kinds)):
         return 0
     familiar = len(row) > 1 and any(_FAMILIAR.match(cell.lower()) for cell in row)
     # A damaged first row of data must not pass for the headings.
     if _is_units(row) or (not familiar and any(re.fullmatch(r"\W*\d+[.,]\d\S*", c) for c in row)):
         return 1
-    return 2 + 2 * (not is_comment) + 3 * (familiar and filled >= needed - 1)
+    return 2 + 2 * (not is_comment(line)) + 3 * (familiar and filled >= needed - 1)
 
 
 def _is_units(row: list[str]) -> bool:

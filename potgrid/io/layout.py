@@ -1,6 +1,5 @@
 """Finding the separator, the headings and the rows of data among a table's lines."""
 
-import csv
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -9,20 +8,23 @@ from pathlib import Path
 
 from potgrid.errors import PotgridError
 from potgrid.io.dates import is_clock, is_date
-from potgrid.io.headings import COMMENT_MARKS, Heading, read_headings
+from potgrid.io.headings import Heading, read_headings
 from potgrid.io.notes import Notes, counted
 from potgrid.io.numerals import is_missing, is_number
+from potgrid.io.rows import (
+    Row,
+    by_position,
+    find_separator,
+    is_comment,
+    is_empty,
+    joined_quotes,
+    split_lines,
+)
 from potgrid.io.textfile import TextOptions
 
-Row = list[str]
 _SAMPLE = 200
-_QUOTED = re.compile(r'"[^"]*"')
+_WITH_UNIT = re.compile(r"[-+]?[\d.,]*\d ?([cm]?m|ft|s|°|deg|m/s|kts?|[kM]?Nm?|[hkM]Pa|kg|%)")
 _SUMMARY = re.compile(r"\W*((sub|grand )?totals?|sum|mean|average|max(imum)?|min(imum)?|count)\W*")
-# Where spaces separate cells, these still belong to one: "3:00 PM" and "5 Jan 2020".
-_CELL = re.compile(
-    r"\d\d?:\d\d\S*(?: [AaPp][Mm]\b)?(?: (?:UTC|GMT|[+-]\d\d:?\d\d)(?!\S))?"
-    r"|(?:\d\d? [A-Z][a-z]{2,8}|[A-Z][a-z]{2,8} \d\d?,) \d{4}(?!\S)|\S+"
-)
 
 
 @dataclass
@@ -54,93 +56,61 @@ class Layout:
 
 
 def read_layout(path: Path, lines: list[str], options: TextOptions, notes: Notes) -> Layout:
-    numbers = [n for n, line in enumerate(lines, 1) if not _is_aside(line)]
+    lines = joined_quotes(lines)
+    filled = [n for n, line in enumerate(lines, 1) if not is_empty(line)]
+    numbers = [n for n in filled if not is_comment(lines[n - 1])]
     content = [lines[n - 1] for n in numbers]
-    separator = options.separator or _separator(path, lines, content, options.decimal)
-    rows = _split(path, content, numbers, separator)
+    separator = options.separator or find_separator(path, lines[0], content, options.decimal)
+    rows = split_lines(content, separator)
+    units = _strip_units(rows)
     kinds = _column_kinds(rows, separator)
+    if kinds[:1] == ["text"] and len(numbers) < len(filled):
+        numbers = [
+            n
+            for n in filled
+            if not is_comment(lines[n - 1]) or _is_marked_row(lines[n - 1], kinds, separator)
+        ]
+        rows = split_lines([lines[n - 1] for n in numbers], separator)
+        _strip_units(rows)
     start = _first_data_row(rows, kinds, separator, options.missing_words)
     if start is None:
         raise PotgridError(f"{path} holds no rows of numbers; if it is a table, set --separator.")
     preamble = lines[: numbers[start] - 1]
-    headings, skipped = read_headings(preamble, separator, kinds)
-    for line in skipped:
-        notes.warn(f"{path.name}: dropped the line {line.strip()[:40]!r} below the headings.")
+    headings = read_headings(path, preamble, separator, kinds, notes)
+    for index, heading in enumerate(headings):
+        heading.units = units.get(index, heading.units)
     table = Layout(path, separator, headings, preamble, rows[start:], numbers[start:])
     _tidy_rows(table, lines, kinds, notes)
     return table
 
 
-def _is_aside(line: str) -> bool:
-    """Empty, a comment or a ruled line."""
-    start = line.lstrip(' \t"')
-    is_comment = start.startswith(COMMENT_MARKS) and not start.upper().startswith("#N/A")
-    return is_comment or not start.strip(' \t,;|"=_+:-\f')
-
-
-def _separator(path: Path, lines: list[str], content: list[str], decimal: str | None) -> str:
-    if declared := re.fullmatch(r'"?sep=(.)"?\W*', lines[0], re.IGNORECASE):
-        return declared[1]
-    # The later lines are the least likely to be titles.
-    later = content[len(content) // 3 :]
-    sample = [line for line in later[:: len(later) // _SAMPLE + 1] if re.search(r"\d", line)]
-    sample = [_QUOTED.sub("q", line) for line in sample]
-
-    def is_common(mark: str) -> bool:
-        return sum(mark in line for line in sample) > 0.5 * len(sample)
-
-    for mark in ";|":
-        if is_common(mark):
-            return mark
-    if is_common("\t") and not any(re.search(r",\t|\t,(?!\d)", line) for line in sample):
-        widths = Counter(line.count("\t") for line in sample)
-        padded = any("\t\t" in line for line in sample) and len(widths) > 1
-        mixed = any(re.search(r"(^|\t)[-\d.]+ +-?\d*\.\d+(\t|$)", line) for line in sample)
-        return " " if padded or mixed else "\t"
-    with_comma = [token for line in sample for token in line.split() if "," in token]
-    if not with_comma or decimal == ",":
-        return "," if any(not is_number(token) for token in with_comma) else " "
-    if any(not is_number(token) or token.endswith(",") for token in with_comma):
-        return "," if is_common(",") else " "
-    return _comma_or_decimal(path, content, sample)
-
-
-def _comma_or_decimal(path: Path, content: list[str], sample: list[str]) -> str:
-    """In rows such as "4,5" the comma may be either. The headings tell."""
-    titles = [line for line in content[:50] if re.search(r"[^\W\d_eE]", line)]
-    if any(len(line.split()) > 1 for line in sample) or not all("," in line for line in sample):
-        return " "
-    if titles:
-        return "," if titles[-1].count(",") == sample[-1].count(",") else " "
-    if any("." in line or line.count(",") > 1 for line in sample):
-        return ","
-    raise PotgridError(
-        f"{path}: {sample[0].strip()!r} could be one number or two; set --decimal , or --separator ,"
+def _is_marked_row(line: str, kinds: list[str], separator: str) -> bool:
+    """Whether what looks like a comment is the row of a site with a name such as #1."""
+    row = split_lines([line], separator)[0]
+    found = [_kind(cell) for cell in row[1:]]
+    is_data = len(row) == len(kinds) and _is_data(row, kinds, separator)
+    return (
+        is_data
+        and bool(re.match(r"\W\w", row[0]))
+        and all(kind in (usual, "missing") for kind, usual in zip(found, kinds[1:], strict=True))
     )
 
 
-def _split(path: Path, content: list[str], numbers: list[int], separator: str) -> list[Row]:
-    """Each line is one row, so that a stray quote cannot swallow those after it."""
-    rows = []
-    for number, line in zip(numbers, content, strict=True):
-        if " #" in line:
-            line = re.sub(r" +# [^\"]*$", "", line)
-        if '"' not in line and "'" not in line:
-            cells = _CELL.findall(line) if separator == " " else line.split(separator)
-        else:
-            try:
-                cells = _quoted_cells(line, separator)
-            except csv.Error as error:
-                raise PotgridError(f"{path}, line {number}: {error}.") from None
-        rows.append([cell.strip() for cell in cells] if " " in line or "\t" in line else cells)
-    return rows
-
-
-def _quoted_cells(line: str, separator: str) -> Row:
-    line = line.strip().replace("\t", " ") if separator == " " else line
-    cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-    # Spreadsheets keep digits as text by writing ="1.5" or '1.5.
-    return [re.sub(r"""^="(.*)"$|^'(.*)'$|^'(?=[-\d])""", r"\1\2", cell.strip()) for cell in cells]
+def _strip_units(rows: list[Row]) -> dict[int, str]:
+    """Take the unit out of cells such as "3.2 m", in columns where most carry the same one."""
+    sample = rows[:: len(rows) // _SAMPLE + 1]
+    found = Counter(
+        (index, match[1])
+        for row in sample
+        for index, cell in enumerate(row)
+        if (match := _WITH_UNIT.fullmatch(cell))
+    )
+    units = {index: unit for (index, unit), count in found.items() if count > 0.4 * len(sample)}
+    for row in rows if units else ():
+        for index, unit in units.items():
+            if index < len(row) and _WITH_UNIT.fullmatch(row[index]):
+                row[index] = row[index].removesuffix(unit).rstrip()
+    return units
 
 
 def _kind(cell: str) -> str:
@@ -218,7 +188,7 @@ def _tidy_rows(table: Layout, lines: list[str], kinds: list[str], notes: Notes) 
             row += [""] * (width - len(row))
         else:
             line, model = (lines[table.line_numbers[i] - 1] for i in (index, full))
-            placed = _by_position(line, model) if table.separator == " " else None
+            placed = by_position(line, model) if table.separator == " " else None
             if placed is None or len(placed) != width:
                 raise PotgridError(
                     f"{table.where(index)} has {counted(len(row), 'cell')} where others have "
@@ -248,20 +218,3 @@ def _drop_footer(table: Layout, lines: list[str], kinds: list[str], notes: Notes
             f"{table.path.name}: dropped {counted(len(dropped), 'line')} below the data: {start!r}."
         )
     del table.rows[end:], table.line_numbers[end:]
-
-
-def _by_position(line: str, model: str) -> Row | None:
-    """The cells of a fixed-width line with blanks, placed by a complete line's columns."""
-    columns = [match.span() for match in _CELL.finditer(model)]
-    cells = [""] * len(columns)
-    for match in _CELL.finditer(line):
-        under = [
-            i
-            for i, (start, end) in enumerate(columns)
-            if start < match.end() and match.start() < end
-        ]
-        if len(under) != 1 or cells[under[0]]:
-            return None
-        cells[under[0]] = match[0]
-    # Single spaces all along leave no blank to show which cell is absent.
-    return cells if "  " in model.strip() or "  " in line.strip() else None

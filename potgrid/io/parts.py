@@ -63,6 +63,7 @@ def make_part(
         dates = _read_dates(store, clock)
         if undated := np.count_nonzero(dates.stamps == times.NO_DATE):
             notes.warn(f"{store.path.name}: dropped {counted(int(undated), 'row')} with no date.")
+    _check_not_ragged(store, row_dim)
     fixed = _single_levels(store, field, row_dim, notes)
     versions: list[dict[str, int]] = [{}]
     if "expver" in field.dims and row_dim != "expver":
@@ -99,13 +100,39 @@ def find_clock(store: Store, field: Field) -> Field | None:
         is_valid_time = is_time and standard != "forecast_reference_time"
         return 1 + 8 * bool(dims) + 4 * is_valid_time + 2 * is_time + (dims == (other.name,))
 
+    for other in store.fields.values():
+        # As in a forecast, whose steps would otherwise pass for cells.
+        is_time = other.text("standard_name") == "time" or naming.key(other.name) in _TIME_NAMES
+        if (
+            is_time
+            and naming.has_dates(other)
+            and sum(n > 1 for n in other.shape) > 1
+            and rank(other)
+        ):
+            raise _not_one_axis(store, other)
     clock = next(iter(naming.best(store.fields.values(), rank)), None)
     if clock and len(clock.dims) > 1 + (clock.dtype == "S1"):
-        raise PotgridError(
-            f"{store.path}: the dates in {clock.name} run along {' and '.join(clock.dims)}; "
-            "stack them into one time dimension first."
-        )
+        raise _not_one_axis(store, clock)
     return clock
+
+
+def _not_one_axis(store: Store, clock: Field) -> PotgridError:
+    return PotgridError(
+        f"{store.path}: the dates in {clock.name} run along {' and '.join(clock.dims)}; "
+        "stack them into one time dimension first."
+    )
+
+
+def _check_not_ragged(store: Store, row_dim: str | None) -> None:
+    """CF's ragged arrays put several stations along one dimension, which would read as one."""
+    for other in store.fields.values():
+        is_index = "instance_dimension" in other.attrs and other.dims == (row_dim,)
+        is_count = other.text("sample_dimension") == row_dim
+        if (is_index and np.ptp(other.read()) > 0) or (is_count and other.size > 1):
+            raise PotgridError(
+                f"{store.path} is a ragged array of several stations; write it with a station "
+                "dimension, or as a table with a site column."
+            )
 
 
 def _read_dates(store: Store, clock: Field) -> times.Dates:

@@ -28,7 +28,8 @@ _POSITIONS = {"latitude": r"lat(itude)?", "longitude": r"lon(g|gitude)?|lng"}
 _NDBC = {"wvht": ("m", 99), "swh": ("m", 99), "wwh": ("m", 99), "dpd": ("s", 99), "apd": ("s", 99),
          "wspd": ("m/s", 99), "gst": ("m/s", 99), "mwd": ("degree", 999), "wdir": ("degree", 999),
          "wd": ("degree", 999), "pres": ("hPa", 9999), "bar": ("hPa", 9999), "atmp": ("degC", 999),
-         "wtmp": ("degC", 999), "dewp": ("degC", 999), "vis": ("nmi", 99), "tide": ("ft", 99)}  # fmt: skip
+         "wtmp": ("degC", 999), "dewp": ("degC", 999), "vis": ("nmi", 99),
+         "tide": ("ft", 99)}  # fmt: skip
 # A table with a row for each site and time is spread out, and its gaps then take memory too.
 _MOST_CELLS = 500_000_000
 
@@ -71,8 +72,8 @@ def _read_sheet(path: Path, options: TextOptions, wanted: Sequence[str], notes: 
         sites = [", ".join(row[i] for i in columns) for row in table.layout.rows]
         if "" in sites and len(set(sites)) > 1:
             raise PotgridError(
-                f"{table.layout.where(sites.index(''))} names no site in {table.names[columns[0]]}; "
-                "fill it in."
+                f"{table.layout.where(sites.index(''))} names no site in "
+                f"{table.names[columns[0]]}; fill it in."
             )
         notes.say(f"Sites: told apart by {' and '.join(table.names[i] for i in columns)}.")
     sheet = _Sheet(table, stamps, used + columns, sites, {})

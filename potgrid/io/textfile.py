@@ -67,9 +67,11 @@ def read_lines(path: Path, encoding: str | None, notes: Notes) -> list[str]:
             if data.startswith(mark):
                 data = unpack(data)
     text = _decode(path, data, encoding, notes).rstrip("\x1a")
-    if re.search(r"[\x00-\x08]", text):
+    if binary := re.search(r"[\x00-\x08]", text):
+        line = text.count("\n", 0, binary.start()) + 1
         raise PotgridError(
-            f"{path} is not a NetCDF file, a Zarr store or a text table, or is corrupt."
+            f"{path} is not a NetCDF file, a Zarr store or a text table, or is corrupt: "
+            f"line {line} holds binary data."
         )
     if not text.isascii():
         text = unicodedata.normalize("NFC", text.translate(_PLAIN))
@@ -96,4 +98,6 @@ def _decode(path: Path, data: bytes, encoding: str | None, notes: Notes) -> str:
             ) from None
     # Numbers and dates are the same in every such code page, so only names can come out wrong.
     notes.say("Text: not UTF-8, so read as Windows-1252; if names look wrong, set --encoding.")
-    return data.decode("cp1252", errors="replace")
+    # Whatever is valid UTF-8 stays so, as one stray byte must not spoil every name.
+    legacy = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+    return data.decode("utf-8", "surrogateescape").translate(legacy)

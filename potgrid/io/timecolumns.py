@@ -54,6 +54,8 @@ def read_times(table: Table, notes: Notes) -> tuple[Stamps | None, list[int]]:
         stamps = dates.in_utc(_from_parts(table, split), zone, table.layout.where)
     else:
         stamps = _from_text(table, columns, zone, notes)
+    if sum(table.holds(index, "date") for index in range(len(table.names))) > 1:
+        notes.say(f"Dates: from {table.names[columns[0]]}; --time-column chooses another column.")
     if zone and dates.zone_offset(zone) != 0:
         notes.say(f"Times: converted from {zone} to UTC.")
     return times.rounded(stamps), columns
@@ -63,11 +65,7 @@ def _date_columns(table: Table) -> list[int]:
     """A column of dates, with that of the clock or hour if there is one."""
     indices = range(len(table.names))
     found = [i for i in indices if table.holds(i, "date")]
-    found = found or [
-        i for i in indices if re.fullmatch(_TIME, table.keys[i]) and _is_packed(table, i)
-    ]
-    if not found and not table.keys[0] and _is_packed(table, 0):
-        found = [0]
+    found = found or [i for i in indices if _is_packed(table, i)]
     if not found:
         return []
     # A date of export is the same in every row.
@@ -153,18 +151,19 @@ def _numbered_column(table: Table) -> list[int]:
     if index is None:
         return []
     units = table.headings[index].units
+    if table.holds(index, "clock"):
+        return []
     if not table.holds(index, "number") or " since " in units:
         return [index]
-    numbers = table.numbers(index)
-    first = np.fmin.reduce(numbers)
-    is_seconds = re.fullmatch(r"s|secs?|seconds?|ms", units.lower())
-    # A load history counts seconds from near zero. Anything else here is a date in disguise.
-    is_elapsed = first < (1e8 if is_seconds else 1800) and not re.fullmatch(
-        _DATE, table.keys[index]
-    )
-    if is_elapsed and re.fullmatch(r"h|hrs?|hours?|d|days?", units.lower()):
-        is_elapsed = False
-    return [] if is_elapsed or (table.keys[index] == "t" and first < 1e4) else [index]
+    if re.fullmatch(_DATE, table.keys[index]) or re.fullmatch(
+        r"h|hrs?|hours?|d|days?", units.lower()
+    ):
+        return [index]
+    # A load history counts seconds from near zero. Years, serial days and Unix times do not.
+    first = np.fmin.reduce(table.numbers(index))
+    if re.fullmatch(r"s|secs?|seconds?|ms", units.lower()):
+        return [index] if first > 1e8 else []
+    return [index] if 1800 < first < 2300 or first > 10_000 else []
 
 
 def _drop_undated(table: Table, index: int, notes: Notes) -> None:

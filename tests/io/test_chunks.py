@@ -50,8 +50,9 @@ def test_any_layout_stays_near_the_limit():
 
 def test_time_is_cut_between_files_and_then_between_storage_chunks():
     months = [(start, 0) for start in range(0, 1200, 240)]
-    assert row_edges(months, 1200, 500, 1, 100) == [0, 480, 960, 1200]
-    assert row_edges([(0, 30)], 970, 400, 100, 100) == [0, 370, 770, 970]
+    assert row_edges(months, 1200, {ROW: 500}, 1, 100) == [0, 480, 960, 1200]
+    assert row_edges(months, 1200, {ROW: 800, "x": 10_000}, 1, 100) == [*range(0, 1201, 240)]
+    assert row_edges([(0, 30)], 970, {ROW: 400}, 100, 100) == [0, 370, 770, 970]
 
 
 @pytest.fixture

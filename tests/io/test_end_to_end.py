@@ -115,7 +115,7 @@ def test_short_records_are_said_to_be_so(tmp_path, data, command, name, var):
 
 
 def test_the_command_shows_each_warning_once(tmp_path, series, command):
-    series.where(series < 6, 999).to_csv(tmp_path / "a.csv")
+    series.mask(series.index.day == 1, 999).to_csv(tmp_path / "a.csv")
     finished = command("run", tmp_path / "a.csv", "-o", tmp_path / "a.nc", "--resamples", 0)
     assert finished.code == 0
-    assert (finished.out + finished.err).count(f"dropped {(series >= 6).sum()} values") == 1
+    assert (finished.out + finished.err).count(f"dropped {20 * 12 * 8:,} values") == 1

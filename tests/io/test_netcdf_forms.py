@@ -8,7 +8,16 @@ import pandas as pd
 import pytest
 import xarray as xr
 from hindcast_files import (
-    DIRECTIONS, HEIGHTS, HOURS, SINCE, TIMES, assert_clean, grid, quietly, series_file, write_raw,
+    DIRECTIONS,
+    HEIGHTS,
+    HOURS,
+    SINCE,
+    TIMES,
+    assert_clean,
+    grid,
+    quietly,
+    series_file,
+    write_raw,
 )  # fmt: skip
 
 import potgrid as pg
@@ -408,6 +417,17 @@ def test_a_doubtful_direction_does_not_block_the_heights(
         ({}, {"chunks": {"lat": 1}}, "chunks="),
         (time(HOURS, "months since 2001-01-01"), {}, "no fixed length"),
         (time(HOURS, "hours"), {}, "has no dates"),
+        ({}, {"var": "time"}, "is a coordinate"),
+        ({"n": ("station", [40, 40], {"sample_dimension": "time"})}, {}, "ragged"),
+        ({"i": ("time", np.arange(80) % 2, {"instance_dimension": "station"})}, {}, "ragged"),
+        (
+            {
+                "hs": ("time step", np.ones((80, 2)), {}),
+                "valid_time": ("time step", HOURS[:, None] + [0, 3], SINCE),
+            },
+            {},
+            "run along time and step",
+        ),
         (time(HOURS, SINCE["units"], calendar="lunar"), {}, "calendar"),
     ],
 )

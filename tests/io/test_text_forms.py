@@ -15,9 +15,12 @@ ISO = "{t:%Y-%m-%d %H:%M}"
 
 
 def table(heading="time,hs,dir", row=ISO + ",{h},{d}", rows=slice(None)):
-    """In `row`, t is the time, h the height, c the height with a comma, and d the direction."""
+    """`row` has the time t, the height h (c with a comma) and the direction d (or `to`)."""
     series = list(zip(TIMES, HEIGHTS, DIRECTIONS.astype(int), strict=True))[rows]
-    lines = [row.format(t=t, h=h, d=d, c=str(h).replace(".", ",")) for t, h, d in series]
+    lines = [
+        row.format(t=t, h=h, d=d, to=(d + 180) % 360, c=str(h).replace(".", ","))
+        for t, h, d in series
+    ]
     return "\n".join([heading, *lines] if heading else lines) + "\n"
 
 
@@ -64,6 +67,13 @@ FORMS = {
     "repeated rows": table() + table("", rows=slice(10, 20)),
     "exponents": table(row=ISO + ",{h:.3E},{d:+}"),
     "Fortran exponents": table(row=ISO + ",{h}D+00,{d}."),
+    "units in the cells": table(row=ISO + ",{h} m,{d}°"),
+    "full-width digits": table().translate({ord(c): ord(c) + 0xFEE0 for c in "0123456789."}),
+    "line breaks in quotes": table("note,time,hs,dir", '"seen\n""ok""",' + ISO + ",{h},{d}"),
+    "stray quote": table("time,hs,dir,note", ISO + ',{h},{d},"a'),
+    "from R": table('"time","hs","dir"', '"{t:%j%H}",' + ISO + ",{h},{d}"),
+    "packed dates under any name": table("Zeitpunkt,hs,dir", "{t:%Y%m%d%H},{h},{d}"),
+    "rows commented out": table("time,hs,dir" + "\n#2001-01-08 00:00,9.5,7" * 9),
     "Windows": table().replace("\n", "\r\n") + "\x1a",
     "old Mac": table().replace("\n", "\r"),
     "gzip": gzip.compress(table().encode()),
@@ -82,13 +92,11 @@ FORMS = {
         "YYYY MM DD hh mm  WD  WSPD GST  WVHT  DPD   APD  MWD  BAR", "{t:%Y %m %d %H %M} " + NDBC
     ),
     "NDBC spectral summary": table(
-        "#YY MM DD hh mm WVHT SwH SwP WWH SwD STEEPNESS APD MWD\n#yr mo dy hr mn m m sec m - - sec degT",
+        "#YY MM DD hh mm WVHT SwH SwP WWH SwD STEEPNESS APD MWD\n"
+        "#yr mo dy hr mn m m sec m - - sec degT",
         "{t:%Y %m %d %H %M} {h} 0.5 9.1 0.4 WNW AVERAGE 6.1 {d}",
     ),
-    "going to": table("time,hs,direction (going to)", ISO + ",{h},{d}").split("\n")[0]
-    + "".join(
-        f"\n{t},{h},{(d + 180) % 360}" for t, h, d in zip(TIMES, HEIGHTS, DIRECTIONS, strict=True)
-    ),
+    "going to": table("time,hs,direction (going to)", ISO + ",{h},{to}"),
 } | {
     encoding: NAMED.encode(encoding)
     for encoding in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
@@ -105,9 +113,9 @@ def test_form_equals_the_clean_series(read, form):
     [
         "%Y-%m-%dT%H:%M:%SZ", "%Y-%m-%d %H:%M:%S.000+00:00", "%Y/%m/%d %H:%M", "%Y-%m-%d-%H",
         "%Y-%m-%d_%H:%M:%S", "%Y%m%d%H", "%Y%m%d%H%M", "%Y%m%d.%H%M%S", "%Y%m%dT%H%M%SZ",
-        "%Y-%m-%d %H%M", "%d/%m/%Y %H:%M", "%m/%d/%Y %I:%M:%S %p", "%d.%m.%Y %H.%M", "%d-%b-%y %H:%M",
+        "%Y-%m-%d %H%M", "%d/%m/%Y %H:%M", "%m/%d/%Y %I:%M:%S %p", "%d.%m.%Y %H.%M",
         "%d %B %Y %Hh%M", "%b %d, %Y %I:%M %p", "%a, %d %b %Y %H:%M:%S GMT", "%d%b%Y:%H:%M:%S",
-        "%m/%d/%y %H:%M", "%Y年%m月%d日 %H:%M",
+        "%d-%b-%y %H:%M", "%m/%d/%y %H:%M", "%Y年%m月%d日 %H:%M",
     ],
 )  # fmt: skip
 def test_date_spellings(read, spelling):
@@ -220,6 +228,20 @@ def test_long_table(read, column, options):
     assert read(text, point=(3.4, 61.4), **options).site == "B"
 
 
+def test_a_site_named_like_a_comment(read):
+    text = table("site,time,hs,dir", "#1," + ISO + ",{h},{d}") + table("", "B," + ISO + ",1.5,7")
+    assert_clean(read(text).sel(site="#1"))
+
+
+def test_names_in_other_encodings(read):
+    text = table("site,time,hs", "Ålesund," + ISO + ",{h}")
+    assert read(text.encode("cp1252")).site == "Ålesund"
+    assert read(b"# 5 \xb0C\n" + text.encode()).site == "Ålesund"
+    russian = text.replace("Ålesund", "Сочи").encode("cp1251")
+    assert "--encoding" in read(russian).recognised
+    assert read(russian, encoding="cp1251").site == "Сочи"
+
+
 def test_sites_in_separate_files(tmp_path):
     (tmp_path / "a.csv").write_text(table("site,time,hs,dir", "007," + ISO + ",{h},{d}"))
     (tmp_path / "b.csv").write_text(table("site,time,hs,dir", "008," + ISO + ",1.5,{d}"))
@@ -289,6 +311,7 @@ def test_thousands(read, cells):
     ("content", "options", "message"),
     [
         ('id,load\n1,"1,234"\n2,"2,345"\n', {}, "line 2.*--decimal"),
+        (table("time,hs", ISO + ",{c}"), {}, "2 headings over rows of 3 cells"),
         (table("", "{c}"), {}, "one number or two"),
         (table(), {"decimal": ","}, "does not fit --decimal"),
         (with_line(table(), 9, "2001-02-30 00:00,1,1"), {}, "line 9.*not a date"),
