@@ -49,7 +49,7 @@ DISTRIBUTIONS = ("gev", "gumbel")
 MIN_MAXIMA = 10
 _STREAM = 100
 _VARIABLES = YEAR_VARIABLES | {
-    "location": ("location of the annual extremes", LEVEL),
+    "location_parameter": ("location of the annual extremes", LEVEL),
     "scale": ("scale of the annual extremes", SPREAD),
     "shape": ("shape of the annual extremes", "1"),
     "year_maximum": ("most extreme storm peak of each year in the fit", LEVEL),
@@ -106,7 +106,7 @@ def fit_annual_maxima(
     Returns
     -------
     Dataset
-        `return_level`, its bounds, `location`, `scale`, `shape`, `status`, `warnings`, and on the
+        `return_level`, its bounds, `location_parameter`, `scale`, `shape`, `status`, `warnings`, and on the
         dimension `year` each `year_maximum` and `year_coverage`. Lazy if the input is.
     """
     request = make_request(
@@ -117,6 +117,7 @@ def fit_annual_maxima(
         seed=seed,
     )
     peaks = as_peaks(data, separation=separation, tail=tail, missing=missing)
+    check_record(peaks, checks.positive("min_years", min_years, or_zero=True))
     rule = YearRule(min_coverage, year_start, peaks.attrs.get("calendar", "standard"))
     result = annual_result(peaks, AnnualMethod(distribution, min_years, rule, drop_spikes), request)
     return result if is_lazy(peaks) else result.compute()
@@ -125,7 +126,6 @@ def fit_annual_maxima(
 def annual_result(peaks: xr.Dataset, method: AnnualMethod, request: Request) -> xr.Dataset:
     """`fit_annual_maxima` of peaks, always lazy."""
     checks.one_of("distribution", method.distribution, DISTRIBUTIONS)
-    check_record(peaks, checks.positive("min_years", method.min_years, or_zero=True))
     if "time_index" not in peaks:
         raise PotgridError("annual maxima need dates, and these events have none.")
     check_free(peaks.value, "year")
@@ -162,9 +162,11 @@ def annual_tails(storms: Storms, method: AnnualMethod | None = None) -> tuple[Ta
     request = make_request([10], band_periods=[])
     months = max(storms.observed.shape[1], storms.month.max(initial=0) + 1)
     rows = _fit_rows(storms, method or AnnualMethod(), request, year_count(months))
-    found = stack_rows(rows, {name: [] for name in ("location", "scale", "shape", "status")}, {})
+    found = stack_rows(
+        rows, {name: [] for name in ("location_parameter", "scale", "shape", "status")}, {}
+    )
     rate = np.where(found["status"] == 0, 1.0, np.nan)
-    return Tail(found["location"], found["scale"], found["shape"], rate), found["status"]
+    return Tail(found["location_parameter"], found["scale"], found["shape"], rate), found["status"]
 
 
 def _fit_block(
@@ -224,7 +226,7 @@ def _fit_row(
             Caution.ISOLATED_SPIKE: spiked(storms.isolated[row, in_fit]),
         }
     )
-    return found | {"location": location, "scale": scale, "shape": shape}
+    return found | {"location_parameter": location, "scale": scale, "shape": shape}
 
 
 def _plausible(fit: Tail, size: int, floor: Any, method: AnnualMethod, request: Request) -> Tail:

@@ -88,7 +88,10 @@ def split_years(storms: Storms, row: int, rule: YearRule, count: int) -> Years:
     storminess = _storminess(month[: max(1, round(_STORMS_A_YEAR * length))], seen)
     start = _calmest(storminess) if rule.year_start is None else rule.year_start - 1
 
-    year = _joined(np.minimum((np.arange(seen.size) - start) // 12 + 1, count - 1), seen, start)
+    year = np.minimum((np.arange(seen.size) - start) // 12 + 1, count - 1)
+    # The first and last events do not show where a record ends; its stated length does.
+    if is_series or np.ptp(year[month]) >= round(length):
+        year = _joined(year, seen, start)
     if not is_series:
         usable = np.bincount(year[month], minlength=count) > 0
         unlisted = max(0, round(length) - int(usable.sum()))

@@ -52,7 +52,7 @@ from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats, Integers
 
 _VARIABLES = YEAR_VARIABLES | {
-    "location": ("location of the distribution of peaks", LEVEL),
+    "location_parameter": ("location of the distribution of peaks", LEVEL),
     "scale": ("scale of the distribution of peaks", SPREAD),
     "shape": ("shape of the distribution of peaks", "1"),
     "normal_location": ("location of the normal distribution of counts", "1"),

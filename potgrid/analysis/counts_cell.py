@@ -1,13 +1,14 @@
 """One cell's storm-count model: the table of counts, the fit, its curve and its uncertainty."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import special
 
 from potgrid.analysis.annual_years import YearRule, Years
-from potgrid.analysis.curves import Arrays, Request, curve_arrays, implausible, mask_of
+from potgrid.analysis.curves import Arrays, Request, bounds, curve_arrays, implausible, mask_of
 from potgrid.analysis.flags import Caution, Status
 from potgrid.analysis.gpd import stated_periods
 from potgrid.kernels import counts as models
@@ -22,6 +23,8 @@ REGION_POINTS = 49
 _FEWEST_YEARS = 5
 _PEAK_STREAM, _RATE_STREAM = 101, 102
 _REJECTED = 0.01
+# The large-sample variance collapses towards a shape of -0.5; lower shapes take the one at this.
+_LEAST_REGULAR = -0.4
 # The 5% point of A² for a distribution fixed in advance.
 _POOR_PEAKS = 2.492
 
@@ -123,7 +126,7 @@ def fit_cell(
     spread = models.normal_spread(model.mean, model.centre)
     return found | {
         "rate": model.mean,
-        "location": threshold + is_gumbel * scale * form,
+        "location_parameter": threshold + is_gumbel * scale * form,
         "scale": scale,
         "shape": 0.0 if is_gumbel else form,
         "goodness_of_fit": statistic,
@@ -166,13 +169,7 @@ def _curves(
         derive(want.seed, _PEAK_STREAM), want.resamples, size, peak_model, fit
     )
 
-    def plausible(chances: Floats) -> Floats:
-        """(draw, period) fitted excesses, each divided by one resample's error as a ratio."""
-        fitted = models.excess_table(peak_model, fit[None], chances)
-        with np.errstate(invalid="ignore", divide="ignore"):
-            ratio = fitted / models.excess_table(peak_model, refits, chances)
-        return np.where(fitted == 0, 0.0, fitted * ratio)
-
+    plausible = partial(_plausible, peak_model, fit, refits)
     chance = model.chances(hazards)
     excess = models.excess_table(peak_model, fit[None], chance)[0]
     level = np.where(chance[0] <= 1 + 1e-12, threshold + excess, np.nan)
@@ -186,13 +183,32 @@ def _curves(
     return found
 
 
+def _plausible(peak_model: int, fit: Floats, refits: Floats, chances: Floats) -> Floats:
+    """(draw, period) excesses that could be the true ones: the fit, less each resample's error."""
+    fitted = models.excess_table(peak_model, fit[None], chances)
+    with np.errstate(all="ignore"):
+        ratios = models.excess_table(peak_model, refits, chances) / fitted
+        if peak_model == models.GPD:
+            # A heavier tail errs more, so each error is measured in its own standard deviations.
+            ratios **= _log_error(fit[1], chances) / _log_error(refits[:, 1:], chances)
+    return np.where(fitted == 0, 0.0, fitted / ratios)
+
+
+def _log_error(shape: Any, chances: Floats) -> Floats:
+    """√n times the standard deviation of the logarithm of a generalised Pareto quantile."""
+    shape, rarity = np.maximum(shape, _LEAST_REGULAR), -np.log(chances)
+    x = shape * rarity
+    slope = rarity * np.where(np.abs(x) < 1e-6, 0.5, -1 / np.expm1(-x) - 1 / x)
+    return np.sqrt((1 + shape) * (2 - 2 * slope + (1 + shape) * slope**2))
+
+
 def _region(
     model: CountModel, chance: Floats, draws: Floats, error: float, threshold: float, want: Request
 ) -> Arrays:
     """Where the level and period of a storm of each fitted `chance` lie together.
 
     The level errs with the peaks and the period with the rate, independently, so the region is an
-    ellipse in the logarithms of the excess and of the rate.
+    ellipse in the logarithms of the excess and of the rate, with halves of unequal height.
     """
     chance = np.where(chance < 1, chance, np.nan)
 
@@ -202,13 +218,17 @@ def _region(
 
     angle = np.linspace(0, 2 * np.pi, REGION_POINTS)
     radius = np.sqrt(-2 * np.log1p(-want.confidence))
-    usable = draws[~np.isnan(draws).any(axis=1)]
-    logs = np.log(np.where(usable > 0, usable, np.nan))
-    middle, spread = logs.mean(axis=0), logs.std(axis=0, ddof=1)
     reach = special.ndtri((1 + want.confidence) / 2)
+    logs = np.log(np.where(draws > 0, draws, np.nan))[:, ~np.isnan(chance)]
+    edge = np.full((chance.size, REGION_POINTS), np.nan)
+    (low, high), middle = bounds(logs, want.confidence), bounds(logs, 0.0)[0]
+    height = np.sin(angle)[:, None] * radius / reach
+    edge[~np.isnan(chance)] = (
+        middle + height * np.where(height > 0, high - middle, middle - low)
+    ).T
     shortest, longest = periods([reach, -reach]).T
     return {
-        "region_level": threshold + np.exp(middle + spread * radius * np.sin(angle)[:, None]).T,
+        "region_level": threshold + np.exp(edge),
         "region_period": periods(radius * np.cos(angle)),
         "period_shortest": shortest,
         "period_longest": longest,

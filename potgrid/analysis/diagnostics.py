@@ -31,7 +31,7 @@ _VARIABLES = {
     "quantile_lower": ("lower bound of the peak of this rank", LEVEL),
     "quantile_upper": ("upper bound of the peak of this rank", LEVEL),
 }
-_OUTPUTS: dict[str, list[str]] = {name: ["point"] for name in _VARIABLES}
+_OUTPUTS: dict[str, list[str]] = {name: ["peak"] for name in _VARIABLES}
 _OUTPUTS |= {"threshold": [], "n_peaks": [], "status": []}
 
 
@@ -59,7 +59,7 @@ def fit_diagnostics(
     Returns
     -------
     Dataset
-        On a dimension `point`, most extreme first: `observed`, `empirical_probability`,
+        On a dimension `peak`, most extreme first: `observed`, `empirical_probability`,
         `model_probability`, `model_quantile`, and the bounds `probability_lower`, `_upper` and
         `quantile_lower`, `_upper`. Lazy if either input is.
     """
@@ -83,7 +83,7 @@ def _peaks_for(data: Any, result: xr.Dataset) -> xr.Dataset:
 
 
 def _of_storms(compare: Any, points: int, peaks: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
-    check_free(peaks.value, "point")
+    check_free(peaks.value, "peak")
     for name in _STORED:
         peaks = peaks.assign(
             {name: on_cells("result", result[name], peaks.observed_years).variable}
@@ -93,7 +93,7 @@ def _of_storms(compare: Any, points: int, peaks: xr.Dataset, result: xr.Dataset)
         partial(_storm_block, compare, points),
         blocks,
         _OUTPUTS,
-        {"point": points},
+        {"peak": points},
         extra={name: (blocks[name], ()) for name in _STORED},
         drop_spikes=bool(result.attrs["drop_spikes"]),
     )
@@ -103,14 +103,14 @@ def _of_storms(compare: Any, points: int, peaks: xr.Dataset, result: xr.Dataset)
 def _storm_block(compare: Any, points: int, block: Block) -> Arrays:
     (storms,) = block.storms(Group())
     fits = zip(storms.samples.values, *(block.arrays[name] for name in _STORED), strict=True)
-    return stack_rows([compare(block.sign, *fit) for fit in fits], _OUTPUTS, {"point": points})
+    return stack_rows([compare(block.sign, *fit) for fit in fits], _OUTPUTS, {"peak": points})
 
 
 def _of_loads(
     compare: Any, points: int, signal: xr.DataArray, dim: Hashable, result: xr.Dataset
 ) -> xr.Dataset:
     cell, parts = signal.isel({dim: 0}, drop=True), []
-    check_free(cell, "point")
+    check_free(cell, "peak")
     result = result if "tail" in result.dims else result.expand_dims("tail")
     tails = [str(tail) for tail in result["tail"].values]
     for tail in tails:
@@ -119,7 +119,7 @@ def _of_loads(
             stored = on_cells("result", result[name].sel(tail=tail, drop=True), cell)
             inputs.append((xr.DataArray(stored.variable), []))
         function = partial(_load_block, compare, points, SIGNS[tail], result.attrs["min_range"])
-        arrays = map_rows(function, inputs, _OUTPUTS, {"point": points})
+        arrays = map_rows(function, inputs, _OUTPUTS, {"peak": points})
         units = signal.attrs.get("units")
         parts.append(label_arrays(arrays, _VARIABLES, SIGNS[tail], units, cell.dims))
     return stack_tails(dict(zip(tails, parts, strict=True)), cell.dims).assign_coords(
@@ -132,7 +132,7 @@ def _load_block(compare: Any, points: int, sign: int, min_range: float, *arrays:
     for signal, *fit in zip(*arrays, strict=True):
         values, kinds = reversals(signal, min_range)
         rows.append(compare(sign, np.sort(sign * values[kinds == sign])[::-1], *fit))
-    return stack_rows(rows, _OUTPUTS, {"point": points})
+    return stack_rows(rows, _OUTPUTS, {"peak": points})
 
 
 def _compare(confidence: float, points: int, sign: int, peaks: Floats, *fit: Any) -> dict[str, Any]:

@@ -130,6 +130,7 @@ def analyze_loads(
             min_peaks=min_peaks,
             min_years=0,
         )
+        _check_rate(method)
         given = on_cells(f"{tail}_threshold", 0.0 if threshold is None else threshold, cell)
         plan = _Plan(SIGNS[tail], min_range, method, interval, request)
         parts[tail] = _fit_tail(signal, dim, given, plan)
@@ -148,6 +149,14 @@ def _check_choices(interval: str, estimator: str, selector: Any, upper: Any, low
         raise PotgridError(f"interval={interval!r} needs estimator='mle', not {estimator!r}.")
     if upper is not None and lower is not None and selector is not None:
         raise PotgridError(f"give both thresholds or selector={selector!r}, not all three.")
+
+
+def _check_rate(method: Method) -> None:
+    if method.settings["selector"] == "rate" and (rate := method.selector_options["rate"]) >= 1:
+        raise PotgridError(
+            f"rate={rate!r} counts excesses per cycle here, so must be below 1; set it in "
+            "selector_options, such as rate=0.05."
+        )
 
 
 def _fit_tail(signal: xr.DataArray, dim: Hashable, given: xr.DataArray, plan: _Plan) -> xr.Dataset:

@@ -49,7 +49,7 @@ def extrapolate_loads(
     Returns
     -------
     Dataset
-        `value` on a dimension `point`, ending in NaN where a history is shorter than that; its
+        `value` on a dimension `reversal`, ending in NaN where a history is shorter than that; its
         `cycles`; and `status`, for a signal with no history because a tail has no fit. Lazy if
         either input is.
     """
@@ -59,7 +59,7 @@ def extrapolate_loads(
     repeats = checks.whole_number("repeats", repeats, 1, MAX_REPEATS)
     signal, dim = as_signal(data, dim)
     cell = signal.isel({dim: 0}, drop=True)
-    check_free(cell, "point")
+    check_free(cell, "reversal")
     stored = [result[name].sel(tail=tail, drop=True) for tail in SIGNS for name in _PARAMETERS]
     stored += [result["status"].max("tail"), result["cycles"]]
     stored = [xr.DataArray(on_cells("result", array, cell).variable) for array in stored]
@@ -74,9 +74,9 @@ def extrapolate_loads(
     found = map_rows(
         partial(_block, result.attrs["min_range"], repeats, key, repeats * each),
         [(in_rows(signal, dim, 1e-7 * repeats * each), ["sample"]), *((a, []) for a in stored)],
-        {"value": ["point"], "cycles": []},
-        {"point": repeats * each},
-    ).transpose("point", *cell.dims)
+        {"value": ["reversal"], "cycles": []},
+        {"reversal": repeats * each},
+    ).transpose("reversal", *cell.dims)
     found["value"].attrs = described("load at a turning point", signal.attrs.get("units"))
     found["cycles"].attrs = described("load cycles in the history", "1")
     found["status"] = (cell.dims, stored[-2].data, status_attrs())

@@ -17,7 +17,7 @@ from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats
 from potgrid.kernels.turning import turning_kinds
 
-_USUAL_DIMS = ("time", "event", "sample", "point")
+_USUAL_DIMS = ("time", "event", "sample", "reversal")
 
 
 def turning_points(data: Any, *, min_range: float = 0.0, dim: Hashable | None = None) -> xr.Dataset:

@@ -1,0 +1,190 @@
+"""Return curves: level against return period, and load against cycles."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from potgrid.analysis.crosschecks import PREFIXES
+from potgrid.analysis.gpd import recurrence_intervals, stated_periods
+from potgrid.analysis.levels import return_levels
+from potgrid.analysis.peaks import SIGNS
+from potgrid.errors import PotgridError
+from potgrid.kernels.jit import Floats
+from potgrid.plot import panel, selection
+from potgrid.plot.style import INK, PALETTE, new_axes
+
+_NAMES = {"gev": "GEV", "gpd": "GPD", "gumbel": "Gumbel", "weibull": "Weibull"}
+_NAMES |= {"poisson": "Poisson", "geometric": "Geometric", "normal": "Normal"}
+_STYLES = ("--", "-.", ":")
+
+
+@dataclass(frozen=True)
+class _Curve:
+    label: str
+    intervals: Floats
+    """Mean recurrence intervals, whatever the result's convention."""
+    level: Floats
+    lower: Floats
+    upper: Floats
+
+
+def return_curve(
+    result: xr.Dataset,
+    *,
+    ax: Axes | None = None,
+    compare: xr.Dataset | Sequence[xr.Dataset] = (),
+    **where: Any,
+) -> Axes:
+    """Draw one cell's level against return period, with its band and storms, and return the axes.
+
+    `result` is from `analyze`, `fit_annual_maxima` or `fit_storm_counts`. Results in `compare` are
+    laid over it, as are cross-checks stored within it. `where` picks the cell, such as
+    `latitude=40, longitude=-10`, and optionally a `sector`, `bin`, `season` or `month`; a
+    condition shows its largest storm alone. The curve runs to ten times the longest period asked.
+    """
+    kinds = ("levels", "annual", "counts")
+    cell = panel.one_cell(result, where, *kinds)
+    prefix = selection.prefix_for([d for d in cell.coords if d not in cell.dims])
+    prefix = prefix if f"{prefix}status" in cell else ""
+    panel.require_fit(cell[f"{prefix}status"])
+    others = [] if prefix else list(_stored_checks(cell))
+    for other in [compare] if isinstance(compare, xr.Dataset | xr.DataArray) else compare:
+        picked = panel.one_cell(other, panel.on_its_dims(other, where), *kinds)
+        if picked.attrs["tail"] != cell.attrs["tail"]:
+            raise PotgridError("compare holds a fit to the other tail; give the same tail to both.")
+        others.append(_curve_of(picked, ""))
+
+    convention = cell.attrs["period_convention"]
+    intervals, observed, noun = _observed(cell, prefix)
+    asked = recurrence_intervals(np.atleast_1d(cell.return_period), convention)
+    span = np.min(intervals, initial=min(0.5, asked[0])), np.max(intervals, initial=10 * asked[-1])
+    ax, main = new_axes(ax), _curve_of(cell, prefix)
+    _draw(ax, main, span, convention, PALETTE[0], panel.interval_label(cell))
+    for i, curve in enumerate(others):
+        _draw(ax, curve, span, convention, PALETTE[1 + i % 5], None, _STYLES[i % 3])
+    if observed.size:
+        ax.plot(stated_periods(intervals, convention), observed, "o", ms=3.5, c=INK, label=noun)
+    _keep_curves_in_view(ax)
+    panel.log_x(ax)
+    in_condition = prefix and cell.attrs["time_base"] == "condition"
+    x = "Return period (years in the condition)" if in_condition else "Return period (years)"
+    corner = "upper left" if cell.attrs["tail"] == "upper" else "lower left"
+    y = panel.level_label(cell, cell.return_level)
+    return panel.frame(ax, cell, "Return levels", x, y, corner)
+
+
+def _label(kind: str, attrs: Any) -> str:
+    if kind == "annual":
+        noun = "maxima" if attrs["tail"] == "upper" else "minima"
+        return f"Annual {noun}, {_NAMES[attrs.get('distribution') or attrs['annual_maxima']]}"
+    if kind == "counts":
+        return f"{_NAMES[attrs['counts']]} counts, {_NAMES[attrs['peak_model']]} peaks"
+    return "Peaks over threshold"
+
+
+def _stored(cell: xr.Dataset, prefix: str, label: str) -> _Curve:
+    if reason := panel.failure(cell[f"{prefix}status"]):
+        label += f" (no fit: {reason})"
+    intervals = recurrence_intervals(cell.band_period.values, cell.attrs["period_convention"])
+    arrays = (cell[f"{prefix}band_{end}"].values for end in ("level", "lower", "upper"))
+    return _Curve(label, intervals, *arrays)
+
+
+def _stored_checks(cell: xr.Dataset) -> Iterator[_Curve]:
+    for prefix in PREFIXES:
+        if f"{prefix}band_level" in cell:
+            yield _stored(cell, prefix, _label(prefix[:-1], cell.attrs))
+
+
+def _curve_of(cell: xr.Dataset, prefix: str) -> _Curve:
+    label = _label(cell.attrs["potgrid_kind"], cell.attrs)
+    if cell.attrs["potgrid_kind"] == "levels":
+        levels = return_levels(cell, cell.band_period.values)
+        names = {"level": "", "lower": "_lower", "upper": "_upper"}
+        cell = cell.assign(
+            {
+                f"{prefix}band_{end}": ("band_period", levels[f"{prefix}return_level{own}"].values)
+                for end, own in names.items()
+            }
+        )
+    return _stored(cell, prefix, label)
+
+
+def _observed(cell: xr.Dataset, prefix: str) -> tuple[Floats, Floats, str]:
+    """The mean recurrence intervals and values of the observations, and what they are."""
+    sign = SIGNS[cell.attrs["tail"]]
+    if "year_maximum" in cell:
+        values = sign * np.sort(sign * cell.year_maximum.dropna("year").values)[::-1]
+        chance = np.arange(1, values.size + 1) / (int(cell.n_years) + 1)
+        return -1 / np.log1p(-chance), values, "Observed years"
+    if prefix:
+        share = cell[f"{prefix}share"] if cell.attrs["time_base"] == "condition" else 1
+        years = cell[f"{prefix}observed_years"] * share
+        return np.atleast_1d(years), np.atleast_1d(cell[f"{prefix}maximum"]), "Largest storm"
+    if "largest_peak" not in cell:
+        return np.empty(0), np.empty(0), ""
+    return *_largest(cell, sign, float(cell.observed_years)), "Observed storms"
+
+
+def _largest(cell: xr.Dataset, sign: int, length: float) -> tuple[Floats, Floats]:
+    fitted = (sign * cell.largest_peak > sign * cell.threshold).values
+    return length / cell["rank"].values[fitted], cell.largest_peak.values[fitted]
+
+
+def _draw(
+    ax: Axes,
+    curve: _Curve,
+    span: Any,
+    convention: str,
+    colour: str,
+    band: str | None,
+    style: str = "-",
+) -> None:
+    """The curve over the least stretch of its periods that covers `span`."""
+    first = max(np.searchsorted(curve.intervals, span[0] * 1.001) - 1, 0)
+    shown = slice(first, np.searchsorted(curve.intervals, span[1] * 0.999) + 1)
+    periods = stated_periods(curve.intervals[shown], convention)
+    ax.plot(periods, curve.level[shown], style, color=colour, label=curve.label)
+    if style == "-":
+        panel.band(ax, periods, curve.lower[shown], curve.upper[shown], colour, band)
+        return
+    for bound in (curve.lower, curve.upper):
+        ax.plot(periods, bound[shown], style, color=colour, linewidth=0.6, alpha=0.7)
+
+
+def _keep_curves_in_view(ax: Axes) -> None:
+    """A very wide band runs off the picture instead of flattening the curves."""
+    named = [line for line in ax.lines if not str(line.get_label()).startswith("_")]
+    values = np.concatenate([np.asarray(line.get_ydata(), float) for line in named])
+    low, high = np.nanmin(values), np.nanmax(values)
+    bottom, top = ax.get_ylim()
+    ax.set_ylim(max(bottom, 2 * low - high), min(top, 2 * high - low))
+
+
+def load_curve(result: xr.Dataset, *, ax: Axes | None = None, **where: Any) -> Axes:
+    """Draw extreme load against cycles, with bands and observed extremes, and return the axes.
+
+    `result` is from `analyze_loads`. `where` picks the signal, and optionally one `tail`.
+    """
+    cell = panel.one_cell(result, where, "loads", keep=("tail",))
+    both = cell if "tail" in cell.dims else cell.expand_dims("tail")
+    if (both.status != 0).all():
+        panel.require_fit(both.status[0])
+    ax, cycles = new_axes(ax), float(both.cycles.max())
+    span = cycles / 500, max(10 * cycles, float(cell.return_period.max()))
+    for i, tail in enumerate(both["tail"].values):
+        one, sign = both.isel(tail=i), SIGNS[str(tail)]
+        curve = _stored(one, "", "Maxima" if sign > 0 else "Minima")
+        _draw(ax, curve, span, "recurrence", PALETTE[sign < 0], panel.interval_label(cell))
+        last = i == both.sizes["tail"] - 1
+        ax.plot(*_largest(one, sign, cycles), "o", ms=3, c=INK, label="Observed" * last)
+    _keep_curves_in_view(ax)
+    panel.log_x(ax)
+    named = cell.assign_attrs(variable=cell.attrs.get("variable", "load"))
+    return panel.frame(
+        ax, cell, "Extreme loads", "Cycles", panel.level_label(named, cell.threshold)
+    )
