@@ -26,7 +26,7 @@ _WHOLE_SEA = re.compile(r"(combined )?wind (waves? |sea )?and swell|sea surface|
 _PART_OF_SEA = re.compile(r"swell|\bwind|\bsea\b|partition|\b(ww|sw|sw\d|ig)\b|infragravity")
 _STATISTIC = re.compile(
     r"\bmax|\bmin(imum)?\b|highest|\b(std|sd|qc|err|dm)\b|error|deviation|flag|quality|uncertain"
-    r"|spread|period|count"
+    r"|spread|period|count|individual|crest|anomal|bias|\bdiff|change|trend|residual"
 )
 PEAK_RANK = 2
 _METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001, "dm": 0.1, "ft": 0.3048}

@@ -153,7 +153,7 @@ def _numbered_column(table: Table) -> list[int]:
     units = table.headings[index].units
     if table.holds(index, "clock"):
         return []
-    if not table.holds(index, "number") or " since " in units:
+    if not table.samples[index] or not table.holds(index, "number") or " since " in units:
         return [index]
     if re.fullmatch(_DATE, table.keys[index]) or re.fullmatch(
         r"h|hrs?|hours?|d|days?", units.lower()

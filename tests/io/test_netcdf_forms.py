@@ -144,6 +144,11 @@ def test_heights_in_centimetres_are_possible(tmp_path):
     assert quietly(path).value.notnull().all()
 
 
+def test_a_height_anomaly_may_be_negative(tmp_path):
+    path = series_file(tmp_path / "a.nc", hs_anomaly=("time", HEIGHTS - 2, {"units": "m"}))
+    np.testing.assert_array_equal(quietly(path, var="hs_anomaly").value, HEIGHTS - 2)
+
+
 def test_centimetres_labelled_as_metres_are_refused(tmp_path):
     with pytest.raises(pg.PotgridError, match="correct its units"):
         pg.open_hindcast(series_file(tmp_path / "a.nc", **height(CENTIMETRES)))
@@ -260,6 +265,16 @@ def test_zarr(tmp_path, any_size, zarr_format):
     np.testing.assert_allclose(found.value, sea.hs, atol=6e-4)
     np.testing.assert_array_equal(found.direction, sea.mwd)
     np.testing.assert_array_equal(found.time, TIMES)
+
+
+@pytest.mark.parametrize("zarr_format", [2, 3])
+def test_zarr_with_station_names(tmp_path, zarr_format):
+    names = np.array(["Ålesund", "B"], object)
+    sea = xr.Dataset(
+        {"hs": (("station", "time"), [HEIGHTS, HEIGHTS / 2])}, {"time": TIMES, "station": names}
+    )
+    sea.to_zarr(tmp_path / "a.zarr", zarr_format=zarr_format)
+    assert_clean(quietly(tmp_path).sel(station="Ålesund"), direction=False)
 
 
 def test_unsorted_repeated_and_overlapping_files(tmp_path, any_size):

@@ -312,6 +312,7 @@ def test_thousands(read, cells):
     [
         ('id,load\n1,"1,234"\n2,"2,345"\n', {}, "line 2.*--decimal"),
         (table("time,hs", ISO + ",{c}"), {}, "2 headings over rows of 3 cells"),
+        (table(row=",{h},{d}"), {}, "time gives no date in 80 rows"),
         (table("", "{c}"), {}, "one number or two"),
         (table(), {"decimal": ","}, "does not fit --decimal"),
         (with_line(table(), 9, "2001-02-30 00:00,1,1"), {}, "line 9.*not a date"),
