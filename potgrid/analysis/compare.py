@@ -13,6 +13,7 @@ from potgrid.analysis.analyze import analyze
 from potgrid.analysis.cells import is_lazy
 from potgrid.analysis.metadata import described, global_attrs
 from potgrid.analysis.method import SelectorChoice
+from potgrid.analysis.select import check_free
 from potgrid.analysis.selectors import SELECTORS
 from potgrid.analysis.selectors.base import only
 from potgrid.analysis.sources import as_peaks, inherited
@@ -68,16 +69,15 @@ def compare_selectors(
     if candidates is not None and not choosing:
         raise PotgridError("none of these selectors chooses among candidates; leave them out.")
     peaks = as_peaks(peaks)
-    if "selector" in peaks.dims:
-        raise PotgridError("results use the name 'selector'; rename that dimension of the data.")
+    check_free(peaks, ["selector"])
     # Lazy peaks make one graph of all the fits, and a status of a threshold above every value.
     lazy = peaks.assign(value=peaks.value.chunk())
     results = []
     for label, keywords in entries.items():
         if label in choosing:
             keywords["candidates"] = candidates
-        own = (selector_options or {}).get(label)
-        result = analyze(lazy, selector_options=own, resamples=resamples, **keywords, **options)
+        keywords["selector_options"] = (selector_options or {}).get(label)
+        result = analyze(lazy, resamples=resamples, **keywords, **options)
         results.append(result.drop_dims(_CURVES, errors="ignore"))
 
     joined = xr.concat(results, "selector", "all", "minimal", "override", join="exact")

@@ -72,7 +72,7 @@ class _Problem(NamedTuple):
 
     values: Floats
     threshold: Floats
-    count: Integers
+    counts: Integers
     borrowed: Floats
     precision: Floats
 
@@ -96,7 +96,7 @@ def _delta(
     samples: Samples, fit: Fit, intervals: Floats, confidence: float
 ) -> tuple[Floats, Floats]:
     problem, tail = _refitted(samples, fit)
-    counts = problem.count.reshape(-1, 1)
+    counts = problem.counts.reshape(-1, 1)
     spread = covariance(samples.values, tail, counts, problem.precision[:, None])
     reach = normal_width(confidence) * _level_sd(tail, spread, counts, intervals)
     level = fit.tail.at(np.s_[:, None]).extended_level(intervals)

@@ -20,6 +20,7 @@ from potgrid.analysis.method import MIN_PEAKS, MIN_YEARS, choose_method
 from potgrid.analysis.peaks import SIGNS
 from potgrid.analysis.scan_figures import Request, scan_figures
 from potgrid.analysis.scan_steps import Steps, choose_steps
+from potgrid.analysis.select import check_free
 from potgrid.analysis.sources import as_peaks, check_record, inherited
 from potgrid.analysis.storms import Block, Group, cell_dims, in_cell_blocks, map_storms
 from potgrid.analysis.tails import Arrays
@@ -28,11 +29,11 @@ from potgrid.errors import PotgridError
 _LOAD_PERIOD = 50.0
 _SIGN_CONVENTIONS = ("standard", "reversed")
 _BOUNDS = ("", "_lower", "_upper")
-_OF_RESULTS = ("threshold", "n_peaks", "rate", "scale", "shape", "goodness_of_fit", "status")
-_OF_RESULTS += ("warnings", *(f"return_level{end}" for end in _BOUNDS))
+_OF_RESULTS = ["threshold", "n_peaks", "rate", "scale", "shape", "goodness_of_fit", "status"]
+_OF_RESULTS += ["warnings", *(f"return_level{end}" for end in _BOUNDS)]
 # Long names, and whether the figure is in the data's units.
 _OWN = {
-    "location": ("generalised Pareto location", True),
+    "location_parameter": ("generalised Pareto location", True),
     "shape_sd": ("standard deviation of the shape", False),
     "modified_scale": ("modified scale", True),
     "mean_excess": ("mean excess", True),
@@ -49,7 +50,7 @@ _OWN |= {
     for name, (text, in_units) in _BANDED.items()
     for side in ("lower", "upper")
 }
-_ORDER = ["threshold", "n_peaks", "rate", "location", "scale"]
+_ORDER = ["threshold", "n_peaks", "rate", "location_parameter", "scale"]
 _ORDER += [name + end for name in (*_BANDED, "return_level") for end in _BOUNDS]
 _ORDER += [name for name in (*_OWN, *_OF_RESULTS) if name not in _ORDER]
 
@@ -100,11 +101,11 @@ def scan_thresholds(
     Returns
     -------
     Dataset
-        On a dimension `candidate`: `threshold`, `n_peaks`, `rate`, `location`, `scale`; `shape`,
-        `modified_scale` (σ - ξu), `mean_excess`, `hill` and `return_level`, each with `_lower` and
-        `_upper`; `shape_sd`, `end_point` (u - σ/ξ), `load_factor` and `end_point_load_factor`
-        (squared ratios to the 50-year level), `goodness_of_fit`, `status` and `warnings`. Lazy if
-        the input is.
+        On a dimension `candidate`: `threshold`, `n_peaks`, `rate`, `location_parameter`, `scale`;
+        `shape`, `modified_scale` (σ - ξu), `mean_excess`, `hill` and `return_level`, each with
+        `_lower` and `_upper`; `shape_sd`, `end_point` (u - σ/ξ), `load_factor` and
+        `end_point_load_factor` (squared ratios to the 50-year level), `goodness_of_fit`, `status`
+        and `warnings`. Lazy if the input is.
     """
     checks.one_of("period_convention", period_convention, ["recurrence", "annual"])
     checks.one_of("sign_convention", sign_convention, _SIGN_CONVENTIONS)
@@ -132,6 +133,7 @@ def scan_thresholds(
         checks.probability("confidence", confidence),
     )
     check_record(peaks, method.min_years)
+    check_free(peaks, _ORDER)
     if method.estimator.needs_positive_threshold and steps.highest <= 0:
         raise PotgridError(
             f"estimator={estimator!r} takes logarithms, so needs thresholds "
@@ -179,10 +181,10 @@ def _scan_block(steps: Steps, request: Request, block: Block) -> Arrays:
 
 
 def _labelled(found: xr.Dataset, sign: int, units: str | None, convention: str) -> xr.Dataset:
-    scan = finished(found[list(_OF_RESULTS)], "", sign, units)
+    scan = finished(found[_OF_RESULTS], "", sign, units)
     for name, (text, in_units) in _OWN.items():
         array = found[name].variable.transpose(*order_of(found[name].dims))
-        data = sign * array.data if name in ("location", "end_point") else array.data
+        data = sign * array.data if name in ("location_parameter", "end_point") else array.data
         scan[name] = (array.dims, data, described(text, units if in_units else "1"))
     if convention == "reversed":
         names = [f"shape{end}" for end in _BOUNDS]

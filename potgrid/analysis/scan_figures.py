@@ -75,7 +75,7 @@ def scan_figures(storms: Storms, thresholds: Floats, request: Request) -> Arrays
         found[name] = np.where(np.isnan(found["return_level"]), np.nan, found[name])
     found |= _checks(storms, tail, status, found["return_level"], request)
     given = {"threshold": thresholds, "n_peaks": counts, "status": status}
-    return found | given | {"location": location, "scale": scale, "shape": shape}
+    return found | given | {"location_parameter": location, "scale": scale, "shape": shape}
 
 
 def _screened(storms: Storms, thresholds: Floats, counts: Integers, method: Method) -> Integers:

@@ -1,6 +1,6 @@
 """Choosing a threshold, with the selector's reasons."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -75,6 +75,7 @@ def select_threshold(
     outputs |= {f"candidate_{name}": ["candidate"] for name in (*Tail._fields, "weight", "n_peaks")}
     outputs |= {name: [dim] for name, (_, dim) in own.items()}
     outputs |= {_BY_STEPS: ["steps"]} if steps else {}
+    check_free(peaks, [*outputs, *(dim for dims in outputs.values() for dim in dims)])
     blocks = in_cell_blocks(peaks, method.selector.seconds[0] * (1 + len(steps)))
     sizes = {"candidate": method.candidate_count, "criterion": len(criteria), "steps": len(steps)}
     found = map_storms(partial(_choose, method, steps), blocks, outputs, sizes)
@@ -91,9 +92,20 @@ def select_threshold(
     if steps:
         attrs = described("threshold chosen with this many candidates", units)
         choice[_BY_STEPS] = (sign * found[_BY_STEPS]).transpose("steps", ...).assign_attrs(attrs)
-        choice.coords["steps"] = ("steps", np.int32(steps), described("number of candidates"))
+        choice.coords["steps"] = (
+            "steps",
+            np.array(steps, np.int32),
+            described("number of candidates"),
+        )
     choice.attrs = global_attrs("choice", "Threshold", {**inherited(peaks), **method.settings})
     return choice if is_lazy(peaks) else choice.compute()
+
+
+def check_free(peaks: xr.Dataset, names: Iterable[str]) -> None:
+    """Refuse cells that are labelled with a name that the result needs."""
+    for name in names:
+        if name in peaks.observed_years.dims or name in peaks.observed_years.coords:
+            raise PotgridError(f"the result uses the name {name!r}; rename it in the data.")
 
 
 def _units_of(name: str, units: str | None) -> str | None:

@@ -132,6 +132,7 @@ def scan(
 
     showing.check_paths(inputs, execution.overwrite)
     saved = showing.outputs(of_data=True)
+    stores = [path for path in saved if path.suffix.lower() != ".csv"][:1]
     with tempfile.TemporaryDirectory() as scratch:
         # A run keeps its unfinished work beside its output, and printed tables have none.
         spare = Path(scratch) / "scan.nc"
@@ -140,22 +141,29 @@ def scan(
         peaks = declustering.peaks(source)
         showing.check_result(analysis(peaks))
         settings = {"scanning": scanning, "reading": reading, "declustering": declustering}
-        with execution.running(inputs, [*saved, *showing.paths, spare][0], settings) as job:
+        with execution.running(inputs, [*stores, *showing.paths, spare][0], settings) as job:
             if (needed := declustering.whole_series(source, peaks)) is not None:
                 peaks = declustering.peaks(job.by_series(needed, "Reading"))
             peaks = job.by_series(peaks, "Finding storms")
-            if saved:
-                result = job.write(peaks, analysis, saved[0], "Fitting", _require_a_fit)
+            if stores:
+                result = job.write(peaks, analysis, stores[0], "Fitting", _require_a_fit)
             else:
                 result = persist(analysis(peaks), job.bar("Fitting")).compute()
                 _require_a_fit(result)
-            for path in saved[1:]:
-                save(result, path, overwrite=execution.overwrite)
+            for path in saved:
+                if path not in stores:
+                    save(_for_file(result, path), path, overwrite=execution.overwrite)
             showing.show(result, execution.overwrite)
     if showing.output:
         console.print(f"{tally(result.status)['ok']:,} of {result.status.size:,} fits succeeded.")
     if showing.paths:
         console.print("Wrote " + ", ".join(map(str, showing.paths)))
+
+
+def _for_file(result: "xr.Dataset", path: Path) -> "xr.Dataset":
+    """A table has a row for each `threshold`, and a selector's reasons are by candidate."""
+    by_candidate = result.attrs["potgrid_kind"] == "choice" and path.suffix.lower() == ".csv"
+    return result.rename(threshold="chosen_threshold") if by_candidate else result
 
 
 def _require_a_fit(result: "xr.Dataset") -> None:

@@ -1,6 +1,6 @@
 """A scan, a selector's choice or a comparison of selectors, laid out as tables for reading."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -91,7 +91,7 @@ def _decimals(data: xr.Dataset) -> int:
     return max(0, 3 - int(np.floor(np.log10(np.median(scales))))) if scales.size else 3
 
 
-def _place(data: xr.Dataset, dims: list) -> str:
+def _place(data: xr.Dataset, dims: list[Hashable]) -> str:
     names = dict.fromkeys([*dims, *(n for n, c in data.coords.items() if c.ndim == 0)])
     labels = []
     for name in names:
@@ -125,7 +125,7 @@ def _notes(result: xr.Dataset) -> list[str]:
 
 
 def _scan_tables(cell: _Cell, load_factors: bool) -> list[Table]:
-    fit = [cell.figures("Location", "location"), cell.figures("Scale", "scale")]
+    fit = [cell.figures("Location", "location_parameter"), cell.figures("Scale", "scale")]
     fit += [*cell.banded("Shape", "shape", 4), cell.figures("A2", "goodness_of_fit", 2)]
     diagnostics = cell.banded("Modified scale", "modified_scale")
     diagnostics += [*cell.banded("Mean excess", "mean_excess"), cell.figures("Hill", "hill", 4)]

@@ -11,6 +11,9 @@ from potgrid.kernels.gpd import rarity_of
 from potgrid.kernels.jit import Floats, Integers, kernel
 from potgrid.kernels.likelihood import fit_quickly
 
+# The difference that fewer values than this make is far from normal.
+_FEWEST_APART = 10
+
 
 @kernel
 def quick_fits(values: Floats, thresholds: Floats, counts: Integers) -> tuple[Floats, Floats]:
@@ -32,7 +35,11 @@ def quick_fits(values: Floats, thresholds: Floats, counts: Integers) -> tuple[Fl
 def worst_deviances(
     values: Floats, thresholds: Floats, counts: Integers, scales: Floats, shapes: Floats
 ) -> Floats:
-    """The largest likelihood-ratio statistic of each fit against the best fits above it."""
+    """The largest likelihood-ratio statistic of each fit against the best fits above it.
+
+    Two fits that share most of their values differ little by chance, so each statistic is divided
+    by the share of the lower fit's values that the higher one lacks.
+    """
     worst = np.empty(thresholds.shape)
     for row in range(thresholds.shape[0]):
         for j in range(thresholds.shape[1]):
@@ -50,7 +57,8 @@ def worst_deviances(
                 held = math.log(scale) + (1 + shape) * total / n
                 held -= rarity_of(scale, shape, thresholds[row, k] - start)
                 best = math.log(scales[row, k]) + shapes[row, k] + 1
-                worst[row, j] = max(worst[row, j], 2 * n * (held - best))
+                unshared = min(max(counts[row, j] - n, _FEWEST_APART) / counts[row, j], 1.0)
+                worst[row, j] = max(worst[row, j], 2 * n * (held - best) / unshared)
     return worst
 
 

@@ -96,9 +96,9 @@ def level_curves(
     parts = [_at_period(cell, period) for period in periods[::-1]]
     ax = _figure(new_axes(ax), parts[0], "return_level", "Return level", x_axis)
     ax.lines[-1].set_label(selection.label_text(parts[0], "return_period"))
-    for k, part in enumerate(parts[1:], 1):
-        style = {"color": PALETTE[k % 6], "label": selection.label_text(part, "return_period")}
-        ax.plot(_along(part, x_axis), part["return_level"], ".-", **style)
+    for k, part in enumerate((p for p in parts[1:] if p["return_level"].count()), 1):
+        label = selection.label_text(part, "return_period")
+        ax.plot(_along(part, x_axis), part["return_level"], ".-", c=PALETTE[k % 6], label=label)
     _limit(ax, np.ravel([part["return_level"] for part in parts]), parts[0], "return_level")
     ax.legend(ncols=2, **_LEGEND)
     ax.set_title(_title("Return levels", cell, where))
@@ -238,7 +238,7 @@ def _figure(ax: Axes, cell: xr.Dataset, name: str, label: str, x_axis: str) -> A
     x, lower, upper = _along(cell, x_axis), cell[f"{name}_lower"], cell[f"{name}_upper"]
     if lower.notnull().any():
         band = f"{100 * cell.attrs['confidence']:g}% band"
-        ax.fill_between(x, lower, upper, color=PALETTE[0], alpha=0.2, lw=0, label=band)
+        ax.fill_between(x, lower, upper, color=PALETTE[0], alpha=0.2, lw=1, label=band)
         ax.legend(**_LEGEND)
     ax.plot(x, cell[name], ".-", color=PALETTE[0])
     _limit(ax, cell[name].values, cell, name)

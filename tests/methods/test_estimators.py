@@ -31,7 +31,7 @@ def test_dataplot_is_matched(hurricanes, reference, series, method):
     )
     same = {"threshold": "threshold", "n_peaks": "k_fitted", "rate": "lambda", "shape": "shape"}
     if method == "DEHAAN":
-        same |= {name: name for name in ("location", "scale", "shape_sd")}
+        same |= {"location_parameter": "location", "scale": "scale", "shape_sd": "shape_sd"}
         levels = rows[[f"XR{period}" for period in periods]]
         np.testing.assert_allclose(scan.return_level.T, levels, atol=1e-6, rtol=0)
         np.testing.assert_allclose(scan.shape_upper, rows["shape"] + 2 * rows.shape_sd, atol=1e-6)
@@ -83,12 +83,14 @@ def test_ppcc_matches_scipys_probability_plot(hurricanes):
 
     best = optimize.minimize_scalar(lambda s: -line(s)[2], bracket=(-1, 0), tol=1e-10).x
     fit = at(hurricanes, 64.4, "ppcc", resamples=0)
-    found = [float(fit[name]) for name in ("shape", "scale", "location")]
+    found = [float(fit[name]) for name in ("shape", "scale", "location_parameter")]
     assert found == pytest.approx([best, *line(best)[:2]], rel=1e-5)
     # The best of a 50-point grid on [-3, 3], reached here through the limits.
     limits = {"min_shape": -15 / 49, "max_shape": 3}
     fit = at(hurricanes, 64.4, "ppcc", estimator_options=limits, resamples=0)
-    assert [float(fit.location), float(fit.scale)] == pytest.approx([64.71, 15.62], abs=0.005)
+    assert [float(fit.location_parameter), float(fit.scale)] == pytest.approx(
+        [64.71, 15.62], abs=0.005
+    )
 
 
 @pytest.mark.parametrize("estimator", ESTIMATORS)

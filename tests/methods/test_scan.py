@@ -92,7 +92,9 @@ def test_a_lower_tail_is_the_mirror_image(storms, peaks, estimator):
     options = {"start_count": 40, "iterations": 3, "estimator": estimator, "resamples": 30}
     upper = pg.scan_thresholds(peaks, **options)
     lower = pg.scan_thresholds(pg.peaks_from_events(-storms, years=30, tail="lower"), **options)
-    negated = {name: name for name in ("threshold", "location", "end_point", "return_level")}
+    negated = {
+        name: name for name in ("threshold", "location_parameter", "end_point", "return_level")
+    }
     negated |= {"return_level_lower": "return_level_upper"}
     negated |= {"return_level_upper": "return_level_lower"}
     for name in upper:
@@ -111,6 +113,13 @@ def test_each_candidate_has_its_own_status(storms):
     too_short = scan.warnings[:, 0] & Caution.PERIOD_TOO_SHORT
     assert too_short.values.astype(bool).tolist() == [False, True, False, False]
     assert scan.return_level_upper[0, 1, 0].isnull()
+
+
+def test_cells_may_be_called_locations(peaks):
+    scan = pg.scan_thresholds(peaks.rename(site="location"), counts=[50])
+    assert scan.location_parameter.dims == ("candidate", "location")
+    with pytest.raises(pg.PotgridError, match="'hill'"):
+        pg.scan_thresholds(peaks.rename(site="hill"))
 
 
 def test_thresholds_below_that_of_the_runs_have_no_fit():

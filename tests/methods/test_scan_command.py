@@ -60,6 +60,13 @@ def test_selectors_side_by_side_and_one_in_detail(command, listed):
     )
     assert re.search(r"^chi_square +0\.750", done.out, re.MULTILINE)
     assert "Sensitivity" in done.out
+    command("scan", *listed, "--selector", "mcdm", "--selector-options", options, "-o", "m.csv")
+    table = pd.read_csv("m.csv")
+    assert len(table) == 10
+    assert (
+        table.candidate_threshold[table.candidate_compromise == 1].min()
+        == table.chosen_threshold[0]
+    )
 
 
 def test_grids_and_saved_peaks(command, tmp_path, monkeypatch):

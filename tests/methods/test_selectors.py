@@ -75,11 +75,9 @@ def test_a_change_of_law_is_found_and_a_pure_tail_is_kept(selector):
 
 @pytest.mark.parametrize("selector", [*TESTS, "thompson"])
 def test_no_answer_is_a_status(selector):
-    random = np.random.default_rng(0)
-    clumps = np.concatenate([random.exponential(1, 3000), random.normal(9, 0.2, 300)])
-    peaks = pg.peaks_from_events(clumps, years=30)
-    listed = np.arange(0.5, 4.5, 0.5)
-    choice = pg.select_threshold(peaks, selector=selector, candidates=listed)
+    """The body of a normal sample is no tail, and seven candidates are too few for Thompson."""
+    peaks = pg.peaks_from_events(np.random.default_rng(0).normal(size=50_000), years=30)
+    choice = pg.select_threshold(peaks, selector=selector, candidates=np.linspace(-3, 0, 7))
     assert choice.status == Status.NO_THRESHOLD
     assert choice.threshold.isnull()
 
@@ -93,9 +91,14 @@ def test_stability_is_the_worst_likelihood_ratio(storms):
     def height(law, u):
         return (law.logpdf(values[values > u]) - law.logsf(u)).sum()
 
+    counts = choice.candidate_n_peaks.values
     for j in range(2):
-        gaps = [height(laws[k], listed[k]) - height(laws[j], listed[k]) for k in range(j + 1, 5)]
-        assert float(choice.candidate_p_value[j]) == pytest.approx(stats.chi2.sf(2 * max(gaps), 2))
+        worst = max(
+            (height(laws[k], listed[k]) - height(laws[j], listed[k])) / (1 - counts[k] / counts[j])
+            for k in range(j + 1, 5)
+        )
+        expected = min(1, (4 - j) * stats.chi2.sf(2 * worst, 2))
+        assert float(choice.candidate_p_value[j]) == pytest.approx(expected, abs=0, rel=1e-6)
 
 
 def test_mrl_is_the_weighted_line_through_the_scans_band(peaks):

@@ -2,9 +2,9 @@
 
 from functools import cache
 from importlib.resources import files
+from typing import Any
 
 import numpy as np
-from scipy.interpolate import RegularGridInterpolator
 from scipy.special import expit, logit
 
 from potgrid.analysis.selectors.base import Offer, Selector
@@ -19,8 +19,11 @@ from potgrid.kernels.jit import Floats, Integers
 
 
 @cache
-def _null_table() -> tuple[Floats, RegularGridInterpolator]:
+def _null_table() -> tuple[Floats, Any]:
     """Log-odds of the p-values, and the logarithm of A² at each by -1/√n and shape."""
+    # Imported here, as it is slow to load and no other selector needs it.
+    from scipy.interpolate import RegularGridInterpolator
+
     header, *lines = files(__package__).joinpath("anderson_darling.csv").read_text().splitlines()
     rows = np.loadtxt(lines, delimiter=",")
     sizes, shapes = np.unique(rows[:, 0]), np.unique(rows[:, 1])

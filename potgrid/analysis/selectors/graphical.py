@@ -14,16 +14,18 @@ from potgrid.kernels.moments import excess_moments
 _FEWEST_ABOVE = 3
 
 
-def _testable(usable: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    return usable & (np.cumsum(usable[:, ::-1], axis=1)[:, ::-1] > _FEWEST_ABOVE)
+def _tests_above(usable: NDArray[np.bool_]) -> Floats:
+    """How many usable candidates lie above each; NaN if it is unusable or they are too few."""
+    above = np.cumsum(usable[:, ::-1], axis=1)[:, ::-1] - 1
+    return np.where(usable & (above >= _FEWEST_ABOVE), above, np.nan)
 
 
 def _stable(offer: Offer) -> dict[str, Floats]:
-    """The lowest candidate whose ξ and σ* lie in the likelihood region of every higher one."""
+    """The lowest candidate whose ξ and σ* are within sampling error of every higher one's."""
     fits = likeliest(offer)
     deviance = worst_deviances(offer.samples.values, offer.thresholds, offer.counts, *fits)
-    # The survival of chi-square with two degrees of freedom.
-    p_value = np.where(_testable(offer.counts > 0), np.exp(-deviance / noise(offer) / 2), np.nan)
+    # Bonferroni's bound on the largest of several chi-squares with two degrees of freedom.
+    p_value = np.minimum(_tests_above(offer.counts > 0) * np.exp(-deviance / noise(offer) / 2), 1)
     return {"weight": lowest(p_value >= offer.options["significance"]), "p_value": p_value}
 
 
@@ -35,7 +37,7 @@ def _linear(offer: Offer) -> dict[str, Floats]:
     # Equal values have no spread but what rounding gives them.
     reach = np.where(error > 1e-9 * mean, student * error * np.sqrt(noise(offer)), np.nan)
     departure = worst_departures(offer.thresholds, mean, reach)
-    departure[~_testable(reach > 0)] = np.nan
+    departure[np.isnan(_tests_above(reach > 0))] = np.nan
     return {"weight": lowest(departure <= 1), "mean_excess": mean, "departure": departure}
 
 
@@ -43,7 +45,7 @@ STABILITY = Selector(
     _stable,
     options={"significance": 0.05},
     check=check_significance,
-    diagnostics={"p_value": "smallest p-value of the fit against those at higher candidates"},
+    diagnostics={"p_value": "p-value of the same fit holding at all higher candidates"},
     seconds=(3e-4, 2e-4),
 )
 MRL = Selector(
