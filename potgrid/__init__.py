@@ -20,6 +20,7 @@ _EXPORTS = {
     "analysis.peaks": ["extract_peaks"],
     "analysis.scan": ["scan_thresholds"],
     "analysis.select": ["select_threshold"],
+    "analysis.validation": ["validate"],
     "io.hindcast": ["open_hindcast"],
     "io.output": ["open_result", "save"],
     "report.page": ["write_report"],

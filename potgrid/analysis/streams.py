@@ -11,7 +11,6 @@ class Stream(IntEnum):
     RECORD = 2
     CANDIDATE = 3
     PARAMETRIC = 4
-    PARENT_SHAPE = 5
 
 
 def key_for(seed: int, stream: Stream) -> int:

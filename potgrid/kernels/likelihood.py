@@ -35,7 +35,7 @@ def _near_exponential(excesses: Floats, unit: float, t: float) -> tuple[float, f
 
 
 @vector_kernel
-def _profile(excesses: Floats, unit: float, s: float) -> tuple[float, float, float]:
+def profile_terms(excesses: Floats, unit: float, s: float) -> tuple[float, float, float]:
     """g and its first two derivatives in t."""
     t = math.expm1(s)
     if abs(t) < 1e-3:
@@ -64,7 +64,7 @@ def _climb(excesses: Floats, unit: float, s: float) -> tuple[float, float, float
     """Mean log-likelihood, g and shape at the maximum uphill of s, by bracketed Newton steps."""
     low, high = _LOWEST, _HIGHEST
     for _ in range(200):
-        g, slope, curve = _profile(excesses, unit, s)
+        g, slope, curve = profile_terms(excesses, unit, s)
         t = math.expm1(s)
         if t * g <= -1.0 and low == _LOWEST:
             break
@@ -124,7 +124,7 @@ def fit_excesses(excesses: Floats) -> tuple[float, float]:
     was_rising = False
     for i in range(-24, 50):
         s = 0.5 * i
-        g, slope, _ = _profile(excesses, unit, s)
+        g, slope, _ = profile_terms(excesses, unit, s)
         rising = -slope / g - g - math.expm1(s) * slope > 0
         if was_rising and not rising:
             height, g, found = _climb(excesses, unit, s - 0.5)

@@ -51,8 +51,9 @@ def _blend(offer: Offer) -> dict[str, Floats]:
     with np.errstate(all="ignore"):
         closeness = np.nan_to_num(np.exp(-(distance / least - 1) / _BLEND_WIDTH))
         # A few storms that happen to end abruptly also have a small discrepancy. Without the
-        # factor for size they take over in odd cells, and leave holes in the map.
-        weight = closeness * np.sqrt(offer.counts)
+        # factor for size they take over in odd cells, and leave holes in the map. Resamples
+        # go without it, so that the interval also spans what the high thresholds would give.
+        weight = closeness * (np.sqrt(offer.counts) if offer.draws is None else 1)
         weight = np.nan_to_num(weight / weight.sum(axis=1, keepdims=True))
     return {"weight": weight, "discrepancy": distance}
 
