@@ -34,6 +34,7 @@ Labels = NDArray[np.int8]
 
 _WHOLE_YEAR = np.ones(12, bool)
 _FEW_BLOCKS = 20
+_IMPLAUSIBLE = 50
 # Packing leaves calm slightly negative. Beyond this share of the largest value, it is not calm.
 _NEGATIVE_NOISE = 0.01
 # A jump by this factor among the largest values is a code, not a storm.
@@ -182,7 +183,7 @@ def _fit(cell: _Cell, months: Mask, chosen: Mask) -> Found:
     lowest = max(cell.bins.fixed or 0, int(calm.any()))
     found |= _estimate(cell, sample, lowest, partial(cell.bins.intervals, chosen, weights))
     if found["status"] == Status.OK:
-        found["warnings"] |= _cautions(found, searched=cell.bins.fixed is None)
+        found["warnings"] |= _cautions(found, cell.bins)
     return found
 
 
@@ -286,14 +287,24 @@ def _errors(found: Found, covariance: Floats) -> Found:
     }
 
 
-def _cautions(found: Found, searched: bool) -> int:
-    # However the values are correlated, N·p bounds the chance that any reaches the maximum.
-    hazard = (found["maximum"] / found["scale"]) ** found["shape"]
+def _tail_is_low(found: Found, bins: Bins) -> bool:
+    """Whether some height is exceeded 50 times as often as fitted, which G can overlook.
+
+    However the values are correlated, the chance of that at a given height is at most 1 in 50.
+    """
+    heights = np.append(bins.heights[: BINS + 1], found["maximum"] - bins.rounded * bins.unit / 2)
+    observed = np.append(found["observed_exceedance"], 1 / found["n_values"])
+    used = (heights >= found["threshold"]) & (observed > 0)
+    fitted = np.exp(-((heights[used] / found["scale"]) ** found["shape"]))
+    return bool((observed[used] > _IMPLAUSIBLE * fitted).any())
+
+
+def _cautions(found: Found, bins: Bins) -> int:
     poor = found["p_value"] <= ACCEPTABLE
     raised = {
         Caution.POOR_FIT: poor,
-        Caution.NO_ACCEPTABLE_FIT: searched and poor,
+        Caution.NO_ACCEPTABLE_FIT: poor and bins.fixed is None,
         Caution.FEW_BLOCKS: found["n_blocks"] < _FEW_BLOCKS,
-        Caution.IMPLAUSIBLE_MAXIMUM: found["n_values"] * np.exp(-hazard) < 0.01,
+        Caution.IMPLAUSIBLE_MAXIMUM: _tail_is_low(found, bins),
     }
     return sum(caution for caution, applies in raised.items() if applies)

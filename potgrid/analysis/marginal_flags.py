@@ -44,7 +44,7 @@ MARGINAL_WORDS = {
     "long_extrapolation": "a return period is over four times the length of the record",
     "poor_fit": "the values above the threshold do not follow the fit (P below 0.05)",
     "uneven_seasons": "the months are unevenly observed, even with the weights",
-    "implausible_maximum": "the fit makes the largest observed value implausible: its tail is low",
+    "implausible_maximum": "the fit makes the largest values implausible: its tail is low",
     "period_too_short": "a return period is too short to have a level",
     "no_acceptable_fit": "the search found no acceptable fit, and kept its highest threshold",
     "missing_season": "a month of the year has no data, so the fit describes the other months",

@@ -154,3 +154,10 @@ def test_too_few_spells_give_no_design_value():
 def test_a_bad_request_is_refused_at_once(values, options, message):
     with pytest.raises(pg.PotgridError, match=message):
         pg.fit_marginal(values, **options)
+
+
+def test_typhoons_above_the_fitted_tail_are_flagged(data):
+    waves = pg.open_hindcast(sorted((data / "series").glob("era5_vietnam_*"))).load()
+    fit = pg.fit_marginal(waves.value, direction=waves.direction, resamples=0).sel(sector=45)
+    assert fit.sector_return_level.sel(return_period=10) < fit.sector_maximum
+    assert "implausible_maximum" in flag_words(fit.sector_warnings)
