@@ -30,7 +30,7 @@ Selectors = SelectorChoice | Sequence[SelectorChoice] | Mapping[str, Mapping[str
 
 ANNUAL_MAXIMUM = "annual_maximum"
 _SCORES = ("exceedances", "expected_exceedances", "quantile_score")
-_FITTING_KEYWORDS = tuple(inspect.signature(choose_method).parameters)[1:]
+FITTING_KEYWORDS = tuple(inspect.signature(choose_method).parameters)[1:]
 
 
 def validate(
@@ -130,7 +130,7 @@ def _keywords(selectors: Selectors) -> dict[str, dict[str, Any]]:
             if not isinstance(given, Mapping):
                 raise PotgridError(f"selectors[{label!r}] must be like {{'selector': 'eqd'}}.")
             for name in given:
-                checks.one_of(f"selectors[{label!r}] keyword", name, _FITTING_KEYWORDS)
+                checks.one_of(f"selectors[{label!r}] keyword", name, FITTING_KEYWORDS)
         return {str(label): dict(given) for label, given in selectors.items()}
     listed: Any = selectors if isinstance(selectors, list | tuple) else [selectors]
     keywords = {str(getattr(one, "__name__", one)): {"selector": one} for one in listed}

@@ -217,3 +217,14 @@ def test_inspect(command, files):
     assert "Chunks:" in out
     assert "Rough cost" in out
     assert "would be refused: the record is too short" in command("inspect", files / "2000.nc").out
+
+
+def test_a_run_with_a_report_validation_and_cross_checks(command, files, tmp_path):
+    output, report = tmp_path / "levels.zarr", tmp_path / "report.html"
+    run = ["run", files, "-o", output, "--region-cells", 8, "--counts", "poisson", *QUICK]
+    assert "add --report" in command(*run, "--validate").err
+    done = command(*run, "--validate", "--report", report)
+    assert (done.code, "Cross-check" in done.out) == (0, True)
+    assert "held-out" in report.read_text().lower()
+    saved = pg.open_result(output).sel(return_period=100)
+    np.testing.assert_allclose(saved.counts_return_level, saved.return_level, rtol=0.1)

@@ -1,0 +1,144 @@
+"""Time and memory on generated hindcasts of up to 4.7 GB. Run on an idle Linux machine.
+
+    python benchmarks/scaling.py [large] [growth] [workers]
+
+Needs about 12 GB in the temporary folder, and removes what it writes.
+"""
+
+import itertools
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import psutil
+import xarray as xr
+from common import POTGRID, print_table
+from distributed import Client, LocalCluster
+
+import potgrid as pg
+from potgrid.io.staging import stage
+
+CELLS = ["latitude", "longitude"]
+
+
+def monthly_maps(folder: Path, shape: tuple[int, int], years: int) -> Path:
+    folder.mkdir()
+    sea = pg.demo_hindcast(shape=shape, years=years)[["value"]]
+    for year, part in sea.groupby("time.year"):
+        for month, maps in part.compute().groupby("time.month"):
+            maps.to_netcdf(folder / f"{year}-{month:02d}.nc")
+    return folder
+
+
+def zarr_series(store: Path, shape: tuple[int, int], years: int) -> Path:
+    chunks = {"time": -1, "latitude": 5, "longitude": 10}
+    sea = pg.demo_hindcast(shape=shape, years=years, chunks=chunks)[["value"]]
+    sea.to_zarr(store, zarr_format=2)
+    return store
+
+
+def measured_run(source: Path, *flags: Any) -> tuple[float, float]:
+    """Seconds, and peak resident gigabytes of all its processes together, for `potgrid run`."""
+    output = source.parent / "levels.zarr"
+    words = [*POTGRID, "run", source, "-o", output, "--overwrite", *flags]
+    start, peak = time.perf_counter(), 0
+    process = psutil.Popen([str(word) for word in words], stdout=subprocess.DEVNULL)
+    for tick in itertools.count():
+        if process.poll() is not None:
+            break
+        with suppress(psutil.Error):
+            if tick % 20 == 0:
+                family = [process, *process.children(recursive=True)]
+            peak = max(peak, sum(member.memory_info().rss for member in family))
+        time.sleep(0.05)
+    assert process.returncode == 0
+    return time.perf_counter() - start, peak / 1e9
+
+
+def best_of(repeats: int, work: Callable[[], object]) -> float:
+    def once() -> float:
+        start = time.perf_counter()
+        work()
+        return time.perf_counter() - start
+
+    return min(once() for _ in range(repeats))
+
+
+def extraction_times(source: Path) -> tuple[float, float]:
+    """Peak extraction, staging included, and a bare maximum. Neither counts opening the files."""
+    ours = pg.open_hindcast(source).value
+    if source.suffix == ".zarr":
+        theirs = xr.open_zarr(source).value
+    else:
+        theirs = xr.open_mfdataset(sorted(source.iterdir())).value
+
+    def extract() -> None:
+        with tempfile.TemporaryDirectory(dir=source.parent) as folder:
+            stage(pg.extract_peaks(ours), CELLS, Path(folder), lambda share: None)
+
+    return best_of(3, extract), best_of(3, lambda: theirs.max().compute())
+
+
+def large(scratch: Path) -> Iterator[list[Any]]:
+    for name, write, path in (
+        ("480 monthly NetCDF maps", monthly_maps, scratch / "large"),
+        ("Zarr chunked by series", zarr_series, scratch / "large.zarr"),
+    ):
+        source = write(path, (100, 100), 40)
+        extract, bare = extraction_times(source)
+        seconds, memory = measured_run(source)
+        yield [
+            *(name, f"{seconds:.0f} s", f"{memory:.2f} GB"),
+            *(f"{extract:.1f} s", f"{bare:.1f} s", f"{extract / bare:.2f}"),
+        ]
+        shutil.rmtree(source)
+
+
+def growth(scratch: Path) -> Iterator[list[Any]]:
+    base = None
+    for shape, years in (((20, 50), 40), ((100, 100), 40), ((20, 50), 400)):
+        source = monthly_maps(scratch / "growth", shape, years)
+        seconds, memory = measured_run(source)
+        base = base or (seconds, memory)
+        yield [
+            *(f"{shape[0] * shape[1]:,}", years, f"{seconds:.0f} s", f"{seconds / base[0]:.1f}"),
+            *(f"{memory:.2f} GB", f"{memory / base[1]:.2f}"),
+        ]
+        shutil.rmtree(source)
+
+
+def workers(scratch: Path) -> Iterator[list[Any]]:
+    grid = monthly_maps(scratch / "workers", (50, 50), 40)
+    one, two = (measured_run(grid, "--workers", count)[0] for count in (1, 2))
+    yield ["2,500 cells, whole command", f"{one:.0f} s", f"{two:.0f} s", f"{one / two:.2f}"]
+
+    series = pg.extract_peaks(pg.demo_hindcast(shape=(3, 4)).value[:, 0, 0]).compute().chunk()
+    times = []
+    for count in (1, 2):
+        options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+        with LocalCluster(n_workers=count, threads_per_worker=1, **options) as local, Client(local):
+            times.append(best_of(4, lambda: pg.analyze(series, resamples=10_000).compute()))
+    one, two = times
+    name = "One series, 10,000 resamples, on a running cluster"
+    yield [name, f"{one:.2f} s", f"{two:.2f} s", f"{one / two:.2f}"]
+
+
+if __name__ == "__main__":
+    parts = sys.argv[1:] or ["large", "growth", "workers"]
+    with tempfile.TemporaryDirectory() as name:
+        # Compile first, so that no run pays for it.
+        measured_run(monthly_maps(Path(name) / "small", (3, 4), 5))
+        if "large" in parts:
+            header = ["Layout", "Whole run", "Peak memory", "Extraction", "Bare `max`", "Ratio"]
+            print_table(header, large(Path(name)))
+        if "growth" in parts:
+            header = ["Cells", "Years", "Time", "Ratio", "Peak memory", "Ratio"]
+            print_table(header, growth(Path(name)))
+        if "workers" in parts:
+            print_table(["Job", "One worker", "Two workers", "Speed-up"], workers(Path(name)))
