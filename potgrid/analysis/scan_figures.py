@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr, ndtri, stdtrit
+from scipy.special import stdtrit
 
+from potgrid.analysis.bootstrap import plausible_tails
 from potgrid.analysis.cautions import assess
 from potgrid.analysis.fitting import Fit, estimate, screen
 from potgrid.analysis.flags import Caution, Status
@@ -16,7 +17,6 @@ from potgrid.analysis.samples import Samples
 from potgrid.analysis.storms import Storms
 from potgrid.analysis.streams import Stream, key_for
 from potgrid.analysis.tails import Arrays
-from potgrid.kernels.gpd import draw_samples
 from potgrid.kernels.jit import Floats, Integers
 from potgrid.kernels.moments import excess_moments, log_moments
 from potgrid.kernels.profile import profile_excesses
@@ -43,7 +43,7 @@ class Request:
     @property
     def seconds(self) -> float:
         """Rough cost of one candidate."""
-        each_draw = self.method.estimator.seconds + 5e-6
+        each_draw = 4 * self.method.estimator.seconds + 2e-5
         return 1e-4 + (
             1e-3 * (self.resamples > 0) if self.by_likelihood else self.resamples * each_draw
         )
@@ -122,7 +122,7 @@ def _model_free(samples: Samples, thresholds: Floats, counts: Integers, request:
 def _bands(samples: Samples, tail: Tail, counts: Integers, request: Request) -> Arrays:
     if request.by_likelihood:
         return _likelihood_bands(samples, tail, counts, request)
-    found = _resampled_bands(tail, counts, request)
+    found = _simulated_bands(samples, tail, counts, request)
     if request.method.estimator.shape_sd is not None:
         found["shape_sd"] = request.method.estimator.shape_sd(tail.shape, counts)
         # Dataplot's 95% band is two standard deviations.
@@ -152,23 +152,18 @@ def _likelihood_bands(samples: Samples, tail: Tail, counts: Integers, request: R
     }
 
 
-def _resampled_bands(tail: Tail, counts: Integers, request: Request) -> Arrays:
-    """Bias-corrected percentiles of refits to samples drawn from each fit."""
-
-    def figures(of: Tail) -> Floats:
-        return np.vstack([of.shape, _modified_scale(of), of.extended_level(by_period)])
-
-    by_period = request.intervals[:, None]
+def _simulated_bands(samples: Samples, tail: Tail, counts: Integers, request: Request) -> Arrays:
+    """Percentiles of the tails that could have led the estimator to each fit."""
     sd = np.full(counts.shape, np.nan)
     bounds = np.full((2, *counts.shape, 2 + request.intervals.size), np.nan)
+    shares = (1 + np.array([-1, 1]) * request.confidence) / 2
     for row, j in np.argwhere(counts * (request.resamples > 1)):
-        fit = tail.at((row, j))
-        refits = _refits(fit, counts[row, j], request)
-        refits = refits[np.isfinite(refits).all(axis=1)]
-        if len(refits) > 1:
-            drawn = figures(Tail(*refits.T))
-            sd[row, j] = drawn[0].std(ddof=1)
-            bounds[:, row, j] = _corrected_percentiles(drawn, figures(fit), request.confidence)
+        drawn = _plausible(samples.take([row]), tail.threshold[row, j], counts[row, j], request)
+        if drawn.shape.size > 1:
+            levels = drawn.extended_level(request.intervals[:, None])
+            figures = np.vstack([drawn.shape, _modified_scale(drawn), levels])
+            sd[row, j] = drawn.shape.std(ddof=1)
+            bounds[:, row, j] = np.quantile(figures, shares, axis=1, method="median_unbiased")
     parts: dict[str, Any] = {"shape": 0, "modified_scale": 1, "return_level": np.s_[2:]}
     return {"shape_sd": sd} | {
         f"{name}_{side}": bound[:, :, part]
@@ -177,32 +172,16 @@ def _resampled_bands(tail: Tail, counts: Integers, request: Request) -> Arrays:
     }
 
 
-def _corrected_percentiles(drawn: Floats, fitted: Floats, confidence: float) -> Floats:
-    """(2, figure) quantiles at Φ(2z₀ ± z), where Φ(z₀) of the (figure, draw) refits are too low.
-
-    Plain percentiles would count an estimator's bias twice.
-    """
-    size, width = drawn.shape[1], normal_width(confidence)
-    bias = ndtri(((drawn < fitted).sum(axis=1) + 0.5) / (size + 1))
-    ranks = (size + 1) * ndtr(2 * bias[:, None] + [-width, width])
-    pairs = zip(ranks, np.sort(drawn), strict=True)
-    return np.transpose([np.interp(at, np.arange(1, size + 1), row) for at, row in pairs])
-
-
-def _refits(tail: Tail, count: int, request: Request) -> Floats:
-    """(draw, parameter) tails, in the order of `Tail`. The log rate has a variance of 1/n."""
-    seed, parts = request.method.seed, []
-    pieces = min(request.resamples, 1 + request.resamples * count // _VALUES_AT_ONCE)
-    for draws in np.array_split(np.arange(request.resamples), pieces):
-        counts = np.full(draws.size, count)
-        threshold, scale, shape = (np.full(draws.size, value) for value in tail[:3])
-        drawn = draw_samples(
-            key_for(seed, Stream.PARAMETRIC), draws, counts, threshold, scale, shape
-        )
-        rates = tail.rate * np.exp(normals(key_for(seed, Stream.RECORD), draws) / np.sqrt(count))
-        columns = threshold.reshape(-1, 1), counts.reshape(-1, 1)
-        parts.append(np.hstack(estimate(drawn, *columns, count / rates, request.method)))
-    return np.concatenate(parts)
+def _plausible(sample: Samples, threshold: float, count: int, request: Request) -> Tail:
+    """One tail for each draw that succeeds. The log rate has a variance of 1/n."""
+    draws, method = np.arange(request.resamples), request.method
+    pieces = np.array_split(draws, min(draws.size, 1 + draws.size * count // _VALUES_AT_ONCE))
+    parts = [
+        plausible_tails(sample, np.full(some.size, threshold), method, some) for some in pieces
+    ]
+    drawn = np.concatenate(parts, axis=1)
+    drawn[-1] *= np.exp(normals(key_for(method.seed, Stream.RECORD), draws) / np.sqrt(count))
+    return Tail(*drawn[:, np.isfinite(drawn).all(axis=0)])
 
 
 def _checks(

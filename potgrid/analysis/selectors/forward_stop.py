@@ -13,7 +13,6 @@ from potgrid.analysis.selectors.testing import (
     check_significance,
     likeliest,
     lowest,
-    noise,
 )
 from potgrid.kernels.jit import Floats, Integers
 
@@ -62,7 +61,7 @@ def first_kept(p_value: Floats, significance: float) -> tuple[Floats, Floats]:
 def _choose(offer: Offer) -> dict[str, Floats]:
     scale, shape = likeliest(offer)
     found = anderson_darlings(offer.samples.values, offer.thresholds, offer.counts, scale, shape)
-    p_value = p_values(found / noise(offer), offer.counts, shape)
+    p_value = p_values(found, offer.counts, shape)
     weight, mean = first_kept(p_value, offer.options["significance"])
     return {"weight": weight, "anderson_darling": found, "p_value": p_value, "forward_stop": mean}
 

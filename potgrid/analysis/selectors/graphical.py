@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 from scipy.special import stdtrit
 
 from potgrid.analysis.selectors.base import Offer, Selector
-from potgrid.analysis.selectors.testing import check_significance, likeliest, lowest, noise
+from potgrid.analysis.selectors.testing import check_significance, likeliest, lowest
 from potgrid.kernels.agreement import worst_departures, worst_deviances
 from potgrid.kernels.jit import Floats
 from potgrid.kernels.moments import excess_moments
@@ -25,7 +25,7 @@ def _stable(offer: Offer) -> dict[str, Floats]:
     fits = likeliest(offer)
     deviance = worst_deviances(offer.samples.values, offer.thresholds, offer.counts, *fits)
     # Bonferroni's bound on the largest of several chi-squares with two degrees of freedom.
-    p_value = np.minimum(_tests_above(offer.counts > 0) * np.exp(-deviance / noise(offer) / 2), 1)
+    p_value = np.minimum(_tests_above(offer.counts > 0) * np.exp(-deviance / 2), 1)
     return {"weight": lowest(p_value >= offer.options["significance"]), "p_value": p_value}
 
 
@@ -35,7 +35,7 @@ def _linear(offer: Offer) -> dict[str, Floats]:
     freedom, where = np.unique(offer.counts - 1, return_inverse=True)
     student = stdtrit(freedom, 1 - offer.options["significance"] / 2)[where]
     # Equal values have no spread but what rounding gives them.
-    reach = np.where(error > 1e-9 * mean, student * error * np.sqrt(noise(offer)), np.nan)
+    reach = np.where(error > 1e-9 * mean, student * error, np.nan)
     departure = worst_departures(offer.thresholds, mean, reach)
     departure[np.isnan(_tests_above(reach > 0))] = np.nan
     return {"weight": lowest(departure <= 1), "mean_excess": mean, "departure": departure}

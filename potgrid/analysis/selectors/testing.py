@@ -17,15 +17,6 @@ def likeliest(offer: Offer) -> tuple[Floats, Floats]:
     return fit(offer.samples.values, offer.thresholds, offer.counts)
 
 
-def noise(offer: Offer) -> float:
-    """The variance of the rows about the truth, against that of a sample.
-
-    A resample has its own error on top of the record's. Tests that ignored this would reject
-    nearly every candidate there.
-    """
-    return 1.0 if offer.draws is None else 2.0
-
-
 def lowest(passed: NDArray[np.bool_]) -> Floats:
     """Weights that pick each row's first candidate that passed, if any did."""
     return smallest(np.where(passed, 0.0, np.nan))
