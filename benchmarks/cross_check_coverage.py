@@ -96,4 +96,4 @@ if __name__ == "__main__":
     annual(generator, count)
     counts(generator, count)
     extremal(generator, count)
-    loads(generator, count // 10)
+    loads(generator, count // 4)

@@ -106,8 +106,8 @@ def fit_annual_maxima(
     Returns
     -------
     Dataset
-        `return_level`, its bounds, `location_parameter`, `scale`, `shape`, `status`, `warnings`, and on the
-        dimension `year` each `year_maximum` and `year_coverage`. Lazy if the input is.
+        `return_level`, its bounds, `location_parameter`, `scale`, `shape`, `status`, `warnings`,
+        and each year's `year_maximum` and `year_coverage`. Lazy if the input is.
     """
     request = make_request(
         return_periods,
@@ -131,7 +131,7 @@ def annual_result(peaks: xr.Dataset, method: AnnualMethod, request: Request) -> 
     check_free(peaks.value, "year")
     coords = request.coords | {"year": year_coordinate(peaks)}
     sizes = {dim: coord.size for dim, coord in coords.items()}
-    outputs = CURVE_OUTPUTS | {name: [] for name in _VARIABLES}
+    outputs: dict[str, list[str]] = CURVE_OUTPUTS | {name: [] for name in _VARIABLES}
     outputs |= {"year_maximum": ["year"], "year_coverage": ["year"]}
     arrays = map_storms(
         partial(_fit_block, method, request, outputs, sizes),

@@ -98,7 +98,7 @@ def split_years(storms: Storms, row: int, rule: YearRule, count: int) -> Years:
         return Years(
             start + 1, year[month], np.full(count, np.nan), np.ones(count), usable, unlisted
         )
-    shares = [
+    shares: list[Any] = [
         np.bincount(year, seen * np.tile(weight / weight.sum(), count), count)
         for weight in (days, storminess)
     ]

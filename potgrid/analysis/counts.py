@@ -136,7 +136,11 @@ def fit_storm_counts(
         confidence=confidence,
         seed=seed,
     )
-    extraction = {"decluster": decluster, "separation": separation, "missing": missing}
+    extraction: dict[str, Any] = {
+        "decluster": decluster,
+        "separation": separation,
+        "missing": missing,
+    }
     peaks = as_peaks(data, threshold=threshold, tail=tail, **extraction)
     choice = choose_method(
         SIGNS[peaks.attrs["tail"]],

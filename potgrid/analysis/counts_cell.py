@@ -50,11 +50,11 @@ class CountModel:
     def chances(self, hazards: Floats, factors: Any = 1.0) -> Floats:
         """(factor, hazard) chances for one storm, with the mean multiplied by each factor."""
         means = self.mean * np.atleast_1d(factors)
-        return models.chance_table(COUNT_MODELS[self.name], means, self.centre, hazards)
+        return models.conversions(COUNT_MODELS[self.name], means, self.centre, hazards, True)
 
     def hazards(self, chances: Floats, factors: Any = 1.0) -> Floats:
         means = self.mean * np.atleast_1d(factors)
-        return models.hazard_table(COUNT_MODELS[self.name], means, self.centre, chances)
+        return models.conversions(COUNT_MODELS[self.name], means, self.centre, chances, False)
 
     def shares(self, highest: int) -> Floats:
         """The chance of each count, the last with all above it. Normal counts are rounded."""

@@ -186,6 +186,5 @@ def label_arrays(
         variable = variable.astype(np.int32) if name.startswith("n_") else variable
         attrs = described(long_name, units if unit in (LEVEL, SPREAD) else unit)
         result[name] = (variable.dims, variable.data, attrs)
-    for name in list(arrays.data_vars):
-        result[name] = result[name].transpose(..., *cells)
-    return result[list(arrays.data_vars)]
+    ordered = {key: result[key].transpose(..., *cells) for key in arrays.data_vars}
+    return result.assign(ordered)[list(ordered)]

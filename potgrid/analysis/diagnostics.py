@@ -77,7 +77,8 @@ def fit_diagnostics(
 
 def _peaks_for(data: Any, result: xr.Dataset) -> xr.Dataset:
     """The storms that the result was fitted to. Peaks found in another way are refused."""
-    rule = {name: result.attrs.get(name) for name in ("decluster", "separation", "tail", "missing")}
+    names = ("decluster", "separation", "tail", "missing")
+    rule: dict[str, Any] = {name: result.attrs.get(name) for name in names}
     given = result["threshold"] if result.attrs["selector"] == "given" else None
     return as_peaks(data, threshold=given, **rule)
 

@@ -181,9 +181,10 @@ def _print_result(result: "xr.Dataset") -> None:
 
 
 def _print_levels(fit: "xr.Dataset") -> None:
+    threshold, scale, shape = (fit[name].item() for name in ("threshold", "scale", "shape"))
     console.print(
-        f"Threshold {fit.threshold.item():.5g}, passed in {fit.n_peaks.item():,} of "
-        f"{fit.cycles.item():,.0f} cycles; scale {fit.scale.item():.4g}, shape {fit['shape'].item():.3f}"
+        f"Threshold {threshold:.5g}, passed in {fit.n_peaks.item():,} of "
+        f"{fit.cycles.item():,.0f} cycles; scale {scale:.4g}, shape {shape:.3f}"
     )
     columns = (fit[f"return_level{end}"].values for end in ("", "_lower", "_upper"))
     for cycles, level, lower, upper in zip(fit.return_period.values, *columns, strict=True):

@@ -194,20 +194,15 @@ def refit_peaks(key: int, resamples: int, size: int, model: int, fit: Floats) ->
 
 
 @kernel
-def chance_table(model: int, means: Floats, centre: float, hazards: Floats) -> Floats:
-    """S for each (mean, hazard)."""
-    table = np.empty((means.size, hazards.size))
-    for row, column in np.ndindex(table.shape):
-        table[row, column] = storm_chance(model, means[row], centre, hazards[column])
-    return table
-
-
-@kernel
-def hazard_table(model: int, means: Floats, centre: float, chances: Floats) -> Floats:
-    """H for each (mean, chance)."""
-    table = np.empty((means.size, chances.size))
-    for row, column in np.ndindex(table.shape):
-        table[row, column] = yearly_hazard(model, means[row], centre, chances[column])
+def conversions(model: int, means: Floats, centre: float, given: Floats, inverse: bool) -> Floats:
+    """H for each (mean, given S), or if `inverse`, S for each (mean, given H)."""
+    table = np.empty((means.size, given.size))
+    for row, mean in enumerate(means):
+        for column, value in enumerate(given):
+            if inverse:
+                table[row, column] = storm_chance(model, mean, centre, value)
+            else:
+                table[row, column] = yearly_hazard(model, mean, centre, value)
     return table
 
 
