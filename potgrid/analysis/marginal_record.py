@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from potgrid.analysis.timeaxis import _durations
+from potgrid.analysis.timeaxis import row_durations
 from potgrid.kernels.jit import Floats, Integers
 
 HOUR = 3600.0
@@ -40,7 +40,7 @@ def make_record(
         blocks = np.arange(values.size) * row // values.size
         return Record(values, blocks, np.ones(values.size), None)
     seconds = seconds[valid]
-    return Record(values, row[valid], _durations(np.diff(seconds)) / HOUR, seconds)
+    return Record(values, row[valid], row_durations(np.diff(seconds)) / HOUR, seconds)
 
 
 def merge_thin(exposure: Floats) -> Integers:

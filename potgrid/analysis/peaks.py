@@ -68,7 +68,7 @@ def extract_peaks(
         "maximum" also applies the rule to the values within each sector or bin, so that a storm
         counts in each one that it passes through.
     direction_convention, direction_units
-        "from" or "to", and "degrees" or "radians", where the attributes do not say or are wrong.
+        "from", "to" or "cartesian", and "degrees" or "radians", where the attributes do not say.
 
     Returns
     -------
@@ -186,9 +186,13 @@ def _check_sampling(axis: TimeAxis, rule: Rule, separation: checks.Duration) -> 
     steps = np.diff(axis.seconds)
     regular = (steps <= BRIDGE) | (steps == axis.duration[:-1])
     if regular.mean() < 0.5:
+        if axis.seconds[-1] < axis.year_seconds:
+            raise PotgridError(
+                f"the record is too short: it spans {axis.seconds[-1] / DAY:.3g} days."
+            )
         raise PotgridError(
             "the dates have no steady step, so the time observed is unknown; if this is a list "
-            "of storms, give its length in years (--years, or peaks_from_events)."
+            "of storms, give its length with --years, or use peaks_from_events."
         )
     if rule.name != "none" and axis.step > rule.separation:
         raise PotgridError(

@@ -105,7 +105,7 @@ def read_time_axis(time: xr.DataArray) -> TimeAxis:
             f"time {index[int(np.argmax(steps <= 0))]} occurs more than once; "
             "drop the repeats, or read the files with open_hindcast."
         )
-    return TimeAxis(seconds, _durations(steps), month_numbers(time), index[0].year, calendar)
+    return TimeAxis(seconds, row_durations(steps), month_numbers(time), index[0].year, calendar)
 
 
 def month_numbers(time: xr.DataArray) -> Integers:
@@ -132,7 +132,7 @@ def month_lengths(time: xr.DataArray, axis: TimeAxis) -> NDArray[np.int32]:
     return np.diff(bounds).astype(np.int32)
 
 
-def _durations(steps: Integers) -> Integers:
+def row_durations(steps: Integers) -> Integers:
     steady = grey_opening(steps, size=_STEADY_ROWS, mode="reflect")
     # Jitter and the unequal lengths of months are not gaps.
     durations = np.where(steps < 1.5 * steady, steps, steady)

@@ -131,10 +131,8 @@ def marginal(
         return questions.answered(fit, as_columns=output.suffix.lower() == ".csv")
 
     settings = {**options, "questions": questions, "reading": reading}
-    result = execution.run(
-        inputs, sea, analysis, output, settings, lambda fit: require_a_fit(_in_own_words(fit))
-    )
-    print_summary(_in_own_words(result))
+    result = execution.run(inputs, sea, analysis, output, settings, require_a_fit)
+    print_summary(result)
     _print_fit(result)
     console.print(f"Wrote {output}")
 
@@ -145,18 +143,6 @@ def _columns(answer: "xr.Dataset", dim: str) -> dict[str, "xr.DataArray"]:
         for name, variable in answer.items()
         for point in answer[dim].values
     }
-
-
-def _in_own_words(result: "xr.Dataset") -> "xr.Dataset":
-    """Spell out the flags, which the summary would otherwise explain in terms of storms."""
-    from potgrid.analysis.marginal_flags import MARGINAL_WORDS
-
-    result = result.copy()
-    for variable in result.values():
-        if meanings := variable.attrs.get("flag_meanings"):
-            words = (word if word == "ok" else MARGINAL_WORDS[word] for word in meanings.split())
-            variable.attrs["flag_meanings"] = " ".join(word.replace(" ", "_") for word in words)
-    return result
 
 
 def _print_fit(result: "xr.Dataset") -> None:

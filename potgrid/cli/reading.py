@@ -3,18 +3,13 @@
 import dataclasses
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
-
-import typer
+from typing import TYPE_CHECKING, Annotated
 
 from potgrid.cli.console import console
+from potgrid.cli.groups import flag
 
 if TYPE_CHECKING:
     import xarray as xr
-
-
-def _flag(panel: str, metavar: str, text: str) -> Any:
-    return typer.Option(help=text, metavar=metavar, rich_help_panel=panel, show_default=False)
 
 
 _WHAT, _WHERE, _TEXT = "What to read", "Subsets", "Text tables"
@@ -26,7 +21,7 @@ class Reading:
 
     var: Annotated[
         str | None,
-        _flag(
+        flag(
             _WHAT,
             "NAME",
             "Variable or column to analyse; by default the significant wave height. In a table "
@@ -35,61 +30,61 @@ class Reading:
     ] = None
     direction: Annotated[
         str | None,
-        _flag(_WHAT, "NAME", "Direction variable, or 'none'; by default the mean wave direction."),
+        flag(_WHAT, "NAME", "Direction variable, or 'none'; by default the mean wave direction."),
     ] = None
     covariate: Annotated[
-        str | None, _flag(_WHAT, "NAME", "A further variable to bin storms by, such as a period.")
+        str | None, flag(_WHAT, "NAME", "A further variable to bin storms by, such as a period.")
     ] = None
     direction_convention: Annotated[
         str | None,
-        _flag(
+        flag(
             _WHAT,
             "from|to|cartesian",
             "What the input's directions mean; cartesian is going to, anticlockwise from east.",
         ),
     ] = None
     direction_units: Annotated[
-        str | None, _flag(_WHAT, "degrees|radians", "Units of the input's directions.")
+        str | None, flag(_WHAT, "degrees|radians", "Units of the input's directions.")
     ] = None
     bbox: Annotated[
         str | None,
-        _flag(_WHERE, "W,S,E,N", "Only cells in this box, in degrees. It may cross the date line."),
+        flag(_WHERE, "W,S,E,N", "Only cells in this box, in degrees. It may cross the date line."),
     ] = None
     time_range: Annotated[
         str | None,
-        _flag(_WHERE, "START,END", "Only these dates, both included: 1990,2019 or 1990-06-01,"),
+        flag(_WHERE, "START,END", "Only these dates, both included: 1990,2019 or 1990-06-01,"),
     ] = None
     point: Annotated[
-        str | None, _flag(_WHERE, "LON,LAT", "Only the nearest cell that holds data.")
+        str | None, flag(_WHERE, "LON,LAT", "Only the nearest cell that holds data.")
     ] = None
     time_column: Annotated[
         str | None,
-        _flag(_TEXT, "NAME", "Column or columns of the date, or 'none' to read a list of events."),
+        flag(_TEXT, "NAME", "Column or columns of the date, or 'none' to read a list of events."),
     ] = None
     date_format: Annotated[
         str | None,
-        _flag(
+        flag(
             _TEXT,
             "FORMAT",
             "dmy, mdy, ymd, excel, unix, 'hours since 1990-01-01', or a pattern: '%d/%m/%Y %H:%M'.",
         ),
     ] = None
     time_zone: Annotated[
-        str | None, _flag(_TEXT, "ZONE", "Zone of dates that state none, such as Europe/Oslo.")
+        str | None, flag(_TEXT, "ZONE", "Zone of dates that state none, such as Europe/Oslo.")
     ] = None
     site_column: Annotated[
-        str | None, _flag(_TEXT, "NAME", "Column that says which site a row belongs to.")
+        str | None, flag(_TEXT, "NAME", "Column that says which site a row belongs to.")
     ] = None
     separator: Annotated[
-        str | None, _flag(_TEXT, "CHARACTER", "What separates columns; also 'tab' or 'space'.")
+        str | None, flag(_TEXT, "CHARACTER", "What separates columns; also 'tab' or 'space'.")
     ] = None
-    decimal: Annotated[str | None, _flag(_TEXT, ".|,", "The decimal mark.")] = None
+    decimal: Annotated[str | None, flag(_TEXT, ".|,", "The decimal mark.")] = None
     encoding: Annotated[
-        str | None, _flag(_TEXT, "NAME", "Text encoding, such as cp1251 or shift_jis.")
+        str | None, flag(_TEXT, "NAME", "Text encoding, such as cp1251 or shift_jis.")
     ] = None
     missing_values: Annotated[
         str | None,
-        _flag(_WHAT, "CODES", "Numbers or words that mean missing, separated by commas: -1,ice."),
+        flag(_WHAT, "CODES", "Numbers or words that mean missing, separated by commas: -1,ice."),
     ] = None
 
     def open(self, inputs: Sequence[str | Path]) -> "xr.Dataset":

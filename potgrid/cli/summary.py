@@ -20,10 +20,11 @@ def tally(flag: "xr.DataArray") -> dict[str, int]:
     return {word: count for word, count in zip(words, counts, strict=True) if count}
 
 
-def _plain(word: str) -> str:
+def _wording(result: "xr.Dataset") -> dict[str, str]:
     from potgrid.analysis.flags import PLAIN_WORDS
+    from potgrid.analysis.marginal_flags import MARGINAL_WORDS
 
-    return PLAIN_WORDS.get(word, word.replace("_", " "))
+    return MARGINAL_WORDS if result.attrs.get("potgrid_kind") == "marginal" else PLAIN_WORDS
 
 
 def require_a_fit(result: "xr.Dataset") -> None:
@@ -39,8 +40,8 @@ def require_a_fit(result: "xr.Dataset") -> None:
     if isinstance(threshold, float | int) and nothing_above:
         raise PotgridError(beyond_every_value(threshold, SIGNS[result.attrs["tail"]]))
     if result.status.size == 1:
-        raise PotgridError(f"no fit: {_plain(next(iter(counts)))}.")
-    causes = "; ".join(f"{_plain(word)} in {count:,}" for word, count in counts.items())
+        raise PotgridError(f"no fit: {_wording(result)[next(iter(counts))]}.")
+    causes = "; ".join(f"{_wording(result)[word]} in {count:,}" for word, count in counts.items())
     raise PotgridError(f"none of the {result.status.size:,} cells could be fitted: {causes}.")
 
 
@@ -50,24 +51,24 @@ def print_summary(result: "xr.Dataset") -> None:
 
     fitted = result.status.values == 0
     console.print(f"\n{int(fitted.sum()):,} of {fitted.size:,} cell(s) fitted", style="bold")
-    _print_flags(result.status, result.warnings)
+    _print_flags(result.status, result.warnings, _wording(result))
     for prefix in prefixes(result)[1:]:
         status = result[f"{prefix}status"].compute()
         status = status.where(result.status.compute() == 0, -1).assign_attrs(status.attrs)
         title = " and ".join(prefix.split("_")[:-1])
         good, total = int((status == 0).sum()), int((status >= 0).sum())
         console.print(f"{good:,} of {total:,} fits by {title}", style="bold")
-        _print_flags(status, result[f"{prefix}warnings"])
+        _print_flags(status, result[f"{prefix}warnings"], _wording(result))
     if "return_level" in result and fitted.any():
         _print_ranges(result)
 
 
-def _print_flags(status: "xr.DataArray", warnings: "xr.DataArray") -> None:
+def _print_flags(status: "xr.DataArray", warnings: "xr.DataArray", wording: dict[str, str]) -> None:
     for word, count in tally(status).items():
         if word != "ok":
-            console.print(f"{count:>8,} not fitted: {_plain(word)}")
+            console.print(f"{count:>8,} not fitted: {wording[word]}")
     for word, count in tally(warnings).items():
-        console.print(f"{count:>8,} flagged: {_plain(word)}", style="yellow")
+        console.print(f"{count:>8,} flagged: {wording[word]}", style="yellow")
 
 
 def _print_ranges(result: "xr.Dataset") -> None:

@@ -1,5 +1,6 @@
 """Real schedulers and worker processes, all on loopback."""
 
+import json
 import os
 import signal
 import subprocess
@@ -82,8 +83,7 @@ def test_a_killed_client_resumes_through_a_scheduler_file(cluster, hindcast, thr
     process.kill()
     process.communicate()
     assert not output.exists()
-    with Client(cluster) as client:
-        client.write_scheduler_file(str(address_file))
+    address_file.write_text(json.dumps({"type": "Scheduler", "address": cluster.scheduler_address}))
     assert "Resuming" in finish(start(hindcast, output, "--scheduler", address_file, "--resume"))
     xr.testing.assert_equal(pg.open_result(output), threaded)
 

@@ -100,11 +100,7 @@ def test_hourly_heights_in_ten_minute_rows_count_as_observed(data):
         ("cmems_*", None),
         ("era5_dutchcoast_2017.nc", None),
         ("era5_expver*", "u100"),
-        pytest.param(
-            "era5_newcds*",
-            "u10",
-            marks=pytest.mark.xfail(reason="its uneven steps are refused before its length is"),
-        ),
+        ("era5_newcds*", "u10"),
         ("era5_portugal_1992_original.nc", None),
         ("hadgem2es*", None),
         ("ndbc_46097_realtime*", None),
