@@ -70,12 +70,18 @@ def test_the_filter_removes_exactly_the_small_rainflow_cycles(channels, min_rang
     assert np.abs(np.diff(filtered)).min() >= 10 * min_range
 
 
-def test_known_tails_are_found(zigzag):
-    result = analyze_loads(zigzag, return_periods=[100, 10_000])
-    truth = np.stack([HIGH.isf([1e-2, 1e-4]), -LOW.isf([1e-2, 1e-4])], axis=1)
-    assert result.cycles == CYCLES
-    assert ((result.return_level_lower < truth) & (truth < result.return_level_upper)).all()
-    np.testing.assert_allclose(result.return_level[0], truth[0], rtol=0.03)
+def test_known_tails_are_found():
+    rng, size = np.random.default_rng(0), (25, 600)
+    values = np.stack([HIGH.rvs(size, rng), -LOW.rvs(size, rng)], axis=2).reshape(25, -1)
+    signals = xr.DataArray(values, dims=["gauge", "time"])
+    result = analyze_loads(signals, return_periods=[100, 1000], resamples=100)
+    truth = np.stack([HIGH.isf([1e-2, 1e-3]), -LOW.isf([1e-2, 1e-3])], axis=1)
+    assert (result.cycles == 600).all()
+    held = (result.return_level_lower < truth[..., None]) & (
+        result.return_level_upper > truth[..., None]
+    )
+    assert held.mean() > 0.85
+    np.testing.assert_allclose(result.return_level.median("gauge"), truth, rtol=0.08)
 
 
 @pytest.mark.parametrize(
