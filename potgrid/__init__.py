@@ -12,6 +12,15 @@ from potgrid.errors import PotgridError, PotgridWarning
 
 _EXPORTS = {
     "analysis.analyze": ["analyze"],
+    "analysis.annual": ["fit_annual_maxima"],
+    "analysis.compare": ["compare_selectors"],
+    "analysis.counts": ["fit_storm_counts"],
+    "analysis.diagnostics": ["fit_diagnostics"],
+    "analysis.extremal": ["extremal_index"],
+    "analysis.loads": ["analyze_loads"],
+    "analysis.loads_history": ["extrapolate_loads"],
+    "analysis.loads_turning": ["turning_points"],
+    "analysis.marginal_query": ["marginal_exceedance", "marginal_levels"],
     "analysis.demo": ["demo_hindcast", "demo_truth"],
     "analysis.design": ["combined_return_period", "design_levels", "level_table"],
     "analysis.events": ["list_storms", "peaks_from_events"],

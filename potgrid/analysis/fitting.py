@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from potgrid.analysis.flags import Status
-from potgrid.analysis.gpd import Tail
+from potgrid.analysis.gpd import Tail, tail_through
 from potgrid.analysis.method import Method
 from potgrid.analysis.samples import Samples
 from potgrid.analysis.selectors.base import Offer
@@ -19,6 +19,8 @@ from potgrid.kernels.likelihood import scales_given_shapes
 SELF_SUFFICIENT = 100
 # A resample may fall below `min_peaks`; dropping those would narrow the interval.
 _FEWEST_IN_RESAMPLE = 3
+# A blend is pinned at periods this many times shorter and longer than the record.
+_ANCHOR = 10
 _MISSING_VALUE_CODES = (99.0, 99.9, 99.99, 999.0, 999.9, 999.99, 9999.0, 99999.0, 32767.0)
 
 
@@ -78,19 +80,28 @@ def estimate(
     return Tail(thresholds, *(np.where(valid, array, np.nan) for array in (scale, shape, rate)))
 
 
-def blend(candidates: Tail, weight: Floats) -> Tail:
-    """Move each fit to the weighted geometric mean of the rates, and average the parameters."""
+def blend(samples: Samples, candidates: Tail, weight: Floats) -> Tail:
+    """One tail for each row: its only weighted candidate, or the average of several.
+
+    The average starts where the storms have the weighted geometric mean of the candidates' rates,
+    and passes through their weighted mean levels at two periods. Averaging the parameters instead
+    would extend the high candidates' curves far below their thresholds, where they fit nothing.
+    """
 
     def mean(values: Floats) -> Floats:
-        return np.where(weight.any(axis=1), np.where(weight > 0, weight * values, 0).sum(1), np.nan)
+        return np.where(weight > 0, weight * values, 0).sum(axis=1)
 
-    # Measured from the heaviest candidate, a single one comes back to the last digit.
-    heaviest = candidates.at((np.arange(len(weight)), weight.argmax(axis=1)))
-    rate = heaviest.rate * np.exp(mean(np.log(candidates.rate / heaviest.rate[:, None])))
-    ratio = candidates.rate / rate[:, None]
-    threshold = candidates._replace(rate=ratio).extended_level(1.0)
-    scale = candidates.scale * ratio**candidates.shape
-    return Tail(mean(threshold), mean(scale), mean(candidates.shape), rate)
+    heaviest = candidates.at((np.arange(samples.rows), weight.argmax(axis=1)))
+    with np.errstate(all="ignore"):
+        wanted = np.round(np.exp(mean(np.log(candidates.rate))) * samples.years)
+        threshold = samples.keeping(np.minimum(wanted, samples.size - 1)[:, None])
+        count = samples.count_above(threshold)[:, 0]
+        periods = samples.years / np.minimum(_ANCHOR, count / 2), samples.years * _ANCHOR
+        levels = [mean(candidates.extended_level(period[:, None])) for period in periods]
+        average = tail_through(threshold[:, 0], count / samples.years, periods, levels)
+    several = ((weight > 0).sum(axis=1) > 1) & np.isfinite(average.scale)
+    pairs = zip(average, heaviest, strict=True)
+    return Tail(*(np.where(several, x, np.where(weight.any(axis=1), y, np.nan)) for x, y in pairs))
 
 
 def parent_of(offer: Offer, shape: Floats, penalty: float) -> Parent:
@@ -123,8 +134,7 @@ def fit_storms(
             declined & (samples.size >= method.min_peaks),
             ~offer.counts.any(axis=1),
             ~chosen.any(axis=1),
-            # A blend that rests on its least likely candidates alone is no answer.
-            (chosen * (candidates.shape <= -1)).sum(axis=1) > 0.5,
+            ~weight.any(axis=1) & (chosen * (candidates.shape <= -1)).any(axis=1),
             ~weight.any(axis=1),
         ],
         [
@@ -137,7 +147,7 @@ def fit_storms(
         ],
     )
     weight[status > 0] = 0
-    tail = blend(candidates, weight)
+    tail = blend(samples, candidates, weight)
     return Fit(tail, status, candidates, offer.counts, weight, diagnostics, parent)
 
 

@@ -36,6 +36,7 @@ def return_levels(result: xr.Dataset, return_periods: ArrayLike) -> xr.Dataset:
 
     The level is u + σ((λT)^ξ - 1)/ξ, or NaN with a warning flag where λT < 1. Intervals come from
     the stored band: exact at its periods, interpolated between them, and NaN beyond the last.
+    The levels of any cross-checks are left out.
     """
     require_kind(result, "levels", "analyze")
     periods = checked_periods(return_periods, result.attrs["period_convention"])

@@ -88,6 +88,8 @@ class Run:
         with quiet_zarr():
             stored = restore(xr.open_zarr(store, consolidated=False, decode_timedelta=False))
         del stored.attrs[_UNFINISHED]
+        # Zarr lists its arrays in no particular order, and a table's columns follow this one.
+        stored = stored[list(whole.variables)]
         check(stored)
         if output.suffix.lower() != ".zarr":
             stored = stored.compute(scheduler="threads")

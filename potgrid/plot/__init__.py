@@ -1,6 +1,43 @@
-"""Pictures drawn from results."""
+"""Pictures drawn from results. Each function takes matplotlib axes and returns them."""
 
+from potgrid.plot.counts import extremal_curve, joint_region, storm_counts
+from potgrid.plot.curves import load_curve, return_curve
+from potgrid.plot.fit import cdf_plot, pp_plot, qq_plot, storm_series
 from potgrid.plot.maps import result_map, result_maps
+from potgrid.plot.marginal import exceedance_curve, weibull_qq
 from potgrid.plot.rose import sector_rose
+from potgrid.plot.thresholds import (
+    hill_curve,
+    level_curves,
+    mcdm_criteria,
+    mcdm_sensitivity,
+    mean_residual_life,
+    parameter_stability,
+    selector_levels,
+    shape_curve,
+)
 
-__all__ = ["result_map", "result_maps", "sector_rose"]
+__all__ = [
+    "cdf_plot",
+    "exceedance_curve",
+    "extremal_curve",
+    "hill_curve",
+    "joint_region",
+    "level_curves",
+    "load_curve",
+    "mcdm_criteria",
+    "mcdm_sensitivity",
+    "mean_residual_life",
+    "parameter_stability",
+    "pp_plot",
+    "qq_plot",
+    "result_map",
+    "result_maps",
+    "return_curve",
+    "sector_rose",
+    "selector_levels",
+    "shape_curve",
+    "storm_counts",
+    "storm_series",
+    "weibull_qq",
+]

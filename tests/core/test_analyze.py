@@ -41,17 +41,22 @@ def test_levels_follow_from_a_scipy_fit(series):
 
 
 def test_blend_is_the_documented_average(series):
-    choice = pg.select_threshold(series).dropna("candidate")
+    choice = pg.select_threshold(series).dropna("candidate", subset=["candidate_discrepancy"])
     distance = choice.candidate_discrepancy
     weight = np.sqrt(choice.candidate_n_peaks) * np.exp(-(distance / distance.min() - 1) / 0.15)
     weight = (weight / weight.sum()).values
     rate = stats.gmean(choice.candidate_rate, weights=weight)
-    fits = [choice[f"candidate_{name}"].values for name in ("shape", "threshold", "scale")]
-    moved = fits[1] + fits[2] / fits[0] * ((choice.candidate_rate.values / rate) ** fits[0] - 1)
-    assert choice.rate == pytest.approx(rate)
-    assert choice.threshold == pytest.approx(weight @ moved)
-    assert choice.scale == pytest.approx(weight @ (fits[2] + fits[0] * (moved - fits[1])))
-    assert choice.shape == pytest.approx(weight @ fits[0])
+    years = 4383 / 365.2425
+    assert choice.n_peaks == round(rate * years)
+    assert choice.rate == pytest.approx(choice.n_peaks / years)
+
+    def level(prefix, period):
+        names = ("rate", "shape", "threshold", "scale")
+        rate, *parameters = (choice[prefix + name].values for name in names)
+        return stats.genpareto.isf(1 / (rate * period), *parameters)
+
+    for period in (years / 10, years * 10):
+        assert level("", period) == pytest.approx(weight @ level("candidate_", period))
     assert pg.analyze(series, resamples=0).threshold == choice.threshold
 
 
@@ -250,3 +255,6 @@ def test_the_real_grid(data):
     assert fit.largest_peak.max() == pytest.approx(10.57, abs=0.005)
     west = fit.return_level.sel(return_period=100).isel(longitude=slice(3))
     assert np.sqrt((west.diff("latitude", 2) ** 2).mean()) <= 0.25
+    # The stored tail must describe the storms above its own threshold.
+    assert fit.goodness_of_fit.max() < 4
+    assert abs(fit.rate * fit.observed_years - fit.n_peaks).max() < 1e-6

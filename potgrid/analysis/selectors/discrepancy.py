@@ -13,6 +13,7 @@ from potgrid.errors import PotgridError
 from potgrid.kernels.draws import arrival_times
 from potgrid.kernels.eqd import discrepancies
 from potgrid.kernels.jit import Floats
+from potgrid.kernels.likelihood import fit_rows
 from potgrid.kernels.samples import uniforms
 
 _RESAMPLES, _POINTS = 100, 500
@@ -35,9 +36,12 @@ def discrepancy(offer: Offer) -> Floats:
     # A longer table starts with the shorter, so rounding up changes nothing but the cache hits.
     length = max(2048, 1 << int(offer.counts.max(initial=0)).bit_length())
     arrivals = _arrivals(offer.seed, length)
-    return discrepancies(
-        offer.samples.values, offer.thresholds, offer.counts, arrivals, picks, points
-    )
+    values, thresholds, counts = offer.samples.values, offer.thresholds, offer.counts
+    if offer.draws is None:
+        # A candidate with no maximum of the likelihood scores well, and cannot be used.
+        regular = fit_rows(values, thresholds, counts)[1] > -1
+        counts = counts * (regular | ~regular.any(axis=1, keepdims=True))
+    return discrepancies(values, thresholds, counts, arrivals, picks, points)
 
 
 def _best(offer: Offer) -> dict[str, Floats]:
