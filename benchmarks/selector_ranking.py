@@ -2,27 +2,26 @@
 
     python benchmarks/selector_ranking.py [ranking] [mcdm] [speed] [coverage] [--samples N]
 
-Times are CPU time on one thread. The file is not called selectors.py, which would hide the standard
-library's module of that name from every script in this folder.
+Times are CPU time on one thread.
 """
 
+# As selectors.py, this file would hide a standard module from every script in the folder.
+
 import argparse
-import os
 import time
 from collections.abc import Iterator
-from pathlib import Path
 
 import cases
 import dask
 import numpy as np
 import pandas as pd
 import xarray as xr
+from common import portugal, print_table
 from scipy.stats import genpareto, norm
 
 import potgrid as pg
 from potgrid.analysis.selectors import SELECTORS
 
-DATA = Path(os.environ.get("POTGRID_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
 # Each case is taken as a record of this many storms a year, so that the default candidates start
 # from the whole sample, as the published ones do.
 STORMS_A_YEAR = 20
@@ -105,7 +104,7 @@ def mcdm(count: int) -> None:
 
 
 def speed(count: int) -> None:
-    peaks = pg.extract_peaks(pg.open_hindcast(DATA / "era5_portugal" / "*.nc").value).compute()
+    peaks = pg.extract_peaks(pg.open_hindcast(portugal()).value).compute()
     rows = {}
     for name in SELECTORS:
         timed(peaks.isel(latitude=0, longitude=0), selector=name, resamples=2)
@@ -140,8 +139,7 @@ def coverage(count: int) -> None:
 
 
 def show(table: pd.DataFrame, first: str) -> None:
-    lines = [[first, *table], ["---"] * (1 + table.shape[1]), *table.itertuples()]
-    print(*("| " + " | ".join(map(str, line)) + " |" for line in lines), "", sep="\n", flush=True)
+    print_table([first, *table], table.itertuples())
 
 
 if __name__ == "__main__":
