@@ -4,7 +4,6 @@ import xarray as xr
 from scipy import stats
 
 import potgrid as pg
-from potgrid.analysis.compare import compare_selectors
 from potgrid.analysis.flags import Status
 from potgrid.analysis.selectors import SELECTORS
 from potgrid.analysis.selectors.forward_stop import first_kept
@@ -163,7 +162,7 @@ def test_bad_options_are_named(peaks, selector, options):
 def test_comparison_is_analyze_with_each(storms, peaks, no_compute, tmp_path):
     selectors, options = ["mrl", "rate", 4.0, 99.0, np.median], {"rate": {"rate": 2}}
     with no_compute():
-        lazy = compare_selectors(
+        lazy = pg.compare_selectors(
             pg.peaks_from_events(storms.chunk(site=2), years=30),
             selectors=selectors,
             selector_options=options,
@@ -180,7 +179,7 @@ def test_comparison_is_analyze_with_each(storms, peaks, no_compute, tmp_path):
     np.testing.assert_allclose(found.return_level.sel(selector="mrl"), alone.return_level)
     assert (found.n_peaks.sel(selector=["rate", "function median"]).T == [60, 300]).all()
     assert (found.status.sel(selector="threshold 99") == Status.TOO_FEW_PEAKS).all()
-    eager = compare_selectors(peaks, selectors=[99.0, "rate"])
+    eager = pg.compare_selectors(peaks, selectors=[99.0, "rate"])
     assert eager.status.values[:, 0].tolist() == [Status.TOO_FEW_PEAKS, 0]
 
 
@@ -197,4 +196,4 @@ def test_comparison_is_analyze_with_each(storms, peaks, no_compute, tmp_path):
 )
 def test_bad_comparisons_are_refused(peaks, options):
     with pytest.raises(pg.PotgridError, match="selector"):
-        compare_selectors(peaks, **options)
+        pg.compare_selectors(peaks, **options)

@@ -3,7 +3,6 @@ import numpy as np
 import pytest
 
 import potgrid as pg
-from potgrid.analysis.compare import compare_selectors
 from potgrid.plot import thresholds
 
 
@@ -50,7 +49,7 @@ def test_mcdm_and_comparison(peaks):
     assert lines["Compromise set"].get_xdata().min() == choice.threshold
     drawn = thresholds.mcdm_sensitivity(choice).lines[0].get_ydata()
     np.testing.assert_array_equal(drawn, choice.sensitivity_threshold)
-    both = compare_selectors(peaks, selectors=["rate", 99.0])
+    both = pg.compare_selectors(peaks, selectors=["rate", 99.0])
     ax = thresholds.selector_levels(both, site="a", return_period=10)
     np.testing.assert_array_equal(ax.lines[0].get_xdata(), both.return_level[:, 1, 0])
     assert ax.get_yticklabels()[1].get_text() == "threshold 99 (no fit)"
