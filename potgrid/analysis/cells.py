@@ -4,6 +4,7 @@ import math
 import sys
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import partial
+from itertools import accumulate
 from numbers import Real
 from typing import Any, TypeVar
 
@@ -69,15 +70,21 @@ def in_blocks(
         BLOCK_BYTES * cells // max(1, data.nbytes),
         math.ceil(cells / task_count(cells * seconds_per_cell)),
     )
-    data = data.unify_chunks()
-    existing = {dim: data.chunksizes.get(dim, (size,)) for dim, size in sizes.items()}
+    arrays = [data] if isinstance(data, xr.DataArray) else list(data.data_vars.values())
+    existing = {dim: _finest(arrays, dim, size) for dim, size in sizes.items()}
     lengths = tile({dim: max(chunks) for dim, chunks in existing.items()}, per_block)
     split = {dim: _split(existing[dim], length) for dim, length in lengths.items()}
     whole = {dim: -1 for dim in data.dims if dim not in sizes}
-    if data.chunksizes:
+    if is_lazy(data):
         # Splitting first keeps the joined blocks small.
         data = data.chunk(split)
     return data.chunk(whole | split)
+
+
+def _finest(arrays: Sequence[xr.DataArray], dim: Hashable, size: int) -> list[int]:
+    """Chunks that are cut wherever any of the arrays is."""
+    cuts = {cut for a in arrays for cut in accumulate(a.variable.chunksizes.get(dim, ()))}
+    return np.diff([0, *sorted(cuts | {size})]).tolist()
 
 
 def _split(chunks: Sequence[int], length: int) -> tuple[int, ...]:

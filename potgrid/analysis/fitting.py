@@ -99,7 +99,15 @@ def blend(samples: Samples, candidates: Tail, weight: Floats) -> Tail:
         periods = samples.years / np.minimum(_ANCHOR, count / 2), samples.years * _ANCHOR
         levels = [mean(candidates.extended_level(period[:, None])) for period in periods]
         average = tail_through(threshold[:, 0], count / samples.years, periods, levels)
-    several = ((weight > 0).sum(axis=1) > 1) & np.isfinite(average.scale)
+        # A shape that all the candidates share, as exponential ones do, is kept.
+        shared = ((weight == 0) | (candidates.shape == heaviest.shape[:, None])).all(axis=1)
+        unit = Tail(np.zeros(1), np.ones(1), heaviest.shape, average.rate)
+        scale = (levels[1] - average.threshold) / unit.extended_level(periods[1])
+        average = average._replace(
+            scale=np.where(shared, scale, average.scale),
+            shape=np.where(shared, heaviest.shape, average.shape),
+        )
+    several = ((weight > 0).sum(axis=1) > 1) & (average.scale > 0)
     pairs = zip(average, heaviest, strict=True)
     return Tail(*(np.where(several, x, np.where(weight.any(axis=1), y, np.nan)) for x, y in pairs))
 

@@ -162,7 +162,10 @@ def _keep_curves_in_view(ax: Axes) -> None:
     values = np.concatenate([np.asarray(line.get_ydata(), float) for line in named])
     low, high = np.nanmin(values), np.nanmax(values)
     bottom, top = ax.get_ylim()
-    ax.set_ylim(max(bottom, 2 * low - high), min(top, 2 * high - low))
+    floor, ceiling = 2 * low - high, 2 * high - low
+    # Nor should its margin carry a height's axis below zero.
+    floor, ceiling = max(floor, 0) if low > 0 else floor, min(ceiling, 0) if high < 0 else ceiling
+    ax.set_ylim(max(bottom, floor), min(top, ceiling))
 
 
 def load_curve(result: xr.Dataset, *, ax: Axes | None = None, **where: Any) -> Axes:

@@ -123,9 +123,12 @@ def _prepare(
     part = selection.select(result, where)
     if by is not None:
         checks.one_of("by", by, [str(dim) for dim in part.dims])
-    if "return_period" in part.dims and by != "return_period":
-        part = part.isel(return_period=int(part.return_period.values.argmax()))
-    values = _variable(part, quantity, selection.prefix_for([*where, by]))
+    prefix = selection.prefix_for([*where, by])
+    values = _variable(part, quantity, prefix)
+    if "return_period" not in _variable(result, quantity, prefix).coords:
+        values = values.drop_vars("return_period", errors="ignore")
+    elif "return_period" in values.dims and by != "return_period":
+        values = values.isel(return_period=int(values.return_period.values.argmax()))
     layout = find_layout(values)
     if layout is None:
         raise PotgridError(
@@ -295,7 +298,7 @@ def _title(
     if _stem(quantity) != "return_level":
         parts.insert(0, _name(values, quantity).lower())
     lines = [selection.sentence(line) for line in (what, ", ".join(parts)) if line]
-    letters = max(16, int(_LETTERS_AN_INCH * inches))
+    letters = max(30, int(_LETTERS_AN_INCH * inches))
     return plain("\n".join(textwrap.fill(line, letters) for line in lines))
 
 

@@ -60,6 +60,13 @@ def test_blend_is_the_documented_average(series):
     assert pg.analyze(series, resamples=0).threshold == choice.threshold
 
 
+def test_a_blend_of_exponentials_is_exponential(series):
+    fit = pg.analyze(series, estimator="exponential", resamples=0, return_periods=[120.00329])
+    assert (fit.shape == 0, (fit.candidate_weight > 0).sum() > 1) == (True, True)
+    each = fit.candidate_threshold + fit.candidate_scale * np.log(fit.candidate_rate * 120.00329)
+    assert fit.return_level.item() == pytest.approx(float((fit.candidate_weight * each).sum()))
+
+
 def test_eqd_finds_a_known_threshold():
     random = np.random.default_rng(0)
     tail = stats.genpareto.rvs(0.1, 1, 0.5, (20, 1000), random_state=random)

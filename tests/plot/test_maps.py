@@ -210,3 +210,9 @@ def test_cartopy_axes_are_accepted():
     x, y = crs.Mercator().transform_point(-7, 42, crs.PlateCarree())
     assert ax.get_xlim()[0] < x < ax.get_xlim()[1] < 0
     np.testing.assert_allclose(colour_at(ax, x, y), colormaps["viridis"](0.9)[:3], atol=0.02)
+
+
+def test_only_quantities_with_a_period_are_titled_with_one():
+    assert result_map(regular(), "interval_width").get_title("left").startswith("100-year")
+    for where in ({}, {"return_period": 10}):
+        assert "year" not in result_map(regular(), "shape", **where).get_title("left")
