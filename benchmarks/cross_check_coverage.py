@@ -11,11 +11,11 @@ import xarray as xr
 from matplotlib.path import Path
 from scipy import signal, stats
 
-from potgrid.analysis.annual import fit_annual_maxima
-from potgrid.analysis.counts import fit_storm_counts
+from potgrid.analysis.crosschecks.annual import fit_annual_maxima
+from potgrid.analysis.crosschecks.counts import fit_storm_counts
+from potgrid.analysis.crosschecks.extremal import extremal_index
 from potgrid.analysis.events import peaks_from_events
-from potgrid.analysis.extremal import extremal_index
-from potgrid.analysis.loads import analyze_loads
+from potgrid.analysis.loads.fit import analyze_loads
 
 YEARS = 32
 PERIODS = np.array([10.0, 100.0])

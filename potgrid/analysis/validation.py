@@ -12,9 +12,14 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from potgrid.analysis import checks
-from potgrid.analysis.annual import AnnualMethod, annual_tails
-from potgrid.analysis.annual_years import MIN_COVERAGE, YearRule, split_years, year_count
 from potgrid.analysis.cells import is_lazy, on_cells
+from potgrid.analysis.crosschecks.annual import AnnualMethod, annual_tails
+from potgrid.analysis.crosschecks.annual_years import (
+    MIN_COVERAGE,
+    YearRule,
+    split_years,
+    year_count,
+)
 from potgrid.analysis.fitting import fit_storms
 from potgrid.analysis.gpd import Tail, recurrence_intervals
 from potgrid.analysis.levels import checked_periods

@@ -37,7 +37,7 @@ class CrossChecks:
 
     def variables(self, peaks: "xr.Dataset", result: "xr.Dataset") -> "xr.Dataset":
         """The variables asked for, with their settings as attributes; lazy if the inputs are."""
-        from potgrid.analysis.crosschecks import cross_checks
+        from potgrid.analysis.crosschecks.merge import cross_checks
 
         options = given_flags(self)
         if options and options.keys() <= {"min_coverage", "year_start"}:
@@ -53,7 +53,7 @@ class CrossChecks:
 
 def print_checks(result: "xr.Dataset") -> None:
     """Sum up whichever cross-checks the result holds."""
-    from potgrid.analysis.crosschecks import PREFIXES
+    from potgrid.analysis.crosschecks.merge import PREFIXES
 
     for prefix, words in PREFIXES.items():
         names = {name: str(name)[len(prefix) :] for name in result if str(name).startswith(prefix)}

@@ -96,9 +96,10 @@ def loads(
     reading: Reading,
 ) -> None:
     """Extreme loads against cycles from a load signal, and a longer history for fatigue."""
-    from potgrid.analysis import loads_turning
-    from potgrid.analysis.loads import analyze_loads
-    from potgrid.analysis.loads_history import extrapolate_loads
+    from potgrid.analysis.loads.fit import analyze_loads
+    from potgrid.analysis.loads.history import extrapolate_loads
+    from potgrid.analysis.loads.turning import as_signal
+    from potgrid.analysis.loads.turning import turning_points as find_turning_points
     from potgrid.io.output import save
 
     options = tails.keywords()
@@ -124,9 +125,9 @@ def loads(
         longer = longer.dropna("reversal", how="all", subset=["value"])
         files[history] = longer[["value"]] if history.suffix.lower() == ".csv" else longer
     if turning_points is not None:
-        dim = loads_turning.as_signal(signal, None)[1]
+        dim = as_signal(signal, None)[1]
         numbered = signal if dim in signal.coords else signal.assign_coords({dim: signal[dim]})
-        points = loads_turning.turning_points(numbered, min_range=result.attrs["min_range"])
+        points = find_turning_points(numbered, min_range=result.attrs["min_range"])
         files[turning_points] = points.drop_vars("cycles").dropna(dim, how="all", subset=["value"])
     for path, dataset in files.items():
         save(dataset.assign_attrs(command=command_line.get()), path, overwrite=overwrite)

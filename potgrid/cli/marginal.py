@@ -88,7 +88,7 @@ class Questions:
 
     def answered(self, fit: "xr.Dataset", *, as_columns: bool) -> "xr.Dataset":
         """The fit with the answers beside it. A table gets a column for each answer."""
-        from potgrid.analysis.marginal_query import make_room, marginal_exceedance, marginal_levels
+        from potgrid.analysis.marginal.query import make_room, marginal_exceedance, marginal_levels
 
         answers = {}
         if self.heights is not None:
@@ -114,7 +114,7 @@ def marginal(
     execution: Execution,
 ) -> None:
     """The wave climate: a Weibull distribution for all sea states, and how often each occurs."""
-    from potgrid.analysis.marginal import fit_marginal
+    from potgrid.analysis.marginal.fit import fit_marginal
     from potgrid.io.output import stored_kind
 
     options = climate.keywords()

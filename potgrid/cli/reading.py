@@ -90,7 +90,7 @@ class Reading:
     def open(self, inputs: Sequence[str | Path]) -> "xr.Dataset":
         """Open the inputs, and print what was recognised."""
         from potgrid.io.hindcast import open_hindcast
-        from potgrid.io.notes import WARNING_MARK
+        from potgrid.io.reading.notes import WARNING_MARK
 
         given = {name: v for name, v in dataclasses.asdict(self).items() if v is not None}
         sea = open_hindcast(inputs, **given)

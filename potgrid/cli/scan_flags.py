@@ -82,9 +82,9 @@ class Scanning:
         from inspect import signature
 
         from potgrid.analysis.analyze import analyze
-        from potgrid.analysis.compare import compare_selectors
-        from potgrid.analysis.scan import scan_thresholds
-        from potgrid.analysis.select import select_threshold
+        from potgrid.analysis.thresholds.compare import compare_selectors
+        from potgrid.analysis.thresholds.scan import scan_thresholds
+        from potgrid.analysis.thresholds.select import select_threshold
 
         options = self._keywords()
         function: Any = scan_thresholds if self.selector is None else select_threshold

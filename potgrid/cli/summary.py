@@ -22,7 +22,7 @@ def tally(flag: "xr.DataArray") -> dict[str, int]:
 
 def _wording(result: "xr.Dataset") -> dict[str, str]:
     from potgrid.analysis.flags import PLAIN_WORDS
-    from potgrid.analysis.marginal_flags import MARGINAL_WORDS
+    from potgrid.analysis.marginal.flags import MARGINAL_WORDS
 
     return MARGINAL_WORDS if result.attrs.get("potgrid_kind") == "marginal" else PLAIN_WORDS
 

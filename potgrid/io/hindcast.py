@@ -7,14 +7,14 @@ import xarray as xr
 
 from potgrid.analysis.directions import check_options
 from potgrid.errors import PotgridError
-from potgrid.io import choosing, subsets
-from potgrid.io.assembly import Assembly, Request
-from potgrid.io.bearings import read_direction
-from potgrid.io.notes import Notes, counted
+from potgrid.io.reading import choosing, subsets
+from potgrid.io.reading.assembly import Assembly, Request
+from potgrid.io.reading.bearings import read_direction
+from potgrid.io.reading.notes import Notes, counted
+from potgrid.io.reading.stores import Store, open_netcdf, open_zarr
 from potgrid.io.sources import Source, expand_sources, file_format
-from potgrid.io.stores import Store, open_netcdf, open_zarr
-from potgrid.io.tables import open_tables
-from potgrid.io.textfile import TextOptions
+from potgrid.io.text.tables import open_tables
+from potgrid.io.text.textfile import TextOptions
 
 __all__ = ["expand_sources", "open_hindcast"]
 

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from potgrid.analysis.crosschecks import PREFIXES
+from potgrid.analysis.crosschecks.merge import PREFIXES
 from potgrid.analysis.gpd import recurrence_intervals, stated_periods
 from potgrid.analysis.levels import return_levels
 from potgrid.analysis.peaks import SIGNS

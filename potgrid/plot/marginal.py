@@ -8,9 +8,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from potgrid.analysis.marginal_flags import MARGINAL_WORDS, MarginalCaution, MarginalStatus
-from potgrid.analysis.marginal_layout import conditions_of, own_variables
-from potgrid.analysis.marginal_query import marginal_levels
+from potgrid.analysis.marginal.flags import MARGINAL_WORDS, MarginalCaution, MarginalStatus
+from potgrid.analysis.marginal.layout import conditions_of, own_variables
+from potgrid.analysis.marginal.query import marginal_levels
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats
 from potgrid.plot import selection

@@ -35,7 +35,7 @@ def files(sea, tmp_path):
 def through_disk(monkeypatch):
     """Treat these small files as too large for memory."""
     from potgrid.analysis import sweep
-    from potgrid.io import chunking
+    from potgrid.io.reading import chunking
 
     monkeypatch.setattr(runs, "HELD_IN_MEMORY", 0)
     monkeypatch.setattr(staging, "BLOCK_BYTES", 60_000)

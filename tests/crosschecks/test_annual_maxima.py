@@ -5,7 +5,7 @@ import xarray as xr
 from scipy import optimize, stats
 
 import potgrid as pg
-from potgrid.analysis.annual import fit_annual_maxima
+from potgrid.analysis.crosschecks.annual import fit_annual_maxima
 from potgrid.analysis.flags import Status, flag_words
 from potgrid.kernels.gev import fit_gev
 

@@ -8,10 +8,10 @@ import xarray as xr
 from scipy import stats
 
 import potgrid as pg
-from potgrid.analysis.annual import fit_annual_maxima
-from potgrid.analysis.counts import fit_storm_counts
-from potgrid.analysis.diagnostics import fit_diagnostics
-from potgrid.analysis.extremal import extremal_index
+from potgrid.analysis.crosschecks.annual import fit_annual_maxima
+from potgrid.analysis.crosschecks.counts import fit_storm_counts
+from potgrid.analysis.crosschecks.diagnostics import fit_diagnostics
+from potgrid.analysis.crosschecks.extremal import extremal_index
 from potgrid.analysis.layout import opposite
 from potgrid.cli.checks import CrossChecks, print_checks
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import potgrid as pg
-from potgrid.analysis.extremal import extremal_index
+from potgrid.analysis.crosschecks.extremal import extremal_index
 from potgrid.analysis.flags import Status
 
 

@@ -6,7 +6,7 @@ from matplotlib.path import Path
 from scipy import optimize, stats
 
 import potgrid as pg
-from potgrid.analysis.counts import fit_storm_counts
+from potgrid.analysis.crosschecks.counts import fit_storm_counts
 from potgrid.analysis.flags import Status, flag_words
 from potgrid.kernels import counts as models
 

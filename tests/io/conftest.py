@@ -1,6 +1,6 @@
 import pytest
 
-from potgrid.io import auditing
+from potgrid.io.reading import auditing
 
 
 @pytest.fixture

@@ -12,8 +12,8 @@ from hindcast_files import grid
 
 import potgrid as pg
 from potgrid.analysis.cells import BLOCK_BYTES
-from potgrid.io.blocks import ROW
-from potgrid.io.chunking import chunk_lengths, row_edges
+from potgrid.io.reading.blocks import ROW
+from potgrid.io.reading.chunking import chunk_lengths, row_edges
 
 pytestmark = pytest.mark.filterwarnings("ignore:Consolidated metadata")
 

@@ -6,13 +6,13 @@ import xarray as xr
 from scipy import signal, stats
 
 import potgrid as pg
-from potgrid.analysis.diagnostics import fit_diagnostics
+from potgrid.analysis.crosschecks.diagnostics import fit_diagnostics
 from potgrid.analysis.estimators import ESTIMATORS
 from potgrid.analysis.flags import Status
 from potgrid.analysis.layout import opposite
-from potgrid.analysis.loads import analyze_loads
-from potgrid.analysis.loads_history import extrapolate_loads
-from potgrid.analysis.loads_turning import turning_points
+from potgrid.analysis.loads.fit import analyze_loads
+from potgrid.analysis.loads.history import extrapolate_loads
+from potgrid.analysis.loads.turning import turning_points
 from potgrid.analysis.selectors import SELECTORS
 from potgrid.plot.curves import load_curve
 

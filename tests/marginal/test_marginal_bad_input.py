@@ -5,7 +5,7 @@ from marginal.seas import directions, grid, sea
 
 import potgrid as pg
 from potgrid.analysis.flags import flag_words
-from potgrid.analysis.marginal_flags import MARGINAL_WORDS, MarginalCaution, MarginalStatus
+from potgrid.analysis.marginal.flags import MARGINAL_WORDS, MarginalCaution, MarginalStatus
 
 SEA = sea(years=4)
 MONTH = SEA.time.dt.month

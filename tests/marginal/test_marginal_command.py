@@ -5,7 +5,7 @@ import xarray as xr
 from marginal.seas import directions, grid, sea
 
 import potgrid as pg
-from potgrid.analysis.marginal_query import marginal_exceedance, marginal_levels
+from potgrid.analysis.marginal.query import marginal_exceedance, marginal_levels
 
 GRID = grid(years=3)
 

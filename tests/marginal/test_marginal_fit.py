@@ -6,8 +6,8 @@ from marginal.seas import directions, grid, sea
 from scipy import optimize, stats
 
 import potgrid as pg
-from potgrid.analysis import marginal_grid
-from potgrid.analysis.marginal_query import marginal_exceedance, marginal_levels
+from potgrid.analysis.marginal import grid as fit_grid
+from potgrid.analysis.marginal.query import marginal_exceedance, marginal_levels
 
 
 def scipy_fit(data):
@@ -186,8 +186,8 @@ def test_a_grid_is_lazy_and_each_cell_stands_alone(no_compute, monkeypatch):
         lazy = pg.fit_marginal(chunked, direction=turned.chunk(time=700), **options)
         marginal_exceedance(lazy, [1.0], within="1d")
     assert all(variable.chunks is not None for variable in lazy.values())
-    calls, original = [], marginal_grid.fit_cell
-    monkeypatch.setattr(marginal_grid, "fit_cell", lambda *a: calls.append(1) or original(*a))
+    calls, original = [], fit_grid.fit_cell
+    monkeypatch.setattr(fit_grid, "fit_cell", lambda *a: calls.append(1) or original(*a))
     computed = lazy.compute()
     assert len(calls) == 4
     xr.testing.assert_identical(computed.transpose(..., "y", "x"), eager)

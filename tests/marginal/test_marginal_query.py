@@ -7,7 +7,7 @@ from marginal.seas import directions, grid, sea
 from scipy import stats
 
 import potgrid as pg
-from potgrid.analysis.marginal_query import marginal_exceedance, marginal_levels
+from potgrid.analysis.marginal.query import marginal_exceedance, marginal_levels
 from potgrid.plot.marginal import exceedance_curve, weibull_qq
 
 YEAR = 365.2425 * 24

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from potgrid.analysis.marginal_record import merge_thin
+from potgrid.analysis.marginal.record import merge_thin
 from potgrid.kernels import weibull, weibull_resample
 
 EDGES = np.linspace(0, 12, 61)

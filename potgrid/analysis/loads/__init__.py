@@ -1,0 +1,1 @@
+"""Extreme loads and longer histories from a load signal."""

@@ -1,0 +1,1 @@
+"""The wave climate: a censored Weibull distribution for all sea states."""

@@ -1,0 +1,1 @@
+"""Scanning thresholds, choosing one, and comparing the ways to choose."""
