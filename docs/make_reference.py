@@ -26,8 +26,9 @@ def _cell(text: str) -> str:
 
 
 def _flag_row(option: Any) -> str:
-    value = "" if option.is_flag else f" {option.metavar or option.type.name.upper()}"
-    return f"| `{_cell(', '.join(option.opts) + value)}` | {_cell(option.help or '')} |"
+    value = "" if option.is_flag else f" {option.metavar or 'VALUE'}"
+    default = f" By default: {option.show_default}." if isinstance(option.show_default, str) else ""
+    return f"| `{_cell(', '.join(option.opts) + value)}` | {_cell((option.help or '') + default)} |"
 
 
 def _commands() -> Iterator[str]:

@@ -48,7 +48,7 @@ class Bins:
         with np.errstate(divide="ignore"):
             if self.rounded:
                 heights, tie = np.unique(heights, return_inverse=True)
-                counts = np.bincount(tie, counts)
+                counts = np.bincount(tie, counts).astype(float)
                 lower = np.log(np.maximum(heights - 0.5, 0))
                 upper = np.log(heights + 0.5)
             else:
@@ -90,7 +90,8 @@ def make_bins(values: Floats, distinct: Floats, ties: Integers, threshold: float
 def _round_even(position: Floats) -> Floats:
     """Finer values halfway between two rungs go to the even one, or they would all go one way."""
     halfway = np.floor(position) + 0.5
-    return np.round(np.where(np.abs(position - halfway) < _TOLERANCE / np.e, halfway, position))
+    snapped: Floats = np.where(np.abs(position - halfway) < _TOLERANCE / np.e, halfway, position)
+    return snapped.round()
 
 
 def rounding(distinct: Floats, ties: Integers) -> tuple[float, float]:

@@ -221,11 +221,11 @@ def _shortage(sample: Sample) -> Status:
 def _sample(cell: _Cell, months: Mask, inside: Mask, chosen: Mask) -> tuple[Sample, Integers]:
     """The binned sample, and the row of the record that each of its rows is."""
     plan, row, bins = cell.plan, cell.record.row, cell.bins.edges.size - 1
-    exposure = np.bincount(row[inside], cell.span[inside])
+    exposure = np.bincount(row[inside], cell.span[inside]).astype(float)
     rows = np.flatnonzero(exposure)
     index = cell.bins.index[chosen]
-    table = np.bincount(row[chosen] * bins + index, cell.span[chosen], exposure.size * bins)
-    table = table.reshape(-1, bins)[rows]
+    flat = np.bincount(row[chosen] * bins + index, cell.span[chosen], exposure.size * bins)
+    table = flat.reshape(-1, bins)[rows].astype(float)
     block = merge_thin(exposure[rows])
     group = plan.balance.group_of_month if plan.balance else np.zeros(12, np.int64)
     reach = np.zeros(block[-1] + 1, np.int64)
@@ -235,7 +235,7 @@ def _sample(cell: _Cell, months: Mask, inside: Mask, chosen: Mask) -> tuple[Samp
         table=table,
         exposure=exposure[rows],
         season=group[rows % 12],
-        target=np.bincount(group, plan.month_shares * months),
+        target=np.bincount(group, plan.month_shares * months).astype(float),
         block=block,
         values_above=np.cumsum(np.bincount(index, minlength=bins + 1)[::-1])[::-1],
         blocks_above=(reach[:, None] > np.arange(bins + 1)).sum(0),
