@@ -92,8 +92,6 @@ def analyze(
         year, for which the default periods are 2, 10 and 100.
     min_peaks, min_years
         A cell with fewer storms above the threshold, or a shorter record, gets a status.
-    drop_spikes
-        Leave out peaks that are over twice the readings beside them, instead of flagging them.
     direction, sectors
         Also fit by sector: a count, with the first centred on north, or edges in degrees.
     by
@@ -107,7 +105,7 @@ def analyze(
         How many storms' worth of weight a thin condition gives the overall shape; 0 for none.
     cap_levels
         Lower a condition's level to the overall one where it is above it.
-    decluster, separation, tail, missing, label, direction_convention, direction_units
+    decluster, separation, tail, missing, drop_spikes, label, direction_convention, direction_units
         As for `extract_peaks`.
 
     Returns
@@ -133,6 +131,7 @@ def analyze(
         separation=separation,
         tail=tail,
         missing=missing,
+        drop_spikes=drop_spikes,
         label=label,
         direction_convention=direction_convention,
         direction_units=direction_units,
@@ -157,7 +156,6 @@ def analyze(
         recurrence_intervals(band_periods, period_convention),
         checks.one_of("time_base", time_base, ["calendar", "condition"]),
         checks.positive("shape_penalty", shape_penalty, or_zero=True),
-        bool(drop_spikes),
     )
     groups = _groups(peaks, sectors, bins, by, time_base)
     check_record(peaks, method.min_years)
@@ -170,6 +168,7 @@ def analyze(
         "bins": bins,
         "by": None if by is None else calendar_groups(by).describe() if by != "season" else by,
         "cap_levels": bool(cap_levels),
+        "condition_counts": {d: n for group in groups for d, n in group.sizes.items()} or None,
     }
     for name in (
         "interval",
@@ -177,7 +176,6 @@ def analyze(
         "confidence",
         "time_base",
         "shape_penalty",
-        "drop_spikes",
     ):
         settings[name] = getattr(plan, name)
     result = result.assign_coords(band_period=period_coordinate(band_periods, "band_period"))

@@ -38,7 +38,7 @@ def replicate(
     sample = storms.samples.take([row])
     values = sample.row(0)
     if method.is_fixed:
-        values = values[values > sample.given]
+        values = values[values > method.thresholds(sample)[0]]
     block, exposure = np.arange(values.size), np.empty(0)
     if storms.observed.shape[1]:
         year, years = storms.years_from_calm(row)
@@ -71,12 +71,15 @@ def _reselect(sample: Samples, resamples: Samples, method: Method, draws: Intege
     Where it gives none that the sample itself could use, the sample's highest candidate stands in.
     Dropping those resamples would narrow the interval.
     """
+    highest = np.nanmax(make_offer(sample, method).thresholds)
+    if method.is_fixed:
+        return np.full(draws.size, highest)
     offer = make_offer(resamples, method, draws)
     cumulative = np.cumsum(method.selector.choose(offer)["weight"], axis=1)
     lot = uniforms(key_for(method.seed, Stream.CANDIDATE), draws, 1) * cumulative[:, -1:]
     chosen = offer.thresholds[np.arange(draws.size), np.argmax(cumulative > lot, axis=1)]
     usable = (cumulative[:, -1] > 0) & (sample.count_above(chosen[None])[0] >= method.min_peaks)
-    return np.where(usable, chosen, np.nanmax(make_offer(sample, method).thresholds))
+    return np.where(usable, chosen, highest)
 
 
 def _even(draws: Integers, step: float) -> Floats:

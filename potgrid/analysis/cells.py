@@ -151,6 +151,7 @@ def _on_rows(
 def on_cells(name: str, given: Any, like: xr.DataArray) -> xr.DataArray:
     """A number or DataArray spread over `like`, which it must match where they overlap."""
     if not isinstance(given, xr.DataArray):
+        given = given.item() if isinstance(given, np.ndarray) and given.ndim == 0 else given
         if not isinstance(given, Real) or not math.isfinite(given):
             raise PotgridError(f"{name}={given!r} must be a finite number or a DataArray.")
         given = xr.DataArray(float(given))

@@ -7,7 +7,7 @@ from potgrid.kernels.jit import Floats
 
 
 def total_rate(tails: Tail, levels: Floats) -> Floats:
-    """Σ λ_k·S_k(h_k) over the fitted conditions.
+    """Σ λ_k·S_k(h_k) over the conditions that have a tail.
 
     NaN if there are none, or if one's level is NaN or below its threshold, where S is unknown.
     """

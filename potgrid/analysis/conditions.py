@@ -9,6 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from potgrid.analysis import checks
+from potgrid.analysis.samples import ROUNDING
 from potgrid.analysis.timeaxis import month_days
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats, Integers
@@ -42,6 +43,8 @@ class Classes:
             with np.errstate(invalid="ignore"):
                 position = position - 360.0 * np.floor(position / 360.0)
             edges = edges - edges[0]
+        else:
+            edges = edges - np.minimum(ROUNDING * np.abs(edges), 1e-4 * np.diff(edges).min())
         found = np.zeros(position.shape, np.int8)
         for edge in edges[1:]:
             found += position >= edge

@@ -15,7 +15,6 @@ from potgrid.analysis.layout import finished, opposite
 from potgrid.analysis.levels import checked_periods
 from potgrid.analysis.metadata import described, period_coordinate
 from potgrid.analysis.peaks import SIGNS
-from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats
 
 Arrays = dict[str, NDArray[Any]]
@@ -142,14 +141,6 @@ def implausible(expected_above: Any) -> bool:
 def spiked(isolated: NDArray[np.bool_]) -> bool:
     """Whether some peaks are lone readings, but too few for that to be the variable's nature."""
     return bool(0 < isolated.mean() <= _SPIKY_BY_NATURE)
-
-
-def check_free(data: xr.DataArray, *names: str) -> None:
-    for name in names:
-        if name in data.dims or name in data.coords:
-            raise PotgridError(
-                f"results use the name {name!r}; rename that coordinate of the data."
-            )
 
 
 def stack_rows(

@@ -15,7 +15,15 @@ from potgrid.analysis.combine import equal_risk_levels, total_rate
 from potgrid.analysis.flags import flag_words
 from potgrid.analysis.gpd import recurrence_intervals, stated_periods
 from potgrid.analysis.layout import condition_dims, finished, prefixes
-from potgrid.analysis.levels import Arrays, Stored, checked_periods, map_stored, sign_and_units
+from potgrid.analysis.levels import (
+    Arrays,
+    Stored,
+    checked_periods,
+    cut_dims,
+    map_stored,
+    return_levels,
+    sign_and_units,
+)
 from potgrid.analysis.metadata import require_kind
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats
@@ -35,7 +43,8 @@ def combined_return_period(
     levels
         One for each condition: a list, a mapping from its label, or a DataArray; or one for all.
         The period is NaN where a fitted condition's level is missing or below its threshold.
-        Conditions with no fit add no risk, so check their `n_large`.
+        One with no fit but some large storms takes its share of the overall tail, and adds no risk
+        if it is given no level.
     condition
         "sector", "season", "month", "bin", or a crossed pair such as "sector_season". By default,
         the first of these that the result has.
@@ -56,8 +65,8 @@ def design_levels(
 ) -> xr.DataArray:
     """Levels by condition that are together exceeded once in `return_period` calendar years.
 
-    Every fitted condition gets the same share of the risk, so each of eight sectors is at its
-    800-year level for a 100-year target.
+    Every condition with a fit, or with large storms, gets the same share of the risk. So each of
+    eight sectors is at its 800-year level for a 100-year target.
 
     Parameters
     ----------
@@ -99,6 +108,8 @@ def level_table(result: xr.Dataset, *, condition: str | None = None) -> pd.DataF
             f"result.sel or result.isel along {', '.join(map(str, result.status.dims))}."
         )
     result = result.squeeze(result.status.dims).compute()
+    if "return_period" not in result.dims:
+        result = return_levels(result, result.return_period.values)
     conditional = condition is not None or len(prefixes(result)) > 1
     prefix = _prefix(result, condition) if conditional else ""
     dims = condition_dims(prefix)
@@ -136,9 +147,8 @@ def _prefix(result: xr.Dataset, condition: str | None) -> str:
     if condition is None:
         condition = next(name for name in ("sector", "season", "month", "bin") if name in present)
     prefix = checks.one_of("condition", condition, sorted(present)) + "_"
-    for dim in condition_dims(prefix):
-        if dim not in result.dims:
-            raise PotgridError(f"the result was cut down to one {dim}; pass it with them all.")
+    for dim in cut_dims(result, prefix):
+        raise PotgridError(f"the result was cut along {dim}; pass it with every {dim}.")
     return prefix
 
 
@@ -150,14 +160,21 @@ def _by_condition(name: str, levels: Levels, result: xr.Dataset, prefix: str) ->
     )
     if isinstance(levels, xr.DataArray):
         like = result[f"{prefix}rate"]
+        for dim in set(dims) & levels.coords.keys():
+            # Labelled levels are for those conditions alone.
+            levels = levels if dim in levels.dims else levels.expand_dims(dim)
+            if not levels[dim].isin(result[dim].values).all():
+                raise PotgridError(f"{name} has a {dim} that the result lacks.")
+            levels = levels.reindex({dim: result[dim].values})
         others = {dim: levels[dim] for dim in levels.dims if dim not in like.dims}
         return on_cells(name, levels, like.drop_vars(others, errors="ignore").expand_dims(others))
     try:
-        if not isinstance(levels, Mapping):
+        if not isinstance(levels, Mapping | pd.Series):
             return grid.copy(data=np.broadcast_to(np.asarray(levels, float), grid.shape))
         for label, level in levels.items():
             labels = label if isinstance(label, tuple) else (label,)
-            grid.loc[dict(zip(dims, labels, strict=False))] = level
+            where = dict(zip(dims, labels, strict=False))
+            grid.loc[{d: x % 360 if d == "sector" else x for d, x in where.items()}] = level
     except (KeyError, TypeError, ValueError):
         known = " by ".join(f"{dim} {result[dim].values.tolist()}" for dim in dims)
         raise PotgridError(f"{name}={levels!r} must give levels for {known}.") from None
@@ -174,8 +191,10 @@ def _with_coords(array: xr.DataArray, *sources: xr.Dataset | xr.DataArray) -> xr
 
 
 def _combined(stored: Stored) -> Arrays:
+    levels = stored.sign * stored["levels"]
+    levels = np.where(np.isnan(levels) & (stored["status"] != 0), np.inf, levels)
     with np.errstate(divide="ignore"):
-        interval = 1 / total_rate(stored.calendar_tail, stored.sign * stored["levels"])
+        interval = 1 / total_rate(stored.calendar_tail, levels)
     return {"combined_period": stated_periods(interval, stored.attrs["period_convention"])}
 
 

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from potgrid.analysis import checks
 from potgrid.analysis.cells import on_cells
 from potgrid.analysis.metadata import cell_coords, described, global_attrs, require_kind
-from potgrid.analysis.peaks import SIGNS, provenance, read_companions
-from potgrid.analysis.timeaxis import holds_dates
+from potgrid.analysis.peaks import SIGNS, check_uncut, provenance, read_companions
+from potgrid.analysis.timeaxis import holds_dates, naive
 from potgrid.errors import PotgridError
 
 
@@ -44,7 +44,12 @@ def peaks_from_events(
     events, dim = _as_events(values, dim)
     dates = events[dim] if dim in events.coords and holds_dates(events[dim]) else None
 
+    if dates is not None and dates.isnull().any():
+        raise PotgridError("some events have no date; drop them, or drop the dates.")
+
     def along_event(given: Any) -> Any:
+        if isinstance(given, pd.Series) and isinstance(values, pd.Series):
+            return _in_order_of(values, given)
         if not isinstance(given, xr.DataArray):
             return given
         given = on_cells("direction or covariate", given, events)
@@ -59,20 +64,20 @@ def peaks_from_events(
         attrs = described(f"{name} of the event", array.attrs.get("units"))
         peaks[name] = (array.dims, array.data, attrs)
     if dates is not None:
-        times, index = np.unique(dates.values, return_inverse=True)
+        times, index = np.unique(naive(dates), return_inverse=True)
         peaks = peaks.assign_coords(time=("time", times, {"standard_name": "time"}))
         peaks["time_index"] = ("event", index.astype(np.int32), described("position in time"))
     length = _length(peaks.value.count("event"), years, rate)
     peaks["observed_years"] = (length.dims, length.data, described("length of the record", "year"))
-    settings = {"decluster": "events", "tail": tail} | provenance(events, companions)
+    settings = {"decluster": "events", "tail": tail, "time_steps": peaks.sizes.get("time")}
+    settings |= provenance(events, companions)
     peaks.attrs = global_attrs("peaks", "Storm peaks", settings)
     return peaks
 
 
 def _as_events(values: Any, dim: Hashable | None) -> tuple[xr.DataArray, Hashable]:
     if isinstance(values, pd.Series) and isinstance(values.index, pd.DatetimeIndex):
-        times = values.index.tz_convert(None) if values.index.tz else values.index
-        values = xr.DataArray(values.to_numpy(float), {"time": times.to_numpy()}, name=values.name)
+        values = xr.DataArray(values.to_numpy(float), [("time", values.index)], name=values.name)
     if not isinstance(values, xr.DataArray):
         try:
             values = xr.DataArray(np.ma.filled(np.ma.asarray(values, float), np.nan))
@@ -88,6 +93,14 @@ def _as_events(values: Any, dim: Hashable | None) -> tuple[xr.DataArray, Hashabl
     if values.sizes[dim] == 0:
         raise PotgridError("values is empty; there must be at least one event.")
     return values.astype(float), dim
+
+
+def _in_order_of(values: pd.Series, given: pd.Series) -> pd.Series:
+    if given.index.equals(values.index):
+        return given
+    if not (given.index.is_unique and values.index.isin(given.index).all()):
+        raise PotgridError("direction and covariate must have the index of the values.")
+    return given.loc[values.index]
 
 
 def _length(count: xr.DataArray, years: Any, rate: float | None) -> xr.DataArray:
@@ -106,6 +119,7 @@ def _length(count: xr.DataArray, years: Any, rate: float | None) -> xr.DataArray
 def list_storms(peaks: xr.Dataset) -> pd.DataFrame:
     """One row for each storm: its cell, date, value, and direction and covariate if known."""
     require_kind(peaks, "peaks", "extract_peaks or peaks_from_events")
+    check_uncut(peaks)
     names = [name for name in ("time_index", "value", "direction", "covariate") if name in peaks]
     cell_dims = [dim for dim in peaks.value.dims if dim != "event"]
     table = peaks[names].compute().to_dataframe([*cell_dims, "event"]).dropna(subset="value")

@@ -78,6 +78,8 @@ def warning_attrs(bits: type[IntFlag] = Caution) -> dict[str, Any]:
 
 def flag_words(flag: xr.DataArray) -> list[str]:
     """The meanings that one cell's `status` or `warnings` holds."""
+    if flag.isnull():
+        return []
     words, value = flag.attrs["flag_meanings"].split(), int(flag)
     if "flag_masks" in flag.attrs:
         return [w for w, bit in zip(words, flag.attrs["flag_masks"], strict=True) if value & bit]

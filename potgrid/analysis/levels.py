@@ -1,5 +1,6 @@
 """Return levels from a result's stored parameters and band."""
 
+import json
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -36,22 +37,23 @@ def return_levels(result: xr.Dataset, return_periods: ArrayLike) -> xr.Dataset:
 
     The level is u + σ((λT)^ξ - 1)/ξ, or NaN with a warning flag where λT < 1. Intervals come from
     the stored band: exact at its periods, interpolated between them, and NaN beyond the last.
-    The levels of any cross-checks are left out.
+    The levels of any cross-checks are left out, and so are the composite and design levels if only
+    some of the conditions are present.
     """
     require_kind(result, "levels", "analyze")
     periods = checked_periods(return_periods, result.attrs["period_convention"])
     base = result.drop_dims("return_period", errors="ignore")
     base = base.drop_vars("return_period", errors="ignore")
     found = xr.Dataset(coords={"return_period": period_coordinate(periods)})
-    for prefix in prefixes(base):
+    for prefix in prefixes(base) or [""]:
         conditions = [dim for dim in condition_dims(prefix) if dim in base.dims]
         each = ["return_period", *conditions]
         outputs = {f"return_level{end}": each for end in ("", "_lower", "_upper")}
         outputs["warnings"] = conditions
-        if prefix:
+        if prefix and not cut_dims(base, prefix):
             outputs |= {"composite_level": each[:1], "combined_period": each[:1]}
             outputs["design_level"] = each
-        function = partial(_levels, periods, base.band_period.values)
+        function = partial(_levels, periods, np.asarray(base.get("band_period")))
         arrays = map_stored(function, base, prefix, outputs, {"return_period": periods.size})
         found = found.assign(finished(arrays, prefix, *sign_and_units(base)).data_vars)
     first = [*found.data_vars][:3]
@@ -100,7 +102,22 @@ class Stored:
 
     @property
     def calendar_tail(self) -> Tail:
-        return self.tail()._replace(rate=self["rate"] * self.clock)
+        """Each condition's tail, by calendar year.
+
+        One that is too thin to fit but has large storms takes its share of the overall tail.
+        Leaving it out would understate the risk.
+        """
+        own, overall = self.tail()._replace(rate=self["rate"] * self.clock), self.tail("overall_")
+        with np.errstate(all="ignore"):
+            part = overall._replace(rate=overall.rate * self["n_large"] / self["overall_n_peaks"])
+        thin = (self["status"] != 0) & (self["n_large"] > 0)
+        return Tail(*(np.where(thin, x, y) for x, y in zip(part, own, strict=True)))
+
+
+def cut_dims(result: xr.Dataset, prefix: str) -> list[str]:
+    """The dimensions of this group along which some conditions were selected away."""
+    counts = json.loads(result.attrs.get("condition_counts", "{}"))
+    return [dim for dim in condition_dims(prefix) if result.sizes.get(dim) != counts[dim]]
 
 
 def map_stored(
@@ -113,6 +130,10 @@ def map_stored(
 ) -> xr.Dataset:
     """`map_rows` for a function of the stored fits that have this prefix."""
     names = [*Tail._fields, "status", "warnings", "observed_years", "band_lower", "band_upper"]
+    if lacking := [prefix + name for name in names if prefix + name not in result]:
+        raise PotgridError(
+            f"the result lacks {', '.join(lacking)}; pass it with all its variables."
+        )
     arrays = {name: result[prefix + name] for name in names}
     if prefix:
         arrays |= {name: result[prefix + name] for name in ("share", "n_large")}
@@ -158,14 +179,17 @@ def _levels(periods: Floats, band_periods: Floats, stored: Stored) -> Arrays:
             raised[Caution.CAPPED] = above
             level = np.where(above, ceiling, level)
         tails = stored.calendar_tail
+        # A condition with no level of its own is taken to be designed for the overall one.
+        overall = stored.tail("overall_").level(intervals[:, None])
+        with_overall = np.where(stored["status"] == 0, level, overall)
         with np.errstate(divide="ignore"):
-            combined = stated_periods(1 / total_rate(tails, level), convention)
+            combined = stated_periods(1 / total_rate(tails, with_overall), convention)
         found = {
-            "composite_level": composite_level(_with_remainder(stored), intervals),
+            "composite_level": composite_level(tails, intervals),
             "combined_period": combined,
             "design_level": equal_risk_levels(tails, intervals, np.full(tails.rate.shape, np.nan)),
         }
-    warnings = stored["warnings"].astype(int) & ~_DEPEND_ON_PERIOD
+    warnings = np.nan_to_num(stored["warnings"]).astype(int) & ~_DEPEND_ON_PERIOD
     for bit, where in raised.items():
         warnings |= (where.any(axis=1, keepdims=True) & (stored["status"] == 0)) * int(bit)
     return found | {
@@ -194,18 +218,3 @@ def _bounds(stored: Stored, intervals: Floats, kept: Floats) -> list[Floats]:
             )
         bounds.append(tail.extended_level(intervals[:, None]) + between)
     return bounds
-
-
-def _with_remainder(stored: Stored) -> Tail:
-    """The conditions' tails, and one more for large storms in those too thin to fit.
-
-    Leaving those storms out would lower the composite. They take the overall tail.
-    """
-    thin = (stored["n_large"] * (stored["status"] != 0)).sum(axis=-1, keepdims=True)
-    overall = stored.tail("overall_")
-    with np.errstate(all="ignore"):
-        rest = overall._replace(rate=overall.rate * thin / stored["overall_n_peaks"])
-    pairs = zip(stored.calendar_tail, rest, strict=True)
-    return Tail(
-        *(np.concatenate([own, np.where(thin > 0, more, np.nan)], -1) for own, more in pairs)
-    )

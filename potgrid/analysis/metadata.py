@@ -11,6 +11,11 @@ from potgrid._version import __version__
 from potgrid.errors import PotgridError
 
 FORMAT_VERSION = 1
+_RESERVED = frozenset(
+    """event record_month value direction covariate isolated time_index given batch draw parameter
+    candidate rank sector season month bin return_period band_period return_level threshold scale
+    shape rate n_peaks observed_years coverage status warnings share maximum""".split()  # noqa: SIM905
+)
 
 
 def global_attrs(kind: str, title: str, settings: Mapping[str, Any]) -> dict[str, Any]:
@@ -51,5 +56,25 @@ def period_coordinate(periods: Any, dim: str = "return_period") -> xr.Variable:
 
 
 def cell_coords(data: xr.DataArray, along: Hashable) -> dict[Hashable, xr.Variable]:
-    """The coordinates that describe cells: all that do not run along the record."""
-    return {name: coord.variable for name, coord in data.coords.items() if along not in coord.dims}
+    """The coordinates that describe cells: all that do not run along the record.
+
+    One with a name that results use would replace that variable. It is left out if it is a single
+    value, as `groupby` leaves `month` or `season`, and refused otherwise.
+    """
+    coords = {
+        name: coord.variable for name, coord in data.coords.items() if along not in coord.dims
+    }
+    for name in (
+        *(dim for dim in data.dims if dim != along),
+        *(n for n in coords if coords[n].ndim),
+    ):
+        if name in _RESERVED:
+            raise PotgridError(f"results use the name {name!r}; rename it in the data.")
+    return {name: coord for name, coord in coords.items() if name not in _RESERVED}
+
+
+def check_free(data: xr.DataArray, *names: str) -> None:
+    """Refuse cells that are labelled with a name that one kind of result needs."""
+    for name in names:
+        if name in data.dims or name in data.coords:
+            raise PotgridError(f"results use the name {name!r}; rename it in the data.")

@@ -49,7 +49,7 @@ class Method:
 
     def thresholds(self, samples: Samples) -> Floats:
         if self.candidates is not None:
-            return np.tile(self.candidates, (samples.rows, 1))
+            return samples.on_ties(np.tile(self.candidates, (samples.rows, 1)))
         return self.selector.candidates(samples, self.selector_options)
 
     @property
@@ -93,7 +93,9 @@ def choose_method(
     settings = limits | {
         "selector": name,
         "selector_options": _recorded(for_selector),
-        "threshold": "by cell" if isinstance(threshold, xr.DataArray) else threshold,
+        "threshold": "by cell"
+        if isinstance(threshold, xr.DataArray)
+        else np.asarray(threshold).tolist(),
         "candidates": None if listed is None else sign * listed,
         "estimator": estimator,
         "estimator_options": _recorded(for_estimator),
@@ -118,7 +120,7 @@ def _selector(sign: int, threshold: Any, selector: SelectorChoice | None) -> tup
 
 
 def _given(samples: Samples, options: Options) -> Floats:
-    return samples.given[:, None]
+    return samples.on_ties(samples.given[:, None])
 
 
 def _asked_of(

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import dask.array as da
@@ -15,7 +16,7 @@ from potgrid.analysis.cells import BLOCK_BYTES, in_blocks, is_lazy, map_rows, on
 from potgrid.analysis.conditions import Classes, Sectors, bin_classes, sector_classes
 from potgrid.analysis.directions import coming_from
 from potgrid.analysis.metadata import cell_coords, described, global_attrs
-from potgrid.analysis.slots import BRIDGE, CLASS_SOURCES, Rule
+from potgrid.analysis.slots import CLASS_SOURCES, Rule
 from potgrid.analysis.sweep import sweep
 from potgrid.analysis.timeaxis import DAY, TimeAxis, as_series, month_lengths, read_time_axis
 from potgrid.errors import PotgridError
@@ -34,6 +35,7 @@ def extract_peaks(
     threshold: float | xr.DataArray | None = None,
     tail: str = "upper",
     missing: str = "gap",
+    drop_spikes: bool = False,
     direction: xr.DataArray | None = None,
     sectors: Sectors | None = None,
     covariate: xr.DataArray | None = None,
@@ -60,6 +62,8 @@ def extract_peaks(
         "lower" finds minima.
     missing
         "gap" leaves missing steps out of the observed time; "calm" counts them, as for sea ice.
+    drop_spikes
+        Treat readings over twice those beside them as missing, instead of flagging such peaks.
     direction, covariate
         Recorded at each peak.
     sectors, bins
@@ -83,6 +87,7 @@ def extract_peaks(
         series, direction, covariate, direction_convention, direction_units
     )
     rule = _rule(decluster, separation, tail, classes_asked(sectors, bins, companions), label)
+    rule = replace(rule, drop_spikes=bool(drop_spikes))
     _check_sampling(axis, rule, separation)
     if threshold is not None and decluster != "runs":
         raise PotgridError(
@@ -106,6 +111,8 @@ def extract_peaks(
         "separation": None if decluster == "none" else f"{rule.separation / 3600:.12g}h",
         "tail": tail,
         "missing": missing,
+        "drop_spikes": rule.drop_spikes,
+        "time_steps": axis.seconds.size,
         "label": label if rule.classes else None,
         "calendar": axis.calendar,
         "record_start": str(series.indexes["time"][0]),
@@ -139,6 +146,15 @@ def read_companions(
             given = coming_from(given, convention, units)
         found[name] = on_cells(name, given, values)
     return found
+
+
+def check_uncut(peaks: xr.Dataset) -> None:
+    """Selecting along `time` cuts only the dates that `time_index` points into."""
+    if peaks.sizes.get("time") != peaks.attrs.get("time_steps"):
+        raise PotgridError(
+            "these peaks were cut along time, which leaves their storms as they were; cut the "
+            "series instead, and find the peaks again."
+        )
 
 
 def classes_asked(
@@ -184,7 +200,7 @@ def _rule(
 
 def _check_sampling(axis: TimeAxis, rule: Rule, separation: checks.Duration) -> None:
     steps = np.diff(axis.seconds)
-    regular = (steps <= BRIDGE) | (steps == axis.duration[:-1])
+    regular = (steps <= rule.bridge) | (steps == axis.duration[:-1])
     if regular.mean() < 0.5:
         if axis.seconds[-1] < axis.year_seconds:
             raise PotgridError(

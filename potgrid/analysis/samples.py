@@ -8,6 +8,16 @@ import numpy as np
 from potgrid.kernels.jit import Floats, Integers
 from potgrid.kernels.samples import count_above
 
+# The relative error of a decimal number stored in single precision, or unpacked into it.
+ROUNDING = 3e-7
+
+
+def past_ties(thresholds: Floats, largest: Floats) -> Floats:
+    """Thresholds raised by a hair, so that 4.3 in single precision is not above 4.3."""
+    with np.errstate(invalid="ignore"):
+        margin = np.fmin(ROUNDING * np.abs(thresholds), 1e-4 * np.abs(largest - thresholds))
+        return thresholds + margin
+
 
 @dataclass(frozen=True)
 class Samples:
@@ -40,6 +50,13 @@ class Samples:
     def count_above(self, thresholds: Floats) -> Integers:
         """Values strictly above each of (row, candidate) thresholds."""
         return count_above(self.values, self.size, np.array(thresholds, float, order="C"))
+
+    def on_ties(self, thresholds: Floats) -> Floats:
+        """A user's thresholds, moved up onto any value that differs from one by rounding alone."""
+        rank = self.count_above(past_ties(thresholds, self.values[:, :1]))
+        last = np.minimum(rank, self.values.shape[1] - 1)
+        nearest = np.take_along_axis(self.values, last, axis=1)
+        return np.where((rank < self.size[:, None]) & (nearest > thresholds), nearest, thresholds)
 
     def keeping(self, counts: Any) -> Floats:
         """Thresholds with (row, candidate) `counts` values above them, or fewer at a tie.

@@ -12,14 +12,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from potgrid.analysis.conditions import Classes
-from potgrid.analysis.timeaxis import TimeAxis
+from potgrid.analysis.samples import past_ties
+from potgrid.analysis.timeaxis import DAY, TimeAxis
 from potgrid.kernels import decluster, exposure
 from potgrid.kernels.jit import Floats, Integers
 
 Arrays = dict[str, NDArray[Any]]
 
-# A sea state lasts about three hours, so readings this close together miss no storm.
-BRIDGE = 3 * 3600
+_SEA_STATE = 3 * 3600
 # A sea does not double and halve again within this time.
 _SPIKE_REACH = 6 * 3600
 
@@ -34,11 +34,17 @@ class Rule:
     sign: int
     classes: tuple[Classes, ...] = ()
     class_maxima: bool = False
+    drop_spikes: bool = False
+
+    @property
+    def bridge(self) -> int:
+        """Readings this close together miss no storm, so the time between them is observed."""
+        return max(min(self.separation // 2, DAY), _SEA_STATE)
 
     @property
     def reach(self) -> int:
         """How far either side of a slot its result can depend on, for the local rules."""
-        return max(self.separation, _SPIKE_REACH, BRIDGE)
+        return max(self.separation, _SPIKE_REACH) + _SPIKE_REACH * self.drop_spikes
 
     @property
     def is_local(self) -> bool:
@@ -74,7 +80,13 @@ def summarise(rule: Rule, stretch: Stretch, inputs: Mapping[str, NDArray[Any]]) 
     """
     values = inputs["value"]
     signed = values if rule.sign > 0 else -values
-    floor = inputs["floor"][0] * rule.sign if "floor" in inputs else np.empty(0)
+    if rule.drop_spikes:
+        every = np.arange(len(values), dtype=np.int32)[:, None].repeat(values.shape[1], axis=1)
+        spikes = decluster.isolated_peaks(signed, every, stretch.seconds, _SPIKE_REACH)
+        signed = np.where(spikes, np.nan, signed)
+    floor = np.empty(0)
+    if "floor" in inputs:
+        floor = past_ties(inputs["floor"][0] * rule.sign, np.fmax.reduce(signed, axis=0))
     rows = _peak_rows(rule, stretch, signed, floor)
     found = {
         name: decluster.take_rows(inputs[name], rows)
@@ -85,7 +97,7 @@ def summarise(rule: Rule, stretch: Stretch, inputs: Mapping[str, NDArray[Any]]) 
     found["isolated"] = decluster.isolated_peaks(signed, rows, stretch.seconds, _SPIKE_REACH)
     for classes in rule.classes:
         labels = classes.label(inputs[CLASS_SOURCES[classes.dim]])
-        seconds = _exposure(stretch, values, labels, classes.size + 2)
+        seconds = _exposure(rule, stretch, signed, labels, classes.size + 2)
         found[f"{classes.dim}_seconds"] = seconds[:, : classes.size]
         found["observed_seconds"] = seconds.sum(axis=1, dtype=np.int32)
         if rule.class_maxima:
@@ -97,7 +109,7 @@ def summarise(rule: Rule, stretch: Stretch, inputs: Mapping[str, NDArray[Any]]) 
             found[f"{classes.dim}_value"] = np.stack(taken, axis=1)
             found[f"{classes.dim}_time_index"] = _in_record(np.stack(each, axis=1), stretch)
     if not rule.classes:
-        found["observed_seconds"] = _exposure(stretch, values, None, 1)[:, 0]
+        found["observed_seconds"] = _exposure(rule, stretch, signed, None, 1)[:, 0]
     return found
 
 
@@ -125,16 +137,24 @@ def _peak_rows(rule: Rule, stretch: Stretch, values: NDArray[Any], floor: Floats
 
 
 def _exposure(
-    stretch: Stretch, values: NDArray[Any], labels: NDArray[np.int8] | None, classes: int
+    rule: Rule,
+    stretch: Stretch,
+    values: NDArray[Any],
+    labels: NDArray[np.int8] | None,
+    classes: int,
 ) -> exposure.Seconds:
     start, stop = int(stretch.edges[0]), int(stretch.edges[-1])
     month = stretch.month - stretch.month[start]
     steps = np.diff(stretch.seconds)
-    bridged = (steps < BRIDGE) | ((steps == BRIDGE) & (stretch.duration[:-1] < BRIDGE))
-    if labels is None and not bridged.any():
+    if labels is None and not ((stretch.duration[:-1] < steps) & (steps <= rule.bridge)).any():
         own = slice(start, stop)
-        return exposure.plain_exposure(values[own], stretch.duration[own], month[own])[:, None]
+        seconds = exposure.plain_exposure(values[own], stretch.duration[own], month[own])
+        total = seconds.sum(axis=0, dtype=np.int64)
+        goes_on = np.isfinite(values[min(stop, len(values) - 1)])
+        # Nothing needs bridging if every cell is either complete or empty.
+        if ((total == 0) | ((total == stretch.duration[own].sum()) & goes_on)).all():
+            return seconds[:, None]
     labels = np.zeros(values.shape, np.int8) if labels is None else labels
     return exposure.class_exposure(
-        values, labels, classes, stretch.seconds, stretch.duration, month, start, stop, BRIDGE
+        values, labels, classes, stretch.seconds, stretch.duration, month, start, stop, rule.bridge
     )

@@ -7,14 +7,10 @@ import xarray as xr
 
 from potgrid.analysis import checks
 from potgrid.analysis.cells import is_lazy
-from potgrid.analysis.peaks import SIGNS, extract_peaks
+from potgrid.analysis.metadata import cell_coords
+from potgrid.analysis.peaks import SIGNS, check_uncut, extract_peaks
 from potgrid.analysis.timeaxis import year_seconds
 from potgrid.errors import PotgridError
-
-_RESERVED = (
-    *("event", "candidate", "rank", "sector", "season", "month", "bin", "batch", "draw"),
-    *("parameter", "return_period", "band_period", "record_month"),
-)
 
 
 def as_peaks(
@@ -22,10 +18,13 @@ def as_peaks(
 ) -> xr.Dataset:
     """`data` if it is peaks, else its peaks. Options of None take `extract_peaks`' defaults."""
     options = {name: value for name, value in extraction.items() if value is not None}
+    if not options.get("drop_spikes"):
+        options.pop("drop_spikes", None)
     if isinstance(data, xr.Dataset) and data.attrs.get("potgrid_kind") == "peaks":
         _check_unchanged(data, options)
-        _check_names(data.observed_years)
-        return data
+        check_uncut(data)
+        labels = cell_coords(data.observed_years, "event")
+        return data.drop_vars(data.observed_years.coords.keys() - labels.keys())
     if isinstance(data, xr.Dataset):
         if "value" not in data:
             names = ", ".join(map(str, data.data_vars))
@@ -34,8 +33,6 @@ def as_peaks(
             name: data[name] for name in ("direction", "covariate") if name in data
         } | options
         data = data["value"]
-    if isinstance(data, xr.DataArray) and "time" in data.dims:
-        _check_names(data)
     # What no condition needs is not read.
     for source, classes in (("direction", "sectors"), ("covariate", "bins")):
         if classes not in options and not keep_all:
@@ -45,19 +42,13 @@ def as_peaks(
     return extract_peaks(data, **options)
 
 
-def _check_names(data: xr.DataArray) -> None:
-    for dim in data.dims:
-        if dim in _RESERVED:
-            raise PotgridError(f"results use the name {dim!r}; rename that dimension of the data.")
-
-
 def _check_unchanged(peaks: xr.Dataset, options: dict[str, Any]) -> None:
     for name, value in options.items():
         stored = peaks.attrs.get(name, "peak" if name == "label" else None)
         if name == "separation" and stored is not None:
             same = checks.seconds(name, value) == checks.seconds(name, stored)
         else:
-            same = name in ("sectors", "bins") or (isinstance(value, str) and value == stored)
+            same = name in ("sectors", "bins") or (np.isscalar(value) and value == stored)
         if not same:
             raise PotgridError(
                 f"{name} cannot be changed once the storms are found; give it to extract_peaks "
@@ -82,13 +73,14 @@ def check_threshold(peaks: xr.Dataset, threshold: Any) -> None:
     if threshold is None or isinstance(threshold, xr.DataArray):
         return
     sign, threshold = SIGNS[peaks.attrs["tail"]], checks.numbers("threshold", threshold)[0]
-    if is_lazy(peaks):
-        return
-    if "runs_threshold" in peaks and (sign * threshold < sign * peaks.runs_threshold).all():
+    floor = peaks.get("runs_threshold")
+    if floor is not None and not is_lazy(floor) and sign * threshold < (sign * floor).min():
         raise PotgridError(
             f"threshold={threshold:g} is short of the level that separated these runs, so storms "
             "would be missing; extract the peaks again with this threshold."
         )
+    if is_lazy(peaks):
+        return
     has_data = peaks.value.notnull().any() or "runs_threshold" in peaks
     if has_data and not (sign * peaks.value > sign * threshold).any():
         raise PotgridError(beyond_every_value(threshold, sign))
@@ -101,5 +93,5 @@ def beyond_every_value(threshold: float, sign: int) -> str:
 
 def inherited(peaks: xr.Dataset) -> dict[str, Any]:
     """The attributes of peaks that a result repeats."""
-    own = ("Conventions", "title", "history", "command")
+    own = ("Conventions", "title", "history", "command", "time_steps")
     return {k: v for k, v in peaks.attrs.items() if k not in own and not k.startswith("potgrid_")}

@@ -95,7 +95,6 @@ class Block:
     """The length of each month within the record's span."""
     calendar: str
     calm_gaps: bool
-    drop_spikes: bool
 
     def storms(self, group: Group) -> Iterator[Storms]:
         """The storms of each condition of the group in turn."""
@@ -117,7 +116,7 @@ class Block:
         isolated = self.arrays.get("isolated", np.zeros(value.shape)) == 1
         if time_index is not self.arrays.get("time_index"):
             isolated &= time_index == self.arrays["time_index"]
-        present = np.isfinite(value) & ~(isolated & self.drop_spikes)
+        present = np.isfinite(value)
         size = present.sum(axis=1)
         # Packing the storms first leaves far less to sort.
         order = np.argsort(~present, axis=1, kind="stable")[:, : max(1, size.max(initial=0))]
@@ -230,7 +229,6 @@ def map_storms(
     *,
     classes: Classes | None = None,
     extra: Mapping[str, tuple[xr.DataArray, Sequence[str]]] | None = None,
-    drop_spikes: bool = False,
 ) -> xr.Dataset:
     """`map_rows` for a function of a `Block`. `extra` arrays join `Block.arrays`."""
     names = ["value", "time_index", "isolated", "observed_years", "observed_seconds"]
@@ -260,7 +258,6 @@ def map_storms(
         spans / year_seconds(calendar),
         calendar,
         peaks.attrs.get("missing") == "calm",
-        drop_spikes,
     )
     on_block = partial(_on_block, function, empty, tuple(inputs))
     result = map_rows(on_block, list(inputs.values()), outputs, sizes)

@@ -44,7 +44,6 @@ class Plan:
     """Mean recurrence intervals at which the band is kept."""
     time_base: str
     shape_penalty: float
-    drop_spikes: bool
 
     @property
     def bootstraps(self) -> bool:
@@ -81,7 +80,7 @@ def fit_group(
         extra = {f"overall_{name}": (overall[name], ()) for name in ("shape", "threshold")}
     if not plan.bootstraps:
         outputs |= {name: [*conditions, "band_period"] for name in ("band_lower", "band_upper")}
-    over_storms = partial(map_storms, classes=group.classes, drop_spikes=plan.drop_spikes)
+    over_storms = partial(map_storms, classes=group.classes)
     fitted = over_storms(partial(_fit_block, group, plan), peaks, outputs, sizes, extra=extra)
     if not plan.bootstraps:
         return fitted
@@ -91,12 +90,12 @@ def fit_group(
     replicates = over_storms(
         partial(_replicate_block, group, plan),
         peaks,
-        {"tail": [*conditions, "draw", "parameter"]},
+        {"replicates": [*conditions, "draw", "parameter"]},
         sizes | {"draw": draws.sizes["draw"], "parameter": len(Tail._fields)},
         extra=extra
         | {name: (fitted[name], conditions) for name in needed}
         | {"draws": (draws, ["draw"])},
-    )["tail"]
+    )["replicates"]
     inputs = [
         (replicates.chunk(batch=-1), [*conditions, "batch", "draw", "parameter"]),
         (fitted.status, conditions),
@@ -111,7 +110,7 @@ def _draw_numbers(peaks: xr.Dataset, group: Group, plan: Plan) -> xr.DataArray:
     """The resamples in batches, one a task: several if too few cells would leave workers idle."""
     dims = cell_dims(peaks)
     cells = math.prod(peaks.sizes[dim] for dim in dims)
-    blocks = math.prod(len(peaks.value.chunksizes[dim]) for dim in dims)
+    blocks = math.prod(len(peaks.value.variable.chunksizes[dim]) for dim in dims)
     wanted = task_count(cells * plan.seconds([group])) // blocks
     length = math.ceil(plan.resamples / min(max(wanted, 1), math.ceil(plan.resamples / 50)))
     numbers = np.arange(math.ceil(plan.resamples / length) * length)
@@ -149,7 +148,7 @@ def _describe(storms: Storms, fit: Fit, plan: Plan) -> Arrays:
     found["rate"] = _in_time_base(fit.tail.rate, storms.share, plan)
     if plan.method.is_fixed:
         # The count shows why a threshold that is too high gave no fit.
-        found["n_peaks"] = samples.count_above(samples.given[:, None])[:, 0]
+        found["n_peaks"] = samples.count_above(plan.method.thresholds(samples))[:, 0]
     bounds = (np.full((samples.rows, plan.band_intervals.size), np.nan),) * 2
     if plan.direct_interval:
         intervals = _in_time_base(
@@ -207,7 +206,7 @@ def _replicate_block(group: Group, plan: Plan, block: Block) -> Arrays:
             found = replicate(storms, row, plan.method, wanted, parent)
             found[:, -1] = _in_time_base(found[:, -1], storms.share[row], plan)
             tails[row, k, : wanted.size] = found
-    return {"tail": tails}
+    return {"replicates": tails}
 
 
 def _band_block(plan: Plan, replicates: Floats, status: Floats, warnings: Floats) -> Arrays:

@@ -1,6 +1,7 @@
 """A time coordinate in any calendar, reduced to plain integers."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import cftime
 import numpy as np
@@ -56,11 +57,8 @@ def year_seconds(calendar: str) -> float:
 def as_series(data: xr.DataArray | pd.Series, name: str = "data") -> xr.DataArray:
     """The data as a DataArray of numbers in order along a dimension `time` of dates."""
     if isinstance(data, pd.Series):
-        index = data.index
-        if isinstance(index, pd.DatetimeIndex) and index.tz is not None:
-            index = index.tz_convert(None)
         values = pd.to_numeric(data).to_numpy(dtype=float, na_value=np.nan)
-        data = xr.DataArray(values, coords={"time": np.asarray(index)}, name=data.name)
+        data = xr.DataArray(values, coords=[("time", data.index.to_flat_index())], name=data.name)
     if not isinstance(data, xr.DataArray):
         raise PotgridError(
             f"{name} is a {type(data).__name__}; pass a DataArray with dates, such as sea.value, "
@@ -76,10 +74,18 @@ def as_series(data: xr.DataArray | pd.Series, name: str = "data") -> xr.DataArra
         data = data.drop_vars("time", errors="ignore").rename({dated[0]: "time"})
     if data.dtype.kind not in "fiu":
         raise PotgridError(f"{name} holds {data.dtype} values; it must hold numbers.")
+    if getattr(data.indexes["time"], "tz", None) is not None:
+        data = data.assign_coords(time=naive(data.time))
     index = data.indexes["time"]
     if index.hasnans:
         raise PotgridError(f"{name} has missing dates; drop those rows first.")
     return data if index.is_monotonic_increasing else data.sortby("time")
+
+
+def naive(dates: xr.DataArray) -> NDArray[Any]:
+    """The dates, in UTC and without a zone if they had one."""
+    index = dates.to_index()
+    return (index.tz_convert(None) if getattr(index, "tz", None) else index).to_numpy()
 
 
 def holds_dates(coordinate: xr.DataArray) -> bool:

@@ -83,7 +83,14 @@ def validate(
     checks.one_of("period_convention", period_convention, ["recurrence", "annual"])
     periods = checked_periods(return_periods, period_convention)
     folds = checks.whole_number("folds", folds, 2, 1000)
-    peaks = as_peaks(data, decluster=decluster, separation=separation, tail=tail, missing=missing)
+    peaks = as_peaks(
+        data,
+        decluster=decluster,
+        separation=separation,
+        tail=tail,
+        missing=missing,
+        drop_spikes=drop_spikes,
+    )
     _check_peaks(peaks, folds)
     keywords = _keywords(selectors)
     sign = SIGNS[peaks.attrs["tail"]]
@@ -104,12 +111,10 @@ def validate(
         dict.fromkeys(_SCORES, ("return_period", "selector")) | {"failed_folds": ("selector",)},
         {"return_period": periods.size, "selector": len(labels)},
         extra=thresholds,
-        drop_spikes=bool(drop_spikes),
     )
     settings = {
         "folds": folds,
         "period_convention": period_convention,
-        "drop_spikes": bool(drop_spikes),
         "methods": {label: m.settings for label, m in zip(keywords, methods, strict=True)},
     }
     result = _labelled(scores, periods, labels, peaks.value.attrs.get("units"))
@@ -120,7 +125,9 @@ def validate(
 
 def _check_peaks(peaks: xr.Dataset, folds: int) -> None:
     if "observed_seconds" not in peaks:
-        raise PotgridError("data must be a series or its peaks; events have no years to hold out.")
+        raise PotgridError(
+            "validation needs a series or its peaks; a list of events has no years to hold out."
+        )
     if "selector" in peaks.dims:
         raise PotgridError("results use the name 'selector'; rename that dimension of the data.")
     years = np.count_nonzero(peaks.month_seconds.values) // 12

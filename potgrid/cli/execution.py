@@ -149,10 +149,12 @@ class Execution:
         `check` sees the finished result, and may raise to keep it from being saved.
         """
 
+        from potgrid.io.runs import lazy
+
         def recorded(part: "xr.Dataset") -> "xr.Dataset":
             return analysis(part).assign_attrs(command=command_line.get())
 
         # Building the lazy result finds a bad request before anything is read.
-        analysis(source.chunk())
+        analysis(lazy(source))
         with self.running(inputs, output, settings) as run:
             return run.write(run.by_series(source, "Reading"), recorded, output, "Fitting", check)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -11,7 +12,7 @@ import typer
 from potgrid.cli.console import console
 from potgrid.cli.groups import flag, number_list, sectors_value, switch
 from potgrid.cli.reading import Reading
-from potgrid.errors import PotgridError
+from potgrid.errors import PotgridError, PotgridWarning
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -30,6 +31,7 @@ Output = Annotated[
 ]
 
 _STORMS, _FIT, _LEVELS, _CONDITIONS = "Storms", "Threshold and fit", "Levels", "Conditions"
+_MOST_STORMS_A_YEAR = 400
 
 
 def open_source(inputs: Sequence[Path], reading: Reading) -> "xr.Dataset":
@@ -50,7 +52,9 @@ def open_source(inputs: Sequence[Path], reading: Reading) -> "xr.Dataset":
         )
     peaks = open_result(inputs[0], lazy=True)
     console.print(f"Saved storm peaks of {peaks.attrs.get('variable', 'a variable')}")
-    return peaks.assign_coords({name: coord.compute() for name, coord in peaks.coords.items()})
+    if "runs_threshold" in peaks:
+        peaks.runs_threshold.load()
+    return peaks
 
 
 def given_flags(group: Any) -> dict[str, Any]:
@@ -71,6 +75,9 @@ class Declustering:
         str | None,
         flag(_STORMS, "gap|calm", "Missing steps are unobserved (default), or calm as under ice."),
     ] = None
+    drop_spikes: Annotated[
+        bool, switch(_STORMS, "--drop-spikes", "Leave out readings over twice their neighbours.")
+    ] = False
     years: Annotated[
         float | None, flag(_STORMS, "YEARS", "The input is a list of storms from this many years.")
     ] = None
@@ -111,17 +118,63 @@ class Declustering:
             return as_peaks(source, keep_all=keep_all, **options, **extraction)
         if not self.is_list:
             raise PotgridError(
-                "the input has no dates, so it is read as a list of storms; give its length with "
-                "--years, or its storms a year with --rate."
+                "no dates were found. If the input is a list of separate storms, give --years or "
+                "--rate; if it is a series, name its date columns with --time-column."
             )
         for name in options.keys() - {"years", "rate", "tail"}:
-            raise PotgridError(f"--{name} is for series; a list of storms is already separated.")
+            shown = name.replace("_", "-")
+            raise PotgridError(f"--{shown} is for series; a list of storms is already separated.")
+        _check_is_list(source)
         needs = {"direction": "sectors", "covariate": "bins"}
         for name in needs.keys() & source.keys():
             if keep_all or extraction.get(needs[name]) is not None:
                 options[name] = source[name]
         dim = "event" if "event" in source.dims else "time"
-        return as_peaks(peaks_from_events(source.value, dim=dim, **options), **extraction)
+        peaks = peaks_from_events(source.value, dim=dim, **options)
+        if self.years is not None and source.sizes[dim] > _MOST_STORMS_A_YEAR * self.years:
+            warnings.warn(
+                f"{source.sizes[dim] / self.years:,.0f} storms a year is more than one a day; if "
+                "this is a series, name its date columns with --time-column instead of --years.",
+                PotgridWarning,
+                stacklevel=1,
+            )
+        return as_peaks(peaks, **extraction)
+
+
+def _check_is_list(source: "xr.Dataset") -> None:
+    """Every step of a series taken as a storm of its own would give wrong levels."""
+    import numpy as np
+
+    from potgrid.analysis.timeaxis import DAY, read_time_axis
+
+    if source.sizes.get("time", 0) > 2:
+        step = np.median(np.diff(read_time_axis(source.time).seconds))
+        if step <= DAY:
+            raise PotgridError(
+                f"these values are {step / 3600:g} h apart, and --years and --rate are for lists "
+                "of storms; leave the flag out, and add --decluster none if each is an event."
+            )
+
+
+@dataclasses.dataclass
+class Periods:
+    return_periods: Annotated[
+        str | None, flag(_LEVELS, "YEARS", "Return periods; 1,10,100 by default.")
+    ] = None
+    period_convention: Annotated[
+        str | None,
+        flag(_LEVELS, "recurrence|annual", "Once in T years (default), or chance 1/T a year."),
+    ] = None
+    min_years: Annotated[
+        float | None, flag(_FIT, "YEARS", "Shortest record to fit; 2 by default.")
+    ] = None
+
+    def keywords(self) -> dict[str, Any]:
+        """For `analyze`."""
+        options = given_flags(self)
+        if self.return_periods is not None:
+            options["return_periods"] = number_list("--return-periods", self.return_periods)
+        return options
 
 
 @dataclasses.dataclass

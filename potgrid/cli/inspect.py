@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from potgrid.cli.console import console
-from potgrid.cli.inputs import Conditions, Declustering, Fitting, Inputs, open_source
+from potgrid.cli.inputs import Conditions, Declustering, Fitting, Inputs, Periods, open_source
 from potgrid.cli.reading import Reading
 from potgrid.errors import PotgridError
 
@@ -21,6 +21,7 @@ def inspect(
         int | None,
         typer.Option(metavar="N", help="Cores to estimate for.", show_default="this machine's"),
     ] = None,
+    periods: Periods,
     conditions: Conditions,
     fitting: Fitting,
     declustering: Declustering,
@@ -33,13 +34,13 @@ def inspect(
     from potgrid.analysis.analyze import analyze
     from potgrid.analysis.cells import worker_threads
     from potgrid.analysis.cost import glimpse, seconds_per_cell
-    from potgrid.io.runs import goes_through_disk
+    from potgrid.io.runs import goes_through_disk, lazy
 
     cores = (
         worker_threads() if workers is None else checks.whole_number("workers", workers, 1, 10**6)
     )
-    options: dict[str, Any] = conditions.keywords() | fitting.keywords()
-    source = open_source(inputs, reading).chunk()
+    options: dict[str, Any] = conditions.keywords() | fitting.keywords() | periods.keywords()
+    source = lazy(open_source(inputs, reading))
     along = "time" if "time" in source.value.dims else "event"
     seen = glimpse(source.value, along)
     if along == "time":
@@ -49,7 +50,7 @@ def inspect(
         f"Sample of {sampled}: {seen.with_data:.0%} of cells hold data, and {seen.present:.1%} "
         f"of their values are present, from {seen.least:.4g} to {seen.largest:.4g}"
     )
-    shape = " x ".join(f"{max(c)} {dim}" for dim, c in source.value.chunksizes.items())
+    shape = " x ".join(f"{max(c)} {dim}" for dim, c in source.value.variable.chunksizes.items())
     size = math.prod(source.value.data.chunksize) * source.value.dtype.itemsize
     console.print(
         f"Chunks: {shape}, {format_bytes(size)} each, {format_bytes(source.value.nbytes)} in all"

@@ -3,13 +3,19 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
 from potgrid.cli.checks import CrossChecks, print_checks
 from potgrid.cli.console import command_line, console
 from potgrid.cli.execution import Execution
-from potgrid.cli.groups import flag, number_list, switch
-from potgrid.cli.inputs import Conditions, Declustering, Fitting, Inputs, Output, open_source
+from potgrid.cli.groups import flag, switch
+from potgrid.cli.inputs import (
+    Conditions,
+    Declustering,
+    Fitting,
+    Inputs,
+    Output,
+    Periods,
+    open_source,
+)
 from potgrid.cli.reading import Reading
 from potgrid.cli.summary import print_summary, print_table, require_a_fit
 from potgrid.errors import PotgridError
@@ -18,15 +24,14 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _OUTPUTS = "Further outputs"
+_PEAKS_SAVED = "peaks-saved"
 
 
 def run(
     inputs: Inputs,
     output: Output,
     *,
-    return_periods: Annotated[
-        str | None, typer.Option(metavar="YEARS", help="Return periods.", show_default="1,10,100")
-    ] = None,
+    periods: Periods,
     report: Annotated[Path | None, flag(_OUTPUTS, "FILE", "Also write an HTML report.")] = None,
     validate: Annotated[
         bool, switch(_OUTPUTS, "--validate", "Score the method on held-out years, in the report.")
@@ -36,31 +41,18 @@ def run(
     ] = None,
     conditions: Conditions,
     fitting: Fitting,
-    period_convention: Annotated[
-        str,
-        flag("Levels", "recurrence|annual", "Once in T years (default), or chance 1/T a year."),
-    ] = "recurrence",
     declustering: Declustering,
-    drop_spikes: Annotated[
-        bool, switch("Storms", "--drop-spikes", "Leave out peaks over twice their neighbours.")
-    ] = False,
-    min_years: Annotated[
-        float | None, flag("Storms", "YEARS", "Shortest record to fit; 2 by default.")
-    ] = None,
     cross_checks: CrossChecks,
     reading: Reading,
     execution: Execution,
 ) -> None:
     """Return levels with intervals for every cell of a hindcast."""
     from potgrid.analysis.analyze import analyze
+    from potgrid.analysis.sources import check_threshold
     from potgrid.io.cluster import persist
+    from potgrid.io.runs import lazy
 
-    options: dict[str, Any] = conditions.keywords() | fitting.keywords()
-    options |= {"period_convention": period_convention, "drop_spikes": drop_spikes}
-    if return_periods is not None:
-        options["return_periods"] = number_list("--return-periods", return_periods)
-    if min_years is not None:
-        options["min_years"] = min_years
+    options: dict[str, Any] = conditions.keywords() | fitting.keywords() | periods.keywords()
     extraction = declustering.extraction(options) | {"keep_all": save_peaks is not None}
     _check_outputs(inputs, output, save_peaks, report, execution)
     if validate and report is None:
@@ -70,21 +62,29 @@ def run(
         result = cross_checks.added_to(peaks, analyze(peaks, **options))
         return result.assign_attrs(command=command_line.get())
 
-    source = open_source(inputs, reading).chunk()
+    source = open_source(inputs, reading)
+    if "runs_threshold" in source:
+        check_threshold(source, fitting.threshold)
+    source = lazy(source)
     peaks = declustering.peaks(source, **extraction)
     # Building the lazy results finds a bad request before anything is read.
     analysis(peaks)
     scores = _held_out(peaks, options) if validate else None
     groups = {"reading": reading, "declustering": declustering, "cross_checks": cross_checks}
-    with execution.running(inputs, output, options | extraction | groups) as job:
+    with execution.running(
+        inputs, output, options | extraction | groups | {"save_peaks": save_peaks}
+    ) as job:
         if (needed := declustering.whole_series(source, peaks)) is not None:
             peaks = declustering.peaks(job.by_series(needed, "Reading"), **extraction)
         peaks = job.by_series(peaks, "Finding storms")
+        # Saved first, so that a refused fit does not lose the pass over the hindcast.
+        if save_peaks is not None and not job.work.knows(_PEAKS_SAVED):
+            job.write(peaks, lambda part: part, save_peaks, "Saving peaks")
+            job.work.open()
+            job.work.remember(_PEAKS_SAVED, True)
         if validate:
             scores = persist(_held_out(peaks, options), job.bar("Validating")).compute()
         result = job.write(peaks, analysis, output, "Fitting", require_a_fit)
-        if save_peaks is not None:
-            job.write(peaks, lambda part: part, save_peaks, "Saving peaks")
 
     _print_result(result)
     if report is not None:
@@ -97,11 +97,14 @@ def run(
 def _check_outputs(
     inputs: list[Path], output: Path, peaks: Path | None, report: Path | None, execution: Execution
 ) -> None:
+    from potgrid.io.resume import is_noted
+
     execution.check(output, inputs)
     if peaks is not None:
         if peaks.suffix.lower() == ".csv" or peaks.resolve() == output.resolve():
             raise PotgridError(f"--save-peaks {peaks} must be another .nc or .zarr file.")
-        execution.check(peaks, inputs)
+        if not (execution.resume and is_noted(output, _PEAKS_SAVED)):
+            execution.check(peaks, inputs)
     if report is not None:
         from potgrid.report.page import check_report_path
 
@@ -114,8 +117,8 @@ def _held_out(peaks: "xr.Dataset", options: dict[str, Any]) -> "xr.Dataset":
 
     own = {name: value for name, value in options.items() if name in FITTING_KEYWORDS}
     label = options.get("selector", "given threshold" if "threshold" in own else "blend")
-    shared = {name: options[name] for name in ("period_convention", "drop_spikes")}
-    return validate(peaks, selectors={label: own}, **shared)
+    convention = options.get("period_convention", "recurrence")
+    return validate(peaks, selectors={label: own}, period_convention=convention)
 
 
 def _print_result(result: "xr.Dataset") -> None:

@@ -124,6 +124,7 @@ def scan(
     """The fit at many thresholds, or selectors side by side, as tables and plots."""
     from potgrid.io.cluster import persist
     from potgrid.io.output import save
+    from potgrid.io.runs import lazy
 
     function = scanning.analysis()
 
@@ -137,7 +138,7 @@ def scan(
         # A run keeps its unfinished work beside its output, and printed tables have none.
         spare = Path(scratch) / "scan.nc"
         execution.check(spare)
-        source = open_source(inputs, reading).chunk()
+        source = lazy(open_source(inputs, reading))
         peaks = declustering.peaks(source)
         showing.check_result(analysis(peaks))
         settings = {"scanning": scanning, "reading": reading, "declustering": declustering}

@@ -24,6 +24,12 @@ LOOPBACK = "127.0.0.1"
 _MAX_WORKERS = 1024
 _SMALLEST_MEMORY = "400MB"
 _CONNECT_SECONDS = 10
+# The terminal sends Ctrl-C to the workers too, and it is for the command to stop them.
+_IGNORE_CTRL_C = """
+import signal, threading
+if threading.current_thread() is threading.main_thread():
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+"""
 
 
 def check_cluster(
@@ -83,6 +89,7 @@ def cluster(
                 local_directory=stack.enter_context(
                     tempfile.TemporaryDirectory(prefix="potgrid-", ignore_cleanup_errors=True)
                 ),
+                preload=[_IGNORE_CTRL_C],
                 silence_logs=logging.CRITICAL,
             )
             client = stack.enter_context(Client(stack.enter_context(local)))

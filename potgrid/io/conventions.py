@@ -28,6 +28,11 @@ def prepare(dataset: xr.Dataset) -> xr.Dataset:
     """A shallow copy that follows CF and has no inherited packing. Nothing is computed."""
     stored = dataset.drop_encoding()
     stored = _with_labels_aside(stored.reset_index(_stacked_dims(stored)))
+    # Categories and intervals are pandas' own types, which no file can hold.
+    for name, coord in list(stored.coords.items()):
+        if not isinstance(coord.dtype, np.dtype):
+            labels = coord.to_index().astype(str).to_numpy(object)
+            stored = stored.assign_coords({name: (coord.dims, labels, coord.attrs)})
     stored = stored.assign_coords(
         {
             name: c.variable.astype(object)

@@ -34,13 +34,22 @@ def _state(path: Path) -> str:
     return digest.hexdigest()
 
 
+def _folder_for(output: Path) -> Path:
+    return output.expanduser().resolve().with_name(output.name + ".unfinished")
+
+
+def is_noted(output: Path, name: str) -> bool:
+    """Whether an unfinished run for this output remembered something under this name."""
+    return (_folder_for(output) / f"{name}.json").exists()
+
+
 class WorkFolder:
     """OUTPUT.unfinished, made when there is first something to keep and removed on success."""
 
     def __init__(
         self, output: Path, identity: Mapping[str, Any], *, resume: bool, overwrite: bool
     ) -> None:
-        self.path = output.resolve().with_name(output.name + ".unfinished")
+        self.path = _folder_for(output)
         self._identity, self._lock = identity, None
         self.resumed = False
         if not self.path.exists():

@@ -32,10 +32,17 @@ def cell_dims_of(source: xr.Dataset) -> list[Hashable]:
     return [dim for dim in source.value.dims if dim not in ("time", "event")]
 
 
+def lazy(source: xr.Dataset) -> xr.Dataset:
+    """The variables as Dask arrays. Coordinates stay in memory, where no chunks can disagree."""
+    return source.assign({name: array.variable.chunk() for name, array in source.items()})
+
+
 def goes_through_disk(source: xr.Dataset) -> bool:
     """Whether it is too large to hold, and its chunks do not already hold whole series."""
     cells = cell_dims_of(source)
-    is_cut = any(len(c) > 1 for dim, c in source.value.chunksizes.items() if dim not in cells)
+    is_cut = any(
+        len(c) > 1 for dim, c in source.value.variable.chunksizes.items() if dim not in cells
+    )
     return bool(cells) and is_cut and source.nbytes > HELD_IN_MEMORY
 
 
@@ -51,7 +58,7 @@ class Run:
         """The same data, from which any few cells can be had without another pass."""
         cells = cell_dims_of(source)
         if source.value.chunks is None:
-            return source.chunk()
+            return lazy(source)
         if goes_through_disk(source):
             check_shared(self.work.open())
             return stage(source, cells, self.work.path / "series", self.bar(title))
@@ -74,7 +81,7 @@ class Run:
         in_one = all(length >= source.sizes[dim] for dim, length in lengths.items())
         if in_one and not self.work.knows(f"{name}-regions"):
             result = persist(whole, progress).compute()
-            check(result)
+            self._check(check, result)
             save(result, output, overwrite=self.overwrite)
             return result
 
@@ -90,7 +97,7 @@ class Run:
         del stored.attrs[_UNFINISHED]
         # Zarr lists its arrays in no particular order, and a table's columns follow this one.
         stored = stored[list(whole.variables)]
-        check(stored)
+        self._check(check, stored)
         if output.suffix.lower() != ".zarr":
             stored = stored.compute(scheduler="threads")
             save(stored, output, overwrite=self.overwrite)
@@ -104,16 +111,24 @@ class Run:
             move_into_place(store, output, overwrite=self.overwrite)
         return open_result(output, lazy=True)
 
+    def _check(self, check: Callable[[xr.Dataset], object], result: xr.Dataset) -> None:
+        try:
+            check(result)
+        except PotgridError:
+            # The settings must change, so there is nothing to resume.
+            self.work.remove()
+            raise
+
     def _region_lengths(self, source: xr.Dataset, whole: xr.Dataset) -> dict[Hashable, int]:
         """A region is enough of the analysis' own tasks to keep every worker busy."""
         sizes = {dim: source.sizes[dim] for dim in cell_dims_of(source)}
         if self.region_cells is not None:
             return tile(sizes, self.region_cells)
-        chunks = next((v.chunksizes for v in whole.data_vars.values() if v.chunks), {})
+        chunks = next((v.variable.chunksizes for v in whole.data_vars.values() if v.chunks), {})
         blocks = math.prod(len(chunks.get(dim, (0,))) for dim in sizes)
         regions = max(1, blocks // (2 * TASKS_PER_THREAD * worker_threads()))
         lengths = tile(sizes, math.ceil(math.prod(sizes.values()) / regions))
-        units = {dim: max(source.value.chunksizes.get(dim, (1,))) for dim in sizes}
+        units = {dim: max(source.value.variable.chunksizes.get(dim, (1,))) for dim in sizes}
         # A region that cuts a stored chunk reads it twice. Chunks in memory cost nothing.
         if source.nbytes > HELD_IN_MEMORY:
             lengths = {dim: -(-lengths[dim] // units[dim]) * units[dim] for dim in sizes}

@@ -265,3 +265,53 @@ def test_the_real_grid(data):
     # The stored tail must describe the storms above its own threshold.
     assert fit.goodness_of_fit.max() < 4
     assert abs(fit.rate * fit.observed_years - fit.n_peaks).max() < 1e-6
+
+
+def test_dropping_a_spike_keeps_the_storm_beside_it(series):
+    spiked = series.copy()
+    spiked[int(series.argmax("time")) + 4] = 40.0
+    dropped = pg.analyze(spiked.chunk(time=100), resamples=0, drop_spikes=True)
+    assert dropped.largest_peak[0] == series.max()
+    with pytest.raises(pg.PotgridError, match="drop_spikes cannot be changed"):
+        pg.analyze(pg.extract_peaks(spiked), drop_spikes=True)
+
+
+@pytest.mark.parametrize("rule", ["window", "runs"])
+def test_a_tie_with_the_threshold_is_one_in_any_precision(series, rule):
+    tenths = (series * 10).round()
+    options = {"threshold": 4.3, "resamples": 0, "decluster": rule}
+    exact = pg.analyze(tenths / 10, **options)
+    assert (pg.extract_peaks(tenths).value == 43).any()
+    for stored in ((tenths / 10).astype("f4"), tenths.astype("f4") * np.float32(0.1)):
+        fit = pg.analyze(stored, **options)
+        assert fit.n_peaks == exact.n_peaks
+        np.testing.assert_allclose(fit.return_level, exact.return_level, rtol=1e-5)
+    far = pg.analyze(tenths + 1e9, **options | {"threshold": 1e9 + 43})
+    assert far.n_peaks == exact.n_peaks
+
+
+def test_names_that_results_use(grid, result):
+    labelled = pg.analyze(grid.assign_coords(threshold=2.0, month=1), resamples=50)
+    xr.testing.assert_identical(labelled, result)
+    for clash in (grid.rename(x="rate"), grid.assign_coords(scale=grid.x)):
+        with pytest.raises(pg.PotgridError, match="rename it"):
+            pg.analyze(clash)
+
+
+def test_lazy_coordinates_pass_through(grid, result):
+    placed = grid.assign_coords(depth=grid.x + grid.y).chunk()
+    found = pg.analyze(placed, resamples=50).compute()
+    xr.testing.assert_identical(found, result.assign_coords(depth=grid.x + grid.y))
+
+
+def test_cut_peaks_and_results(series, result):
+    with pytest.raises(pg.PotgridError, match="cut along time"):
+        pg.analyze(pg.extract_peaks(series).sel(time=slice("2005", None)))
+    with pytest.raises(pg.PotgridError, match="lacks status"):
+        pg.return_levels(result[["threshold", "scale", "shape", "rate"]], [50])
+    masked = pg.return_levels(result.where(result.x > 0), [100]).return_level
+    xr.testing.assert_equal(
+        masked, result.return_level.sel(return_period=[100]).where(result.x > 0)
+    )
+    one = result.isel(x=0, y=0).sel(return_period=100)
+    assert pg.level_table(one).loc["all", "100 y"] == one.return_level

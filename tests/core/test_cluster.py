@@ -50,7 +50,9 @@ def cluster():
 
 def start(hindcast, output, *flags):
     words = [sys.executable, "-m", "potgrid", "run", hindcast, "-o", output, *FLAGS, *flags]
-    return subprocess.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
+    return subprocess.Popen(
+        words, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, start_new_session=True
+    )
 
 
 def wait_for_a_region(process, output):
@@ -109,13 +111,14 @@ def test_a_local_cluster_is_on_loopback_and_survives_a_killed_worker(hindcast, t
     xr.testing.assert_equal(pg.open_result(output), threaded)
 
 
-def test_ctrl_c_leaves_earlier_output_whole(hindcast, threaded, tmp_path):
+@pytest.mark.parametrize("flags", [[], ["--workers", "2"]])
+def test_ctrl_c_leaves_earlier_output_whole(hindcast, threaded, tmp_path, flags):
     output = tmp_path / "levels.nc"
     pg.save(threaded, output)
     before = output.read_bytes()
-    process = start(hindcast, output, "--overwrite")
+    process = start(hindcast, output, "--overwrite", *flags)
     wait_for_a_region(process, output)
-    process.send_signal(signal.SIGINT)
+    os.killpg(process.pid, signal.SIGINT)
     text = process.communicate(timeout=100)[0]
     assert (process.returncode, "Traceback" in text) == (130, False), text
     assert output.read_bytes() == before

@@ -228,3 +228,26 @@ def test_a_run_with_a_report_validation_and_cross_checks(command, files, tmp_pat
     assert "held-out" in report.read_text().lower()
     saved = pg.open_result(output).sel(return_period=100)
     np.testing.assert_allclose(saved.counts_return_level, saved.return_level, rtol=0.1)
+
+
+def test_real_stations_with_positions(command, data, tmp_path):
+    stations = data / "series" / "ahccd_3stations_1950-2013.nc"
+    assert command("run", stations, "--var", "pr", "-o", tmp_path / "a.nc").code == 0
+    saved = pg.open_result(tmp_path / "a.nc").sel(location="Vancouver")
+    assert (saved.status, round(float(saved.lat))) == (0, 49)
+
+
+def test_a_series_is_not_taken_for_a_list_of_storms(command, files, tmp_path):
+    assert "6 h apart" in command("run", files, "-o", tmp_path / "a.nc", "--years", 6).err
+
+
+def test_peaks_outlive_a_refused_or_interrupted_fit(command, files, tmp_path, monkeypatch):
+    run = ["run", files, "-o", tmp_path / "a.nc", "--region-cells", 4, *QUICK, "--save-peaks"]
+    refused = command(*run, tmp_path / "runs.nc", "--decluster", "runs", "--min-peaks", 5000)
+    assert (refused.code, list(tmp_path.glob("*.unfinished"))) == (1, [])
+    again = command("run", tmp_path / "runs.nc", "-o", tmp_path / "b.nc", "--threshold", 1)
+    assert "storms would be missing" in again.err
+    with monkeypatch.context() as patch:
+        patch.setattr(runs, "_write_region", Interrupting(runs._write_region, 4))
+        assert command(*run, tmp_path / "peaks.nc").code == 130
+    assert command(*run, tmp_path / "peaks.nc", "--resume").code == 0

@@ -5,7 +5,7 @@ import xarray as xr
 from scipy import stats
 
 import potgrid as pg
-from potgrid.analysis.conditions import sector_classes
+from potgrid.analysis.conditions import bin_classes, sector_classes
 from potgrid.analysis.flags import flag_words
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -234,3 +234,44 @@ def test_real_storm_peaks_by_sector(data):
     result = pg.analyze(peaks, sectors=8, resamples=0, return_periods=[100]).squeeze()
     assert result.sector_composite_level == pytest.approx(float(result.return_level), rel=0.1)
     assert result.sector_maximum.max() == values.max()
+
+
+def test_large_storms_in_a_thin_sector_carry_their_risk():
+    values = np.sort(climates.sector_storms([400], [1], [0.0])[0])
+    directions = np.where(np.arange(400) < 392, 270.0, 90.0)
+    peaks = pg.peaks_from_events(values, years=20, direction=directions)
+    result = pg.analyze(peaks, sectors=4, threshold=2.0, resamples=0)
+    composite = float(result.sector_composite_level.sel(return_period=100))
+    assert pg.combined_return_period(result, composite) == pytest.approx(100)
+    design = pg.design_levels(result, 100)
+    assert design.notnull().values.tolist() == [False, True, False, True]
+    assert 8 / 400 * rate_above(result, "", float(design[1])) == pytest.approx(1 / 200)
+
+
+def test_levels_are_matched_by_label(eight):
+    own = eight.sector_return_level.sel(return_period=100)
+    assert pg.combined_return_period(eight, own.to_series()[::-1]) == pytest.approx(12.5)
+    expected = pg.design_levels(eight, 100, fixed={0: 12.0})
+    one = xr.full_like(own, 12.0).drop_vars("return_period")
+    for fixed in ({360: 12.0}, one.to_series()[:1], one.sel(sector=0), one.sel(sector=[0])):
+        np.testing.assert_array_equal(pg.design_levels(eight, 100, fixed=fixed), expected)
+
+
+def test_some_sectors_do_not_stand_for_all(eight):
+    cut = eight.sel(sector=[90, 270])
+    with pytest.raises(pg.PotgridError, match="every sector"):
+        pg.design_levels(cut, 100)
+    again = pg.return_levels(cut, [1, 10, 100])
+    xr.testing.assert_equal(again.sector_return_level, cut.sector_return_level)
+    assert "sector_design_level" not in again
+
+
+def test_events_in_pandas_keep_their_own_directions(sea):
+    table = pg.list_storms(pg.extract_peaks(sea.value, direction=sea.direction)).set_index("time")
+    peaks = pg.peaks_from_events(table.value.sort_values(), years=20, direction=table.direction)
+    again = pg.list_storms(peaks).set_index("time").sort_index()
+    np.testing.assert_array_equal(again.direction, table.direction)
+
+
+def test_a_single_precision_value_on_a_bin_edge():
+    assert bin_classes([0, 8.2, 20]).label(np.float32([8.19, 8.2])).tolist() == [0, 1]

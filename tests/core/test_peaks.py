@@ -89,13 +89,15 @@ def test_none_keeps_every_value():
 def test_any_chunks_give_the_same_peaks(rule, seed, monkeypatch):
     grid, random = ragged(seed), np.random.default_rng(seed)
     direction = grid.copy(data=random.uniform(0, 360, grid.shape))
-    options = {"decluster": rule, "sectors": 3, "label": "maximum"}
+    options = {"decluster": rule, "sectors": 3, "label": "maximum", "drop_spikes": seed == 1}
     expected = pg.extract_peaks(grid, direction=direction, **options)
     cuts = np.unique([0, grid.time.size, *random.integers(0, grid.time.size, 10 * 8**seed)])
     chunked = grid.chunk(time=tuple(np.diff(cuts)), site=2).transpose("site", "time")
     monkeypatch.setattr(sweep, "_RUN_BYTES", 3000 * seed)
     found = pg.extract_peaks(chunked, direction=direction.chunk(time=500), **options)
     xr.testing.assert_identical(found.compute(), expected)
+    plain = pg.extract_peaks(chunked, decluster=rule, drop_spikes=seed == 1)
+    xr.testing.assert_equal(plain.observed_seconds, expected.observed_seconds)
 
 
 def test_the_default_rule_reads_each_chunk_once():
@@ -120,8 +122,8 @@ def test_gaps_count_alike_as_nan_or_absent_rows(step):
     as_nan, absent = pg.extract_peaks(series.where(present)), pg.extract_peaks(series[present])
     assert storms(as_nan) == storms(absent)
     assert as_nan.observed_years == absent.observed_years
-    # Hourly readings with the odd one missing still see every storm.
-    assert as_nan.observed_years == pytest.approx(10 if step == "1h" else 8, rel=0.02)
+    # With the odd reading missing, every storm is still seen.
+    assert as_nan.observed_years == pytest.approx(10, rel=0.01)
     assert pg.extract_peaks(series[present], missing="calm").observed_years == pytest.approx(
         20, 1e-3
     )
@@ -177,3 +179,11 @@ def test_events_take_years_or_a_rate():
             pg.peaks_from_events([1, 2], **options)
     with pytest.raises(pg.PotgridError, match="dim=None"):
         pg.peaks_from_events(values, years=3)
+
+
+@pytest.mark.parametrize("hours", [range(0, 24, 6), range(6, 19), (0, 6, 12, 18, 23), (12,)])
+def test_sparse_readings_still_observe_the_whole_time(hours):
+    series = climates.sea(3, step="1h").value
+    read = series.time.dt.hour.isin(list(hours))
+    for sparse in (series.where(read).chunk(time=1000), series[read]):
+        assert pg.extract_peaks(sparse).observed_years.values == pytest.approx(3, rel=2e-3)

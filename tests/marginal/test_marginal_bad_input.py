@@ -141,7 +141,7 @@ def test_too_few_spells_give_no_design_value():
         (SEA, {"resamples": -1}, "resamples=-1"),
         (SEA, {"confidence": 95}, "confidence=95"),
         (SEA, {"blocks": 20}, "blocks=20 is for data without dates"),
-        (SEA.assign_coords(scale=1), {}, "'scale', a name that the result needs"),
+        (SEA.assign_coords(p_value=1), {}, "'p_value', a name that the result needs"),
         (SEA.to_dataset(), {}, "pass one variable"),
         (SEA.values, {"blocks": 2}, "blocks=2"),
         (SEA.values, {"by": "month"}, "needs dates"),

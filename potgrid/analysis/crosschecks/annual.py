@@ -25,7 +25,6 @@ from potgrid.analysis.curves import (
     SPREAD,
     Arrays,
     Request,
-    check_free,
     curve_arrays,
     implausible,
     labelled,
@@ -37,7 +36,7 @@ from potgrid.analysis.curves import (
 from potgrid.analysis.fitting import screen
 from potgrid.analysis.flags import Caution, Status
 from potgrid.analysis.gpd import Tail
-from potgrid.analysis.metadata import global_attrs
+from potgrid.analysis.metadata import check_free, global_attrs
 from potgrid.analysis.sources import as_peaks, check_record, inherited
 from potgrid.analysis.storms import Block, Group, Storms, in_cell_blocks, map_storms
 from potgrid.errors import PotgridError
@@ -61,7 +60,6 @@ class AnnualMethod:
     distribution: str = "gev"
     min_years: float = MIN_MAXIMA
     years: YearRule = YearRule()  # noqa: RUF009 (it is frozen)
-    drop_spikes: bool = False
 
 
 def fit_annual_maxima(
@@ -116,10 +114,12 @@ def fit_annual_maxima(
         confidence=confidence,
         seed=seed,
     )
-    peaks = as_peaks(data, separation=separation, tail=tail, missing=missing)
+    peaks = as_peaks(
+        data, separation=separation, tail=tail, missing=missing, drop_spikes=drop_spikes
+    )
     check_record(peaks, checks.positive("min_years", min_years, or_zero=True))
     rule = YearRule(min_coverage, year_start, peaks.attrs.get("calendar", "standard"))
-    result = annual_result(peaks, AnnualMethod(distribution, min_years, rule, drop_spikes), request)
+    result = annual_result(peaks, AnnualMethod(distribution, min_years, rule), request)
     return result if is_lazy(peaks) else result.compute()
 
 
@@ -138,14 +138,12 @@ def annual_result(peaks: xr.Dataset, method: AnnualMethod, request: Request) -> 
         in_cell_blocks(peaks, 1e-3 + 2e-5 * request.resamples),
         outputs,
         sizes,
-        drop_spikes=method.drop_spikes,
     )
     result = labelled(arrays, peaks, _VARIABLES).assign_coords(coords)
     settings = request.settings | {
         "distribution": method.distribution,
         "min_years": method.min_years,
         **method.years.settings,
-        "drop_spikes": bool(method.drop_spikes),
     }
     result.attrs = global_attrs(
         "annual", "Annual-maximum return levels", inherited(peaks) | settings

@@ -34,7 +34,6 @@ from potgrid.analysis.curves import (
     SPREAD,
     Arrays,
     Request,
-    check_free,
     labelled,
     make_request,
     mask_of,
@@ -43,7 +42,7 @@ from potgrid.analysis.curves import (
 )
 from potgrid.analysis.fitting import fit_storms
 from potgrid.analysis.flags import Caution, Status
-from potgrid.analysis.metadata import described, global_attrs
+from potgrid.analysis.metadata import check_free, described, global_attrs
 from potgrid.analysis.method import MIN_PEAKS, MIN_YEARS, Method, SelectorChoice, choose_method
 from potgrid.analysis.peaks import SIGNS
 from potgrid.analysis.sources import as_peaks, check_record, check_threshold, inherited
@@ -140,6 +139,7 @@ def fit_storm_counts(
         "decluster": decluster,
         "separation": separation,
         "missing": missing,
+        "drop_spikes": drop_spikes,
     }
     peaks = as_peaks(data, threshold=threshold, tail=tail, **extraction)
     choice = choose_method(
@@ -153,7 +153,7 @@ def fit_storm_counts(
         min_years=min_years,
     )
     rule = YearRule(min_coverage, year_start, peaks.attrs.get("calendar", "standard"))
-    method = CountMethod(counts, peak_model, rule, highest_count, drop_spikes)
+    method = CountMethod(counts, peak_model, rule, highest_count)
     result = counts_result(peaks, threshold, choice, method, request)
     return result if is_lazy(peaks, threshold) else result.compute()
 
@@ -183,12 +183,10 @@ def counts_result(
         ),
         outputs,
         sizes,
-        drop_spikes=method.drop_spikes,
     )
     result = labelled(arrays, peaks, _VARIABLES).assign_coords(coords)
     settings = {**inherited(peaks), **choice.settings, **request.settings, **method.years.settings}
     settings |= {"counts": method.counts, "peak_model": method.peak_model}
-    settings["drop_spikes"] = bool(method.drop_spikes)
     return result.assign_attrs(global_attrs("counts", "Storm-count return levels", settings))
 
 

@@ -35,7 +35,6 @@ class CountMethod:
     peak_model: str
     years: YearRule
     highest_count: int = HIGHEST_COUNT
-    drop_spikes: bool = False
 
 
 @dataclass(frozen=True)

@@ -10,11 +10,11 @@ from scipy.special import betaincinv
 
 from potgrid.analysis import checks
 from potgrid.analysis.cells import is_lazy, map_rows, on_cells
-from potgrid.analysis.curves import LEVEL, Arrays, check_free, label_arrays, labelled, stack_rows
+from potgrid.analysis.curves import LEVEL, Arrays, label_arrays, labelled, stack_rows
 from potgrid.analysis.gpd import Tail
 from potgrid.analysis.loads.fit import stack_tails
 from potgrid.analysis.loads.turning import as_signal, in_rows, reversals
-from potgrid.analysis.metadata import cell_coords, global_attrs, require_kind
+from potgrid.analysis.metadata import cell_coords, check_free, global_attrs, require_kind
 from potgrid.analysis.peaks import SIGNS
 from potgrid.analysis.sources import as_peaks, inherited
 from potgrid.analysis.storms import Block, Group, in_cell_blocks, map_storms
@@ -77,7 +77,7 @@ def fit_diagnostics(
 
 def _peaks_for(data: Any, result: xr.Dataset) -> xr.Dataset:
     """The storms that the result was fitted to. Peaks found in another way are refused."""
-    names = ("decluster", "separation", "tail", "missing")
+    names = ("decluster", "separation", "tail", "missing", "drop_spikes")
     rule: dict[str, Any] = {name: result.attrs.get(name) for name in names}
     given = result["threshold"] if result.attrs["selector"] == "given" else None
     return as_peaks(data, threshold=given, **rule)
@@ -96,7 +96,6 @@ def _of_storms(compare: Any, points: int, peaks: xr.Dataset, result: xr.Dataset)
         _OUTPUTS,
         {"peak": points},
         extra={name: (blocks[name], ()) for name in _STORED},
-        drop_spikes=bool(result.attrs["drop_spikes"]),
     )
     return labelled(arrays, peaks, _VARIABLES)
 

@@ -12,9 +12,9 @@ import xarray as xr
 from potgrid.analysis import checks
 from potgrid.analysis.cells import in_blocks, is_lazy, map_rows, on_cells
 from potgrid.analysis.crosschecks.annual_years import around
-from potgrid.analysis.curves import Arrays, bounds, check_free, label_arrays, stack_rows
+from potgrid.analysis.curves import Arrays, bounds, label_arrays, stack_rows
 from potgrid.analysis.flags import Caution, Status
-from potgrid.analysis.metadata import cell_coords, described, global_attrs
+from potgrid.analysis.metadata import cell_coords, check_free, described, global_attrs
 from potgrid.analysis.method import MIN_PEAKS, MIN_YEARS
 from potgrid.analysis.peaks import SIGNS, provenance
 from potgrid.analysis.timeaxis import TimeAxis, as_series, read_time_axis

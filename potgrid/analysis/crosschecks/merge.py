@@ -39,14 +39,13 @@ def cross_checks(
         **{name: attrs[name] for name in ("period_convention", "resamples", "confidence", "seed")},
     )
     rule = YearRule(min_coverage, year_start, peaks.attrs.get("calendar", "standard"))
-    drop_spikes = bool(attrs["drop_spikes"])
     parts, settings = {}, {}
     if annual_maxima is not None:
-        method = AnnualMethod(annual_maxima, MIN_MAXIMA, rule, drop_spikes)
+        method = AnnualMethod(annual_maxima, MIN_MAXIMA, rule)
         parts["annual_"] = annual_result(peaks, method, request)
         settings["annual_maxima"] = annual_maxima
     if counts is not None or peak_model is not None:
-        model = CountMethod(counts or "poisson", peak_model or "gpd", rule, drop_spikes=drop_spikes)
+        model = CountMethod(counts or "poisson", peak_model or "gpd", rule)
         limits: dict[str, Any] = {name: attrs[name] for name in ("min_peaks", "min_years")}
         choice = choose_method(SIGNS[attrs["tail"]], threshold=result.threshold, **limits)
         found = counts_result(peaks, result.threshold, choice, model, request)

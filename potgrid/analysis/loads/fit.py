@@ -17,7 +17,6 @@ from potgrid.analysis.curves import (
     CURVE_OUTPUTS,
     Arrays,
     Request,
-    check_free,
     curve_arrays,
     label_arrays,
     make_request,
@@ -28,7 +27,7 @@ from potgrid.analysis.flags import Status
 from potgrid.analysis.gpd import Tail
 from potgrid.analysis.intervals import DIRECT_INTERVALS
 from potgrid.analysis.loads.turning import as_signal, in_rows, reversals
-from potgrid.analysis.metadata import cell_coords, described, global_attrs
+from potgrid.analysis.metadata import cell_coords, check_free, described, global_attrs
 from potgrid.analysis.method import MIN_PEAKS, Method, SelectorChoice, choose_method
 from potgrid.analysis.peaks import SIGNS, provenance
 from potgrid.analysis.samples import Samples

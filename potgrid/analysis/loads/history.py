@@ -9,10 +9,10 @@ import xarray as xr
 
 from potgrid.analysis import checks
 from potgrid.analysis.cells import is_lazy, map_rows, on_cells
-from potgrid.analysis.curves import Arrays, check_free
+from potgrid.analysis.curves import Arrays
 from potgrid.analysis.flags import status_attrs
 from potgrid.analysis.loads.turning import as_signal, in_rows, reversals
-from potgrid.analysis.metadata import cell_coords, described, global_attrs, require_kind
+from potgrid.analysis.metadata import cell_coords, check_free, described, global_attrs, require_kind
 from potgrid.analysis.peaks import SIGNS
 from potgrid.analysis.sources import inherited
 from potgrid.errors import PotgridError

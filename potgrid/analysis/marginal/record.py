@@ -40,7 +40,15 @@ def make_record(
         blocks = np.arange(values.size) * row // values.size
         return Record(values, blocks, np.ones(values.size), None)
     seconds = seconds[valid]
-    return Record(values, row[valid], row_durations(np.diff(seconds)) / HOUR, seconds)
+    return Record(values, row[valid], _spans(np.diff(seconds)) / HOUR, seconds)
+
+
+def _spans(steps: Integers) -> Floats:
+    """Readings that come in bursts, such as at :10 and :20, stand for their mean spacing."""
+    spans = row_durations(steps).astype(float)
+    close = np.append(steps <= 3 * HOUR, False)
+    stretch = steps[close[:-1]].sum() / max(spans[close].sum(), 1)
+    return np.where(close, spans * stretch, spans) if stretch > 1.5 else spans
 
 
 def merge_thin(exposure: Floats) -> Integers:

@@ -11,12 +11,11 @@ from numpy.typing import ArrayLike
 from potgrid.analysis import checks
 from potgrid.analysis.analyze import analyze
 from potgrid.analysis.cells import is_lazy
-from potgrid.analysis.metadata import described, global_attrs
+from potgrid.analysis.metadata import check_free, described, global_attrs
 from potgrid.analysis.method import SelectorChoice
 from potgrid.analysis.selectors import SELECTORS
 from potgrid.analysis.selectors.base import only
 from potgrid.analysis.sources import as_peaks, inherited
-from potgrid.analysis.thresholds.select import check_free
 from potgrid.errors import PotgridError
 
 _OF_ONE_SELECTOR = ("selector", "selector_options", "threshold", "candidates")
@@ -69,7 +68,7 @@ def compare_selectors(
     if candidates is not None and not choosing:
         raise PotgridError("none of these selectors chooses among candidates; leave them out.")
     peaks = as_peaks(peaks)
-    check_free(peaks, ["selector"])
+    check_free(peaks.observed_years, "selector")
     # Lazy peaks make one graph of all the fits, and a status of a threshold above every value.
     lazy = peaks.assign(value=peaks.value.chunk())
     results = []

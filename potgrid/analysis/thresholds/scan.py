@@ -15,7 +15,7 @@ from potgrid.analysis.cells import is_lazy, task_count
 from potgrid.analysis.gpd import recurrence_intervals
 from potgrid.analysis.layout import finished, opposite, order_of
 from potgrid.analysis.levels import checked_periods
-from potgrid.analysis.metadata import described, global_attrs, period_coordinate
+from potgrid.analysis.metadata import check_free, described, global_attrs, period_coordinate
 from potgrid.analysis.method import MIN_PEAKS, MIN_YEARS, choose_method
 from potgrid.analysis.peaks import SIGNS
 from potgrid.analysis.sources import as_peaks, check_record, inherited
@@ -23,7 +23,6 @@ from potgrid.analysis.storms import Block, Group, cell_dims, in_cell_blocks, map
 from potgrid.analysis.tails import Arrays
 from potgrid.analysis.thresholds.scan_figures import Request, scan_figures
 from potgrid.analysis.thresholds.scan_steps import Steps, choose_steps
-from potgrid.analysis.thresholds.select import check_free
 from potgrid.errors import PotgridError
 
 _LOAD_PERIOD = 50.0
@@ -133,7 +132,7 @@ def scan_thresholds(
         checks.probability("confidence", confidence),
     )
     check_record(peaks, method.min_years)
-    check_free(peaks, _ORDER)
+    check_free(peaks.observed_years, *_ORDER)
     if method.estimator.needs_positive_threshold and steps.highest <= 0:
         raise PotgridError(
             f"estimator={estimator!r} takes logarithms, so needs thresholds "
@@ -158,7 +157,7 @@ def _in_batches(peaks: xr.Dataset, steps: Steps, request: Request) -> xr.Dataset
     size, dims = steps.size, cell_dims(peaks)
     blocks = in_cell_blocks(peaks, size * request.seconds)
     cells = math.prod(peaks.sizes[dim] for dim in dims)
-    tasks = math.prod(len(blocks.value.chunksizes[dim]) for dim in dims)
+    tasks = math.prod(len(blocks.value.variable.chunksizes[dim]) for dim in dims)
     length = math.ceil(size / max(task_count(cells * size * request.seconds) // tasks, 1))
     numbers = np.arange(math.ceil(size / length) * length).reshape(-1, length)
     batches = xr.DataArray(np.minimum(numbers, size - 1), dims=["batch", "draw"]).chunk(batch=1)

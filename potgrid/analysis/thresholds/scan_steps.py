@@ -38,7 +38,8 @@ class Steps:
             found = _value_after(samples, np.floor(_START_SHARE * samples.size[:, None] + 0.5))
         else:
             found = by_storm_rate(samples, {})
-        return found if self.offsets is None else snapped(samples, found + self.offsets)
+        found = found if self.offsets is None else snapped(samples, found + self.offsets)
+        return found if self.listed is None else samples.on_ties(found)
 
     @property
     def size(self) -> int:

@@ -1,6 +1,6 @@
 """Choosing a threshold, with the selector's reasons."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -15,7 +15,7 @@ from potgrid.analysis.cells import is_lazy
 from potgrid.analysis.fitting import fit_storms
 from potgrid.analysis.gpd import Tail
 from potgrid.analysis.layout import finished
-from potgrid.analysis.metadata import described, global_attrs
+from potgrid.analysis.metadata import check_free, described, global_attrs
 from potgrid.analysis.method import MIN_PEAKS, MIN_YEARS, Method, SelectorChoice, choose_method
 from potgrid.analysis.peaks import SIGNS
 from potgrid.analysis.selectors import mcdm
@@ -75,7 +75,7 @@ def select_threshold(
     outputs |= {f"candidate_{name}": ["candidate"] for name in (*Tail._fields, "weight", "n_peaks")}
     outputs |= {name: [dim] for name, (_, dim) in own.items()}
     outputs |= {_BY_STEPS: ["steps"]} if steps else {}
-    check_free(peaks, [*outputs, *(dim for dims in outputs.values() for dim in dims)])
+    check_free(peaks.observed_years, *outputs, *(dim for dims in outputs.values() for dim in dims))
     blocks = in_cell_blocks(peaks, method.selector.seconds[0] * (1 + len(steps)))
     sizes = {"candidate": method.candidate_count, "criterion": len(criteria), "steps": len(steps)}
     found = map_storms(partial(_choose, method, steps), blocks, outputs, sizes)
@@ -99,13 +99,6 @@ def select_threshold(
         )
     choice.attrs = global_attrs("choice", "Threshold", {**inherited(peaks), **method.settings})
     return choice if is_lazy(peaks) else choice.compute()
-
-
-def check_free(peaks: xr.Dataset, names: Iterable[str]) -> None:
-    """Refuse cells that are labelled with a name that the result needs."""
-    for name in names:
-        if name in peaks.observed_years.dims or name in peaks.observed_years.coords:
-            raise PotgridError(f"the result uses the name {name!r}; rename it in the data.")
 
 
 def _units_of(name: str, units: str | None) -> str | None:
