@@ -27,20 +27,30 @@ _WORDINGS = {
         r"|oceanographic|direction of .* velocity|propagation direction|direction of propagation"
     ),
 }
+# In a name or a heading the bare word is enough, but not in "relative to north" or "0 to 360".
+_NO_SENSE = re.compile(
+    r"\b(to|from) (the )?((true|magnetic|grid) )?n(orth)?\b|\d to \d|rel\w* to\b"
+)
+_BARE = {"from": r"\bfrom\b", "to": r"\bto( dir| deg| rad|$)|\b(dir|mwd) to\b"}
 # Further out than a turn and a rounding error is a missing-value code, such as 999.
 _LIMIT = 361.0
 
 
-def stated_convention(attrs: dict[Any, Any]) -> str | None:
-    """One of from, to and cartesian if the attributes say which, else None."""
+def stated_convention(attrs: dict[Any, Any], name: object = None) -> str | None:
+    """One of from, to and cartesian if the attributes, or else the name, say which."""
     if str(attrs.get("direction_convention")) in _SENSES:
         return str(attrs["direction_convention"])
-    for key in ("standard_name", "long_name", "convention", "comment"):
-        text = re.sub(r"[_-]", " ", str(attrs.get(key, "")).lower())
-        for convention, wording in _WORDINGS.items():
-            if wording.search(text):
-                return convention
-    return None
+    for key in ("standard_name", "long_name", "convention", "comment", "units"):
+        if convention := _worded(re.sub(r"[_-]", " ", str(attrs.get(key, "")).lower())):
+            return convention
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(name or ""))
+    text = _NO_SENSE.sub(" ", " ".join(re.findall(r"[^\W_]+", spaced.lower())))
+    text = " ".join(text.split())
+    return _worded(text) or next((sense for sense in _BARE if re.search(_BARE[sense], text)), None)
+
+
+def _worded(text: str) -> str | None:
+    return next((name for name, wording in _WORDINGS.items() if wording.search(text)), None)
 
 
 def check_options(convention: str | None, units: str | None) -> None:
@@ -53,9 +63,9 @@ def check_options(convention: str | None, units: str | None) -> None:
 def coming_from(
     direction: xr.DataArray, convention: str | None = None, units: str | None = None
 ) -> xr.DataArray:
-    """The directions in [0, 360), lazily. Arguments win over attributes.
+    """The directions in [0, 360), lazily. Arguments win over attributes, and those over the name.
 
-    With neither, they are taken as degrees coming from. The attribute `input_convention` records
+    With none, they are taken as degrees coming from. The attribute `input_convention` records
     what was read, and keeps the same arguments from turning the directions a second time.
     """
     check_options(convention, units)
@@ -63,7 +73,7 @@ def coming_from(
     if earlier_sense:
         convention = None if _SENSES.get(str(convention)) == earlier_sense else convention
         units = None if units == earlier_units else units
-    stated = convention or stated_convention(direction.attrs)
+    stated = convention or stated_convention(direction.attrs, direction.name)
     is_restated = earlier_sense and convention is None and units is None
     units = units or stated_units(direction.name, direction.attrs) or "degrees"
     converted = xr.apply_ufunc(

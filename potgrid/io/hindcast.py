@@ -39,7 +39,7 @@ def open_hindcast(
     time_column: Columns | None = None,
     date_format: str | None = None,
     time_zone: str | None = None,
-    site_column: str | int | None = None,
+    site_column: Columns | None = None,
     separator: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -66,7 +66,7 @@ def open_hindcast(
         time_column: The column or columns of the date, or "none" for a list of events.
         date_format: "dmy", "mdy", "ymd", "excel", "unix", CF units, or a strptime pattern.
         time_zone: The zone of a table's dates that state none. All times become UTC.
-        site_column: The column of a long table that says which site a row belongs to.
+        site_column: The column or columns of a long table that say which site a row is of.
         separator: What separates a table's columns; also "tab" or "space".
         decimal: "." or ",".
         encoding: Of a table that is neither UTF-8, UTF-16 nor Windows-1252.

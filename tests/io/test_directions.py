@@ -44,3 +44,22 @@ def test_conversion_and_that_it_happens_once(values, convention, units, expected
 def test_units_that_are_no_angle():
     with pytest.raises(PotgridError, match="--direction-units"):
         coming_from(xr.DataArray([1.0], name="dp", attrs={"units": "m"}))
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("wave_dir_to", 190),
+        ("waveToDirection", 190),
+        ("dir_from", 10),
+        ("direction_relative_to_north", 10),
+        ("direction_to_true_north", 10),
+        ("dir (0 to 360)", 10),
+        ("dir (corrected to geographic)", 10),
+        ("dir_total", 10),
+    ],
+)
+def test_convention_in_the_name(name, expected):
+    once = coming_from(xr.DataArray([10.0], name=name))
+    assert once == expected and coming_from(once) == expected
+    assert coming_from(xr.DataArray([10.0], name=name, attrs={"comment": "coming from"})) == 10

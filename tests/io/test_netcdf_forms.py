@@ -89,6 +89,8 @@ FORMS = {
     },
     "going to": direction((DIRECTIONS + 180) % 360, standard_name="sea_surface_wave_to_direction"),
     "NORA3 without attributes": direction((DIRECTIONS + 180) % 360, "thq"),
+    "going to by name": direction((DIRECTIONS + 180) % 360, "wave_dir_to"),
+    "CamelCase": direction(DIRECTIONS, "MeanWaveDirection"),
     "radians": direction(np.radians(DIRECTIONS), units="rad"),
     "from -180": direction((DIRECTIONS + 180) % 360 - 180, **FROM),
 }
@@ -219,6 +221,18 @@ def test_in_situ_file_with_a_depth_axis(tmp_path, any_size):
     sea = quietly(path)
     assert_clean(sea, without=[3, 4])
     assert sea.value.dims == ("time",) and (sea.LATITUDE, sea.LONGITUDE) == (43.5, -3)
+
+
+def test_a_sensor_that_changes_level(tmp_path, any_size):
+    level = np.where(np.arange(HOURS.size) < 30, 2, 0)[:, None]
+    heights = np.where(level == np.arange(3), HEIGHTS[:, None], np.nan)
+    angles = np.where(level // 2 == np.arange(3), DIRECTIONS[:, None], np.nan)
+    both = {"hs": ("time DEPTH", heights, TOTAL), "mwd": ("time DEPTH", angles, FROM)}
+    sea = quietly(series_file(tmp_path / "a.nc", **both))
+    assert sea.value.dims == ("time",)
+    assert_clean(sea)
+    heights[0, 0] = 1.5
+    assert quietly(series_file(tmp_path / "b.nc", **both)).sizes["DEPTH"] == 3
 
 
 def test_flags_as_bits(tmp_path):

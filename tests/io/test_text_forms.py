@@ -15,10 +15,10 @@ ISO = "{t:%Y-%m-%d %H:%M}"
 
 
 def table(heading="time,hs,dir", row=ISO + ",{h},{d}", rows=slice(None)):
-    """`row` has the time t, the height h (c with a comma) and the direction d (or `to`)."""
+    """`row` has the time t (f of a day), height h (c with a comma) and direction d (or `to`)."""
     series = list(zip(TIMES, HEIGHTS, DIRECTIONS.astype(int), strict=True))[rows]
     lines = [
-        row.format(t=t, h=h, d=d, to=(d + 180) % 360, c=str(h).replace(".", ","))
+        row.format(t=t, h=h, d=d, to=(d + 180) % 360, c=str(h).replace(".", ","), f=t.hour / 24)
         for t, h, d in series
     ]
     return "\n".join([heading, *lines] if heading else lines) + "\n"
@@ -40,6 +40,14 @@ def read(tmp_path):
     return written_and_read
 
 
+def dated_once_a_day(text):
+    """Leave out each date that repeats the one above."""
+    lines = text.split("\n")
+    pairs = zip(["", *lines], lines, strict=False)
+    return "\n".join(line[10:] if line[:10] == above[:10] else line for above, line in pairs)
+
+
+DAY_AND_CLOCK = ("Date,Time,Hs,Dir", "{t:%Y-%m-%d,%H:%M},{h},{d}")
 NAMED = table("time,hs (m),dir (°)")
 NDBC = "{d:3}  1.6 99.0 {h:5.2f}  8.30 99.00 {d:3} 1017.2"
 FORMS = {
@@ -97,6 +105,21 @@ FORMS = {
         "{t:%Y %m %d %H %M} {h} 0.5 9.1 0.4 WNW AVERAGE 6.1 {d}",
     ),
     "going to": table("time,hs,direction (going to)", ISO + ",{h},{to}"),
+    "going to in the units": table("time,hs,dir\nUTC,m,deg (going to)", ISO + ",{h},{to}"),
+    "going to below units": table("time,hs,dir (deg)\nUTC,m,towards", ISO + ",{h},{to}"),
+    "Excel's clock": table("Date,Time,Hs,Dir", "{t:%Y-%m-%d,1899-12-30 %H:%M:%S},{h},{d}"),
+    "clock on day zero": table("at,day,hs,dir", "{t:1/1/1900 %I:%M %p,%Y-%m-%d},{h},{d}"),
+    "clock on any day": table("y,m,d,time,hs,dir", "{t:%Y,%m,%d,2024-05-06T%H:%M},{h},{d}"),
+    "fraction of a day": table("Date,Time,Hs,Dir", "{t:%Y-%m-%d},{f},{h},{d}"),
+    "split date and fraction": table("y,m,d,time,hs,dir", "{t:%Y,%m,%d},{f},{h},{d}"),
+    "date once a day": dated_once_a_day(table(*DAY_AND_CLOCK)),
+    "date once, newest first": dated_once_a_day(table(*DAY_AND_CLOCK, slice(None, None, -1))),
+    "date once, and hour": dated_once_a_day(table("date,hour,hs,dir", "{t:%Y-%m-%d,%H},{h},{d}")),
+    "CamelCase": table("time,WaveHeight,MaxWaveHeight,MeanWaveDirection", ISO + ",{h},9,{d}"),
+    "WIS": table(
+        "time,waveHsSwell,waveHs,waveMeanDirectionSwell,waveMeanDirection,windDirection",
+        ISO + ",1,{h},5,{d},7",
+    ),
 } | {
     encoding: NAMED.encode(encoding)
     for encoding in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
@@ -354,3 +377,116 @@ def test_damaged_tables_are_read_or_refused_but_never_crash(read):
             assert read("".join(characters)).value.size
         except pg.PotgridError as error:
             assert "table.txt" in str(error)
+
+
+@pytest.mark.parametrize(
+    "name", ["sea_surface_wave_to_direction", "wave_dir_to", "DirTo", "dir (to)", "mwd_to (deg)"]
+)
+def test_going_to_in_a_name(read, name):
+    assert_clean(read(table(f"time,hs,{name}", ISO + ",{h},{to}"), direction=name))
+    assert_clean(read(table(f"time,hs,{name}", ISO + ",{h},{to}")))
+
+
+@pytest.mark.parametrize(
+    ("heading", "var", "direction", "angle"),
+    [
+        ("A_hs,B_hs,B_dir,A_dir", "*_hs", "*_dir", "d"),
+        ("A_hs,B_hs,B_dir,A_dir", "A_hs,B_hs", "B_dir,A_dir", "d"),
+        ("HsA,HsB,Dirb,Dira", "hs*", "dir*", "d"),
+        ("hs_A,hs_B,dir_B (going to),dir_A (going to)", "hs_*", "dir_*", "to"),
+        ("hs_A,hs_B,dir_B_to,dir_A_to", "hs_*", "dir_*", "to"),
+    ],
+)
+def test_directions_go_with_their_sites(read, heading, var, direction, angle):
+    text = table(f"time,{heading}", ISO + ",1.5,{h},{" + angle + "},7")
+    sea = read(text, var=var, direction=direction)
+    assert sea.site.values.tolist() == ["A", "B"]
+    assert_clean(sea.sel(site="B"))
+
+
+@pytest.mark.parametrize(
+    ("heading", "message"),
+    [("dir_B,dir_C", "the sites are A, B"), ("dir_A,dir_B (going to)", "differ in convention")],
+)
+def test_directions_that_do_not_fit_their_sites(read, heading, message):
+    text = table(f"time,hs_A,hs_B,{heading}", ISO + ",1.5,{h},7,{d}")
+    with pytest.raises(pg.PotgridError, match=message):
+        read(text, var="hs_*", direction="dir_*")
+
+
+@pytest.mark.parametrize("name", ["Flag", "hs_flag", "hs_qc", "QC", "QualityCode", "tp_flag"])
+@pytest.mark.parametrize(("good", "bad"), [("1", "4"), ("good", "bad")])
+def test_a_flag_column_is_not_passed_over_in_silence(read, name, good, bad):
+    text = table(f"time,hs,dir,tp,{name}", ISO + ",{h},{d},9," + good)
+    assert "Warning" not in read(text).recognised
+    sea = read(text.replace(f",{good}\n", f",{bad}\n", 3))
+    assert_clean(sea)
+    assert sea.recognised.count(f"{good} in 77 rows, {bad} in 3 rows") == (name != "tp_flag")
+
+
+def test_flags_are_no_sites(read):
+    text = table("time,hs_A,hs_A_flag,hs_B", ISO + ",{h},{d},1.5")
+    sea = read(text, var="hs_*")
+    assert sea.site.values.tolist() == ["A", "B"] and "hs_A_flag is not applied" in sea.recognised
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        "AA MM DD HH", "Año Mes Día Hora", "AAAA MM JJ HH", "Année Mois Jour Heure", "JJ MM TT HH",
+        "Anno Mese Giorno Ora", "År Månad Dag Timme", "Jaar Maand Dag Uur",
+        "Rok Miesiąc Dzień Godzina",
+    ],
+)  # fmt: skip
+def test_date_columns_in_other_languages(read, names):
+    assert_clean(read(table(f"{names} Hm0 DirM", "{t:%Y %m %d %H} {h} {d}")))
+
+
+@pytest.mark.parametrize(
+    "clock",
+    [
+        lambda t: f"{(t.hour + t.minute / 60) / 24:.3f}",
+        lambda t: f"{(t.hour + t.minute / 60) / 24:.6f}",
+        lambda t: f"{t.hour + t.minute / 60}",
+        lambda t: f"{t:%H.%M}",
+        lambda t: f"1899-12-30 {t:%H:%M}".removesuffix(" 00:00"),
+    ],
+)
+def test_half_hours_in_a_long_table(read, clock):
+    # Every 48th row is a midnight, so an even sample of 200 would see nothing else.
+    stamps = pd.date_range("2001", periods=48 * 199, freq="30min")
+    text = "Date,Time,Hs\n" + "".join(f"{t:%Y-%m-%d},{clock(t)},1.5\n" for t in stamps)
+    np.testing.assert_array_equal(read(text).time, stamps)
+
+
+def test_serial_days_beside_a_clock(read):
+    rows = zip(36900 + np.arange(80) // 4, TIMES.hour / 24, HEIGHTS, strict=True)
+    text = "Date,Time,Hs\n" + "".join(f"{day},{part},{h}\n" for day, part, h in rows)
+    assert_clean(read(text, date_format="excel"), direction=False)
+
+
+@pytest.mark.parametrize("row", ["{day:10} {t:%H:%M} {h:5.2f}", "{h},{t:%H:%M},{day}"])
+def test_date_once_a_day_in_other_layouts(read, row):
+    stamps = pd.date_range("2001", periods=80, freq="h")
+    days = stamps.strftime("%Y-%m-%d").where(stamps.hour == 0, "")
+    lines = [row.format(day=d, t=t, h=h) for d, t, h in zip(days, stamps, HEIGHTS, strict=True)]
+    sea = read("\n".join(lines) + "\n")
+    np.testing.assert_array_equal(sea.time, stamps)
+    np.testing.assert_array_equal(sea.value, HEIGHTS)
+
+
+def test_a_date_is_not_carried_into_the_next_day(read):
+    sea = read(FORMS["date once a day"].replace("2001-01-10", ""))
+    np.testing.assert_array_equal(sea.time, TIMES.delete(slice(4, 8)))
+    assert "dropped 4 rows with no date" in sea.recognised
+
+
+@pytest.mark.parametrize("options", [{}, {"site_column": "Xp,Yp"}, {"site_column": ["Xp", "Yp"]}])
+@pytest.mark.parametrize(("units", "axis"), [("m", "x"), ("degr", "longitude")])
+def test_swan_table_of_several_points(read, options, units, axis):
+    heading = f"% SWAN\n% Time Xp Yp Hsig Dir\n% [ ] [{units}] [{units}] [m] [degr]\n%"
+    rows = ["10. 50. 1.5 7", "20. 50. {h} {d}", "20. 60. 2.5 7"]
+    text = table(heading, "\n".join("{t:%Y%m%d.%H%M%S} " + row for row in rows))
+    sea = read(text, direction_convention="from", **options)
+    assert_clean(sea.sel(site="20, 50"))
+    assert sea[axis].values.tolist() == [10, 20, 20]

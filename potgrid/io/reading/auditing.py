@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 
 from potgrid.errors import PotgridError
 from potgrid.io.reading import naming, times
-from potgrid.io.reading.blocks import Positions, dropped_because
+from potgrid.io.reading.blocks import ROW, Positions, dropped_because
 from potgrid.io.reading.decoding import stray_codes
 from potgrid.io.reading.notes import Notes, counted, listed
+from potgrid.io.reading.outages import drop_outages
 from potgrid.io.reading.record import Record
 
 # Up to these many stored values, a record is read when it is opened so that drops can be counted.
@@ -41,6 +42,11 @@ def read_audited(
             codes.add(code)
             dropped["code"] += int(np.count_nonzero(values == code))
             values[values == code] = np.nan
+    if role != "direction":
+        is_height = naming.is_wave_height(record.parts[0].field)
+        outages = drop_outages(values, record.dims.index(ROW), is_height)
+        codes |= outages.keys()
+        dropped["code"] += outages.total()
     reasons["code"] = f"equal to a missing-value code ({listed(f'{c:g}' for c in sorted(codes))})"
     if role == "value":
         _check_plausible(record, dropped["impossible"], values)

@@ -70,7 +70,14 @@ def _convention(part: Part) -> str | None:
     swan = str(part.store.attrs.get("Directional_convention", "")).lower()
     if stated := {"cartesian": "cartesian", "nautical": "from"}.get(swan):
         return stated
-    if stated := directions.stated_convention(attrs):
+    if mixed := attrs.get("mixed_conventions"):
+        raise PotgridError(
+            f"the columns of {part.field.name} in {part.store.path} differ in convention: {mixed}; "
+            "convert some, or set --direction-convention if a label is wrong."
+        )
+    # A table's headings, and not the pattern that chose them, have been read already.
+    is_table = part.store.form == "text"
+    if stated := directions.stated_convention(attrs, None if is_table else part.field.name):
         return stated
     if part.store.attrs.get("model") == "SWAN":
         raise PotgridError(

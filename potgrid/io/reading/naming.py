@@ -14,9 +14,11 @@ from potgrid.io.reading.stores import Field, Store
 _TOTAL_SEA = ("sea_surface_wave_significant_height", "significant_height_of_wind_and_swell_waves")
 _HEIGHT_NAMES = {"hs", "hm0", "hmo", "swh", "vhm0", "hsig", "hsign", "wvht", "wavehs", "htsgw",
                  "htsgwsfc", "sigwaveheight", "sigwavht", "hwave", "thgt"}  # fmt: skip
-_HEIGHT_WORDS = re.compile(r"\bsig\w* (\w+ )?(height|ht)|wave ?height|^(hs|hm0|swh|vhm0|vavh)\b")
+_HEIGHT_WORDS = re.compile(
+    r"\bsig\w* (\w+ )?(height|ht)|wave ?height|^(wave )?(hs|hm0|swh|vhm0|vavh)\b"
+)
 _MEAN_DIRECTIONS = {"mwd", "vmdr", "thq", "mdir", "dirm", "dm", "theta0", "meandir", "wavedm",
-                    "wavedir", "wavedirection", "dwave"}  # fmt: skip
+                    "wavedir", "wavedirection", "dwave", "dmd"}  # fmt: skip
 _PEAK_DIRECTIONS = {"dp", "dpm", "pdir", "pkdir", "dirp", "peakdir", "th1p", "vped", "wavedp",
                     "pwd", "dirpw", "dirpwsfc", "thetap"}  # fmt: skip
 _ANY_DIRECTIONS = {"dir", "direction", "drc", "dirn", "theta", "richtung", "direccion", "retning"}
@@ -28,6 +30,7 @@ _STATISTIC = re.compile(
     r"\bmax|\bmin(imum)?\b|highest|\b(std|sd|qc|err|dm)\b|error|deviation|flag|quality|uncertain"
     r"|spread|period|count|individual|crest|anomal|bias|\bdiff|change|trend|residual"
 )
+_CAMEL_HUMP = re.compile(r"(?<=[a-z\d])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
 PEAK_RANK = 2
 _METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001, "dm": 0.1, "ft": 0.3048}
 # Metres; far above the 20 m or so of the highest seas on record.
@@ -46,9 +49,9 @@ _AXES = {
 
 @functools.lru_cache(maxsize=4096)
 def words(text: str) -> str:
-    """Lower case, with no accents, and with single spaces in place of punctuation."""
+    """Lower case, with no accents, and with single spaces for punctuation and in CamelCase."""
     plain = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
-    return " ".join(re.findall(r"[^\W_]+", plain.lower()))
+    return " ".join(re.findall(r"[^\W_]+", _CAMEL_HUMP.sub(" ", plain).lower()))
 
 
 def key(name: str) -> str:
@@ -106,12 +109,12 @@ def looks_like_direction(field: Field) -> bool:
     if key(field.name) in names:
         # Elsewhere "dp" is a depth or a dew point.
         return not re.fullmatch(r"m|s|degc|k|h?pa", plain_units(field.text("units")))
-    return bool(re.search(r"\b(dir|direction|mwd|thq|vmdr)\b", text))
+    return bool(re.search(r"(\b|wave)(dir|direction)\b|\b(mwd|thq|vmdr)\b", text))
 
 
 def direction_ranker(value: Field) -> Callable[[Field], int]:
     """How well a field serves as the direction of this value: the mean before the peak."""
-    suffix = words(value.name).partition(" ")[2].removeprefix("speed").strip()
+    suffix = words(value.name).removeprefix("wave ").partition(" ")[2].removeprefix("speed").strip()
 
     def rank(field: Field) -> int:
         if len(field.dims) > len(value.dims) or not looks_like_direction(field):
@@ -149,11 +152,8 @@ def _total_sea_rank(name: str, text: str) -> int:
         return PEAK_RANK
     if name in _MEAN_DIRECTIONS or re.search(r"wave|mean", text):
         return 4 + (name in _MEAN_DIRECTIONS)
-    return (
-        3
-        if name.removesuffix("deg").removesuffix("rad") in _ANY_DIRECTIONS | _MEAN_DIRECTIONS
-        else 0
-    )
+    bare = re.sub(r"^(to|from)|((going|coming)?(to|towards?|from))?(deg|rad)?$", "", name)
+    return 3 if bare in _ANY_DIRECTIONS | _MEAN_DIRECTIONS else 0
 
 
 def axis_rank(field: Field, axis: str) -> int:

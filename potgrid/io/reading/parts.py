@@ -1,5 +1,6 @@
 """One variable of one file: its dates, its cells, and the axes that are neither."""
 
+import itertools
 import re
 from dataclasses import dataclass, replace
 from typing import Any
@@ -64,16 +65,15 @@ def make_part(
         if undated := np.count_nonzero(dates.stamps == times.NO_DATE):
             notes.warn(f"{store.path.name}: dropped {counted(int(undated), 'row')} with no date.")
     _check_not_ragged(store, row_dim)
-    fixed = _single_levels(store, field, row_dim, notes)
-    versions: list[dict[str, int]] = [{}]
+    merged = _merged_levels(store, field, row_dim, notes)
     if "expver" in field.dims and row_dim != "expver":
         notes.say("expver: merged into one record, final ERA5 before preliminary.")
-        versions = [{"expver": int(index)} for index in _version_order(store, field)]
+        merged["expver"] = _version_order(store, field).tolist()
     decoder = decoder_for(field, possible, codes)
     flags = _quality_flags(store, field, clock, notes)
     layers = []
-    for version in versions:
-        axes: dict[Any, str | int] = {row_dim: ROW, **fixed, **version}
+    for indices in itertools.product(*merged.values()):
+        axes: dict[Any, str | int] = {row_dim: ROW, **dict(zip(merged, indices, strict=True))}
         views = [
             View(f.data, tuple(axes.get(d, d) for d in f.dims))
             for f in (field, *(f for f, _ in flags))
@@ -172,8 +172,10 @@ def _event_dim(store: Store, field: Field) -> str:
     return field.dims[0]
 
 
-def _single_levels(store: Store, field: Field, row_dim: str | None, notes: Notes) -> dict[str, int]:
-    """The vertical axes on which at most one level holds data, with that level."""
+def _merged_levels(
+    store: Store, field: Field, row_dim: str | None, notes: Notes
+) -> dict[str, list[int]]:
+    """The vertical axes on which no two levels hold data at once, with the levels in use."""
     levels = {}
     for axis, (dim, size) in enumerate(field.sizes.items()):
         attrs = store.fields[dim].attrs if dim in store.fields else {}
@@ -183,13 +185,20 @@ def _single_levels(store: Store, field: Field, row_dim: str | None, notes: Notes
         if dim == row_dim or not vertical or (size > 1 and field.size > _LARGEST_PROFILE):
             continue
         if size == 1:
-            levels[dim] = 0
+            levels[dim] = [0]
             continue
         known = ~np.isnan(decoder_for(field)(field.read()))
         used = np.moveaxis(known, axis, 0).any(axis=tuple(range(1, known.ndim)))
         if used.sum() <= 1:
-            levels[dim] = int(used.argmax())
+            levels[dim] = [int(used.argmax())]
             notes.say(f"{dim}: dropped, as only one of its levels holds {field.name}.")
+        elif known.sum(axis).max() == 1:
+            levels[dim] = np.flatnonzero(used).tolist()
+            # Waves are the same from any level. A wind or a current is not.
+            is_of_waves = naming.is_wave_height(field) or naming.looks_like_direction(field)
+            (notes.say if is_of_waves else notes.warn)(
+                f"{dim}: merged {used.sum()} levels that never hold {field.name} at the same time."
+            )
     return levels
 
 
@@ -203,14 +212,18 @@ def _version_order(store: Store, field: Field) -> np.ndarray:
 def _quality_flags(
     store: Store, field: Field, clock: Field | None, notes: Notes
 ) -> list[tuple[Field, tuple[FlagRule, FlagRule]]]:
+    if store.form == "text":
+        for line in field.attrs.get("unapplied_flags", list)():
+            notes.warn(line)
+        return []
     linked = [
         f for owner in (field, clock) if owner for f in store.named_by(owner, "ancillary_variables")
     ]
     # Older in-situ files link a flag to its variable by the name alone.
-    if (twin := naming.find(store, f"{field.name}_QC")) and twin.name not in [
-        f.name for f in linked
-    ]:
-        linked.append(twin)
+    for suffix in ("QC", "flag", "qc_flag", "quality_flag"):
+        twin = naming.find(store, f"{field.name}_{suffix}")
+        if twin and twin.name not in [f.name for f in linked]:
+            linked.append(twin)
     flags = []
     for flag in linked:
         rules = flag_rules(flag) if set(flag.dims) <= set(field.dims) else None

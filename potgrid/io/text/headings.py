@@ -12,7 +12,8 @@ from potgrid.io.text.rows import is_comment, quoted_cells
 
 _UNITS = re.compile(
     r"|-|[(\[].*[)\]]|yr|mo|dy|hr|mn|c?m|mm|ft|s|sec|met(er|re)s?|seconds?|°.*|deg.*|rad(ians?)?|%"
-    r"|\w+/\w+|m s\S+|[hkm]?pa|kts?|knots|nmi|utc|hz|kn|ts|rn|yyyy.*|dd[-/.]mm.*|hh:mm.*",
+    r"|\w+/\w+|m s\S+|[hkm]?pa|kts?|knots|nmi|utc|hz|kn|ts|rn|yyyy.*|dd[-/.]mm.*|hh:mm.*"
+    r"|(going |coming )?(to|towards?|from)",
     re.IGNORECASE,
 )
 _UNIT_SUFFIX = re.compile(r".+[_ ](c?m|mm|ft|deg|degrees|rad)", re.IGNORECASE)
@@ -28,6 +29,8 @@ class Heading:
     units: str = ""
     long_name: str = ""
     standard_name: str = ""
+    below: str = ""
+    """Its cell in a row of units, as written."""
 
     @property
     def name(self) -> str:
@@ -64,6 +67,7 @@ def read_headings(
         if len(row) == len(headings) and _is_units(row):
             for heading, units in zip(headings, row, strict=True):
                 heading.units = heading.units or units.strip("()[] -")
+                heading.below = units
         elif re.search(r"\d[.,]\d", line) and not is_comment(line):
             notes.warn(f"{path.name}: dropped the line {line.strip()[:40]!r} below the headings.")
     _describe(headings, [_cells(_uncommented(line), ",", []) for line in preamble])

@@ -42,7 +42,7 @@ class Layout:
 
     def sample(self, index: int) -> list[str]:
         """Cells from all over a column, without the missing ones."""
-        for rows in (self.rows[:: len(self.rows) // _SAMPLE + 1], self.rows):
+        for rows in (_scattered(self.rows), self.rows):
             if cells := [c for c in dict.fromkeys(row[index] for row in rows) if not is_missing(c)]:
                 return cells[:_SAMPLE]
         return []
@@ -53,6 +53,14 @@ class Layout:
     def keep(self, kept: Sequence[bool]) -> None:
         self.rows = [row for row, keep in zip(self.rows, kept, strict=True) if keep]
         self.line_numbers = [n for n, keep in zip(self.line_numbers, kept, strict=True) if keep]
+
+
+def _scattered(rows: list[Row]) -> list[Row]:
+    """Rows picked by the golden ratio. An even stride can meet only one hour, or one site."""
+    if len(rows) <= _SAMPLE:
+        return rows
+    picks = {int(i * (5**0.5 - 1) / 2 % 1 * len(rows)) for i in range(_SAMPLE)}
+    return [rows[pick] for pick in sorted(picks)]
 
 
 def read_layout(path: Path, lines: list[str], options: TextOptions, notes: Notes) -> Layout:
@@ -123,7 +131,7 @@ def _kind(cell: str) -> str:
 def _column_kinds(rows: list[Row], separator: str) -> list[str]:
     """What each column usually holds."""
     later = rows[len(rows) // 3 :]
-    sample = [[_kind(cell) for cell in row] for row in later[:: len(later) // _SAMPLE + 1]]
+    sample = [[_kind(cell) for cell in row] for row in _scattered(later)]
     sample = [row for row in sample if "number" in row] or sample
     widths = Counter(len(row) for row in sample)
     # Cells left out at the end of a row make it shorter, and nothing makes many rows longer.
@@ -139,6 +147,10 @@ def _column_kinds(rows: list[Row], separator: str) -> list[str]:
         )
         del found["missing"]
         kinds.append(found.most_common(1)[0][0] if found else "missing")
+    # Between spaces, a date that is written once a day leaves no empty cell in the other rows.
+    longer = (row for row in later if len(row) == width + 1)
+    if separator == " " and kinds[:1] == ["clock"] and any(is_date(row[0]) for row in longer):
+        kinds.insert(0, "date")
     return kinds
 
 
@@ -183,7 +195,8 @@ def _tidy_rows(table: Layout, lines: list[str], kinds: list[str], notes: Notes) 
         elif len(row) > width and not any(row[width:]):
             del row[width:]
         elif len(row) < width and (
-            table.separator != " " or set(kinds[: len(row)]) <= {"date", "clock"}
+            table.separator != " "
+            or (set(kinds[: len(row)]) <= {"date", "clock"} and not is_clock(row[0]))
         ):
             row += [""] * (width - len(row))
         else:
@@ -197,11 +210,24 @@ def _tidy_rows(table: Layout, lines: list[str], kinds: list[str], notes: Notes) 
             table.rows[index] = placed
 
 
+def _lacks_only_its_date(row: Row, kinds: list[str]) -> bool:
+    """As in a table that writes the date once a day, beside a clock or an hour."""
+    if "date" not in kinds or len(kinds) < 3:
+        return False
+    at, found = kinds.index("date"), [_kind(cell) for cell in row]
+    if len(row) == len(kinds) - 1 and found[at : at + 1] == ["clock"]:
+        found.insert(at, "missing")
+    agree = [kind in (usual, "missing") for kind, usual in zip(found, kinds, strict=False)]
+    filled = sum(kind in ("clock", "number") for kind in found)
+    return found[at : at + 1] == ["missing"] and all(agree) and ("clock" in found or filled > 1)
+
+
 def _drop_footer(table: Layout, lines: list[str], kinds: list[str], notes: Notes) -> None:
     end = len(table.rows)
     while end > 1:
         row = table.rows[end - 1]
-        if _is_data(row, kinds, table.separator) and not _SUMMARY.fullmatch(row[0].lower()):
+        is_data = _is_data(row, kinds, table.separator) or _lacks_only_its_date(row, kinds)
+        if is_data and not _SUMMARY.fullmatch(row[0].lower()):
             break
         end -= 1
     # A last line with neither all its cells nor a line end was cut off, perhaps inside a number.

@@ -2,6 +2,7 @@
 
 import fnmatch
 import functools
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,6 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from potgrid.analysis.directions import stated_convention
 from potgrid.errors import PotgridError
 from potgrid.io.reading.notes import Notes, listed
 from potgrid.io.reading.stores import Field, InMemory, Store
@@ -18,12 +20,15 @@ from potgrid.io.reading.times import Stamps
 from potgrid.io.text.columns import Table
 from potgrid.io.text.headings import is_unit, stated_position
 from potgrid.io.text.layout import read_layout
+from potgrid.io.text.qualities import is_flag, unapplied_flags
+from potgrid.io.text.sitenames import paired, site_names
 from potgrid.io.text.textfile import TextOptions, read_lines
 from potgrid.io.text.timecolumns import read_times
 
 _SITE = r"(site|station|stn|location|loc|buoy|platform|point|node)(name|id|code|no|number)?"
 _COUNTER = r"|unnamed0?|index|id|no|nr|n|row|rank|event|storm(no|id)?|year|yr|time|t|record"
 _POSITIONS = {"latitude": r"lat(itude)?", "longitude": r"lon(g|gitude)?|lng"}
+_PROJECTED = {"x": r"xp?|easting", "y": r"yp?|northing"}
 # The units and the missing-value code of each of NDBC's columns.
 _NDBC = {"wvht": ("m", 99), "swh": ("m", 99), "wwh": ("m", 99), "dpd": ("s", 99), "apd": ("s", 99),
          "wspd": ("m/s", 99), "gst": ("m/s", 99), "mwd": ("degree", 999), "wdir": ("degree", 999),
@@ -69,7 +74,11 @@ def _read_sheet(path: Path, options: TextOptions, wanted: Sequence[str], notes: 
     columns = _site_columns(table, stamps, used)
     sites = None
     if columns:
-        sites = [", ".join(row[i] for i in columns) for row in table.layout.rows]
+        # Fortran writes a whole number as "1000.".
+        ends = {i: "." * table.holds(i, "number") for i in columns}
+        sites = [
+            ", ".join(row[i].removesuffix(ends[i]) for i in columns) for row in table.layout.rows
+        ]
         if "" in sites and len(set(sites)) > 1:
             raise PotgridError(
                 f"{table.layout.where(sites.index(''))} names no site in "
@@ -80,22 +89,16 @@ def _read_sheet(path: Path, options: TextOptions, wanted: Sequence[str], notes: 
     for name in wanted if not sites else ():
         if table.find(name) is None and (group := _column_group(sheet, name)):
             first = next(iter(sheet.groups.values()), group)
-            if len(first) != len(group):
-                raise PotgridError(
-                    f"{name} is {len(group)} columns of {path}, for {len(first)} sites."
-                )
-            # Columns go with the sites by name where the names agree, and else in order.
-            sheet.groups[name] = (
-                group
-                if first.keys() == group.keys()
-                else dict(zip(first, group.values(), strict=True))
-            )
+            sheet.groups[name] = paired(list(first), group, name, str(path))
     return sheet
 
 
 def _site_columns(table: Table, stamps: Stamps | None, used: list[int]) -> list[int]:
     if asked := table.options.site_column:
-        return [] if asked.lower() == "none" else [table.require(asked, "--site-column")]
+        if asked.lower() == "none":
+            return []
+        names = [asked] if table.find(asked) is not None else filter(None, asked.split(","))
+        return [table.require(name, "--site-column") for name in names]
     free = [index for index in range(len(table.names)) if index not in used]
     named = table.first_called(_SITE, free)
     if named is not None and table.samples[named]:
@@ -104,11 +107,14 @@ def _site_columns(table: Table, stamps: Stamps | None, used: list[int]) -> list[
         return []
     # Times repeat, so look for what makes the rows distinct again.
     labels = [[i] for i in free if not table.holds(i, "number") or table.keys[i] == "id"]
-    position = [table.first_called(pattern, free) for pattern in _POSITIONS.values()]
-    for columns in [*labels, [index for index in position if index is not None]]:
-        names = [tuple(row[i] for i in columns) for row in table.layout.rows]
-        is_distinct = len(set(zip(names, stamps.tolist(), strict=True))) > 0.95 * stamps.size
-        if is_distinct and len(set(names)) <= stamps.size / 2:
+    positions = [
+        [i for pattern in axes.values() if (i := table.first_called(pattern, free)) is not None]
+        for axes in (_POSITIONS, _PROJECTED)
+    ]
+    for columns in [*labels, *positions]:
+        cells = [tuple(row[i] for i in columns) for row in table.layout.rows]
+        is_distinct = len(set(zip(cells, stamps.tolist(), strict=True))) > 0.95 * stamps.size
+        if is_distinct and len(set(cells)) <= stamps.size / 2:
             return columns
     return []
 
@@ -122,13 +128,12 @@ def _column_group(sheet: _Sheet, request: str) -> dict[str, int]:
         columns = [
             index
             for index in _numeric_columns(sheet)
-            if "*" in request and fnmatch.fnmatch(table.names[index].lower(), request.lower())
+            if "*" in request
+            and fnmatch.fnmatch(table.names[index].lower(), request.lower())
+            and is_flag(table.names[index]) == is_flag(request)
         ]
-    names = [table.names[index] for index in columns]
-    # In hs_A and hs_B, the sites are A and B.
-    prefix = names[0].partition("_")[0] + "_" if names else ""
-    cut = len(prefix) * all(name.startswith(prefix) for name in names)
-    return {name[cut:] or name: index for name, index in zip(names, columns, strict=True)}
+    names = site_names([table.names[index] for index in columns], request)
+    return dict(zip(names, columns, strict=True))
 
 
 def _numeric_columns(sheet: _Sheet) -> list[int]:
@@ -145,12 +150,24 @@ def _numeric_columns(sheet: _Sheet) -> list[int]:
 def _site_positions(sheets: Sequence[_Sheet], sites: list[str]) -> dict[str, NDArray[Any]]:
     found: dict[str, dict[str, float]] = {}
     for sheet in sheets:
-        for axis, pattern in _POSITIONS.items():
-            index = sheet.table.first_called(pattern)
-            if sheet.sites and index is not None and sheet.table.holds(index, "number"):
+        for axis, index in _position_columns(sheet).items():
+            if sheet.sites and sheet.table.holds(index, "number"):
                 first = pd.Series(sheet.table.numbers(index)).groupby(np.array(sheet.sites)).first()
                 found[axis] = first.to_dict() | found.get(axis, {})
     return {axis: np.array([at.get(site, np.nan) for site in sites]) for axis, at in found.items()}
+
+
+def _position_columns(sheet: _Sheet) -> dict[str, int]:
+    table, found = sheet.table, {}
+    for axis, pattern in _PROJECTED.items():
+        # Unless they tell the sites apart, x and y may be anything.
+        if (index := table.first_called(pattern, sheet.used)) is not None:
+            is_spherical = table.headings[index].units.lower().startswith("deg")
+            found[{"x": "longitude", "y": "latitude"}[axis] if is_spherical else axis] = index
+    for axis, pattern in _POSITIONS.items():
+        if (index := table.first_called(pattern)) is not None:
+            found[axis] = index
+    return found
 
 
 def _store(
@@ -184,7 +201,12 @@ def _store(
     if sheet.sites or sheet.groups:
         add("site", ("site",), np.array(sites), {"long_name": "site"})
         for axis, of_sites in positions.items():
-            add(axis, ("site",), of_sites, {"standard_name": axis})
+            add(
+                axis,
+                ("site",),
+                of_sites,
+                {"long_name" if axis in _PROJECTED else "standard_name": axis},
+            )
     else:
         for axis, degrees in stated_position(table.layout.preamble).items():
             add(axis, (), np.array(degrees), {"standard_name": axis})
@@ -229,24 +251,28 @@ def _group_values(table: Table, group: dict[str, int], sites: list[str]) -> NDAr
 
 def _attrs(table: Table, index: int, is_ndbc: bool) -> dict[str, Any]:
     heading, name = table.headings[index], table.keys[index]
+    written = f"{heading.text} {heading.below}".strip()
     attrs: dict[str, Any] = {
         "column": index + 1,
         "heading": heading.text,
         "long_name": heading.long_name,
         "standard_name": heading.standard_name,
         "units": heading.units,
+        "unapplied_flags": functools.partial(unapplied_flags, table, [index]),
     }
     if heading.units and not is_unit(heading.units):
         # As in "Hs (swell)" and "direction (going to)".
         units = next(
             (
                 word
-                for word in heading.units.replace(",", " ").split()
+                for word in re.split(r"[\s,;()\[\]]+", f"{heading.units} {heading.below}")
                 if word.lower().startswith(("deg", "rad", "°")) or word in ("m", "cm", "ft")
             ),
             "",
         )
-        attrs |= {"long_name": heading.long_name or heading.text, "units": units}
+        attrs |= {"long_name": heading.long_name or written, "units": units}
+    if convention := stated_convention(attrs, written):
+        attrs["direction_convention"] = convention
     if is_ndbc and name in _NDBC:
         attrs |= {"units": heading.units or _NDBC[name][0], "missing_value": _NDBC[name][1]}
         # NDBC's SwH is the swell, where ECMWF's swh is the total sea.
@@ -272,9 +298,21 @@ def _ascends(table: Table, index: int) -> bool:
 
 
 def _group_attrs(table: Table, group: dict[str, int]) -> dict[str, Any]:
-    units = {_attrs(table, index, False)["units"] for index in group.values()} - {""}
+    columns = [_attrs(table, index, False) for index in group.values()]
+    units = {column["units"] for column in columns} - {""}
     if len(units) > 1:
         raise PotgridError(
             f"the chosen columns of {table.path} differ in units: {listed(sorted(units))}."
         )
-    return {"units": next(iter(units), "")}
+    attrs: dict[str, Any] = {
+        "units": next(iter(units), ""),
+        "unapplied_flags": functools.partial(unapplied_flags, table, list(group.values())),
+    }
+    senses = {column.get("direction_convention"): column["heading"] for column in columns}
+    if "from" in senses:
+        senses.pop(None, None)
+    if len(senses) > 1:
+        attrs["mixed_conventions"] = listed(f"{s or 'unstated'} in {c}" for s, c in senses.items())
+    elif sense := next(iter(senses)):
+        attrs["direction_convention"] = sense
+    return attrs

@@ -4,25 +4,26 @@ import re
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from potgrid.errors import PotgridError
 from potgrid.io.reading import times
 from potgrid.io.reading.notes import Notes, counted
 from potgrid.io.reading.times import DAY, NO_DATE, SECOND, Stamps
-from potgrid.io.text import dates
+from potgrid.io.text import clocks, dates
+from potgrid.io.text.clocks import counts_hours, date_part, is_whole, time_of_day
 from potgrid.io.text.columns import Table
 from potgrid.io.text.numerals import is_missing
 
 _DATE = r".*(date|datum|fecha|dato|timestamp|epoch).*|data|yyyymmdd.*"
 _TIME = rf"{_DATE}|(valid|obs)?time(utc|gmt)?|t|zeit|tid|temps"
 _SPLIT = {
-    "year": r"y|yy|yyyy|yr|year|jahr|annee|ano|ar|jaar",
-    "month": r"m|mm|mo|mon|mth|month|monat|mois|mes|mnd|maand",
-    "day": r"d|dd|dy|day|tag|jour|dia|dag",
-    "hour": r"h|hh|hr|hrs|hour|hhmm|stunde|heure|hora|uur|time(utc|gmt)?|hourutc",
-    "minute": r"m|mm|mn|mi|min|minute|minuto",
-    "second": r"s|ss|sec|second",
+    "year": r"y|yy|yyyy|yr|year|aa|aaaa|an|ano|anno|annee|any|ar|aar|jahr|jaar|jjjj|rok|vuosi",
+    "month": r"m|mm|mo|mon|mth|month|monat|mois|mes|mese|mnd|maand|maa?ned|manad|kk|kuukausi"
+    r"|miesiac|mesic",
+    "day": r"d|dd|dy|day|tag|tt|jour|jj|j|dia|giorno|gg|dag|pv|paiva|dzien|den",
+    "hour": clocks.HOUR,
+    "minute": r"m|mm|mn|mi|min|minut[eoiat]?|minuut|minuutti",
+    "second": r"s|ss|sec|second[eo]?|seg|segundo|sek|sekunde?",
 }
 _LARGEST = {"hour": 24, "minute": 59, "second": 60}
 _SECONDS = {"hour": 3600, "minute": 60, "second": 1}
@@ -36,6 +37,8 @@ def read_times(table: Table, notes: Notes) -> tuple[Stamps | None, list[int]]:
     asked = table.options.time_column
     if (asked or "").lower() == "none":
         return None, [*_split_columns(table).values()]
+    if _gives_bare_days(table):
+        clocks.strip_dummy_days(table)
     split, columns = {}, []
     if asked:
         names = [asked] if table.find(asked) is not None else filter(None, asked.split(","))
@@ -49,6 +52,9 @@ def read_times(table: Table, notes: Notes) -> tuple[Stamps | None, list[int]]:
         if table.options.date_format:
             raise PotgridError(f"{table.path}: name the column of the dates with --time-column.")
         return None, []
+    clock = split.get("hour") if split else columns[1] if len(columns) > 1 else None
+    if clock is not None and clocks.carry_days_down(table, columns[: columns.index(clock)], clock):
+        notes.say("Dates: each stands for the rows below it, to the end of its day.")
     _drop_undated(table, columns[0], notes)
     zone = table.options.time_zone or _stated_zone(table, columns)
     if split:
@@ -62,6 +68,18 @@ def read_times(table: Table, notes: Notes) -> tuple[Stamps | None, list[int]]:
     return times.rounded(stamps), columns
 
 
+def _gives_bare_days(table: Table) -> bool:
+    """Whether some column, or several together, give the day and no time of day."""
+    return "day" in _split_columns(table) or any(
+        (table.holds(index, "date") or _is_packed(table, index)) and not _has_clock(table, index)
+        for index in range(len(table.names))
+    )
+
+
+def _has_clock(table: Table, index: int) -> bool:
+    return any(re.search(r":(?!00)|[ T](?!0?0:)\d\d?:", cell) for cell in table.samples[index])
+
+
 def _date_columns(table: Table) -> list[int]:
     """A column of dates, with that of the clock or hour if there is one."""
     indices = range(len(table.names))
@@ -72,14 +90,15 @@ def _date_columns(table: Table) -> list[int]:
     # A date of export is the same in every row.
     found = [i for i in found if len(table.samples[i]) > 1] or found
     named = table.first_called(_TIME, found)
-    day = found[0] if named is None else named
-    clock = next((i for i in indices if table.holds(i, "clock")), None)
+    return _with_clock(table, found[0] if named is None else named)
+
+
+def _with_clock(table: Table, day: int) -> list[int]:
+    others = [index for index in range(len(table.names)) if index != day]
+    clock = next((i for i in others if table.holds(i, "clock")), None)
     if clock is None:
-        clock = table.first_called(
-            _SPLIT["hour"], [i for i in indices if i != day and _is_whole(table, i)]
-        )
-    has_own = any(re.search(r":(?!00)|[ T](?!0?0:)\d\d?:", cell) for cell in table.samples[day])
-    return [day] if clock is None or has_own else [day, clock]
+        clock = table.first_called(clocks.HOUR, [i for i in others if counts_hours(table, i)])
+    return [day] if clock is None or _has_clock(table, day) else [day, clock]
 
 
 def _is_packed(table: Table, index: int) -> bool:
@@ -88,11 +107,6 @@ def _is_packed(table: Table, index: int) -> bool:
         r"(1[89]|2[0-2])\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(\.?([01]\d|2[0-4])([0-5]\d){0,2})?"
     )
     return bool(table.samples[index]) and all(re.fullmatch(packed, c) for c in table.samples[index])
-
-
-def _is_whole(table: Table, index: int, lowest: int = 0, highest: int = 2400) -> bool:
-    cells = [re.fullmatch(r"(\d+)([.,]0*)?", cell) for cell in table.samples[index]]
-    return bool(cells) and all(cell and lowest <= int(cell[1]) <= highest for cell in cells)
 
 
 def _split_columns(table: Table) -> dict[str, int]:
@@ -106,10 +120,12 @@ def _split_columns(table: Table) -> dict[str, int]:
             # Elsewhere in the row, "min" is a minimum.
             free = [i for i in free if i == list(found.values())[-1] + 1]
         if part != "second":
-            free = [
-                i for i in free if _is_whole(table, i) or table.holds(i, "clock") or part == "month"
-            ]
+            fits = counts_hours if part == "hour" else is_whole
+            free = [i for i in free if fits(table, i) or table.holds(i, "clock") or part == "month"]
         index = table.first_called(pattern, free)
+        if index is None and part == "year":
+            # JJ is the day beside a French year, and else a German or Dutch year.
+            index = table.first_called("jj", free)
         if index is None and part == "month":
             index, part = table.first_called(r"doy|dayofyear|jday|yday|julianday", free), "day"
         if index is None:
@@ -133,7 +149,7 @@ def _unnamed_split(table: Table) -> dict[str, int]:
         if index >= len(table.keys) - 1 or table.keys[index]:
             break
         if not (
-            _is_whole(table, index, lowest, highest)
+            is_whole(table, index, lowest, highest)
             or (part == "hour" and table.holds(index, "clock"))
         ):
             break
@@ -148,6 +164,9 @@ def _numbered_column(table: Table) -> list[int]:
     """A column of dates that are numbers, or in a spelling that needs --date-format."""
     index = table.first_called(_TIME)
     if table.options.date_format:
+        is_serial_day = table.options.date_format.lower() == "excel"
+        if is_serial_day and is_whole(table, index or 0, highest=10**6):
+            return _with_clock(table, index or 0)
         return [index or 0]
     if index is None:
         return []
@@ -201,6 +220,8 @@ def _from_text(table: Table, columns: Sequence[int], zone: str | None, notes: No
             raise PotgridError(
                 f"--date-format {date_format!r} does not fit {table.path}: {error}."
             ) from None
+        if len(columns) > 1:
+            stamps = stamps + time_of_day(table, columns[1])
         return stamps if date_format == "unix" else dates.in_utc(stamps, zone, layout.where)
     if not date_format and table.holds(index, "number") and not _is_packed(table, index):
         raise PotgridError(
@@ -210,13 +231,15 @@ def _from_text(table: Table, columns: Sequence[int], zone: str | None, notes: No
         )
     cells = layout.column(index)
     if len(columns) > 1:
-        clocks = layout.column(columns[1])
-        if _is_whole(table, columns[1]) and "%" not in (date_format or ""):
-            hours = _hours(table, columns[1])
+        if counts_hours(table, columns[1]) and not re.search("%[HI]", date_format or ""):
+            hours = time_of_day(table, columns[1])
             local = dates.parse_dates(cells, layout.where, date_format, None, notes.say) + hours
             return dates.in_utc(local, zone, layout.where)
         days = {cell: re.sub(r"[ T]0?0:00(:00)?$", "", cell) for cell in set(cells)}
-        cells = [f"{days[day]} {clock}".strip() for day, clock in zip(cells, clocks, strict=True)]
+        cells = [
+            f"{days[day]} {clock}".strip()
+            for day, clock in zip(cells, layout.column(columns[1]), strict=True)
+        ]
     return dates.parse_dates(cells, layout.where, date_format, zone, notes.say)
 
 
@@ -231,12 +254,12 @@ def _stated_format(units: str) -> str | None:
 
 def _from_parts(table: Table, split: dict[str, int]) -> Stamps:
     layout = table.layout
-    year = _part(table, split["year"], 9999).astype(np.int64)
+    year = date_part(table, split["year"], 9999).astype(np.int64)
     if all(len(cell) <= 2 for cell in table.samples[split["year"]]):
         year = dates.with_century(year, year)
     ones = np.ones_like(year)
     month = dates.month_numbers(layout.column(split["month"])) if "month" in split else ones
-    day = _part(table, split["day"], 366).astype(np.int64) if "day" in split else ones
+    day = date_part(table, split["day"], 366).astype(np.int64) if "day" in split else ones
     if "month" in split:
         stamps = dates.calendar_days(year, month, day)
     else:
@@ -248,33 +271,9 @@ def _from_parts(table: Table, split: dict[str, int]) -> Stamps:
             f"{layout.where(row)}: {cells!r} is not a date; correct it, or set --time-column."
         )
     if "hour" in split:
-        stamps += _hours(table, split["hour"])
+        stamps += time_of_day(table, split["hour"])
     for part in split.keys() & {"minute", "second"}:
         stamps += np.rint(
-            _part(table, split[part], _LARGEST[part]) * _SECONDS[part] * SECOND
+            date_part(table, split[part], _LARGEST[part]) * _SECONDS[part] * SECOND
         ).astype(np.int64)
     return stamps
-
-
-def _hours(table: Table, index: int) -> Stamps:
-    """The time of day, from hours, from 1830 or from 18:30."""
-    if table.holds(index, "clock"):
-        cells = [f"1970-01-01 {cell}" for cell in table.layout.column(index)]
-        return dates.parse_dates(cells, table.layout.where)
-    hours = _part(table, index, 2400)
-    if hours.max() >= 100 or table.keys[index] == "hhmm":
-        hours = hours // 100 + hours % 100 / 60
-    elif hours.max() > 24:
-        _part(table, index, 24)
-    return np.rint(hours * 3600 * SECOND).astype(np.int64)
-
-
-def _part(table: Table, index: int, largest: int) -> NDArray[np.float64]:
-    numbers = table.numbers(index)
-    if (wrong := ~((numbers >= 0) & (numbers <= largest))).any():
-        row = int(wrong.argmax())
-        raise PotgridError(
-            f"{table.layout.where(row)}: {table.layout.rows[row][index]!r} is no valid "
-            f"{table.names[index]}; correct it, or set --time-column."
-        )
-    return numbers
