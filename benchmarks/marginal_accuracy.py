@@ -59,7 +59,7 @@ CASES = {
 def fit_once(values, seed):
     fit = pg.fit_marginal(values, seed=seed)
     level = marginal_levels(fit, probabilities=PROBABILITY).squeeze()
-    names = ["threshold", "equivalent_size", "scale", "shape", "scale_error", "shape_error"]
+    names = ["threshold", "equivalent_size", "scale", "shape", "scale_sd", "shape_sd"]
     return {name: fit[name].item() for name in names} | {
         "raised": (fit["threshold"] > fit["search_threshold"][0]).item(),
         "covered": bool(
@@ -70,7 +70,7 @@ def fit_once(values, seed):
 
 def describe(fits, name, truth, digits):
     """Mean; actual spread; root mean square of the stated error; coverage of ±1.96 errors."""
-    value, error = fits[name], fits[f"{name}_error"]
+    value, error = fits[name], fits[f"{name}_sd"]
     spreads = (value.mean(), value.std(), np.sqrt((error**2).mean()))
     covered = ((value - truth).abs() <= 1.96 * error).mean()
     return [*(f"{number:.{digits}f}" for number in spreads), f"{covered:.0%}"]

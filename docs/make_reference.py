@@ -13,8 +13,9 @@ from potgrid.cli.main import app
 PAGE = Path(__file__).with_name("reference.md")
 _OPENING = """# Command and API reference
 
-Made by `python docs/make_reference.py`. `help(function)` describes each keyword. Flags and keywords
-share their names. The public interface is what this page lists; every other name may change.
+Made by `python docs/make_reference.py`. `help(function)` describes each keyword. A flag and a
+keyword of the same name mean the same. The public interface is what this page lists; every other
+name may change.
 
 The command exits with 0 on success, 1 on a refused request or file, 2 on bad usage and 130 on
 Ctrl-C. The library raises `PotgridError`, a `ValueError`, and warns with `PotgridWarning`.

@@ -10,6 +10,8 @@ import sys
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
 import pytest
 
 import potgrid as pg
@@ -50,6 +52,21 @@ def test_the_python_code(folder, page, picture):
     exec("\n".join(blocks(page, "python")), names)
     assert names["result"].return_level.notnull().any()
     assert (folder / picture).stat().st_size > 5000
+
+
+def test_the_code_for_estimators(folder):
+    *steps, last = "".join(blocks("docs/estimators.md", "python")).splitlines()
+    names = {}
+    exec("\n".join(steps), names)
+    assert eval(last, names).return_level_upper.notnull().all()
+
+
+def test_the_code_for_loads(folder):
+    torque = np.random.default_rng(0).normal(0, 100, 3000)
+    pd.DataFrame({"torque": torque}).to_csv("axle.csv", index=False)
+    names = {}
+    exec("\n".join(blocks("docs/loads.md", "python")), names)
+    assert names["history"].value.count() > 10 * torque.size
 
 
 @pytest.mark.parametrize("example", sorted(path.name for path in (ROOT / "examples").glob("*.py")))

@@ -37,7 +37,7 @@ def test_matches_a_loop_over_folds_with_scipy():
             losses[m] += np.maximum(p * error, (p - 1) * error).sum(axis=0) / 24
 
     found = validate(series, selectors={"fixed": {"threshold": 1.2}}, folds=4)
-    assert list(found.selector.values) == ["fixed", "annual_maximum"]
+    assert list(found.selector.values) == ["fixed", "annual_maxima"]
     np.testing.assert_array_equal(found.exceedances.T, counts)
     np.testing.assert_allclose(found.quantile_score.T, losses, rtol=1e-3)
     np.testing.assert_allclose(found.expected_exceedances.T, [24 / PERIODS] * 2)
@@ -50,7 +50,7 @@ def test_a_selector_never_sees_the_held_out_storms(sea):
         seen.append(frozenset(peaks))
         return 4.0
 
-    validate(sea[:, 0, 0], selectors=spy, annual_maximum=False, folds=3)
+    validate(sea[:, 0, 0], selectors=spy, annual_maxima=False, folds=3)
     samples = set(seen)
     everything = frozenset().union(*samples)
     assert len(samples) == 3 and not frozenset.intersection(*samples)
@@ -61,7 +61,7 @@ def test_a_sound_method_is_calibrated_and_beats_a_poor_one():
     site = pg.demo_hindcast(shape=(1, 1), years=600, step="12h").value.squeeze().compute()
     found = validate(site, selectors={"good": {"selector": "blend"}, "low": {"threshold": 1.0}})
     ratio = found.exceedances / found.expected_exceedances
-    np.testing.assert_allclose(ratio.sel(selector=["good", "annual_maximum"]), 1, atol=0.2)
+    np.testing.assert_allclose(ratio.sel(selector=["good", "annual_maxima"]), 1, atol=0.2)
     score = found.quantile_score
     assert (score.sel(selector="good") < score.sel(selector="low")).all()
 
@@ -92,7 +92,7 @@ def test_gaps_are_not_expected_to_hold_storms(sea):
         ({"selectors": ["blnd"]}, "Did you mean 'blend'"),
         ({"selectors": ["eqd", "eqd"]}, "same name"),
         ({"selectors": {"a": {"treshold": 3}}}, "Did you mean 'threshold'"),
-        ({"selectors": [], "annual_maximum": False}, "one or more"),
+        ({"selectors": [], "annual_maxima": False}, "one or more"),
     ],
 )
 def test_bad_requests(sea, options, words):

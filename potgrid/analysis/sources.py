@@ -56,7 +56,7 @@ def _check_unchanged(peaks: xr.Dataset, options: dict[str, Any]) -> None:
             )
 
 
-def check_record(peaks: xr.Dataset, min_years: float) -> None:
+def check_record(peaks: xr.Dataset, min_years: float, keyword: str = "min_years") -> None:
     if "month_seconds" not in peaks.coords:
         return
     span = peaks.month_seconds.values.sum(dtype=np.int64) / year_seconds(peaks.attrs["calendar"])
@@ -64,7 +64,7 @@ def check_record(peaks: xr.Dataset, min_years: float) -> None:
         length = f"{span:.2g} years" if span > 0.5 else f"{span * 365.25:.3g} days"
         raise PotgridError(
             f"the record is too short: it spans {length}, and return levels need at least "
-            f"{min_years:g} years (min_years)."
+            f"{min_years:g} years ({keyword})."
         )
 
 

@@ -33,7 +33,7 @@ from potgrid.kernels.jit import Floats, Integers
 
 Selectors = SelectorChoice | Sequence[SelectorChoice] | Mapping[str, Mapping[str, Any]]
 
-ANNUAL_MAXIMUM = "annual_maximum"
+ANNUAL_MAXIMA = "annual_maxima"
 _SCORES = ("exceedances", "expected_exceedances", "quantile_score")
 FITTING_KEYWORDS = tuple(inspect.signature(choose_method).parameters)[1:]
 
@@ -42,7 +42,7 @@ def validate(
     data: xr.DataArray | xr.Dataset | pd.Series,
     *,
     selectors: Selectors = "blend",
-    annual_maximum: bool = True,
+    annual_maxima: bool = True,
     return_periods: ArrayLike = (2, 5, 10),
     folds: int = 5,
     period_convention: str = "recurrence",
@@ -67,7 +67,7 @@ def validate(
     selectors
         Selectors as `analyze` takes them, or a mapping from a label to its fitting keywords, such
         as `{"4 m": {"threshold": 4.0}, "moments": {"selector": "eqd", "estimator": "pwm"}}`.
-    annual_maximum
+    annual_maxima
         Also score the generalised extreme-value fit to annual maxima.
     return_periods
         Only periods well short of the record are exceeded often enough to be judged.
@@ -95,7 +95,7 @@ def validate(
     keywords = _keywords(selectors)
     sign = SIGNS[peaks.attrs["tail"]]
     methods = [choose_method(sign, **{"seed": seed, **given}) for given in keywords.values()]
-    labels = [*keywords, *[ANNUAL_MAXIMUM] * bool(annual_maximum)]
+    labels = [*keywords, *[ANNUAL_MAXIMA] * bool(annual_maxima)]
     if not labels or len(set(labels)) < len(labels):
         raise PotgridError(f"selectors={selectors!r} must name one or more different methods.")
     thresholds = {
@@ -106,7 +106,7 @@ def validate(
     intervals = recurrence_intervals(periods, period_convention)
     seconds = folds * (1e-3 + sum(method.selector.seconds[0] for method in methods))
     scores = map_storms(
-        partial(_score_block, methods, bool(annual_maximum), intervals, folds),
+        partial(_score_block, methods, bool(annual_maxima), intervals, folds),
         in_cell_blocks(peaks, seconds),
         dict.fromkeys(_SCORES, ("return_period", "selector")) | {"failed_folds": ("selector",)},
         {"return_period": periods.size, "selector": len(labels)},

@@ -20,7 +20,7 @@ class CrossChecks:
     annual_maxima: Annotated[
         str | None, flag(_PANEL, "gev|gumbel", "Also fit each year's maximum, as annual_...")
     ] = None
-    counts: Annotated[
+    count_model: Annotated[
         str | None,
         flag(_PANEL, "poisson|geometric|normal", "Also model the storms a year, as counts_..."),
     ] = None
@@ -42,7 +42,9 @@ class CrossChecks:
         options = given_flags(self)
         if options and options.keys() <= {"min_coverage", "year_start"}:
             name = next(iter(options)).replace("_", "-")
-            raise PotgridError(f"--{name} is for --annual-maxima or --counts; give one of those.")
+            raise PotgridError(
+                f"--{name} is for --annual-maxima or --count-model; give one of those."
+            )
         return cross_checks(peaks, result, **options)
 
     def added_to(self, peaks: "xr.Dataset", result: "xr.Dataset") -> "xr.Dataset":

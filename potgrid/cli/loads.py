@@ -102,6 +102,7 @@ def loads(
     from potgrid.analysis.loads.turning import turning_points as find_turning_points
     from potgrid.io.output import save
 
+    reading.refuse("loads", "covariate", "direction", "direction_convention", "direction_units")
     options = tails.keywords()
     if repeats is not None and history is None:
         raise PotgridError(f"--repeats {repeats} needs a file to write: add --history FILE.")

@@ -76,14 +76,14 @@ class Climate:
 
 @dataclasses.dataclass
 class Questions:
-    heights: Annotated[
+    levels: Annotated[
         str | None, flag(_QUESTIONS, "VALUES", "Give the share of the time above these: 1,2,3.")
     ] = None
     within: Annotated[
         str | None, flag(_QUESTIONS, "TIME", "And the chance of exceeding them within this: 30d.")
     ] = None
     probabilities: Annotated[
-        str | None, flag(_QUESTIONS, "SHARES", "Give the heights exceeded this often: 0.1,0.01.")
+        str | None, flag(_QUESTIONS, "SHARES", "Give the levels exceeded this often: 0.1,0.01.")
     ] = None
 
     def answered(self, fit: "xr.Dataset", *, as_columns: bool) -> "xr.Dataset":
@@ -91,11 +91,11 @@ class Questions:
         from potgrid.analysis.marginal.query import make_room, marginal_exceedance, marginal_levels
 
         answers = {}
-        if self.heights is not None:
-            heights = number_list("--heights", self.heights)
-            answers["height"] = marginal_exceedance(fit, heights, within=self.within)
+        if self.levels is not None:
+            levels = number_list("--levels", self.levels)
+            answers["level"] = marginal_exceedance(fit, levels, within=self.within)
         elif self.within is not None:
-            raise PotgridError(f"--within {self.within} needs heights, such as --heights 2,3.")
+            raise PotgridError(f"--within {self.within} needs levels, such as --levels 2,3.")
         if self.probabilities is not None:
             chances = number_list("--probabilities", self.probabilities)
             answers["probability"] = marginal_levels(fit, probabilities=chances)
@@ -117,6 +117,7 @@ def marginal(
     from potgrid.analysis.marginal.fit import fit_marginal
     from potgrid.io.output import stored_kind
 
+    reading.refuse("marginal", "covariate")
     options = climate.keywords()
     execution.check(output, inputs)
     if (kind := stored_kind(inputs[0])) not in (None, "hindcast"):

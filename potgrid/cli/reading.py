@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from potgrid.cli.console import console
 from potgrid.cli.groups import flag
+from potgrid.errors import PotgridError
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -86,6 +87,13 @@ class Reading:
         str | None,
         flag(_WHAT, "CODES", "Numbers or words that mean missing, separated by commas: -1,ice."),
     ] = None
+
+    def refuse(self, command: str, *unused: str) -> None:
+        """Raise if any of these fields, which `command` has no use for, was given."""
+        for name in unused:
+            if (value := getattr(self, name)) is not None:
+                given = f"--{name.replace('_', '-')} {value!r}"
+                raise PotgridError(f"potgrid {command} does not use {given}; leave it out.")
 
     def open(self, inputs: Sequence[str | Path]) -> "xr.Dataset":
         """Open the inputs, and print what was recognised."""

@@ -10,8 +10,11 @@ from potgrid.analysis.flags import PLAIN_WORDS, flag_words
 from potgrid.io.table_formats import Column, Document, Table
 
 _ALONG = {"scan": "candidate", "choice": None, "comparison": "selector"}
-# These would stand beside nearly every row, so are only explained once.
-_OF_THE_PERIODS = ("long_extrapolation", "period_too_short")
+# These would stand beside nearly every row, so are said once, and not as the legend of a remark.
+_OF_THE_PERIODS = {
+    "long_extrapolation": "The longest return period is over four times the length of the record.",
+    "period_too_short": "A fit has no level for a period shorter than the time between its storms.",
+}
 _SETTINGS = ("selector", "estimator", "decluster", "separation", "tail", "period_convention")
 _OF_EVERY_CHOICE = ("threshold", "scale", "shape", "rate", "weight", "n_peaks")
 
@@ -120,7 +123,9 @@ def _notes(result: xr.Dataset) -> list[str]:
     words = [
         w for name in ("status", "warnings") if name in result for w in _flags_in(result[name])
     ]
-    explained = (w for w in words if w != "ok")
+    notes += [text for word, text in _OF_THE_PERIODS.items() if word in words]
+    notes += ["Cells without data are left out."] * ("no_data" in words)
+    explained = (w for w in words if w not in ("ok", "no_data", *_OF_THE_PERIODS))
     return notes + [f"{w.replace('_', ' ').capitalize()}: {PLAIN_WORDS[w]}." for w in explained]
 
 

@@ -29,7 +29,7 @@ def storm_counts(result: xr.Dataset, *, ax: Axes | None = None, **where: Any) ->
     label = f"Observed, {int(cell.n_years)} years"
     ax.bar(part.storm_count, part.observed_share, 0.85, color=PALETTE[5], label=label)
     if not int(cell.status):
-        label = f"{_MODELS[cell.attrs['counts']]}, mean {float(cell.rate):.3g}"
+        label = f"{_MODELS[cell.attrs['count_model']]}, mean {float(cell.rate):.3g}"
         ax.plot(part.storm_count, part.model_share, "o-", ms=4, lw=1, color=INK, label=label)
     test = f"Variance / mean {float(cell.dispersion):.2f}"
     ax.plot([], [], " ", label=f"{test} (Poisson: p = {float(cell.dispersion_p_value):.2g})")

@@ -82,7 +82,7 @@ def _label(kind: str, attrs: Any) -> str:
         noun = "maxima" if attrs["tail"] == "upper" else "minima"
         return f"Annual {noun}, {_NAMES[attrs.get('distribution') or attrs['annual_maxima']]}"
     if kind == "counts":
-        return f"{_NAMES[attrs['counts']]} counts, {_NAMES[attrs['peak_model']]} peaks"
+        return f"{_NAMES[attrs['count_model']]} counts, {_NAMES[attrs['peak_model']]} peaks"
     return "Peaks over threshold"
 
 

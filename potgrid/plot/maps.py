@@ -32,7 +32,7 @@ _NAMES = {
     "threshold": "Threshold",
     "scale": "Scale",
     "shape": "Shape",
-    "rate": "Storms above the threshold",
+    "rate": "Storms beyond the threshold",
     "status": "Status",
 }
 COLOUR_MAPS = {"interval_width": "plasma", "shape": "RdBu_r"}

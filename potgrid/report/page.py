@@ -12,10 +12,12 @@ import xarray as xr
 from markupsafe import Markup
 
 from potgrid._version import __version__
+from potgrid.analysis.layout import condition_dims, prefixes
+from potgrid.analysis.levels import cut_dims
 from potgrid.analysis.metadata import require_kind
 from potgrid.errors import PotgridError
 from potgrid.io.atomic import PathLike, check_target, replacing
-from potgrid.plot.selection import sentence, subject
+from potgrid.plot.selection import CONDITIONS, sentence, subject
 from potgrid.report import prose
 from potgrid.report.held_out import held_out_summary, matching_validation
 from potgrid.report.payload import (
@@ -31,6 +33,7 @@ from potgrid.report.summary import counted, flagged_cells, key_figures, record_s
 _SCRIPTS = ("data.js", "charts.js", "map.js", "site.js", "main.js")
 # Up to these numbers of cells, the page has a table of them all, and a menu of them.
 _MOST_IN_TABLE, _MOST_IN_MENU = 40, 2000
+_OF_ALL_CONDITIONS = ("composite_level", "combined_period", "design_level")
 
 
 def write_report(
@@ -48,7 +51,7 @@ def write_report(
     appears whole or not at all, and replaces an earlier one only with `overwrite`.
     """
     target = check_report_path(path, overwrite=overwrite)
-    result = _whole(result)
+    result = _kept_conditions(_whole(result))
     if validation is not None:
         validation = matching_validation(validation, result).compute()
     page = _render(result[list(shown_variables(result))].compute(), validation, title)
@@ -78,6 +81,25 @@ def _whole(result: Any) -> xr.Dataset:
     return result.sortby("return_period")
 
 
+def _kept_conditions(result: xr.Dataset) -> xr.Dataset:
+    """The result without figures that need conditions which were selected away.
+
+    A single condition becomes a dimension again, or its label would name the overall levels too.
+    """
+    groups = [prefix for prefix in prefixes(result) if prefix]
+    cut = [p + name for p in groups if cut_dims(result, p) for name in _OF_ALL_CONDITIONS]
+    result = result.drop_vars(cut, errors="ignore")
+    for dim in CONDITIONS:
+        if dim in result.coords and dim not in result.dims:
+            own = tuple(prefix for prefix in groups if dim in condition_dims(prefix))
+            labels = [name for name in (dim, f"{dim}_start", f"{dim}_end") if name in result.coords]
+            coords = {name: result[name].variable.set_dims(dim) for name in labels}
+            result = result.drop_vars(labels).assign_coords(coords)
+            along = [str(name) for name in result if str(name).startswith(own)]
+            result = result.assign({name: result[name].expand_dims(dim) for name in along})
+    return result
+
+
 def _render(result: xr.Dataset, validation: xr.Dataset | None, title: str | None) -> str:
     sites = Sites.of(result)
     decimals = level_decimals(result, sites)
@@ -105,6 +127,7 @@ def _render(result: xr.Dataset, validation: xr.Dataset | None, title: str | None
         site_menu=sites.layout is None or sites.count <= _MOST_IN_MENU,
         reading=prose.reading_guide(result),
         conditions=" and ".join(condition_title(s) for s in condition_sets(result) if len(s) == 1),
+        combined=any(str(name).endswith(_OF_ALL_CONDITIONS) for name in result),
         flags=flags,
         held_out=payload.get("heldOut"),
         method=prose.method_paragraphs(result),

@@ -11,6 +11,7 @@ from matplotlib import colormaps
 from matplotlib.colors import to_hex
 from numpy.typing import NDArray
 
+from potgrid.analysis.crosschecks.merge import PREFIXES
 from potgrid.analysis.flags import PLAIN_WORDS, Status
 from potgrid.errors import PotgridError
 from potgrid.plot.maps import COLOUR_MAPS
@@ -35,6 +36,11 @@ _CONDITION_LEVELS = (
 _CONDITION_DECIMALS = {
     "shape": 3, "n_peaks": 0, "status": 0, "warnings": 0, "share": 3, "combined_period": 2,
 }  # fmt: skip
+_CHECK_DECIMALS = dict.fromkeys(_LEVELS[:3]) | {"status": 0, "warnings": 0}
+_MODELS = {
+    "gev": "generalised extreme-value", "gumbel": "Gumbel", "weibull": "Weibull",
+    "gpd": "generalised Pareto", "poisson": "Poisson", "geometric": "geometric", "normal": "normal",
+}  # fmt: skip
 _HELD_OUT_DECIMALS = {"exceedances": 0, "expected_exceedances": 1}
 # Browsers give up on a page somewhere beyond this.
 _MOST_NUMBERS = 100_000_000
@@ -51,12 +57,28 @@ def condition_title(dims: tuple[str, ...]) -> str:
     return " and ".join("direction" if dim == "sector" else dim for dim in dims)
 
 
+def check_titles(result: xr.Dataset) -> dict[str, str]:
+    """The name of each cross-check that the result holds, by its prefix."""
+    annual, counts, peaks = (
+        _MODELS.get(result.attrs.get(name, ""), "unnamed")
+        for name in ("annual_maxima", "count_model", "peak_model")
+    )
+    extremes = "minima" if result.attrs.get("tail") == "lower" else "maxima"
+    titles = {
+        "annual_": f"{annual} fit to annual {extremes}",
+        "counts_": f"{counts} storm counts with {peaks} peaks",
+    }
+    return {prefix: titles[prefix] for prefix in PREFIXES if f"{prefix}return_level" in result}
+
+
 def shown_variables(result: xr.Dataset) -> dict[str, int | None]:
     """The variables that go in the page and their decimals: None for those of a level."""
     wanted = dict.fromkeys(_LEVELS) | _DECIMALS
     for dims in condition_sets(result):
         own = dict.fromkeys(_CONDITION_LEVELS) | _CONDITION_DECIMALS
         wanted |= {prefix_for(dims) + name: decimals for name, decimals in own.items()}
+    for prefix in check_titles(result):
+        wanted |= {prefix + name: decimals for name, decimals in _CHECK_DECIMALS.items()}
     shown = {name: decimals for name, decimals in wanted.items() if name in result}
     numbers = sum(result[name].size for name in shown)
     if numbers > _MOST_NUMBERS:
@@ -110,6 +132,7 @@ def build_payload(
         "lowerTail": result.attrs.get("tail") == "lower",
         "annual": result.attrs.get("period_convention") == "annual",
         "conditions": [_condition(result, dims) for dims in condition_sets(result)],
+        "checks": list(check_titles(result).items()),
         "statusWords": dict(flag_words(result.status, "flag_values")),
         "cautionWords": flag_words(result.warnings, "flag_masks") if "warnings" in result else [],
         "noData": int(Status.NO_DATA),

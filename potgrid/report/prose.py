@@ -3,14 +3,16 @@
 import inspect
 import json
 import math
+import re
 from collections.abc import Mapping
 from typing import Any
 
 import xarray as xr
 
 from potgrid.analysis.analyze import analyze
-from potgrid.plot.selection import value_text
-from potgrid.report.payload import condition_sets, level_units
+from potgrid.analysis.fitting import SELF_SUFFICIENT
+from potgrid.plot.selection import sentence, value_text
+from potgrid.report.payload import check_titles, condition_sets, level_units
 
 Attrs = Mapping[Any, Any]
 
@@ -23,20 +25,41 @@ _RULES = {
     "none": "Every value is taken as an independent event.",
     "events": "The storms were supplied already separated.",
 }
+_LOWEST = "The threshold is the least extreme candidate "
 _SELECTORS = {
     "blend": "Each of a range of candidate thresholds is scored by how closely the fitted "
-    "quantiles follow the storms above it (the expected quantile discrepancy of Murphy, Tawn and "
-    "Varty). The candidates' fits are averaged into one, the better scores weighing more.",
+    "quantiles follow the storms beyond it (the expected quantile discrepancy of Murphy, Tawn and "
+    "Varty). Candidates with better scores and more storms weigh more. The threshold is where the "
+    "storms have the weighted geometric mean of the candidates' rates. The scale and shape make "
+    "the curve pass through their weighted mean levels at a tenth of the record's length and at "
+    "ten times that length, so are not those of a plain fit at that threshold.",
     "eqd": "Of a range of candidate thresholds, the one whose fitted quantiles follow the storms "
-    "above it most closely is used (the expected quantile discrepancy of Murphy, Tawn and Varty).",
-    "stability": "The threshold is the lowest candidate above which the fitted parameters stay "
-    "constant within sampling error.",
-    "mrl": "The threshold is the lowest candidate above which the mean excess is linear within "
-    "sampling error.",
+    "beyond it most closely is used (the expected quantile discrepancy of Murphy, Tawn and Varty).",
+    "stability": _LOWEST
+    + "whose fit still holds at the candidates beyond it, by likelihood ratio.",
+    "mrl": _LOWEST + "beyond which the mean excess is linear within sampling error.",
+    "thompson": _LOWEST + "beyond which the steps in the modified scale pass a test of normality.",
+    "forward_stop": _LOWEST + "that ordered Anderson-Darling tests do not reject (ForwardStop).",
+    "mcdm": _LOWEST + "among those that rank best on several criteria of fit together (VIKOR).",
+    "sqrt_n": "The threshold keeps √n of the n storm peaks.",
     "rate": "The threshold keeps a set number of storms a year.",
     "quantile": "The threshold is a set quantile of the storm peaks.",
+    "strongest": "The threshold keeps a set number of storms.",
 }
-_ESTIMATORS = {"mle": "maximum likelihood", "pwm": "probability-weighted moments"}
+_ESTIMATORS = {
+    "mle": "maximum likelihood",
+    "pwm": "probability-weighted moments",
+    "exponential": "their mean, with the shape held at 0",
+    "dehaan": "de Haan's moment estimator",
+    "cme": "a line through the conditional mean exceedances",
+    "ppcc": "the probability-plot correlation coefficient",
+}
+_CHECKS = {
+    "annual_": "It needs no threshold, and leaves out years with too little observed. The level "
+    "is that of the same return period, by the same convention.",
+    "counts_": "The number of storms in a year and their peaks are modelled separately, beyond "
+    "the same threshold. Any intervals hold that threshold fixed, so tend to be narrower.",
+}
 _INTERVALS = {"delta": "the delta method", "profile": "the profile likelihood"}
 _NOT_SETTINGS = ("Conventions", "title", "history", "command", "potgrid_kind", "potgrid_format")
 
@@ -80,20 +103,22 @@ def method_paragraphs(result: xr.Dataset) -> list[tuple[str, str]]:
         ("Intervals", _intervals(attrs)),
     ]
     if condition_sets(result):
-        paragraphs.append(("Classes", _conditions(attrs, "sector" in result.dims)))
+        paragraphs.append(("Classes", _conditions(result)))
+    for prefix, title in check_titles(result).items():
+        paragraphs.append(("Cross-check", f"{sentence(title)}. {_CHECKS[prefix]}"))
     return paragraphs
 
 
 def _storms(attrs: Attrs) -> str:
     rule = _RULES.get(attrs.get("decluster", ""), "").format(
         largest="lowest" if attrs.get("tail") == "lower" else "largest",
-        separation=str(attrs.get("separation", "")).replace("h", " hours"),
+        separation=re.sub(r"(?<=\d)h$", " hours", str(attrs.get("separation", ""))),
     )
     gaps = {
         "gap": " Gaps in the record do not count as observed time.",
         "calm": " Gaps in the record count as calm.",
     }
-    spikes = " Isolated spikes were left out." * bool(attrs.get("drop_spikes"))
+    spikes = " Isolated spikes were treated as missing readings." * bool(attrs.get("drop_spikes"))
     return rule + gaps.get(attrs.get("missing", ""), "") + spikes
 
 
@@ -126,29 +151,61 @@ def _intervals(attrs: Attrs) -> str:
     level, interval = f"{100 * float(attrs['confidence']):g}%", attrs.get("interval")
     if interval != "bootstrap":
         source = _INTERVALS.get(str(interval), repr(interval))
-        return f"The {level} intervals come from {source}, with the threshold held fixed."
-    again = "the threshold is chosen again, " * (attrs.get("selector") != "given")
+        return (
+            f"The {level} intervals come from {source}, with the threshold held fixed, so they "
+            "leave out any doubt about its choice."
+        )
+    threshold = {
+        "given": "The given threshold is kept",
+        "blend": "The candidates are scored again in the resample, and one is drawn by its score",
+    }.get(str(attrs.get("selector")), "The threshold is chosen again in the resample")
+    tail = (
+        "drawn in proportion to the likelihood of the observed excesses over that threshold, "
+        "times exp(−ξ)/σ"
+        if attrs.get("estimator") == "mle"
+        else "those of a tail whose simulated sample gives the same estimate as the observed "
+        "excesses over that threshold"
+    )
     return (
-        f"The {level} intervals are percentiles of {attrs['resamples']} resamples. In each, whole "
-        "years are drawn with replacement (single storms, where the record is short or undated), "
-        f"{again}and a sample drawn from the new fit is fitted once more."
+        f"The {level} intervals are percentiles of {attrs['resamples']} replicates. In each, whole "
+        "years are drawn with replacement (single storms, for a list of events or a record of "
+        f"under ten years). {threshold}, and the resample's storms beyond it give the rate. The "
+        f"scale and shape are then {tail}."
     )
 
 
-def _conditions(attrs: Attrs, has_sectors: bool) -> str:
+def _conditions(result: xr.Dataset) -> str:
+    attrs = result.attrs
     parts = ["Each storm belongs to the class that holds at its peak."]
     if attrs.get("label") == "maximum":
         parts = [
-            "A storm counts in each sector or bin that it passes through, by its extreme there."
+            "A storm counts in each sector or bin that it passes through, by its extreme there, "
+            "so figures that combine classes count it more than once."
         ]
-    if has_sectors:
-        parts.append("Directions are those that waves or wind come from, clockwise from north.")
+    parts.append("Each class is fitted separately, by the same method.")
+    if "sector" in result.dims:
+        parts.append(
+            "Directions are those that waves or wind come from, clockwise from north. A storm with "
+            "no direction is in no sector, and the sectors' observed years shrink to allow for it."
+        )
     calendar = attrs.get("time_base") != "condition"
     parts.append(f"Return periods count {'calendar years' if calendar else 'time in the class'}.")
     if attrs.get("shape_penalty"):
-        parts.append("A class with few storms leans on the shape fitted to all storms.")
+        parts.append(
+            f"A class with under {SELF_SUFFICIENT} storms leans on the shape fitted to all storms."
+        )
+    if any(str(name).endswith("design_level") for name in result):
+        parts.append(
+            "Design levels put each of K classes at its KT-year level, in calendar years. A class "
+            "that is too thin to fit, but has storms beyond the overall threshold, enters the "
+            "composite, combined and design figures with its share of the overall tail. So it has "
+            "a design level, though no return level."
+        )
     if attrs.get("cap_levels"):
-        parts.append("No class's level is allowed beyond that of all storms together.")
+        parts.append(
+            "A class's return level is capped at that of all storms together; its outer bound and "
+            "its design level are not."
+        )
     return " ".join(parts)
 
 

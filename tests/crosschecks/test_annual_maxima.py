@@ -148,7 +148,8 @@ def test_a_buoy_with_gaps(data):
         ({"distribution": "gumbell"}, "Did you mean 'gumbel'"),
         ({"min_coverage": 80}, "min_coverage=80"),
         ({"year_start": 0}, "year_start=0"),
-        ({"min_years": 40}, "too short"),
+        ({"min_maxima": 40}, "too short.*min_maxima"),
+        ({"min_maxima": 2.5}, "min_maxima"),
         ({"period_convention": "annual", "return_periods": [1]}, "above 1"),
     ],
 )

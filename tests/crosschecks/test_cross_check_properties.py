@@ -26,8 +26,8 @@ CHECKS = {
     "analyze": partial(pg.analyze, resamples=40),
     "gev": partial(fit_annual_maxima, resamples=40),
     "gpd": partial(fit_storm_counts, **FAST),
-    "gumbel": partial(fit_storm_counts, counts="geometric", peak_model="gumbel", **FAST),
-    "weibull": partial(fit_storm_counts, counts="normal", peak_model="weibull", **FAST),
+    "gumbel": partial(fit_storm_counts, count_model="geometric", peak_model="gumbel", **FAST),
+    "weibull": partial(fit_storm_counts, count_model="normal", peak_model="weibull", **FAST),
     "extremal": partial(extremal_index, resamples=40),
     "diagnostics": diagnosed,
 }
@@ -101,7 +101,9 @@ def test_flags_add_what_the_functions_give(winters, no_compute, tmp_path, capsys
     for prefix, result in alone.items():
         for name in ("return_level", "return_level_lower", "status", "warnings"):
             np.testing.assert_allclose(merged[prefix + name], result[name])
-    assert (merged.attrs["counts"], merged.attrs["potgrid_kind"]) == ("poisson", "levels")
+    assert merged.counts_shape.distribution == "weibull"
+    assert merged.annual_scale.distribution == merged.attrs["annual_maxima"]
+    assert (merged.attrs["count_model"], merged.attrs["potgrid_kind"]) == ("poisson", "levels")
     pg.save(merged, tmp_path / "merged.csv")
     assert "annual_return_level_upper" in (tmp_path / "merged.csv").read_text()
     assert pg.return_levels(merged, [20]).return_level.notnull().any()

@@ -47,7 +47,7 @@ def at_100(ax, label):
 def test_return_curve_and_overlays(case):
     _, peaks, result = case
     annual = fit_annual_maxima(peaks, resamples=40)
-    stored = cross_checks(peaks, result, counts="geometric")
+    stored = cross_checks(peaks, result, count_model="geometric")
     merged = result.assign(stored.data_vars).assign_attrs(stored.attrs)
     ax = return_curve(merged, compare=annual, **CELL)
     point = CELL | {"return_period": 100}

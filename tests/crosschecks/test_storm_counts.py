@@ -45,7 +45,7 @@ def test_each_model_matches_simulated_annual_maxima(counts, peak_model):
     periods = np.array([2, 3, 10, 100])
     result = fit_storm_counts(
         dated(storms, values),
-        counts=counts,
+        count_model=counts,
         peak_model=peak_model,
         threshold=THRESHOLD,
         return_periods=periods,
@@ -121,7 +121,7 @@ def test_the_wrong_count_model_is_flagged():
     storms = rng.geometric(0.2, 60) - 1
     peaks = dated(storms, draw_peaks(PEAKS["gpd"], storms.sum(), rng))
     for counts, poor in (("poisson", True), ("geometric", False)):
-        result = fit_storm_counts(peaks, counts=counts, threshold=THRESHOLD)
+        result = fit_storm_counts(peaks, count_model=counts, threshold=THRESHOLD)
         assert ("poor_fit" in flag_words(result.warnings)) == poor
 
 
@@ -172,9 +172,9 @@ def test_too_few_storms_still_give_a_table(winter):
 
 
 def test_bad_requests(winter):
-    with pytest.raises(pg.PotgridError, match="counts='binomial'"):
-        fit_storm_counts(winter, counts="binomial")
+    with pytest.raises(pg.PotgridError, match="count_model='binomial'"):
+        fit_storm_counts(winter, count_model="binomial")
     with pytest.raises(pg.PotgridError, match="peak_model='gev'"):
         fit_storm_counts(winter, peak_model="gev")
     with pytest.raises(pg.PotgridError, match="no dates"):
-        fit_storm_counts(pg.peaks_from_events(np.arange(30.0), years=30), counts="normal")
+        fit_storm_counts(pg.peaks_from_events(np.arange(30.0), years=30), count_model="normal")

@@ -84,7 +84,8 @@ def cf_errors(path):
 
 
 def test_every_kind_passes_the_cf_checker(tmp_path, results):
-    for kind, result in results.items():
+    exceedance = pg.marginal_exceedance(results["marginal"], [1, 2], within="30d")
+    for kind, result in (results | {"exceedance": exceedance}).items():
         # The checker is slow, so it gets one variable of each sort.
         sorts = {(v.dims, v.dtype, v.attrs.get("units")): name for name, v in result.items()}
         names = [name for name in sorts.values() if not name.startswith("sector_season")]

@@ -66,3 +66,19 @@ def test_refusals_write_nothing(command, table, tmp_path, flags, words):
     assert (done.code, done.err.count("\n")) == (1, 1)
     assert words in done.err
     assert [path.name for path in tmp_path.iterdir()] == ["axle.csv"]
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "--covariate force",
+        "--direction force",
+        "--direction-convention to",
+        "--direction-units radians",
+    ],
+)
+def test_a_flag_that_would_do_nothing_is_refused(command, table, tmp_path, flags):
+    done = command("loads", "axle.csv", "--var", "torque", "-o", "out.csv", *flags.split())
+    assert (done.code, done.err.count("\n")) == (1, 1)
+    assert f"does not use {flags.split()[0]} " in done.err
+    assert not (tmp_path / "out.csv").exists()

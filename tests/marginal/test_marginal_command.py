@@ -19,7 +19,7 @@ def hindcast(tmp_path_factory):
 
 @pytest.mark.parametrize("running", [[], ["--region-cells", 1]])
 def test_the_command_stores_the_fit_and_the_answers(command, hindcast, tmp_path, running):
-    flags = "--sectors 2 --heights 1,3 --within 7d --probabilities 0.01 --duration 12h --seed 3"
+    flags = "--sectors 2 --levels 1,3 --within 7d --probabilities 0.01 --duration 12h --seed 3"
     done = command("marginal", hindcast, "-o", tmp_path / "fit.nc", *flags.split(), *running)
     assert done.code == 0, done.err
     assert "3 of 4 cell(s) fitted" in done.out
@@ -44,7 +44,7 @@ def test_the_command_stores_the_fit_and_the_answers(command, hindcast, tmp_path,
 
 def test_a_table_has_a_column_for_each_answer(command, hindcast, tmp_path):
     done = command(
-        "marginal", hindcast, "-o", tmp_path / "fit.csv", "--heights", "2.5", "--by", "season"
+        "marginal", hindcast, "-o", tmp_path / "fit.csv", "--levels", "2.5", "--by", "season"
     )
     assert done.code == 0, done.err
     table = pd.read_csv(tmp_path / "fit.csv").query("x == 2 and y == 10 and return_period == 1")
@@ -63,8 +63,9 @@ def test_values_without_dates(command, tmp_path):
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        ("--within 7d", "needs heights"),
-        ("--heights high", "--heights 'high'"),
+        ("--within 7d", "needs levels"),
+        ("--levels high", "--levels 'high'"),
+        ("--covariate tp", "does not use --covariate"),
         ("--duration 3", "with a unit"),
         ("--sectors 4 --direction none", "needs directions"),
         ("--time-range 2001-01,2001-03", "too short: it has fewer than 5 months"),

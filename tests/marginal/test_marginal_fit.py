@@ -77,7 +77,7 @@ def test_units_do_not_matter(digits, factor):
 
 def fits_of(draw, samples=40):
     rng = np.random.default_rng(4)
-    names = ["threshold", "equivalent_size", "scale", "shape", "scale_error"]
+    names = ["threshold", "equivalent_size", "scale", "shape", "scale_sd"]
     found = (pg.fit_marginal(draw(rng), resamples=100) for _ in range(samples))
     return pd.DataFrame({name: fit[name].item() for name in names} for fit in found)
 
@@ -85,7 +85,7 @@ def fits_of(draw, samples=40):
 def test_duplicates_shrink_the_equivalent_size_and_widen_the_errors():
     fits = fits_of(lambda rng: np.repeat(60 * rng.weibull(1.15, 300), 5))
     assert 300 < fits.equivalent_size.mean() < 450
-    assert fits.scale_error.median() == pytest.approx(np.sqrt(1.109 / 300) * 60 / 1.15, rel=0.2)
+    assert fits.scale_sd.median() == pytest.approx(np.sqrt(1.109 / 300) * 60 / 1.15, rel=0.2)
 
 
 def test_the_search_finds_where_a_foreign_body_ends():
@@ -116,8 +116,8 @@ def test_errors_of_independent_values_are_near_the_asymptotic_ones():
     fit = pg.fit_marginal(
         2 * np.random.default_rng(5).weibull(1.5, 20_000), blocks=400, threshold=0
     )
-    assert fit.scale_error == pytest.approx(np.sqrt(1.109 / 20_000) * 2 / 1.5, rel=0.15)
-    assert fit.shape_error == pytest.approx(np.sqrt(0.608 / 20_000) * 1.5, rel=0.15)
+    assert fit.scale_sd == pytest.approx(np.sqrt(1.109 / 20_000) * 2 / 1.5, rel=0.15)
+    assert fit.shape_sd == pytest.approx(np.sqrt(0.608 / 20_000) * 1.5, rel=0.15)
     assert fit.correlation == pytest.approx(0.313, abs=0.1)
 
 
@@ -214,8 +214,8 @@ def test_resamples_change_only_the_errors():
     values = 0.5 + sea()
     without, with_errors = (pg.fit_marginal(values, resamples=n) for n in (0, 1500))
     errors = [
-        "scale_error",
-        "shape_error",
+        "scale_sd",
+        "shape_sd",
         "correlation",
         "return_level_lower",
         "return_level_upper",
@@ -224,7 +224,7 @@ def test_resamples_change_only_the_errors():
         without[name].isnull().all() and with_errors[name].notnull().all() for name in errors
     )
     xr.testing.assert_equal(without.drop_vars(errors), with_errors.drop_vars(errors))
-    assert pg.fit_marginal(values, seed=1).scale_error != pg.fit_marginal(values).scale_error
+    assert pg.fit_marginal(values, seed=1).scale_sd != pg.fit_marginal(values).scale_sd
 
 
 def test_inputs_of_other_kinds():

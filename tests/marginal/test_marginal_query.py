@@ -29,11 +29,11 @@ def test_exceedance_is_fitted_above_the_threshold_and_observed_below(fit):
     np.testing.assert_allclose(
         found.exceedance[:3], [(h < SEA).mean() for h in (0, 0.5, 1.5)], atol=0.005
     )
-    np.testing.assert_allclose(found.season_exceedance.sel(height=4), law(fit, "season_").sf(4))
+    np.testing.assert_allclose(found.season_exceedance.sel(level=4), law(fit, "season_").sf(4))
     mixture = (found.season_exceedance * fit.season_share).sum("season")
     np.testing.assert_allclose(found.season_composite_exceedance, mixture)
     curve = marginal_exceedance(fit, np.linspace(2.49, 2.51, 201)).exceedance
-    assert (curve.diff("height") > -1e-4).all() and (curve.diff("height") < 0).all()
+    assert (curve.diff("level") > -1e-4).all() and (curve.diff("level") < 0).all()
 
 
 def test_levels_invert_exceedance(fit):
@@ -73,7 +73,7 @@ def test_an_undated_array_has_design_values_once_given_a_duration():
 
 
 def test_the_interval_is_the_spread_of_levels_over_the_parameters_errors(fit):
-    errors = np.array([fit.scale_error, fit.shape_error])
+    errors = np.array([fit.scale_sd, fit.shape_sd])
     covariance = np.outer(errors, errors) * [[1, fit.correlation], [fit.correlation, 1]]
     scale, shape = (
         np.random.default_rng(0)
@@ -142,11 +142,11 @@ def test_a_table_has_a_row_for_each_period_and_condition(fit, tmp_path):
     np.testing.assert_allclose(table.return_level[:3], fit.return_level)
 
 
-def test_the_height_of_a_wind_is_kept_apart_from_the_heights_asked_about():
-    fit = pg.fit_marginal(SEA[:3000].assign_coords(height=10.0), resamples=0)
+def test_a_pressure_level_is_kept_apart_from_the_levels_asked_about():
+    fit = pg.fit_marginal(SEA[:3000].assign_coords(level=850.0, height=10.0), resamples=0)
     found = marginal_exceedance(fit, [1, 2])
-    assert found.input_height == 10
-    assert found.height.values.tolist() == [1, 2]
+    assert (found.input_level, found.height, fit.distribution) == (850, 10, "weibull")
+    assert found.level.values.tolist() == [1, 2]
 
 
 def test_bad_questions(fit):

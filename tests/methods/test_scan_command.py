@@ -6,6 +6,7 @@ import pytest
 import xarray as xr
 
 import potgrid as pg
+from potgrid.analysis.flags import PLAIN_WORDS
 from potgrid.io import table_formats
 from potgrid.io.table_formats import Column, Document, Table
 
@@ -136,3 +137,19 @@ def test_csv_labels_are_not_formulas(command, storms, tmp_path):
     pg.save(peaks, tmp_path / "peaks.nc")
     assert command("scan", tmp_path / "peaks.nc", "-o", tmp_path / "a.csv").code == 0
     assert pd.read_csv(tmp_path / "a.csv").site[0] == "'=1+1"
+
+
+def test_every_legend_explains_a_remark(command, listed, storms):
+    high, higher = np.sort(storms.values[0])[[-25, -4]]
+    flags = ["--selectors", f"blend,{high},{higher}", "--return-periods", "1,1000"]
+    done = command("scan", *listed, *flags)
+    assert done.code == 0, done.err
+    legends = [
+        word.replace("_", " ")
+        for word in PLAIN_WORDS
+        if f"{word.replace('_', ' ').capitalize()}: " in done.out
+    ]
+    assert "too few peaks" in legends
+    assert [legend for legend in legends if legend not in done.out] == []
+    assert "over four times the length" in done.out
+    assert "no level for a period shorter" in done.out

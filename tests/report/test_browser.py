@@ -200,3 +200,60 @@ def test_validation_is_shown_on_request(sea, result, show, command, tmp_path):
     assert rows(page, "#held-out-all")[0][-1] == text(common[0, 0].mean(), 4)
     with pytest.raises(pg.PotgridError, match="differ in their cells"):
         pg.write_report(result, tmp_path / "other.html", validation=scores.sortby("latitude"))
+
+
+def test_cross_checks_stand_in_the_table_and_the_method(sea, show, command, tmp_path):
+    sea.isel(latitude=[0, 1], longitude=[0, 1]).to_netcdf(tmp_path / "sea.nc")
+    flags = [
+        "--annual-maxima",
+        "gev",
+        "--count-model",
+        "normal",
+        "--resamples",
+        "40",
+        "--selector",
+        "rate",
+    ]
+    files = ["-o", tmp_path / "levels.nc", "--report", tmp_path / "report.html"]
+    done = command("run", tmp_path / "sea.nc", *files, *flags)
+    assert done.code == 0, done.err
+    page = show(tmp_path / "report.html")
+    cell = click_cell(page, pg.open_result(tmp_path / "levels.nc"), 1, 0)
+    for prefix, title in (("annual_", "annual maxima"), ("counts_", "ormal storm counts")):
+        heading, *found = page.eval_on_selector_all(f"#levels #{prefix}levels tr", ROWS)
+        levels = np.array([cell[f"{prefix}return_level{end}"] for end in ENDS]).T
+        assert np.isfinite(levels[1:]).all()
+        assert [row[1:] for row in found] == [[text(value) for value in row] for row in levels]
+        assert title in heading[0] and title in page.inner_text("#method")
+
+
+@pytest.mark.parametrize(
+    "cut",
+    [
+        {"sector": [4, 5]},
+        {"sector": 4},
+        {"sector": 4, "season": 0, "latitude": 0},
+        {"latitude": 0, "longitude": 0},
+        {"longitude": slice(0, 2)},
+    ],
+)
+@pytest.mark.parametrize("again", [False, True])
+def test_a_part_of_a_result(result, show, command, tmp_path, cut, again):
+    part = pg.return_levels(result.isel(cut), [1, 10, 100]) if again else result.isel(cut)
+    if again:
+        pg.save(part, tmp_path / "part.nc")
+        assert command("report", tmp_path / "part.nc").code == 0
+    page = show(tmp_path / "part.html" if again else part)
+    assert "DJF" not in page.locator(".site-name").first.inner_text()
+    found = rows(page, "#sector_table")
+    assert len(found) == part.sector.size
+    assert len(rows(page, "#sector_season_table")) == part.sector.size * part.season.size
+    assert found[0][4].split()[0] in map(text, part.sector_return_level[0].values.ravel())
+    for word in ("Composite", "Combined", "Design"):
+        assert (word in page.inner_text("#sector_table")) == ("sector" not in cut)
+
+
+def test_a_lower_tail_counts_storms_beyond_the_threshold(sea, show):
+    low = pg.analyze(-sea.value[:, :2, :2], tail="lower", selector="rate", resamples=0).compute()
+    assert "Storms beyond the threshold" in show(low).text_content("#quantity")
+    assert "beyond" in pg.plot.result_map(low, "rate", coastlines=False).get_title("left")

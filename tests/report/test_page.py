@@ -6,7 +6,10 @@ import pytest
 import xarray as xr
 
 import potgrid as pg
+from potgrid.analysis.estimators import ESTIMATORS
+from potgrid.analysis.selectors import SELECTORS
 from potgrid.report import payload
+from potgrid.report.prose import method_paragraphs
 from potgrid.report.sites import Sites
 from potgrid.report.summary import flagged_cells
 
@@ -71,3 +74,26 @@ def test_refusals_lose_nothing(sea, result, tmp_path, command, monkeypatch):
     with pytest.raises(pg.PotgridError, match="more than a browser can open"):
         pg.write_report(result, target, overwrite=True)
     assert target.read_text() == "earlier"
+
+
+@pytest.mark.parametrize(
+    ("options", "said", "unsaid"),
+    [
+        ({}, ["geometric mean", "drawn by its score", "proportion to the likelihood"], "kept"),
+        ({"threshold": 4.0, "estimator": "pwm"}, ["is kept", "simulated sample"], "likelihood"),
+        ({"selector": "stability", "tail": "lower"}, ["chosen again", "lowest value"], "above"),
+        ({"sectors": 4}, ["too thin to fit", "under 100 storms"], "capped"),
+    ],
+)
+def test_the_method_is_that_of_the_result(sea, options, said, unsaid):
+    result = pg.analyze(sea.isel(latitude=0, longitude=0), resamples=5, **options)
+    words = " ".join(text for _, text in method_paragraphs(result))
+    assert [part for part in said if part not in words] == []
+    assert unsaid not in words
+
+
+def test_every_selector_and_estimator_is_described(result):
+    for setting, names in (("selector", SELECTORS), ("estimator", ESTIMATORS)):
+        for name in names:
+            paragraphs = method_paragraphs(result.assign_attrs({setting: name}))
+            assert not any(repr(name) in text for _, text in paragraphs)

@@ -58,7 +58,7 @@ _VARIABLES = YEAR_VARIABLES | {
 @dataclass(frozen=True)
 class AnnualMethod:
     distribution: str = "gev"
-    min_years: float = MIN_MAXIMA
+    min_maxima: int = MIN_MAXIMA
     years: YearRule = YearRule()  # noqa: RUF009 (it is frozen)
 
 
@@ -72,7 +72,7 @@ def fit_annual_maxima(
     seed: int = checks.DEFAULT_SEED,
     period_convention: str = "recurrence",
     min_coverage: float = MIN_COVERAGE,
-    min_years: float = MIN_MAXIMA,
+    min_maxima: int = MIN_MAXIMA,
     year_start: int | None = None,
     drop_spikes: bool = False,
     separation: checks.Duration | None = None,
@@ -92,7 +92,7 @@ def fit_annual_maxima(
         "gev", or "gumbel" for a shape of 0.
     min_coverage
         A year is left out unless this share of its time, and of its stormy season, was observed.
-    min_years
+    min_maxima
         A cell with fewer usable years gets a status.
     year_start
         The month in which years start, from 1 to 12. By default, each cell's calmest.
@@ -117,9 +117,10 @@ def fit_annual_maxima(
     peaks = as_peaks(
         data, separation=separation, tail=tail, missing=missing, drop_spikes=drop_spikes
     )
-    check_record(peaks, checks.positive("min_years", min_years, or_zero=True))
+    min_maxima = checks.whole_number("min_maxima", min_maxima, 1, 1_000_000)
+    check_record(peaks, min_maxima, "min_maxima")
     rule = YearRule(min_coverage, year_start, peaks.attrs.get("calendar", "standard"))
-    result = annual_result(peaks, AnnualMethod(distribution, min_years, rule), request)
+    result = annual_result(peaks, AnnualMethod(distribution, min_maxima, rule), request)
     return result if is_lazy(peaks) else result.compute()
 
 
@@ -142,7 +143,7 @@ def annual_result(peaks: xr.Dataset, method: AnnualMethod, request: Request) -> 
     result = labelled(arrays, peaks, _VARIABLES).assign_coords(coords)
     settings = request.settings | {
         "distribution": method.distribution,
-        "min_years": method.min_years,
+        "min_maxima": method.min_maxima,
         **method.years.settings,
     }
     result.attrs = global_attrs(
@@ -195,8 +196,8 @@ def _fit_row(
     size = int(years.usable.sum()) + years.unlisted
     found: dict[str, Any] = {"year_maximum": maxima, "year_coverage": years.coverage}
     found |= {"n_years": size, "year_start": years.start}
-    if known.size < max(method.min_years, 3):
-        short = size < max(method.min_years, 3)
+    if known.size < max(method.min_maxima, 3):
+        short = size < max(method.min_maxima, 3)
         return found | {"status": Status.SHORT_RECORD if short else Status.TOO_FEW_PEAKS}
 
     # A year with no storm still had a maximum, somewhere below the smallest storm kept.

@@ -80,7 +80,7 @@ _OUTPUTS: dict[str, list[str]] = {
 def fit_storm_counts(
     data: xr.DataArray | xr.Dataset | pd.Series,
     *,
-    counts: str = "poisson",
+    count_model: str = "poisson",
     peak_model: str = "gpd",
     return_periods: ArrayLike | None = None,
     threshold: float | xr.DataArray | None = None,
@@ -112,7 +112,7 @@ def fit_storm_counts(
     ----------
     data
         A series, a Dataset from `open_hindcast`, or peaks.
-    counts
+    count_model
         "poisson", "geometric", or "normal" (truncated at 0, and only for storms with dates).
     peak_model
         "gpd"; "gumbel", conditioned on exceeding the threshold; or "weibull", starting at it.
@@ -153,7 +153,7 @@ def fit_storm_counts(
         min_years=min_years,
     )
     rule = YearRule(min_coverage, year_start, peaks.attrs.get("calendar", "standard"))
-    method = CountMethod(counts, peak_model, rule, highest_count)
+    method = CountMethod(count_model, peak_model, rule, highest_count)
     result = counts_result(peaks, threshold, choice, method, request)
     return result if is_lazy(peaks, threshold) else result.compute()
 
@@ -174,7 +174,7 @@ def counts_result(
     outputs = {
         name: dims
         for name, dims in _OUTPUTS.items()
-        if set(dims) <= set(sizes) and (method.counts == "normal" or "normal" not in name)
+        if set(dims) <= set(sizes) and (method.count_model == "normal" or "normal" not in name)
     }
     arrays = map_storms(
         partial(_fit_block, choice, method, request, outputs, sizes),
@@ -186,19 +186,20 @@ def counts_result(
     )
     result = labelled(arrays, peaks, _VARIABLES).assign_coords(coords)
     settings = {**inherited(peaks), **choice.settings, **request.settings, **method.years.settings}
-    settings |= {"counts": method.counts, "peak_model": method.peak_model}
+    settings |= {"count_model": method.count_model, "peak_model": method.peak_model}
+    settings["distribution"] = method.peak_model
     return result.assign_attrs(global_attrs("counts", "Storm-count return levels", settings))
 
 
 def _check(peaks: xr.Dataset, method: CountMethod) -> None:
-    checks.one_of("counts", method.counts, COUNT_MODELS)
+    checks.one_of("count_model", method.count_model, COUNT_MODELS)
     checks.one_of("peak_model", method.peak_model, PEAK_MODELS)
     checks.whole_number("highest_count", method.highest_count, 1, 10_000)
     check_free(peaks.value, "year", "storm_count", "region_point")
-    if method.counts == "normal" and "time_index" not in peaks:
+    if method.count_model == "normal" and "time_index" not in peaks:
         raise PotgridError(
-            "counts='normal' needs the number of storms in each year, and these events have no "
-            "dates; use 'poisson' or 'geometric'."
+            "count_model='normal' needs the number of storms in each year, and these events have "
+            "no dates; use 'poisson' or 'geometric'."
         )
 
 

@@ -31,7 +31,7 @@ _POOR_PEAKS = 2.492
 
 @dataclass(frozen=True)
 class CountMethod:
-    counts: str
+    count_model: str
     peak_model: str
     years: YearRule
     highest_count: int = HIGHEST_COUNT
@@ -101,7 +101,7 @@ def fit_cell(
 ) -> dict[str, Any]:
     """The fit to descending excesses. `table` is from `count_table`, or empty without dates."""
     dispersion = table.get("dispersion", np.nan)
-    if method.counts == "normal" and np.isnan(dispersion):
+    if method.count_model == "normal" and np.isnan(dispersion):
         return {"status": Status.SHORT_RECORD}
     peak_model = PEAK_MODELS[method.peak_model]
     scale, form = models.fit_peaks(peak_model, excesses)
@@ -110,7 +110,7 @@ def fit_cell(
     if method.peak_model == "gpd" and form <= -1:
         return {"status": Status.UNBOUNDED_LIKELIHOOD}
 
-    model = _count_model(method.counts, excesses.size / years, dispersion)
+    model = _count_model(method.count_model, excesses.size / years, dispersion)
     found = _curves(model, peak_model, np.array([scale, form]), excesses.size, threshold, want)
     chances = models.peak_chances(peak_model, scale, form, excesses)
     statistic = _anderson_darling(chances)

@@ -22,7 +22,7 @@ def cross_checks(
     result: xr.Dataset,
     *,
     annual_maxima: str | None = None,
-    counts: str | None = None,
+    count_model: str | None = None,
     peak_model: str | None = None,
     min_coverage: float = MIN_COVERAGE,
     year_start: int | None = None,
@@ -44,20 +44,22 @@ def cross_checks(
         method = AnnualMethod(annual_maxima, MIN_MAXIMA, rule)
         parts["annual_"] = annual_result(peaks, method, request)
         settings["annual_maxima"] = annual_maxima
-    if counts is not None or peak_model is not None:
-        model = CountMethod(counts or "poisson", peak_model or "gpd", rule)
+    if count_model is not None or peak_model is not None:
+        model = CountMethod(count_model or "poisson", peak_model or "gpd", rule)
         limits: dict[str, Any] = {name: attrs[name] for name in ("min_peaks", "min_years")}
         choice = choose_method(SIGNS[attrs["tail"]], threshold=result.threshold, **limits)
         found = counts_result(peaks, result.threshold, choice, model, request)
         # These would more than double the size of a saved grid.
         parts["counts_"] = found.drop_dims(["region_point", "storm_count"])
-        settings |= {"counts": model.counts, "peak_model": model.peak_model}
+        settings |= {"count_model": model.count_model, "peak_model": model.peak_model}
 
     extra = xr.Dataset()
     for prefix, part in parts.items():
         for name, array in part.data_vars.items():
             long_name = f"{array.attrs['long_name']}, by {PREFIXES[prefix]}"
             extra[f"{prefix}{name}"] = array.assign_attrs(long_name=long_name)
+        for name in ("scale", "shape"):
+            extra[prefix + name].attrs["distribution"] = part.attrs["distribution"]
     if parts:
         settings |= rule.settings
         extra.attrs = {k: v for k, v in global_attrs("", "", settings).items() if k in settings}

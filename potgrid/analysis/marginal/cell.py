@@ -265,7 +265,7 @@ def _tested(sample: Sample, trial: Trial, path: list[Trial], bins: Bins) -> Foun
         "n_above": sample.values_above[trial.edge],
         "n_blocks": sample.blocks_above[trial.edge],
         "equivalent_size": trial.size,
-        "goodness_of_fit": trial.g,
+        "g_statistic": trial.g,
         "z_score": trial.z,
         "p_value": trial.p,
         "search_threshold": [bins.heights[step.edge] for step in path],
@@ -281,8 +281,8 @@ def _errors(found: Found, covariance: Floats) -> Found:
     """From (log u, 1/k) to (u, k), to first order, so that the step can be undone exactly."""
     log_scale, slope = np.sqrt(np.diag(covariance))
     return {
-        "scale_error": log_scale * found["scale"],
-        "shape_error": slope * found["shape"] ** 2,
+        "scale_sd": log_scale * found["scale"],
+        "shape_sd": slope * found["shape"] ** 2,
         "correlation": -covariance[0, 1] / (log_scale * slope),
     }
 

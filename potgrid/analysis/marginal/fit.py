@@ -100,6 +100,7 @@ def fit_marginal(
         turned = _matching("direction", _as_record(direction, "direction"), series)
         inputs["direction"] = coming_from(turned, direction_convention, direction_units)
         settings["direction_read_as"] = inputs["direction"].attrs["input_convention"]
+    settings["distribution"] = "weibull"
     attrs = global_attrs("marginal", "Marginal distribution: censored Weibull", settings)
     job = Job(plan, periods, series.attrs.get("units"), attrs)
     bare = {name: array.variable for name, array in inputs.items()}

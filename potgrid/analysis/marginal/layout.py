@@ -38,15 +38,15 @@ _PER_FIT = {
     "threshold": Field("threshold above which the Weibull distribution holds", DATA),
     "scale": Field("Weibull scale u", DATA),
     "shape": Field("Weibull shape k"),
-    "scale_error": Field("standard error of the scale", DATA),
-    "shape_error": Field("standard error of the shape"),
+    "scale_sd": Field("standard error of the scale", DATA),
+    "shape_sd": Field("standard error of the shape"),
     "correlation": Field("correlation of the errors in scale and shape"),
     "equivalent_size": Field("number of independent values that would be as informative"),
     "n_values": Field("number of values"),
     "n_above": Field("number of values above the threshold"),
     "n_blocks": Field("number of blocks with values above the threshold"),
     "maximum": Field("largest value", DATA),
-    "goodness_of_fit": Field("G statistic; larger is better"),
+    "g_statistic": Field("G statistic; larger is better"),
     "z_score": Field("G in standard deviations from its mean for Weibull data"),
     "p_value": Field("chance that Weibull data would have a lower G"),
     "status": Field(""),
@@ -95,7 +95,7 @@ def own_variables(result: xr.Dataset) -> xr.Dataset:
     if kind != "marginal":
         what = f"a potgrid {kind!r} Dataset" if kind else f"a {type(result).__name__}"
         raise PotgridError(f"result is {what}; pass the Dataset that fit_marginal returns.")
-    answered = {"height", "probability"} - {*result["scale"].dims}
+    answered = {"level", "probability"} - {*result["scale"].dims}
     return result.drop_dims(answered, errors="ignore")
 
 

@@ -30,13 +30,13 @@ Question = Callable[[Floats, Floats, Floats, Floats, float], float]
 
 def marginal_exceedance(
     result: xr.Dataset,
-    heights: ArrayLike,
+    levels: ArrayLike,
     *,
     within: checks.Duration | None = None,
     duration: checks.Duration | None = None,
     time_base: str | None = None,
 ) -> xr.Dataset:
-    """How often each height is exceeded: `exceedance`, the share of the time p, along `height`.
+    """How often each level is exceeded: `exceedance`, the share of the time p, along `level`.
 
     `within="30d"` adds `exceedance_within`, the chance of at least one exceedance in a period S:
     p + (1 - p)(1 - exp(-pS/T)). T is the `duration` of an exceedance, as in `fit_marginal`, and
@@ -47,14 +47,14 @@ def marginal_exceedance(
     or with `time_base="condition"` one spent in the condition. Options default to those of the fit.
     """
     result = make_room(own_variables(result))
-    points = np.unique(checks.numbers("heights", heights))
+    points = np.unique(checks.numbers("levels", levels))
     if points[0] < 0:
-        raise PotgridError(f"heights={heights!r} must all be zero or more.")
-    coordinate = xr.Variable("height", points, described("height", _units(result)))
+        raise PotgridError(f"levels={levels!r} must all be zero or more.")
+    coordinate = xr.Variable("level", points, described("level", _units(result)))
     duration, time_base = _options(result, duration, time_base)
     found, settings = {}, {}
     for curve in _curves(result, calendar_time=False):
-        attrs = described(f"share of the time above the height{curve.note}")
+        attrs = described(f"share of the time above the level{curve.note}")
         share = curve.ask(_share_above, None, coordinate)
         found[f"{curve.prefix}exceedance"] = share.assign_attrs(attrs)
     if within is not None:
@@ -128,8 +128,8 @@ def marginal_levels(
 
 
 def make_room(result: xr.Dataset) -> xr.Dataset:
-    """Rename a coordinate of the input, such as the height of a wind, that an answer would hide."""
-    taken = {"height", "probability"} & {*result["scale"].coords, *result["scale"].dims}
+    """Rename a coordinate of the input, such as a pressure level, that an answer would hide."""
+    taken = {"level", "probability"} & {*result["scale"].coords, *result["scale"].dims}
     return result.rename({name: f"input_{name}" for name in taken})
 
 
@@ -138,12 +138,12 @@ def log_error(result: xr.Dataset, prefix: str, level: xr.DataArray) -> xr.DataAr
 
     It is NaN below the threshold, where the level is not the Weibull's.
     """
-    names = ("threshold", "scale", "shape", "scale_error", "shape_error", "correlation")
-    threshold, scale, shape, scale_error, shape_error, correlation = (
+    names = ("threshold", "scale", "shape", "scale_sd", "shape_sd", "correlation")
+    threshold, scale, shape, scale_sd, shape_sd, correlation = (
         result[prefix + name] for name in names
     )
     fitted = level.where((level >= threshold) & (level > 0))
-    by_scale, by_shape = scale_error / scale, np.log(fitted / scale) * shape_error / shape
+    by_scale, by_shape = scale_sd / scale, np.log(fitted / scale) * shape_sd / shape
     return (by_shape**2 + by_scale**2 - 2 * correlation * by_scale * by_shape) ** 0.5
 
 

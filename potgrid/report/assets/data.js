@@ -85,11 +85,12 @@ function fill(id, ...children) {
 }
 
 // The first entry of each row is its heading.
+const tableRow = ([first, ...rest]) =>
+  html("tr", {}, html("th", { scope: "row" }, first), rest.map((entry) => html("td", {}, entry)));
+
 function table(attributes, headings, rows, footer = []) {
-  const row = ([first, ...rest]) =>
-    html("tr", {}, html("th", { scope: "row" }, first), rest.map((entry) => html("td", {}, entry)));
   const head = html("tr", {}, headings.map((heading) => html("th", { scope: "col" }, heading)));
-  const parts = [html("thead", {}, head), html("tbody", {}, rows.map(row)), html("tfoot", {}, footer.map(row))];
+  const parts = [html("thead", {}, head), html("tbody", {}, rows.map(tableRow)), html("tfoot", {}, footer.map(tableRow))];
   // Paper does not scroll, so a table of many columns is printed smaller.
   const style = `--on-paper: ${Math.min(1, 11 / headings.length)}`;
   return html("div", { class: "scrolls", style }, html("table", attributes, parts));

@@ -10,7 +10,7 @@ const QUANTITIES = {
   interval_width: { name: `Width of the ${intervalName}`, byPeriod: true, needs: "return_level_upper" },
   threshold: { name: "Threshold" },
   shape: { name: "Shape of the tail", units: "" },
-  n_peaks: { name: "Storms above the threshold", units: "" },
+  n_peaks: { name: "Storms beyond the threshold", units: "" },
   status: { name: "Status", units: "" },
 };
 

@@ -8,11 +8,25 @@ function levelTable(cell) {
   const columns = hasIntervals() ? ["", "_lower", "_upper"] : [""];
   const bound = (side) => withUnits(`${side} ${short(100 * report.confidence)}% bound`);
   const headings = ["Return period", withUnits("Level"), bound("Lower"), bound("Upper")];
-  const rows = report.periods.map((period, i) => [
+  const rows = (prefix) => report.periods.map((period, i) => [
     `${short(period)} ${period === 1 ? "year" : "years"}`,
-    ...columns.map((end) => shown(`return_level${end}`, cell, i)),
+    ...columns.map((end) => shown(`${prefix}return_level${end}`, cell, i)),
   ]);
-  return table({ id: "levels", class: "levels" }, headings.slice(0, columns.length + 1), rows);
+  const drawn = table({ id: "levels", class: "levels" }, headings.slice(0, columns.length + 1), rows(""));
+  drawn.querySelector("tfoot").before(...report.checks.map(([prefix, title]) => {
+    const status = value(`${prefix}status`, cell);
+    const heading = html("th", { scope: "rowgroup", colspan: columns.length + 1 },
+      `Cross-check: ${title}`, checkNotes(prefix, cell).map((words) => html("small", {}, words)));
+    return html("tbody", { id: `${prefix}levels`, class: "check" }, html("tr", {}, heading), !status && rows(prefix).map(tableRow));
+  }));
+  return drawn;
+}
+
+// Cautions that the main fit shares already stand above the table.
+function checkNotes(prefix, cell) {
+  const status = value(`${prefix}status`, cell);
+  if (status) return [`No fit: ${statusText(status)}.`];
+  return cautionsIn(value(`${prefix}warnings`, cell) & ~value("warnings", cell)).map((words) => `Caution: ${words}.`);
 }
 
 function fitFacts(cell) {
@@ -102,7 +116,8 @@ function drawSite({ cell, period }) {
   const hasData = value("status", cell) !== report.noData;
   for (const node of document.querySelectorAll(".site-name")) node.textContent = report.names[cell] || "this site";
   fill("site-notes", siteNotes(cell));
-  fill("site-levels", !value("status", cell) && levelTable(cell));
+  const anyFit = ["", ...report.checks.map(([prefix]) => prefix)].some((prefix) => !value(`${prefix}status`, cell));
+  fill("site-levels", anyFit && levelTable(cell));
   fill("site-facts", hasData && fitFacts(cell));
   fill("site-curve", hasData && returnCurve(cell));
   fill("site-sensitivity", hasData && sensitivity(cell, period));
