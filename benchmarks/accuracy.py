@@ -15,7 +15,8 @@ from common import listed, portugal, print_table
 import potgrid as pg
 
 SAMPLES = 500
-DEMO_RECORDS = 60
+# Cells of one record share their storms, so many small records tell more than a few large ones.
+DEMO_RECORDS = 400
 
 
 def covered(result: xr.Dataset, truth: xr.DataArray) -> xr.DataArray:
@@ -44,7 +45,7 @@ def published_cases() -> Iterator[list[Any]]:
 
 
 def demo() -> Iterator[list[Any]]:
-    shape = (3, 4)
+    shape = (2, 2)
     truth = pg.demo_truth(shape=shape, return_periods=[1, 10, 100]).return_level
     records = [pg.demo_hindcast(shape=shape, seed=seed).value for seed in range(DEMO_RECORDS)]
     peaks = pg.extract_peaks(xr.concat(records, "record")).compute()

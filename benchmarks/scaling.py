@@ -70,8 +70,8 @@ def best_of(repeats: int, work: Callable[[], object]) -> float:
     return min(once() for _ in range(repeats))
 
 
-def extraction_times(source: Path) -> tuple[float, float]:
-    """Peak extraction, staging included, and a bare maximum. Neither counts opening the files."""
+def extraction_times(source: Path) -> tuple[float, float, float]:
+    """Peak extraction into memory, the same onto disk, and a bare maximum; all without opening."""
     ours = pg.open_hindcast(source).value
     if source.suffix == ".zarr":
         theirs = xr.open_zarr(source).value
@@ -82,7 +82,11 @@ def extraction_times(source: Path) -> tuple[float, float]:
         with tempfile.TemporaryDirectory(dir=source.parent) as folder:
             stage(pg.extract_peaks(ours), CELLS, Path(folder), lambda share: None)
 
-    return best_of(3, extract), best_of(3, lambda: theirs.max().compute())
+    return (
+        best_of(3, lambda: pg.extract_peaks(ours).persist()),
+        best_of(3, extract),
+        best_of(3, lambda: theirs.max().compute()),
+    )
 
 
 def large(scratch: Path) -> Iterator[list[Any]]:
@@ -91,11 +95,11 @@ def large(scratch: Path) -> Iterator[list[Any]]:
         ("Zarr chunked by series", zarr_series, scratch / "large.zarr"),
     ):
         source = write(path, (100, 100), 40)
-        extract, bare = extraction_times(source)
+        held, staged, bare = extraction_times(source)
         seconds, memory = measured_run(source)
         yield [
             *(name, f"{seconds:.0f} s", f"{memory:.2f} GB"),
-            *(f"{extract:.1f} s", f"{bare:.1f} s", f"{extract / bare:.2f}"),
+            *(f"{bare:.1f} s", f"{held / bare:.2f}", f"{staged / bare:.2f}"),
         ]
         shutil.rmtree(source)
 
@@ -135,7 +139,8 @@ if __name__ == "__main__":
         # Compile first, so that no run pays for it.
         measured_run(monthly_maps(Path(name) / "small", (3, 4), 5))
         if "large" in parts:
-            header = ["Layout", "Whole run", "Peak memory", "Extraction", "Bare `max`", "Ratio"]
+            header = ["Layout", "Whole run", "Peak memory", "Bare `max`"]
+            header += ["Extraction / `max`", "The same, staged on disk"]
             print_table(header, large(Path(name)))
         if "growth" in parts:
             header = ["Cells", "Years", "Time", "Ratio", "Peak memory", "Ratio"]

@@ -21,7 +21,10 @@ SELF_SUFFICIENT = 100
 _FEWEST_IN_RESAMPLE = 3
 # A blend is pinned at periods this many times shorter and longer than the record.
 _ANCHOR = 10
-_MISSING_VALUE_CODES = (99.0, 99.9, 99.99, 999.0, 999.9, 999.99, 9999.0, 99999.0, 32767.0)
+_MISSING_VALUE_CODES = (
+    *(9.9, 9.99, 9.999, 19.99, 29.9, 29.99, 99.0, 99.9, 99.99),
+    *(999.0, 999.9, 999.99, 9999.0, 99999.0, 32767.0),
+)
 
 
 class Parent(NamedTuple):

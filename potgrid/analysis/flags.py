@@ -40,7 +40,7 @@ PLAIN_WORDS = {
     "no_data": "no data (land, ice or outside the model)",
     "constant": "the storm peaks do not vary",
     "short_record": "the record is too short",
-    "too_few_peaks": "too few storms above the threshold",
+    "too_few_peaks": "too few storms beyond the threshold",
     "no_threshold": "the selector found no acceptable threshold",
     "unbounded_likelihood": "the tail ends too abruptly to fit (shape of -1 or below)",
     "fit_failed": "the estimator gave no answer",

@@ -74,7 +74,7 @@ class Reading:
         str | None, flag(_TEXT, "ZONE", "Zone of dates that state none, such as Europe/Oslo.")
     ] = None
     site_column: Annotated[
-        str | None, flag(_TEXT, "NAME", "Column that says which site a row belongs to.")
+        str | None, flag(_TEXT, "NAME", "Column or columns that give a row's site.")
     ] = None
     separator: Annotated[
         str | None, flag(_TEXT, "CHARACTER", "What separates columns; also 'tab' or 'space'.")

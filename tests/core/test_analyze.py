@@ -315,3 +315,12 @@ def test_cut_peaks_and_results(series, result):
     )
     one = result.isel(x=0, y=0).sel(return_period=100)
     assert pg.level_table(one).loc["all", "100 y"] == one.return_level
+
+
+def test_a_small_code_counts_only_far_above_the_sea(series):
+    outage = (series.time.dt.year == 2003) & (series.time.dt.month == 7)
+    sheltered, exposed = (series * top / series.max() for top in (4.0, 9.5))
+    found = [
+        pg.analyze(sea.where(~outage, 9.99), resamples=0).status for sea in (sheltered, exposed)
+    ]
+    assert [flag_words(status) for status in found] == [["missing_value_code"], ["ok"]]
