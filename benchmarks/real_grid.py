@@ -12,8 +12,8 @@ from common import POTGRID, portugal, print_table, timed
 
 import potgrid as pg
 
-# Every sea cell has at least ten storms above this.
-THRESHOLD = 3.5
+# Every sea cell has a fit above this.
+THRESHOLD = 3.0
 
 
 def loop_pyextremes(output: str) -> None:

@@ -1,10 +1,11 @@
 """The entry point: commands, exit codes, and errors as one line."""
 
+import atexit
+import gc
 import shlex
 import sys
 import warnings
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated, Any
 
 import typer
@@ -19,8 +20,7 @@ COMMANDS = ("run", "demo", "inspect", "scan", "marginal", "loads", "report")
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for _name in COMMANDS:
-    if find_spec(f"potgrid.cli.{_name}"):
-        app.command(_name)(with_groups(getattr(import_module(f"potgrid.cli.{_name}"), _name)))
+    app.command(_name)(with_groups(getattr(import_module(f"potgrid.cli.{_name}"), _name)))
 
 
 def _show_version(asked: bool) -> None:
@@ -41,7 +41,11 @@ def _root(
 
 def main(arguments: list[str] | None = None) -> None:
     """Exit with 0 on success, 1 on a refused request or file, 2 on bad usage, 130 on Ctrl-C."""
-    arguments = sys.argv[1:] if arguments is None else arguments
+    if arguments is None:
+        arguments = sys.argv[1:]
+        # Collecting garbage as the libraries load, and at exit, is a fifth of a short run.
+        gc.set_threshold(20_000)
+        atexit.register(gc.freeze)
     command_line.set(shlex.join(["potgrid", *arguments]))
     show_other = warnings.showwarning
 

@@ -6,9 +6,9 @@ import shutil
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
-import zarr
 
 from potgrid.analysis.cells import BLOCK_BYTES, TASKS_PER_THREAD, tile, worker_threads
 from potgrid.errors import PotgridError
@@ -102,9 +102,7 @@ class Run:
             stored = stored.compute(scheduler="threads")
             save(stored, output, overwrite=self.overwrite)
             return stored
-        with quiet_zarr():
-            del zarr.open_group(store, mode="r+", use_consolidated=False).attrs[_UNFINISHED]
-            zarr.consolidate_metadata(store)
+        _mark_finished(store)
         if store.stat().st_dev != output.resolve().parent.stat().st_dev:
             save(open_result(store), output, overwrite=self.overwrite)
         else:
@@ -151,9 +149,7 @@ class Run:
         # A continuation keeps the first run's regions, however many workers it has.
         kept = self.work.remember(f"{name}-regions", list(lengths.values()))
         regions = _regions(source, dict(zip(lengths, kept, strict=True)))
-        with quiet_zarr():
-            group = zarr.open_group(store, mode="r+", use_consolidated=False)
-            group.attrs[_UNFINISHED] = 1
+        _group(store).attrs[_UNFINISHED] = 1
         for number, region in enumerate(regions):
             if not self.work.knows(f"{name}-{number}"):
 
@@ -197,10 +193,22 @@ def _write_region(store: Path, part: xr.Dataset, region: Region) -> None:
     """Written here and not by the workers, which need not see the output."""
     names = _by_cell(part, list(region))
     stored = prepare(part.compute())
+    group = _group(store)
+    for name in names:
+        where = tuple(region.get(dim, slice(None)) for dim in stored[name].dims)
+        group[name][where] = stored[name].values
+
+
+def _group(store: Path) -> Any:
+    # A small run never needs Zarr, which is slow to import.
+    import zarr
+
+    return zarr.open_group(store, mode="r+", use_consolidated=False)
+
+
+def _mark_finished(store: Path) -> None:
+    import zarr
+
+    del _group(store).attrs[_UNFINISHED]
     with quiet_zarr():
-        group = zarr.open_group(store, mode="r+", use_consolidated=False)
-        for name in names:
-            where = tuple(region.get(dim, slice(None)) for dim in stored[name].dims)
-            array = group[str(name)]
-            assert isinstance(array, zarr.Array)
-            array[where] = stored[name].values
+        zarr.consolidate_metadata(store)
