@@ -6,6 +6,7 @@ output is known before any value is read.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -62,6 +63,20 @@ class Stretch:
     edges: Integers
     """Rows at which the reported slots start and the last one ends, counted from `first_row`."""
 
+    # Every block of cells shares its stretch, so these are worked out once.
+    @cached_property
+    def shortest_absence(self) -> float:
+        """The least time between two rows that have absent ones between them."""
+        steps = np.diff(self.seconds)
+        return float(steps[self.duration[:-1] < steps].min(initial=2**62))
+
+    @cached_property
+    def whole_months(self) -> exposure.Seconds:
+        """The seconds of the reported rows, by month."""
+        own = slice(self.edges[0], self.edges[-1])
+        months = self.month[own] - self.month[own.start]
+        return np.bincount(months, self.duration[own]).astype(np.int32)
+
 
 def slot_edges(axis: TimeAxis, separation: int) -> Integers:
     slot = axis.seconds // max(separation, 1)
@@ -93,7 +108,7 @@ def summarise(rule: Rule, stretch: Stretch, inputs: Mapping[str, NDArray[Any]]) 
         for name in ("value", *CLASS_SOURCES.values())
         if name in inputs
     }
-    found["time_index"] = _in_record(rows, stretch)
+    found["time_index"] = decluster.shift_rows(rows, stretch.first_row)
     found["isolated"] = decluster.isolated_peaks(signed, rows, stretch.seconds, _SPIKE_REACH)
     for classes in rule.classes:
         labels = classes.label(inputs[CLASS_SOURCES[classes.dim]])
@@ -107,22 +122,18 @@ def summarise(rule: Rule, stretch: Stretch, inputs: Mapping[str, NDArray[Any]]) 
             ]
             taken = [decluster.take_rows(values, class_rows) for class_rows in each]
             found[f"{classes.dim}_value"] = np.stack(taken, axis=1)
-            found[f"{classes.dim}_time_index"] = _in_record(np.stack(each, axis=1), stretch)
+            found[f"{classes.dim}_time_index"] = decluster.shift_rows(
+                np.stack(each, axis=1), stretch.first_row
+            )
     if not rule.classes:
         found["observed_seconds"] = _exposure(rule, stretch, signed, None, 1)[:, 0]
     return found
 
 
-def _in_record(rows: decluster.Rows, stretch: Stretch) -> decluster.Rows:
-    return rows + (rows >= 0) * np.int32(stretch.first_row)
-
-
 def _peak_rows(rule: Rule, stretch: Stretch, values: NDArray[Any], floor: Floats) -> decluster.Rows:
     seconds, edges = stretch.seconds, stretch.edges
     if rule.is_local:
-        first = np.searchsorted(seconds, seconds - rule.separation, side="left")
-        last = np.searchsorted(seconds, seconds + rule.separation, side="right") - 1
-        return decluster.window_peaks(values, edges, first, last)
+        return decluster.window_peaks(values, edges, seconds, rule.separation)
     slot = np.repeat(np.arange(edges.size - 1), np.diff(edges))
     if rule.name == "runs":
         return decluster.runs_peaks(values, seconds, slot, rule.separation, floor)
@@ -144,16 +155,13 @@ def _exposure(
     classes: int,
 ) -> exposure.Seconds:
     start, stop = int(stretch.edges[0]), int(stretch.edges[-1])
+    if labels is None and stretch.shortest_absence > rule.bridge:
+        # Complete or empty cells need no bridging. The last row's time depends on the next row.
+        rows = values[start : stop + 1]
+        counts = exposure.count_readings(rows)
+        if ((counts == 0) | (counts == len(rows))).all():
+            return stretch.whole_months[:, None, None] * (counts > 0)
     month = stretch.month - stretch.month[start]
-    steps = np.diff(stretch.seconds)
-    if labels is None and not ((stretch.duration[:-1] < steps) & (steps <= rule.bridge)).any():
-        own = slice(start, stop)
-        seconds = exposure.plain_exposure(values[own], stretch.duration[own], month[own])
-        total = seconds.sum(axis=0, dtype=np.int64)
-        goes_on = np.isfinite(values[min(stop, len(values) - 1)])
-        # Nothing needs bridging if every cell is either complete or empty.
-        if ((total == 0) | ((total == stretch.duration[own].sum()) & goes_on)).all():
-            return seconds[:, None]
     labels = np.zeros(values.shape, np.int8) if labels is None else labels
     return exposure.class_exposure(
         values, labels, classes, stretch.seconds, stretch.duration, month, start, stop, rule.bridge

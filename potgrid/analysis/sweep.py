@@ -25,7 +25,7 @@ from potgrid.analysis.timeaxis import TimeAxis
 from potgrid.kernels.jit import Integers
 
 # Input joined by one second-stage task, which holds about half of this meanwhile.
-_RUN_BYTES = 4 * BLOCK_BYTES
+_RUN_BYTES = 2 * BLOCK_BYTES
 
 
 class _Piece(NamedTuple):

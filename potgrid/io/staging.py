@@ -6,6 +6,7 @@ all, so an interrupted pass continues with the blocks that are missing.
 """
 
 import itertools
+import math
 import uuid
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
@@ -97,7 +98,8 @@ def stage(
     folder = folder / tokenize({name: variable.chunks for name, variable in lazy.items()})
     folder.mkdir(parents=True, exist_ok=True)
     sizes = {dim: dataset.sizes[dim] for dim in cell_dims}
-    lengths = tile(sizes, BLOCK_BYTES * np.prod([*sizes.values()], dtype=int) // dataset.nbytes)
+    # Sorting a block for its fit takes several times its size.
+    lengths = tile(sizes, BLOCK_BYTES // 3 * math.prod(sizes.values()) // dataset.nbytes)
     writing, reading = f"stage-{uuid.uuid4().hex}", {}
     writes: dict[Any, Any] = {}
     for number, (name, variable) in enumerate(lazy.items()):

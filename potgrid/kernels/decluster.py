@@ -16,53 +16,56 @@ Rows = NDArray[np.int32]
 
 # Cells are taken this many at a time, so that three slots' worth stays in the processor's cache.
 _TILE = 1024
+# Rows are read in multiples of this, running on into the next row, because the leftover of a
+# vectorised loop costs more than the rest of a short row. The extra results are ignored.
+_LANES = 32
 
 
 @kernel
-def _raise_to(line: Block, row: np.int32, best: Block, best_row: Rows) -> None:
-    for c in range(line.size):
-        higher = (line[c] > best[c]) & (line[c] - line[c] == 0)
-        best[c] = line[c] if higher else best[c]
-        best_row[c] = row if higher else best_row[c]
-
-
-@kernel
-def _beaten_by_earlier(line: Block, last: np.int32, best: Block, best_row: Rows) -> None:
-    for c in range(line.size):
-        beaten = (line[c] >= best[c]) & (line[c] - line[c] == 0) & (best_row[c] <= last)
-        best_row[c] = np.int32(-1) if beaten else best_row[c]
-
-
-@kernel
-def _beaten_by_later(line: Block, first: np.int32, best: Block, best_row: Rows) -> None:
-    for c in range(line.size):
-        beaten = (line[c] > best[c]) & (line[c] - line[c] == 0) & (best_row[c] >= first)
-        best_row[c] = np.int32(-1) if beaten else best_row[c]
-
-
-@kernel
-def window_peaks(values: Block, edges: Integers, first: Integers, last: Integers) -> Rows:
-    """The largest value within reach, and the earliest of ties.
-
-    Row r reaches from row `first[r]` to row `last[r]`, both included.
-    """
-    cells = values.shape[1]
-    found = np.empty((edges.size - 1, cells), np.int32)
-    scratch = np.empty(_TILE, values.dtype)
+def window_peaks(values: Block, edges: Integers, seconds: Integers, separation: int) -> Rows:
+    """The largest value within a separation either way, and the earliest of ties."""
+    rows, cells = values.shape
+    flat, found = values.ravel(), np.empty((edges.size - 1, cells), np.int32)
+    best, at = np.empty(_TILE, values.dtype), np.empty(_TILE, np.int32)
     for left in range(0, cells, _TILE):
-        right = min(left + _TILE, cells)
-        best = scratch[: right - left]
+        width = min(_TILE, cells - left)
+        padded = -(-width // _LANES) * _LANES if width > 4 else width
         for slot in range(edges.size - 1):
             start, stop = edges[slot], edges[slot + 1]
-            rows = found[slot, left:right]
-            for c in range(best.size):
-                best[c], rows[c] = -np.inf, -1
+            for c in range(padded):
+                best[c], at[c] = -np.inf, -1
             for r in range(start, stop):
-                _raise_to(values[r, left:right], np.int32(r), best, rows)
-            for r in range(first[start], start):
-                _beaten_by_earlier(values[r, left:right], np.int32(last[r]), best, rows)
-            for r in range(stop, last[stop - 1] + 1):
-                _beaten_by_later(values[r, left:right], np.int32(first[r]), best, rows)
+                origin, row = r * cells + left, np.int32(r)
+                for c in range(min(padded, flat.size - origin)):
+                    value = flat[np.uint64(origin + c)]
+                    higher = (value > best[c]) & (value - value == 0)
+                    best[c] = value if higher else best[c]
+                    at[c] = row if higher else at[c]
+            # Going back, each row reaches less far into the slot.
+            last = stop - 1
+            for r in range(start - 1, -1, -1):
+                while last >= start and seconds[last] - seconds[r] > separation:
+                    last -= 1
+                if last < start:
+                    break
+                origin, row = r * cells + left, np.int32(last)
+                for c in range(min(padded, flat.size - origin)):
+                    value = flat[np.uint64(origin + c)]
+                    beaten = (value >= best[c]) & (value - value == 0) & (at[c] <= row)
+                    at[c] = np.int32(-1) if beaten else at[c]
+            first = start
+            for r in range(stop, rows):
+                while first < stop and seconds[r] - seconds[first] > separation:
+                    first += 1
+                if first == stop:
+                    break
+                origin, row = r * cells + left, np.int32(first)
+                for c in range(min(padded, flat.size - origin)):
+                    value = flat[np.uint64(origin + c)]
+                    beaten = (value > best[c]) & (value - value == 0) & (at[c] >= row)
+                    at[c] = np.int32(-1) if beaten else at[c]
+            for c in range(width):
+                found[slot, np.uint64(left + c)] = at[c]
     return found
 
 
@@ -122,6 +125,15 @@ def thin_by_distance(seconds: Integers, priority: Integers, separation: int) -> 
                     kept[j] = False
                     j += direction
     return kept
+
+
+@kernel
+def shift_rows(rows: Rows, by: int) -> Rows:
+    """Count the rows of the peaks from another origin."""
+    flat, shifted = rows.ravel(), np.empty(rows.size, np.int32)
+    for i in range(flat.size):
+        shifted[i] = flat[i] + by if flat[i] >= 0 else -1
+    return shifted.reshape(rows.shape)
 
 
 @kernel

@@ -16,14 +16,18 @@ Seconds = NDArray[np.int32]
 
 
 @kernel
-def plain_exposure(values: NDArray[Any], duration: Integers, month: Integers) -> Seconds:
-    """The common case: nothing to bridge and no classes, so every row given is counted."""
-    observed = np.zeros((month[-1] + 1, values.shape[1]), np.int32)
-    for r in range(values.shape[0]):
-        line, total, length = values[r], observed[month[r]], np.int32(duration[r])
-        for c in range(line.size):
-            total[c] += length if line[c] - line[c] == 0 else np.int32(0)
-    return observed
+def count_readings(values: NDArray[Any]) -> NDArray[np.int32]:
+    """The valid values of each cell. Short rows are taken several at a time, to vectorise."""
+    cells = values.shape[1]
+    flat, width = values.ravel(), cells * max(1, 1024 // max(cells, 1))
+    counts = np.zeros(max(width, 1), np.int32)
+    for start in range(0, flat.size, counts.size):
+        for c in range(min(width, flat.size - start)):
+            value = flat[np.uint64(start + c)]
+            counts[c] += np.int32(value - value == 0)
+    for c in range(cells, width):
+        counts[c % cells] += counts[c]
+    return counts[:cells]
 
 
 @kernel

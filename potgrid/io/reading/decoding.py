@@ -15,7 +15,7 @@ Limits = tuple[float, float]
 ANY_NUMBER: Limits = (-1e19, 1e19)
 _UNLIMITED: Limits = (-np.inf, np.inf)
 # Unpacking in pieces of this many values stays in the processor's cache.
-_SLAB = 2**16
+_SLAB = 2**18
 _CODES = (99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999999, 32767, 32768)
 _BAD_FLAG = re.compile(r"(?<!not_)(?<![a-z])(bad|fail|missing|invalid|erroneous|reject|wrong)")
 _DOUBTFUL_FLAG = re.compile(r"suspect|questionable|doubtful")
