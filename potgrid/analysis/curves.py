@@ -9,12 +9,14 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from potgrid.analysis import checks
+from potgrid.analysis.cautions import LONG_EXTRAPOLATION, too_few_resamples
 from potgrid.analysis.flags import Caution
 from potgrid.analysis.gpd import recurrence_intervals
 from potgrid.analysis.layout import finished, opposite
 from potgrid.analysis.levels import checked_periods
 from potgrid.analysis.metadata import described, period_coordinate
 from potgrid.analysis.peaks import SIGNS
+from potgrid.analysis.storms import cell_dims
 from potgrid.kernels.jit import Floats
 
 Arrays = dict[str, NDArray[Any]]
@@ -30,10 +32,6 @@ CURVE_OUTPUTS: dict[str, list[str]] = {
     "warnings": [],
 }
 _DRAWN_PERIODS = np.outer(10.0 ** np.arange(-1, 5), [1, 1.2, 1.5, 2, 3, 5, 7]).round(2).ravel()
-_LONG_EXTRAPOLATION = 4.0
-_USABLE_RESAMPLES = 0.8
-_UNLIKELY = 0.01
-_SPIKY_BY_NATURE = 0.25
 
 
 @dataclass(frozen=True)
@@ -114,12 +112,13 @@ def curve_arrays(
     lower, upper = bounds(draws, request.confidence) if band is None else band
     curves = {"level": level, "lower": np.minimum(lower, level), "upper": np.maximum(upper, level)}
     usable = (~np.isnan(draws).any(axis=1)).sum()
-    enough = max(_USABLE_RESAMPLES * request.resamples, 2 / (1 - request.confidence) - 1.001)
     lost = (np.isfinite(level) & ~np.isfinite(lower + upper))[request.asked].any()
-    shaky = lost or (band is None and usable < enough)
+    shaky = lost or (
+        band is None and too_few_resamples(usable, request.resamples, request.confidence)
+    )
     longest = request.intervals[request.asked[-1]]
     raised = {
-        Caution.LONG_EXTRAPOLATION: longest > _LONG_EXTRAPOLATION * years,
+        Caution.LONG_EXTRAPOLATION: longest > LONG_EXTRAPOLATION * years,
         Caution.PERIOD_TOO_SHORT: np.isnan(level[request.asked]).any(),
         Caution.UNRELIABLE_INTERVAL: request.resamples > 0 and shaky,
     }
@@ -131,16 +130,6 @@ def curve_arrays(
 
 def mask_of(raised: Mapping[Caution, Any]) -> int:
     return sum(int(bit) for bit, holds in raised.items() if holds)
-
-
-def implausible(expected_above: Any) -> bool:
-    """Whether the largest peak is too large or too small for a fit that expects this many above."""
-    return bool(min(expected_above, np.exp(-expected_above)) < _UNLIKELY)
-
-
-def spiked(isolated: NDArray[np.bool_]) -> bool:
-    """Whether some peaks are lone readings, but too few for that to be the variable's nature."""
-    return bool(0 < isolated.mean() <= _SPIKY_BY_NATURE)
 
 
 def stack_rows(
@@ -160,7 +149,7 @@ def stack_rows(
 def labelled(arrays: xr.Dataset, peaks: xr.Dataset, own: Variables) -> xr.Dataset:
     """`label_arrays` for what was computed from peaks."""
     sign, units = SIGNS[peaks.attrs["tail"]], peaks.value.attrs.get("units")
-    return label_arrays(arrays, own, sign, units, [d for d in peaks.value.dims if d != "event"])
+    return label_arrays(arrays, own, sign, units, cell_dims(peaks))
 
 
 def label_arrays(

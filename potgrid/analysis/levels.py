@@ -11,6 +11,7 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from potgrid.analysis import checks
+from potgrid.analysis.cautions import LONG_EXTRAPOLATION
 from potgrid.analysis.cells import map_rows
 from potgrid.analysis.combine import composite_level, equal_risk_levels, total_rate
 from potgrid.analysis.flags import Caution
@@ -23,7 +24,6 @@ from potgrid.kernels.jit import Floats
 
 Arrays = dict[str, NDArray[Any]]
 
-_LONG_EXTRAPOLATION = 4.0
 _DEPEND_ON_PERIOD = int(
     Caution.LONG_EXTRAPOLATION
     | Caution.PERIOD_TOO_SHORT
@@ -164,7 +164,7 @@ def _levels(periods: Floats, band_periods: Floats, stored: Stored) -> Arrays:
     lower, upper = _bounds(stored, intervals, recurrence_intervals(band_periods, convention))
     raised = {
         Caution.LONG_EXTRAPOLATION: intervals[-1] / stored.clock
-        > _LONG_EXTRAPOLATION * stored["observed_years"],
+        > LONG_EXTRAPOLATION * stored["observed_years"],
         Caution.PERIOD_TOO_SHORT: np.isnan(level),
         Caution.UNRELIABLE_INTERVAL: np.isfinite(level)
         & ~np.isfinite(upper - lower)

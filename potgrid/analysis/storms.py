@@ -207,8 +207,9 @@ def _with_offer(storms: Storms, everything: Samples) -> Storms:
     return replace(storms, samples=samples, is_whole=False)
 
 
-def cell_dims(peaks: xr.Dataset) -> list[Any]:
-    return [dim for dim in peaks.value.dims if dim != "event"]
+def cell_dims(source: xr.Dataset) -> list[Any]:
+    """Of a hindcast, a list of events, or peaks."""
+    return [dim for dim in source.value.dims if dim not in ("time", "event")]
 
 
 def in_cell_blocks(peaks: xr.Dataset, seconds_per_cell: float, threshold: Any = None) -> xr.Dataset:

@@ -11,7 +11,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from potgrid.analysis.bootstrap import percentile_band, replicate
-from potgrid.analysis.cautions import assess, seasonal_gaps
+from potgrid.analysis.cautions import assess, seasonal_gaps, too_few_resamples
 from potgrid.analysis.cells import map_rows, task_count
 from potgrid.analysis.cost import cell_seconds
 from potgrid.analysis.fitting import Fit, Parent, fit_storms
@@ -25,7 +25,6 @@ from potgrid.kernels.jit import Floats
 Arrays = dict[str, NDArray[Any]]
 
 LARGEST_KEPT = 50
-_USABLE_RESAMPLES = 0.8
 _EVERY_GROUP = (
     *("status", "warnings", *Tail._fields, "n_peaks", "observed_years"),
     *("goodness_of_fit", "threshold_at_end"),
@@ -215,9 +214,7 @@ def _band_block(plan: Plan, replicates: Floats, status: Floats, warnings: Floats
     for row in np.flatnonzero(status == 0):
         bounds[:, row] = percentile_band(replicates[row], plan.band_intervals, plan.confidence)
     usable = np.isfinite(replicates).all(axis=2).sum(axis=1)
-    # Too few draws put no value beyond the bounds.
-    enough = max(_USABLE_RESAMPLES * plan.resamples, 2 / (1 - plan.confidence) - 1.001)
-    shaky = (usable < enough) & (status.ravel() == 0)
+    shaky = too_few_resamples(usable, plan.resamples, plan.confidence) & (status.ravel() == 0)
     return {
         "band_lower": bounds[0],
         "band_upper": bounds[1],

@@ -11,6 +11,7 @@ from typing import Any
 import xarray as xr
 
 from potgrid.analysis.cells import BLOCK_BYTES, TASKS_PER_THREAD, tile, worker_threads
+from potgrid.analysis.storms import cell_dims
 from potgrid.errors import PotgridError
 from potgrid.io.atomic import move_into_place
 from potgrid.io.cluster import Progress, check_shared, persist
@@ -27,11 +28,6 @@ HELD_IN_MEMORY = 3 * BLOCK_BYTES
 _UNFINISHED = "potgrid_unfinished"
 
 
-def cell_dims_of(source: xr.Dataset) -> list[Hashable]:
-    """Of a hindcast, a list of events, or peaks."""
-    return [dim for dim in source.value.dims if dim not in ("time", "event")]
-
-
 def lazy(source: xr.Dataset) -> xr.Dataset:
     """The variables as Dask arrays. Coordinates stay in memory, where no chunks can disagree."""
     return source.assign({name: array.variable.chunk() for name, array in source.items()})
@@ -39,7 +35,7 @@ def lazy(source: xr.Dataset) -> xr.Dataset:
 
 def goes_through_disk(source: xr.Dataset) -> bool:
     """Whether it is too large to hold, and its chunks do not already hold whole series."""
-    cells = cell_dims_of(source)
+    cells = cell_dims(source)
     is_cut = any(
         len(c) > 1 for dim, c in source.value.variable.chunksizes.items() if dim not in cells
     )
@@ -56,7 +52,7 @@ class Run:
 
     def by_series(self, source: xr.Dataset, title: str) -> xr.Dataset:
         """The same data, from which any few cells can be had without another pass."""
-        cells = cell_dims_of(source)
+        cells = cell_dims(source)
         if source.value.chunks is None:
             return lazy(source)
         if goes_through_disk(source):
@@ -119,7 +115,7 @@ class Run:
 
     def _region_lengths(self, source: xr.Dataset, whole: xr.Dataset) -> dict[Hashable, int]:
         """A region is enough of the analysis' own tasks to keep every worker busy."""
-        sizes = {dim: source.sizes[dim] for dim in cell_dims_of(source)}
+        sizes = {dim: source.sizes[dim] for dim in cell_dims(source)}
         if self.region_cells is not None:
             return tile(sizes, self.region_cells)
         chunks = next((v.variable.chunksizes for v in whole.data_vars.values() if v.chunks), {})
@@ -172,8 +168,8 @@ def _regions(source: xr.Dataset, lengths: Mapping[Hashable, int]) -> list[Region
     return [dict(zip(lengths, parts, strict=True)) for parts in itertools.product(*spans)]
 
 
-def _by_cell(result: xr.Dataset, cell_dims: Sequence[Hashable]) -> list[Hashable]:
-    return [name for name, array in result.data_vars.items() if set(array.dims) & set(cell_dims)]
+def _by_cell(result: xr.Dataset, dims: Sequence[Hashable]) -> list[Hashable]:
+    return [name for name, array in result.data_vars.items() if set(array.dims) & set(dims)]
 
 
 def _create(store: Path, whole: xr.Dataset, lengths: Mapping[Hashable, int]) -> None:

@@ -10,6 +10,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from potgrid.analysis import checks
+from potgrid.analysis.cautions import implausible, spiked
 from potgrid.analysis.cells import is_lazy
 from potgrid.analysis.crosschecks.annual_years import (
     MIN_COVERAGE,
@@ -26,11 +27,9 @@ from potgrid.analysis.curves import (
     Arrays,
     Request,
     curve_arrays,
-    implausible,
     labelled,
     make_request,
     mask_of,
-    spiked,
     stack_rows,
 )
 from potgrid.analysis.fitting import screen

@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from potgrid.analysis import checks
-from potgrid.analysis.cautions import seasonal_gaps
+from potgrid.analysis.cautions import seasonal_gaps, spiked
 from potgrid.analysis.cells import is_lazy
 from potgrid.analysis.crosschecks.annual_years import (
     MIN_COVERAGE,
@@ -37,7 +37,6 @@ from potgrid.analysis.curves import (
     labelled,
     make_request,
     mask_of,
-    spiked,
     stack_rows,
 )
 from potgrid.analysis.fitting import fit_storms

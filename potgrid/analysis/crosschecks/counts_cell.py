@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from potgrid.analysis.cautions import implausible
 from potgrid.analysis.crosschecks.annual_years import YearRule, Years
-from potgrid.analysis.curves import Arrays, Request, bounds, curve_arrays, implausible, mask_of
+from potgrid.analysis.curves import Arrays, Request, bounds, curve_arrays, mask_of
 from potgrid.analysis.flags import Caution, Status
 from potgrid.analysis.gpd import stated_periods
 from potgrid.kernels import counts as models

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from potgrid.analysis.bootstrap import plausible_tails
-from potgrid.analysis.cautions import assess
+from potgrid.analysis.cautions import LONG_EXTRAPOLATION, assess
 from potgrid.analysis.fitting import Fit, estimate, screen
 from potgrid.analysis.flags import Caution, Status
 from potgrid.analysis.gpd import Tail
@@ -22,7 +22,6 @@ from potgrid.kernels.moments import excess_moments, log_moments
 from potgrid.kernels.profile import profile_excesses
 from potgrid.kernels.samples import normals
 
-_LONG_EXTRAPOLATION = 4.0
 _VALUES_AT_ONCE = 1_000_000
 
 
@@ -193,7 +192,7 @@ def _checks(
         one = Tail(*(np.array(array[:, j]) for array in tail))
         each.append(assess(storms, Fit(one, status[:, j], tail, status, tail.rate, {}, None)))
     found = {name: np.stack([one[name] for one in each], axis=1) for name in each[0]}
-    far = request.intervals[-1] > _LONG_EXTRAPOLATION * storms.samples.years[:, None]
+    far = request.intervals[-1] > LONG_EXTRAPOLATION * storms.samples.years[:, None]
     raised = far * int(Caution.LONG_EXTRAPOLATION)
     raised = raised | np.isnan(levels).any(axis=-1) * int(Caution.PERIOD_TOO_SHORT)
     warnings = found["warnings"] | raised * (status == 0)
