@@ -1,0 +1,131 @@
+"""What was written against a release, or stored by it, keeps working."""
+
+import json
+import tarfile
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+import xarray as xr
+from release import pin
+
+import potgrid as pg
+
+RELEASE = "09fdee6"
+INTERFACE = json.loads((pin.HERE / f"{RELEASE}.json").read_text())
+KINDS = [*pin.results(None), "by_command"]
+CELL = {"latitude": 45.5, "longitude": -36.2}
+
+
+@pytest.fixture(scope="session")
+def folder(tmp_path_factory):
+    target = tmp_path_factory.mktemp("release")
+    with tarfile.open(pin.HERE / f"{RELEASE}.tar.xz") as archive:
+        archive.extractall(target, filter="data")
+    return target
+
+
+@pytest.fixture(scope="session")
+def hindcast(folder):
+    return xr.load_dataset(folder / "hindcast.nc")
+
+
+@pytest.fixture(params=pin.FORMS)
+def stored(request, folder):
+    yield lambda name: pg.open_result(folder / f"{name}{request.param}")
+    plt.close("all")
+
+
+@pytest.mark.parametrize("part", ["functions", "commands"])
+def test_every_released_name_keyword_and_flag_remains(part):
+    today = pin.interface()[part]
+    for name, released in INTERFACE[part].items():
+        assert set(released) <= set(today[name]), name
+        added = set(today[name]) - set(released)
+        assert not [line for line in added if line.endswith("required")], name
+        positional = [line for line in released if "POSITIONAL" in line]
+        assert today[name][: len(positional)] == positional, name
+
+
+def test_everything_stored_opens_whole(folder):
+    for name, released in json.loads((folder / "contents.json").read_text()).items():
+        assert pin.contents(pg.open_result(folder / name)) == released, name
+
+
+def is_from_resamples(name):
+    """Intervals may be corrected, and new cautions raised; point estimates may not move."""
+    return name.endswith(("_lower", "_upper", "warnings", "_sd", "region_level"))
+
+
+def assert_same_estimates(found, released):
+    for name, expected in released.data_vars.items():
+        for key in ("flag_values", "flag_masks"):
+            if key in expected.attrs:
+                meanings = [
+                    set(zip(a.attrs[key], a.attrs["flag_meanings"].split(), strict=True))
+                    for a in (expected, found[name])
+                ]
+                assert meanings[0] <= meanings[1], name
+        assert found[name].dims == expected.dims, name
+        assert found[name].attrs.get("units") == expected.attrs.get("units"), name
+        if not is_from_resamples(name):
+            np.testing.assert_allclose(found[name], expected, rtol=1e-7, atol=1e-9, err_msg=name)
+
+
+@pytest.mark.parametrize("kind", pin.results(None))
+def test_released_calls_give_the_released_estimates(kind, folder, hindcast):
+    assert_same_estimates(pin.results(hindcast)[kind](), pg.open_result(folder / f"{kind}.nc"))
+
+
+def test_the_released_command_gives_the_released_estimates(folder, command, tmp_path, monkeypatch):
+    monkeypatch.chdir(folder)
+    assert command(*pin.COMMAND, "-o", tmp_path / "again.nc").code == 0
+    assert_same_estimates(pg.open_result(tmp_path / "again.nc"), pg.open_result("by_command.nc"))
+
+
+def test_stored_results_answer_as_they_did(stored):
+    for name, found in pin.answers(stored("levels"), stored("marginal")).items():
+        released = stored(name)
+        xr.testing.assert_allclose(found[list(released)], released, rtol=1e-9)
+
+
+def test_stored_peaks_are_analysed_as_they_were(stored):
+    found = pg.analyze(stored("peaks"), **pin.CONDITIONS, selector="blend", resamples=0)
+    assert_same_estimates(found, stored("levels"))
+    for kind in ("peaks", "peaks_by_maximum", "peaks_of_runs", "events"):
+        assert len(pg.list_storms(stored(kind))) == stored(kind).value.count()
+        assert pg.analyze(stored(kind), resamples=0).return_level.notnull().any()
+
+
+@pytest.mark.parametrize(
+    ("kind", "plots"),
+    [
+        ("levels", "return_curve sector_rose"),
+        ("levels_of_minima", "return_curve"),
+        ("by_command", "return_curve"),
+        ("annual", "return_curve"),
+        ("counts", "return_curve storm_counts joint_region"),
+        ("scan", "shape_curve mean_residual_life hill_curve level_curves"),
+        ("choice", "mcdm_criteria mcdm_sensitivity"),
+        ("comparison", "selector_levels"),
+        ("extremal", "extremal_curve"),
+        ("diagnostics", "cdf_plot pp_plot qq_plot"),
+        ("marginal", "weibull_qq exceedance_curve"),
+        ("loads", "load_curve"),
+    ],
+)
+def test_stored_results_are_drawn(stored, kind, plots):
+    where = {} if kind == "loads" else CELL
+    for name in plots.split():
+        assert getattr(pg.plot, name)(stored(kind), **where).has_data()
+
+
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind.startswith(("levels", "by_"))])
+def test_stored_levels_give_a_map_a_table_and_a_report(stored, kind, tmp_path):
+    levels = stored(kind)
+    assert pg.plot.result_map(levels, coastlines=False).has_data()
+    table = pg.level_table(levels.isel(latitude=0, longitude=0))
+    assert table.loc["all", "100 y"] == levels.return_level.sel(return_period=100)[0, 0]
+    held_out = stored("validation") if kind == "levels" else None
+    pg.write_report(levels, tmp_path / "report.html", validation=held_out)
+    assert "generalised Pareto" in (tmp_path / "report.html").read_text()
