@@ -11,11 +11,11 @@ import xarray as xr
 from matplotlib.path import Path
 from scipy import signal, stats
 
-from potgrid.analysis.crosschecks.annual import fit_annual_maxima
-from potgrid.analysis.crosschecks.counts import fit_storm_counts
-from potgrid.analysis.crosschecks.extremal import extremal_index
-from potgrid.analysis.events import peaks_from_events
-from potgrid.analysis.loads.fit import analyze_loads
+from potgrid.crosschecks.annual_maxima import fit_annual_maxima
+from potgrid.crosschecks.extremal_index import extremal_index
+from potgrid.crosschecks.storm_counts import fit_storm_counts
+from potgrid.loads.extremes import analyze_loads
+from potgrid.storms.event_lists import peaks_from_events
 
 YEARS = 32
 PERIODS = np.array([10.0, 100.0])

@@ -12,7 +12,7 @@ import pandas as pd
 from scipy import signal, stats
 
 import potgrid as pg
-from potgrid.analysis.marginal.query import marginal_levels
+from potgrid.climate.exceedance import marginal_levels
 
 SCALE, SHAPE = 60.0, 1.15
 TRUTH = stats.weibull_min(SHAPE, scale=SCALE)

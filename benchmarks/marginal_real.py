@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import potgrid as pg
-from potgrid.analysis.marginal.query import marginal_exceedance
+from potgrid.climate.exceedance import marginal_exceedance
 
 DATA = Path(os.environ.get("POTGRID_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
 HEIGHTS = [3, 4, 5, 6]

@@ -22,7 +22,7 @@ from common import POTGRID, print_table
 from distributed import Client, LocalCluster
 
 import potgrid as pg
-from potgrid.io.staging import stage
+from potgrid.execution.staging import stage
 
 CELLS = ["latitude", "longitude"]
 

@@ -20,7 +20,7 @@ from common import portugal, print_table
 from scipy.stats import genpareto, norm
 
 import potgrid as pg
-from potgrid.analysis.selectors import SELECTORS
+from potgrid.thresholds.selectors import SELECTORS
 
 # Each case is taken as a record of this many storms a year, so that the default candidates start
 # from the whole sample, as the published ones do.

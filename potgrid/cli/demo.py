@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from potgrid.cli.console import command_line, console
-from potgrid.cli.execution import progress_bars
+from potgrid.cli.execution_flags import progress_bars
 from potgrid.errors import PotgridError
 
 if TYPE_CHECKING:
@@ -26,12 +26,12 @@ def demo(
     ] = False,
 ) -> None:
     """Generate a hindcast, analyse it, and compare the levels with the known truth."""
-    from potgrid.analysis.analyze import analyze
-    from potgrid.analysis.demo import demo_hindcast, demo_truth
-    from potgrid.analysis.peaks import extract_peaks
-    from potgrid.io.cluster import persist
-    from potgrid.io.output import save
+    from potgrid.demo.hindcast import demo_hindcast, demo_truth
+    from potgrid.execution.cluster import persist
+    from potgrid.io.write.save import save
+    from potgrid.levels.analyze import analyze
     from potgrid.report.page import write_report
+    from potgrid.storms.extract import extract_peaks
 
     sea = demo_hindcast(shape=_SHAPE, years=_YEARS, seed=seed)
     levels, picture, report = _targets(output.expanduser(), overwrite)
@@ -57,7 +57,7 @@ def demo(
 
 
 def _targets(folder: Path, overwrite: bool) -> list[Path]:
-    from potgrid.io.atomic import check_target
+    from potgrid.io.write.atomic import check_target
 
     if folder.exists() and not folder.is_dir():
         raise PotgridError(f"{folder} is not a folder; choose another name with --output.")
@@ -69,7 +69,7 @@ def _write_map(result: "xr.Dataset", path: Path, overwrite: bool) -> None:
     # A figure made without pyplot needs no display.
     from matplotlib.figure import Figure
 
-    from potgrid.io.atomic import replacing
+    from potgrid.io.write.atomic import replacing
     from potgrid.plot.maps import result_map
 
     figure = Figure(figsize=(7, 5.4), layout="compressed")

@@ -5,9 +5,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from potgrid.cli.analysis_flags import (
+    Conditions,
+    Declustering,
+    Fitting,
+    Inputs,
+    Periods,
+    open_source,
+)
 from potgrid.cli.console import console
-from potgrid.cli.inputs import Conditions, Declustering, Fitting, Inputs, Periods, open_source
-from potgrid.cli.reading import Reading
+from potgrid.cli.reading_flags import Reading
 from potgrid.errors import PotgridError
 
 if TYPE_CHECKING:
@@ -30,14 +37,16 @@ def inspect(
     """Show what is recognised, the coverage, the chunks, and the rough cost of a run."""
     from dask.utils import format_bytes
 
-    from potgrid.analysis import checks
-    from potgrid.analysis.analyze import analyze
-    from potgrid.analysis.cells import worker_threads
-    from potgrid.analysis.cost import glimpse, seconds_per_cell
-    from potgrid.io.runs import goes_through_disk, lazy
+    from potgrid.core import arguments
+    from potgrid.core.cell_blocks import worker_threads
+    from potgrid.execution.cost_estimate import glimpse, seconds_per_cell
+    from potgrid.execution.regions import goes_through_disk, lazy
+    from potgrid.levels.analyze import analyze
 
     cores = (
-        worker_threads() if workers is None else checks.whole_number("workers", workers, 1, 10**6)
+        worker_threads()
+        if workers is None
+        else arguments.whole_number("workers", workers, 1, 10**6)
     )
     options: dict[str, Any] = conditions.keywords() | fitting.keywords() | periods.keywords()
     source = lazy(open_source(inputs, reading))
@@ -76,8 +85,8 @@ def inspect(
 
 
 def _print_gaps(source: "xr.Dataset") -> None:
-    from potgrid.analysis.cost import absent_time
-    from potgrid.analysis.timeaxis import DAY, read_time_axis
+    from potgrid.core.time_axis import DAY, read_time_axis
+    from potgrid.execution.cost_estimate import absent_time
 
     if source.sizes["time"] < 2:
         return

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from potgrid.cli.analysis_flags import Fitting, Output, given_flags
 from potgrid.cli.console import command_line, console
-from potgrid.cli.execution import Execution
-from potgrid.cli.groups import flag, number_list, switch
-from potgrid.cli.inputs import Fitting, Output, given_flags
-from potgrid.cli.reading import Reading
+from potgrid.cli.execution_flags import Execution
+from potgrid.cli.flag_groups import flag, number_list, switch
+from potgrid.cli.reading_flags import Reading
 from potgrid.cli.summary import tally
 from potgrid.errors import PotgridError
 
@@ -96,11 +96,11 @@ def loads(
     reading: Reading,
 ) -> None:
     """Extreme loads against cycles from a load signal, and a longer history for fatigue."""
-    from potgrid.analysis.loads.fit import analyze_loads
-    from potgrid.analysis.loads.history import extrapolate_loads
-    from potgrid.analysis.loads.turning import as_signal
-    from potgrid.analysis.loads.turning import turning_points as find_turning_points
-    from potgrid.io.output import save
+    from potgrid.io.write.save import save
+    from potgrid.loads.extremes import analyze_loads
+    from potgrid.loads.history import extrapolate_loads
+    from potgrid.storms.turning_points import as_signal
+    from potgrid.storms.turning_points import turning_points as find_turning_points
 
     reading.refuse("loads", "covariate", "direction", "direction_convention", "direction_units")
     options = tails.keywords()
@@ -140,7 +140,7 @@ def loads(
 def _check_outputs(
     inputs: list[Path], tables: list[Path | None], plot: Path | None, overwrite: bool
 ) -> None:
-    from potgrid.io.atomic import check_target
+    from potgrid.io.write.atomic import check_target
 
     paths = [path for path in tables if path is not None]
     if len({path.expanduser().resolve() for path in paths}) < len(paths):
@@ -156,7 +156,7 @@ def _check_outputs(
 def _draw(result: "xr.Dataset", path: Path, overwrite: bool) -> None:
     from matplotlib.figure import Figure
 
-    from potgrid.io.atomic import replacing
+    from potgrid.io.write.atomic import replacing
     from potgrid.plot.curves import load_curve
 
     figure = Figure(figsize=(6.4, 4.4), layout="compressed")
@@ -166,7 +166,7 @@ def _draw(result: "xr.Dataset", path: Path, overwrite: bool) -> None:
 
 
 def _print_result(result: "xr.Dataset") -> None:
-    from potgrid.analysis.flags import PLAIN_WORDS
+    from potgrid.core.flags import PLAIN_WORDS
 
     for tail, noun in (("upper", "Maxima"), ("lower", "Minima")):
         fit = result.sel(tail=tail)

@@ -12,7 +12,7 @@ import typer
 
 from potgrid._version import __version__
 from potgrid.cli.console import command_line, console, errors
-from potgrid.cli.groups import with_groups
+from potgrid.cli.flag_groups import with_groups
 from potgrid.errors import PotgridError, PotgridWarning
 
 # Each is a module of this package with a function of the same name.

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from potgrid.cli.analysis_flags import Output, given_flags
 from potgrid.cli.console import console
-from potgrid.cli.execution import Execution
-from potgrid.cli.groups import flag, number_list, sectors_value
-from potgrid.cli.inputs import Output, given_flags
-from potgrid.cli.reading import Reading
+from potgrid.cli.execution_flags import Execution
+from potgrid.cli.flag_groups import flag, number_list, sectors_value
+from potgrid.cli.reading_flags import Reading
 from potgrid.cli.summary import print_summary, require_a_fit
 from potgrid.errors import PotgridError
 
@@ -88,7 +88,7 @@ class Questions:
 
     def answered(self, fit: "xr.Dataset", *, as_columns: bool) -> "xr.Dataset":
         """The fit with the answers beside it. A table gets a column for each answer."""
-        from potgrid.analysis.marginal.query import make_room, marginal_exceedance, marginal_levels
+        from potgrid.climate.exceedance import make_room, marginal_exceedance, marginal_levels
 
         answers = {}
         if self.levels is not None:
@@ -114,8 +114,8 @@ def marginal(
     execution: Execution,
 ) -> None:
     """The wave climate: a Weibull distribution for all sea states, and how often each occurs."""
-    from potgrid.analysis.marginal.fit import fit_marginal
-    from potgrid.io.output import stored_kind
+    from potgrid.climate.fit_marginal import fit_marginal
+    from potgrid.io.write.save import stored_kind
 
     reading.refuse("marginal", "covariate")
     options = climate.keywords()

@@ -3,11 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from potgrid.cli.checks import CrossChecks, print_checks
-from potgrid.cli.console import command_line, console
-from potgrid.cli.execution import Execution
-from potgrid.cli.groups import flag, switch
-from potgrid.cli.inputs import (
+from potgrid.cli.analysis_flags import (
     Conditions,
     Declustering,
     Fitting,
@@ -16,7 +12,11 @@ from potgrid.cli.inputs import (
     Periods,
     open_source,
 )
-from potgrid.cli.reading import Reading
+from potgrid.cli.console import command_line, console
+from potgrid.cli.cross_check_flags import CrossChecks, print_checks
+from potgrid.cli.execution_flags import Execution
+from potgrid.cli.flag_groups import flag, switch
+from potgrid.cli.reading_flags import Reading
 from potgrid.cli.summary import print_summary, print_table, require_a_fit
 from potgrid.errors import PotgridError
 
@@ -47,10 +47,10 @@ def run(
     execution: Execution,
 ) -> None:
     """Return levels with intervals for every cell of a hindcast."""
-    from potgrid.analysis.analyze import analyze
-    from potgrid.analysis.sources import check_threshold
-    from potgrid.io.cluster import persist
-    from potgrid.io.runs import lazy
+    from potgrid.execution.cluster import persist
+    from potgrid.execution.regions import lazy
+    from potgrid.levels.analyze import analyze
+    from potgrid.storms.inputs import check_threshold
 
     options: dict[str, Any] = conditions.keywords() | fitting.keywords() | periods.keywords()
     extraction = declustering.extraction(options) | {"keep_all": save_peaks is not None}
@@ -97,7 +97,7 @@ def run(
 def _check_outputs(
     inputs: list[Path], output: Path, peaks: Path | None, report: Path | None, execution: Execution
 ) -> None:
-    from potgrid.io.resume import is_noted
+    from potgrid.execution.resume import is_noted
 
     execution.check(output, inputs)
     if peaks is not None:
@@ -113,7 +113,7 @@ def _check_outputs(
 
 def _held_out(peaks: "xr.Dataset", options: dict[str, Any]) -> "xr.Dataset":
     """The run's own method, scored beside the annual-maximum fit."""
-    from potgrid.analysis.validation import FITTING_KEYWORDS, validate
+    from potgrid.crosschecks.held_out_years import FITTING_KEYWORDS, validate
 
     own = {name: value for name, value in options.items() if name in FITTING_KEYWORDS}
     label = options.get("selector", "given threshold" if "threshold" in own else "blend")
@@ -122,8 +122,8 @@ def _held_out(peaks: "xr.Dataset", options: dict[str, Any]) -> "xr.Dataset":
 
 
 def _print_result(result: "xr.Dataset") -> None:
-    from potgrid.analysis.design import level_table
-    from potgrid.analysis.layout import prefixes
+    from potgrid.core.variables import prefixes
+    from potgrid.levels.design_criteria import level_table
 
     print_summary(result)
     if result.status.size == 1:

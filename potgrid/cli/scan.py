@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from potgrid.cli.analysis_flags import Declustering, Inputs, open_source
 from potgrid.cli.console import command_line, console
-from potgrid.cli.execution import Execution
-from potgrid.cli.groups import flag, switch
-from potgrid.cli.inputs import Declustering, Inputs, open_source
-from potgrid.cli.reading import Reading
+from potgrid.cli.execution_flags import Execution
+from potgrid.cli.flag_groups import flag, switch
+from potgrid.cli.reading_flags import Reading
 from potgrid.cli.scan_flags import Scanning
 from potgrid.cli.summary import tally
 from potgrid.errors import PotgridError
@@ -59,12 +59,12 @@ class Showing:
         return [path for path in self.output or [] if (path.suffix.lower() in _DATA) == of_data]
 
     def check_paths(self, inputs: Sequence[Path], overwrite: bool) -> None:
-        from potgrid.analysis import checks
-        from potgrid.io.atomic import check_target
-        from potgrid.io.sources import expand_sources
-        from potgrid.io.table_formats import FORMATS
+        from potgrid.core import arguments
+        from potgrid.io.paths import expand_sources
+        from potgrid.io.write.atomic import check_target
+        from potgrid.io.write.documents import FORMATS
 
-        checks.one_of("x_axis", self.x_axis, ["threshold", "count"])
+        arguments.one_of("x_axis", self.x_axis, ["threshold", "count"])
         taken = {path.resolve() for path in expand_sources(inputs)}
         for path in self.paths:
             suffixes = _PICTURES if path is self.plot else (*FORMATS, *_DATA)
@@ -76,7 +76,7 @@ class Showing:
 
     def check_result(self, result: "xr.Dataset") -> None:
         """Refuse, before computing it, a result that cannot be shown as asked."""
-        from potgrid.io.scan_tables import cell_count
+        from potgrid.io.write.scan_tables import cell_count
 
         cells, kind = cell_count(result), result.attrs["potgrid_kind"]
         narrow = f"the input has {cells:,} cells; choose one with --point or --var"
@@ -92,9 +92,9 @@ class Showing:
 
     def show(self, result: "xr.Dataset", overwrite: bool) -> None:
         """Print the tables if they go nowhere else, and write the documents and the plot."""
-        from potgrid.io.atomic import replacing
-        from potgrid.io.scan_tables import document_of
-        from potgrid.io.table_formats import FORMATS, as_text
+        from potgrid.io.write.atomic import replacing
+        from potgrid.io.write.documents import FORMATS, as_text
+        from potgrid.io.write.scan_tables import document_of
 
         if self.output and not self.outputs(of_data=False) and not self.plot:
             return
@@ -122,9 +122,9 @@ def scan(
     execution: Execution,
 ) -> None:
     """The fit at many thresholds, or selectors side by side, as tables and plots."""
-    from potgrid.io.cluster import persist
-    from potgrid.io.output import save
-    from potgrid.io.runs import lazy
+    from potgrid.execution.cluster import persist
+    from potgrid.execution.regions import lazy
+    from potgrid.io.write.save import save
 
     function = scanning.analysis()
 
@@ -168,7 +168,7 @@ def _for_file(result: "xr.Dataset", path: Path) -> "xr.Dataset":
 
 
 def _require_a_fit(result: "xr.Dataset") -> None:
-    from potgrid.analysis.flags import PLAIN_WORDS
+    from potgrid.core.flags import PLAIN_WORDS
 
     counts = tally(result.status)
     if "ok" not in counts:
@@ -180,7 +180,7 @@ def _require_a_fit(result: "xr.Dataset") -> None:
 
 def _draw(result: "xr.Dataset", x_axis: str, path: Path, overwrite: bool) -> bytes:
     """Write one cell's plots to `path`, and return them as a PNG."""
-    from potgrid.io.atomic import replacing
+    from potgrid.io.write.atomic import replacing
     from potgrid.plot.thresholds import overview
 
     figure, picture = overview(result, x_axis), io.BytesIO()

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
-from potgrid.cli.groups import flag, number_list
-from potgrid.cli.inputs import given_flags, option_mapping
+from potgrid.cli.analysis_flags import given_flags, option_mapping
+from potgrid.cli.flag_groups import flag, number_list
 from potgrid.errors import PotgridError
 
 if TYPE_CHECKING:
@@ -81,10 +81,10 @@ class Scanning:
         """The function of peaks that these flags ask for."""
         from inspect import signature
 
-        from potgrid.analysis.analyze import analyze
-        from potgrid.analysis.thresholds.compare import compare_selectors
-        from potgrid.analysis.thresholds.scan import scan_thresholds
-        from potgrid.analysis.thresholds.select import select_threshold
+        from potgrid.levels.analyze import analyze
+        from potgrid.levels.compare_selectors import compare_selectors
+        from potgrid.levels.scan import scan_thresholds
+        from potgrid.levels.select_threshold import select_threshold
 
         options = self._keywords()
         function: Any = scan_thresholds if self.selector is None else select_threshold

@@ -21,16 +21,16 @@ def tally(flag: "xr.DataArray") -> dict[str, int]:
 
 
 def _wording(result: "xr.Dataset") -> dict[str, str]:
-    from potgrid.analysis.flags import PLAIN_WORDS
-    from potgrid.analysis.marginal.flags import MARGINAL_WORDS
+    from potgrid.climate.flags import MARGINAL_WORDS
+    from potgrid.core.flags import PLAIN_WORDS
 
     return MARGINAL_WORDS if result.attrs.get("potgrid_kind") == "marginal" else PLAIN_WORDS
 
 
 def require_a_fit(result: "xr.Dataset") -> None:
     """A result with no fitted cell is an error with a cause, and is not saved."""
-    from potgrid.analysis.peaks import SIGNS
-    from potgrid.analysis.sources import beyond_every_value
+    from potgrid.storms.extract import SIGNS
+    from potgrid.storms.inputs import beyond_every_value
 
     counts = tally(result.status)
     if "ok" in counts:
@@ -47,7 +47,7 @@ def require_a_fit(result: "xr.Dataset") -> None:
 
 def print_summary(result: "xr.Dataset") -> None:
     """For any result with `status`, `warnings` and `return_level`."""
-    from potgrid.analysis.layout import prefixes
+    from potgrid.core.variables import prefixes
 
     fitted = result.status.values == 0
     console.print(f"\n{int(fitted.sum()):,} of {fitted.size:,} cell(s) fitted", style="bold")

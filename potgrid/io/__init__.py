@@ -1,1 +1,1 @@
-"""Opening, recognising and saving files, and resumable runs."""
+"""Reading hindcasts and results, and writing results."""

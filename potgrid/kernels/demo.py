@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from potgrid.kernels.draws import derive, uniform
 from potgrid.kernels.jit import Floats, kernel
+from potgrid.kernels.random_numbers import derive, uniform
 
 YEAR = 365.2425 * 24
 SLOT = 144.0

@@ -6,8 +6,8 @@ Each interval of T steps gives the terms T - 1 and (T - 1)(T - 2).
 import numpy as np
 from numpy.typing import NDArray
 
-from potgrid.kernels.draws import derive, uniform
 from potgrid.kernels.jit import Floats, kernel
+from potgrid.kernels.random_numbers import derive, uniform
 
 
 @kernel

@@ -11,9 +11,9 @@ import math
 
 import numpy as np
 
-from potgrid.kernels.draws import arrival_times
 from potgrid.kernels.gpd import excess_at
 from potgrid.kernels.jit import Floats, kernel
+from potgrid.kernels.random_numbers import arrival_times
 
 _FEWEST = 3
 _HIGHEST_SHAPE = 3.0

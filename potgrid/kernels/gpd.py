@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from potgrid.kernels.draws import derive, uniform
 from potgrid.kernels.jit import Floats, Integers, kernel
+from potgrid.kernels.random_numbers import derive, uniform
 
 
 @kernel

@@ -1,10 +1,10 @@
 """Pictures drawn from results. Each function takes matplotlib axes and returns them."""
 
+from potgrid.plot.climate import exceedance_curve, weibull_qq
 from potgrid.plot.counts import extremal_curve, joint_region, storm_counts
 from potgrid.plot.curves import load_curve, return_curve
 from potgrid.plot.fit import cdf_plot, pp_plot, qq_plot, storm_series
 from potgrid.plot.maps import result_map, result_maps
-from potgrid.plot.marginal import exceedance_curve, weibull_qq
 from potgrid.plot.rose import sector_rose
 from potgrid.plot.thresholds import (
     hill_curve,

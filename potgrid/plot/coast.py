@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from potgrid.kernels.jit import Floats
-from potgrid.plot.layout import Layout
+from potgrid.plot.cell_geometry import Layout
 
 
 def coastlines_within(layout: Layout) -> list[Floats]:

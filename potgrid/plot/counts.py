@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from potgrid.errors import PotgridError
-from potgrid.plot import panel, selection
+from potgrid.plot import selection, site_panel
 from potgrid.plot.style import INK, PALETTE, new_axes, with_units
 
 _MODELS = {"poisson": "Poisson", "geometric": "Geometric", "normal": "Truncated normal"}
@@ -20,9 +20,9 @@ def storm_counts(result: xr.Dataset, *, ax: Axes | None = None, **where: Any) ->
     `result` is from `fit_storm_counts`. `where` picks the cell, such as `latitude=40,
     longitude=-10`.
     """
-    cell = panel.one_cell(result, where, "counts")
+    cell = site_panel.one_cell(result, where, "counts")
     if cell.observed_share.isnull().all():
-        panel.require_fit(cell.status)
+        site_panel.require_fit(cell.status)
         raise PotgridError("there is no table of counts to draw; it needs five years with dates.")
     shown = np.flatnonzero((cell.observed_share > 0) | (cell.model_share > 0.002))
     part, ax = cell.isel(storm_count=slice(0, shown[-1] + 1)), new_axes(ax)
@@ -40,13 +40,13 @@ def storm_counts(result: xr.Dataset, *, ax: Axes | None = None, **where: Any) ->
     side = "above" if cell.attrs["tail"] == "upper" else "below"
     x = with_units(f"Storms a year {side} {float(cell.threshold):.3g}", cell.threshold.attrs)
     x += "; the last class includes more" * (part.storm_count.size == cell.storm_count.size)
-    return panel.frame(ax, cell, "Storms a year", x, "Share of the years", "upper right")
+    return site_panel.frame(ax, cell, "Storms a year", x, "Share of the years", "upper right")
 
 
 def joint_region(result: xr.Dataset, *, ax: Axes | None = None, **where: Any) -> Axes:
     """Draw where each return level and its period lie together. As for `storm_counts`."""
-    cell = panel.one_cell(result, where, "counts")
-    panel.require_fit(cell.status)
+    cell = site_panel.one_cell(result, where, "counts")
+    site_panel.require_fit(cell.status)
     periods = np.atleast_1d(cell.return_period)
     x, y = (np.atleast_2d(cell[name]) for name in ("region_period", "region_level"))
     known = np.flatnonzero(np.isfinite(x + y).all(axis=1))
@@ -57,12 +57,14 @@ def joint_region(result: xr.Dataset, *, ax: Axes | None = None, **where: Any) ->
     ax.plot(cell.band_period[near], cell.band_level[near], c=INK, lw=1, label="Return curve")
     for i in known:
         colour = PALETTE[i % len(PALETTE)]
-        label = f"{selection.value_text(periods[i])}-year, {panel.interval_label(cell, 'region')}"
+        label = (
+            f"{selection.value_text(periods[i])}-year, {site_panel.interval_label(cell, 'region')}"
+        )
         ax.fill(x[i], y[i], facecolor=(colour, 0.2), edgecolor=colour, label=label)
         ax.plot(periods[i], np.atleast_1d(cell.return_level)[i], "o", ms=4, color=colour)
-    panel.log_x(ax)
-    label = panel.level_label(cell, cell.return_level)
-    return panel.frame(ax, cell, "Level and period", "Return period (years)", label)
+    site_panel.log_x(ax)
+    label = site_panel.level_label(cell, cell.return_level)
+    return site_panel.frame(ax, cell, "Level and period", "Return period (years)", label)
 
 
 def extremal_curve(result: xr.Dataset, *, ax: Axes | None = None, **where: Any) -> Axes:
@@ -70,8 +72,8 @@ def extremal_curve(result: xr.Dataset, *, ax: Axes | None = None, **where: Any) 
 
     `result` is from `extremal_index`, and `where` picks the cell. Returns the axes.
     """
-    cell = panel.one_cell(result, where, "extremal")
-    panel.require_fit(cell.status)
+    cell = site_panel.one_cell(result, where, "extremal")
+    site_panel.require_fit(cell.status)
     ax = new_axes(ax)
     ax.plot(cell.separation, cell.runs_index, "o-", ms=4, color=INK, label="Runs")
     names = {"deseasoned_": "Intervals, without the seasons", "": "Intervals"}
@@ -87,4 +89,4 @@ def extremal_curve(result: xr.Dataset, *, ax: Axes | None = None, **where: Any) 
     if cell.separation.max() > 72:
         ax.xaxis.set_major_locator(MaxNLocator(steps=[1.2, 2.4, 4.8, 7.2]))
     ax.set(xlim=(0, None), ylim=(0, None))
-    return panel.frame(ax, cell, "Extremal index", "Separation (h)", "Runs per exceedance")
+    return site_panel.frame(ax, cell, "Extremal index", "Separation (h)", "Runs per exceedance")

@@ -8,14 +8,14 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from potgrid.analysis.crosschecks.merge import PREFIXES
-from potgrid.analysis.gpd import recurrence_intervals, stated_periods
-from potgrid.analysis.levels import return_levels
-from potgrid.analysis.peaks import SIGNS
+from potgrid.crosschecks.beside_result import PREFIXES
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats
-from potgrid.plot import panel, selection
+from potgrid.levels.return_levels import return_levels
+from potgrid.plot import selection, site_panel
 from potgrid.plot.style import INK, PALETTE, new_axes
+from potgrid.storms.extract import SIGNS
+from potgrid.tails.pareto import recurrence_intervals, stated_periods
 
 _NAMES = {"gev": "GEV", "gpd": "GPD", "gumbel": "Gumbel", "weibull": "Weibull"}
 _NAMES |= {"poisson": "Poisson", "geometric": "Geometric", "normal": "Normal"}
@@ -47,13 +47,13 @@ def return_curve(
     condition shows its largest storm alone. The curve runs to ten times the longest period asked.
     """
     kinds = ("levels", "annual", "counts")
-    cell = panel.one_cell(result, where, *kinds)
+    cell = site_panel.one_cell(result, where, *kinds)
     prefix = selection.prefix_for([d for d in cell.coords if d not in cell.dims])
     prefix = prefix if f"{prefix}status" in cell else ""
-    panel.require_fit(cell[f"{prefix}status"])
+    site_panel.require_fit(cell[f"{prefix}status"])
     others = [] if prefix else list(_stored_checks(cell))
     for other in [compare] if isinstance(compare, xr.Dataset | xr.DataArray) else compare:
-        picked = panel.one_cell(other, panel.on_its_dims(other, where), *kinds)
+        picked = site_panel.one_cell(other, site_panel.on_its_dims(other, where), *kinds)
         if picked.attrs["tail"] != cell.attrs["tail"]:
             raise PotgridError("compare holds a fit to the other tail; give the same tail to both.")
         others.append(_curve_of(picked, ""))
@@ -63,18 +63,18 @@ def return_curve(
     asked = recurrence_intervals(np.atleast_1d(cell.return_period), convention)
     span = np.min(intervals, initial=min(0.5, asked[0])), np.max(intervals, initial=10 * asked[-1])
     ax, main = new_axes(ax), _curve_of(cell, prefix)
-    _draw(ax, main, span, convention, PALETTE[0], panel.interval_label(cell))
+    _draw(ax, main, span, convention, PALETTE[0], site_panel.interval_label(cell))
     for i, curve in enumerate(others):
         _draw(ax, curve, span, convention, PALETTE[1 + i % 5], None, _STYLES[i % 3])
     if observed.size:
         ax.plot(stated_periods(intervals, convention), observed, "o", ms=3.5, c=INK, label=noun)
     _keep_curves_in_view(ax)
-    panel.log_x(ax)
+    site_panel.log_x(ax)
     in_condition = prefix and cell.attrs["time_base"] == "condition"
     x = "Return period (years in the condition)" if in_condition else "Return period (years)"
     corner = "upper left" if cell.attrs["tail"] == "upper" else "lower left"
-    y = panel.level_label(cell, cell.return_level)
-    return panel.frame(ax, cell, "Return levels", x, y, corner)
+    y = site_panel.level_label(cell, cell.return_level)
+    return site_panel.frame(ax, cell, "Return levels", x, y, corner)
 
 
 def _label(kind: str, attrs: Any) -> str:
@@ -87,7 +87,7 @@ def _label(kind: str, attrs: Any) -> str:
 
 
 def _stored(cell: xr.Dataset, prefix: str, label: str) -> _Curve:
-    if reason := panel.failure(cell[f"{prefix}status"]):
+    if reason := site_panel.failure(cell[f"{prefix}status"]):
         label += f" (no fit: {reason})"
     intervals = recurrence_intervals(cell.band_period.values, cell.attrs["period_convention"])
     arrays = (cell[f"{prefix}band_{end}"].values for end in ("level", "lower", "upper"))
@@ -150,7 +150,7 @@ def _draw(
     periods = stated_periods(curve.intervals[shown], convention)
     ax.plot(periods, curve.level[shown], style, color=colour, label=curve.label)
     if style == "-":
-        panel.band(ax, periods, curve.lower[shown], curve.upper[shown], colour, band)
+        site_panel.band(ax, periods, curve.lower[shown], curve.upper[shown], colour, band)
         return
     for bound in (curve.lower, curve.upper):
         ax.plot(periods, bound[shown], style, color=colour, linewidth=0.6, alpha=0.7)
@@ -173,21 +173,21 @@ def load_curve(result: xr.Dataset, *, ax: Axes | None = None, **where: Any) -> A
 
     `result` is from `analyze_loads`. `where` picks the signal, and optionally one `tail`.
     """
-    cell = panel.one_cell(result, where, "loads", keep=("tail",))
+    cell = site_panel.one_cell(result, where, "loads", keep=("tail",))
     both = cell if "tail" in cell.dims else cell.expand_dims("tail")
     if (both.status != 0).all():
-        panel.require_fit(both.status[0])
+        site_panel.require_fit(both.status[0])
     ax, cycles = new_axes(ax), float(both.cycles.max())
     span = cycles / 500, max(10 * cycles, float(cell.return_period.max()))
     for i, tail in enumerate(both["tail"].values):
         one, sign = both.isel(tail=i), SIGNS[str(tail)]
         curve = _stored(one, "", "Maxima" if sign > 0 else "Minima")
-        _draw(ax, curve, span, "recurrence", PALETTE[sign < 0], panel.interval_label(cell))
+        _draw(ax, curve, span, "recurrence", PALETTE[sign < 0], site_panel.interval_label(cell))
         last = i == both.sizes["tail"] - 1
         ax.plot(*_largest(one, sign, cycles), "o", ms=3, c=INK, label="Observed" * last)
     _keep_curves_in_view(ax)
-    panel.log_x(ax)
+    site_panel.log_x(ax)
     named = cell.assign_attrs(variable=cell.attrs.get("variable", "load"))
-    return panel.frame(
-        ax, cell, "Extreme loads", "Cycles", panel.level_label(named, cell.threshold)
+    return site_panel.frame(
+        ax, cell, "Extreme loads", "Cycles", site_panel.level_label(named, cell.threshold)
     )

@@ -7,11 +7,11 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.dates import ConciseDateFormatter
 
-from potgrid.analysis.peaks import SIGNS
-from potgrid.analysis.timeaxis import as_series, read_time_axis
+from potgrid.core.time_axis import as_series, read_time_axis
 from potgrid.errors import PotgridError
-from potgrid.plot import panel, selection
+from potgrid.plot import selection, site_panel
 from potgrid.plot.style import INK, PALETTE, new_axes, with_units
+from potgrid.storms.extract import SIGNS
 
 _DOTS: dict[str, Any] = {"marker": "o", "ls": "none", "ms": 3, "color": INK, "label": "Observed"}
 _SQUARE = (5.0, 5.0)
@@ -24,15 +24,15 @@ def cdf_plot(diagnostics: xr.Dataset, *, ax: Axes | None = None, **where: Any) -
     longitude=-10`, and for loads the `tail`. For a lower tail the curve rises towards the minima.
     """
     cell, ax = _fitted(diagnostics, where), new_axes(ax)
-    chance, label = cell.empirical_probability, panel.interval_label(cell, "band")
+    chance, label = cell.empirical_probability, site_panel.interval_label(cell, "band")
     bounds = cell.quantile_lower, cell.quantile_upper
     ax.fill_betweenx(chance, *bounds, color=PALETTE[0], alpha=0.18, linewidth=0, label=label)
     ax.plot(cell.observed, chance, **_DOTS)
     ax.plot(cell.model_quantile, chance, color=PALETTE[0], label="Fitted")
     _limit(ax.set_xlim, cell)
     side = "above" if cell.observed[0] < cell.threshold else "below"
-    x = panel.level_label(cell, cell.observed)
-    return panel.frame(ax, cell, "Distribution of the peaks", x, f"Share of the peaks {side}")
+    x = site_panel.level_label(cell, cell.observed)
+    return site_panel.frame(ax, cell, "Distribution of the peaks", x, f"Share of the peaks {side}")
 
 
 def pp_plot(diagnostics: xr.Dataset, *, ax: Axes | None = None, **where: Any) -> Axes:
@@ -41,7 +41,9 @@ def pp_plot(diagnostics: xr.Dataset, *, ax: Axes | None = None, **where: Any) ->
     bounds = cell.probability_lower, cell.probability_upper
     _against(ax, cell, cell.empirical_probability, cell.model_probability, bounds)
     ax.set(xlim=(0, 1), ylim=(0, 1))
-    return panel.frame(ax, cell, "P-P", "Empirical probability", "Fitted probability", "upper left")
+    return site_panel.frame(
+        ax, cell, "P-P", "Empirical probability", "Fitted probability", "upper left"
+    )
 
 
 def qq_plot(diagnostics: xr.Dataset, *, ax: Axes | None = None, **where: Any) -> Axes:
@@ -52,17 +54,17 @@ def qq_plot(diagnostics: xr.Dataset, *, ax: Axes | None = None, **where: Any) ->
     )
     _limit(ax.set_ylim, cell)
     x, y = (with_units(name, cell.observed.attrs) for name in ("Fitted quantile", "Observed peak"))
-    return panel.frame(ax, cell, "Q-Q", x, y, "upper left")
+    return site_panel.frame(ax, cell, "Q-Q", x, y, "upper left")
 
 
 def _fitted(diagnostics: xr.Dataset, where: dict[str, Any]) -> xr.Dataset:
-    cell = panel.one_cell(diagnostics, where, "diagnostics")
-    panel.require_fit(cell.status)
+    cell = site_panel.one_cell(diagnostics, where, "diagnostics")
+    site_panel.require_fit(cell.status)
     return cell.isel(peak=cell.observed.notnull().values)
 
 
 def _against(ax: Axes, cell: xr.Dataset, x: Any, y: Any, bounds: tuple[Any, Any]) -> None:
-    panel.band(ax, x, *bounds, PALETTE[0], panel.interval_label(cell, "band"))
+    site_panel.band(ax, x, *bounds, PALETTE[0], site_panel.interval_label(cell, "band"))
     ax.plot(x, y, **_DOTS)
     ax.plot(x[[0, -1]], x[[0, -1]], color=PALETTE[0], linewidth=1, label="Perfect fit")
 
@@ -92,16 +94,18 @@ def storm_series(
     model calendar are shown as decimal years.
     """
     series = as_series(data["value"] if isinstance(data, xr.Dataset) and "value" in data else data)
-    picked = selection.select(series.to_dataset(name="series"), panel.on_its_dims(series, where))
+    picked = selection.select(
+        series.to_dataset(name="series"), site_panel.on_its_dims(series, where)
+    )
     series = selection.require_only(picked["series"], ("time",))
-    storms = panel.one_cell(peaks, panel.on_its_dims(peaks, where), "peaks")
+    storms = site_panel.one_cell(peaks, site_panel.on_its_dims(peaks, where), "peaks")
     for dim in where.keys() - {*peaks.dims, *peaks.coords, *picked.coords}:
         selection.index_of(peaks, dim, where[dim])
     if "time_index" not in storms:
         raise PotgridError("peaks have no dates, so they cannot be placed on the series.")
     fit = None
     if result is not None:
-        fit = panel.one_cell(result, panel.on_its_dims(result, where), "levels", "counts")
+        fit = site_panel.one_cell(result, site_panel.on_its_dims(result, where), "levels", "counts")
 
     axis, x = read_time_axis(series.time), _positions(series.time)
     # A line across a gap would look like data.
@@ -119,7 +123,7 @@ def storm_series(
         ax.ticklabel_format(axis="x", useOffset=False)
     else:
         ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator()))
-    panel.frame(ax, storms, "Storm peaks", label, panel.level_label(storms, storms.value))
+    site_panel.frame(ax, storms, "Storm peaks", label, site_panel.level_label(storms, storms.value))
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
     return ax
 

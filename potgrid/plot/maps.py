@@ -16,12 +16,12 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from matplotlib.transforms import ScaledTranslation
 from numpy.typing import NDArray
 
-from potgrid.analysis import checks
-from potgrid.analysis.flags import Status
+from potgrid.core import arguments
+from potgrid.core.flags import Status
 from potgrid.errors import PotgridError
 from potgrid.plot import selection
+from potgrid.plot.cell_geometry import Layout, degrees_text, find_layout
 from potgrid.plot.coast import coastlines_within
-from potgrid.plot.layout import Layout, degrees_text, find_layout
 from potgrid.plot.style import INK, LAND, PALETTE, new_axes, plain, with_units
 
 _NAMES = {
@@ -122,7 +122,7 @@ def _prepare(
     """The layout, and in its order the values and whether each cell is land, computed."""
     part = selection.select(result, where)
     if by is not None:
-        checks.one_of("by", by, [str(dim) for dim in part.dims])
+        arguments.one_of("by", by, [str(dim) for dim in part.dims])
     prefix = selection.prefix_for([*where, by])
     values = _variable(part, quantity, prefix)
     if "return_period" not in _variable(result, quantity, prefix).coords:
@@ -153,7 +153,7 @@ def _variable(result: xr.Dataset, quantity: str, prefix: str) -> xr.DataArray:
     names = [str(name) for name in result.data_vars]
     names += [n.replace("return_level_upper", "interval_width") for n in names if "l_upper" in n]
     name = quantity if str(quantity).startswith(prefix) else prefix + quantity
-    checks.one_of("quantity", name, names)
+    arguments.one_of("quantity", name, names)
     if name in result:
         return result[name]
     stem = name.replace("interval_width", "return_level")
@@ -181,7 +181,7 @@ def _colours(
         return ScalarMappable(Normalize(-0.5, codes[-1] + 0.5), colours)
     finite = values.values[np.isfinite(values.values)]
     if limits is not None:
-        ends = checks.numbers("limits", limits)
+        ends = arguments.numbers("limits", limits)
         if ends.size != 2 or ends[0] >= ends[1]:
             raise PotgridError(f"limits={limits!r} must be (lowest, highest), such as (0, 12).")
     elif finite.size == 0:

@@ -10,10 +10,10 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from potgrid.analysis import checks
+from potgrid.core import arguments
 from potgrid.errors import PotgridError
 from potgrid.plot import selection
-from potgrid.plot.layout import find_position
+from potgrid.plot.cell_geometry import find_position
 from potgrid.plot.style import GRID, INK, PALETTE, new_axes, plain, with_units
 
 _COMPASS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
@@ -81,7 +81,7 @@ def _prepare(
         raise PotgridError("result has no sectors to draw; analyse with direction= and sectors=.")
     if "return_period" not in cell.dims:
         cell = cell.assign_coords(return_period=cell.return_period.expand_dims("return_period"))
-    wanted = checks.periods(cell.return_period if return_periods is None else return_periods)
+    wanted = arguments.periods(cell.return_period if return_periods is None else return_periods)
     cell = cell.isel(return_period=[selection.index_of(cell, "return_period", t) for t in wanted])
     names = [name, f"{name}_lower", f"{name}_upper", name.removeprefix("sector_")]
     dims = ("return_period", "sector")

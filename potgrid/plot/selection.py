@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from potgrid.errors import PotgridError
-from potgrid.plot.layout import degrees_text, find_position
+from potgrid.plot.cell_geometry import degrees_text, find_position
 
 # In the order in which they prefix a variable's name.
 CONDITIONS = ("sector", "bin", "season", "month")

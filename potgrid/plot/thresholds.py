@@ -13,9 +13,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from potgrid.analysis import checks
-from potgrid.analysis.flags import PLAIN_WORDS, flag_words
-from potgrid.analysis.metadata import require_kind
+from potgrid.core import arguments
+from potgrid.core.attributes import require_kind
+from potgrid.core.flags import PLAIN_WORDS, flag_words
 from potgrid.errors import PotgridError
 from potgrid.plot import selection
 from potgrid.plot.style import GRID, INK, PALETTE, new_axes, plain, with_units
@@ -92,7 +92,7 @@ def level_curves(
 ) -> Axes:
     """Draw the level of each of `return_periods` (by default all), with the longest one's band."""
     cell = _scan_cell(scan, x_axis, where)
-    periods = checks.periods(cell.return_period if return_periods is None else return_periods)
+    periods = arguments.periods(cell.return_period if return_periods is None else return_periods)
     parts = [_at_period(cell, period) for period in periods[::-1]]
     ax = _figure(new_axes(ax), parts[0], "return_level", "Return level", x_axis)
     ax.lines[-1].set_label(selection.label_text(parts[0], "return_period"))
@@ -202,7 +202,7 @@ def _one_cell(result: xr.Dataset, kind: str, along: str, where: dict[str, Any]) 
 
 
 def _scan_cell(scan: xr.Dataset, x_axis: str, where: dict[str, Any]) -> xr.Dataset:
-    checks.one_of("x_axis", x_axis, _X_AXES)
+    arguments.one_of("x_axis", x_axis, _X_AXES)
     return _one_cell(scan, "scan", "candidate", where).sortby("threshold")
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from potgrid.analysis.metadata import require_kind
+from potgrid.core.attributes import require_kind
 from potgrid.errors import PotgridError
 from potgrid.plot.selection import value_text
 from potgrid.plot.style import with_units

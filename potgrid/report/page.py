@@ -12,11 +12,11 @@ import xarray as xr
 from markupsafe import Markup
 
 from potgrid._version import __version__
-from potgrid.analysis.layout import condition_dims, prefixes
-from potgrid.analysis.levels import cut_dims
-from potgrid.analysis.metadata import require_kind
+from potgrid.core.attributes import require_kind
+from potgrid.core.variables import condition_dims, prefixes
 from potgrid.errors import PotgridError
-from potgrid.io.atomic import PathLike, check_target, replacing
+from potgrid.io.write.atomic import PathLike, check_target, replacing
+from potgrid.levels.return_levels import cut_dims
 from potgrid.plot.selection import CONDITIONS, sentence, subject
 from potgrid.report import prose
 from potgrid.report.held_out import held_out_summary, matching_validation

@@ -11,8 +11,8 @@ from matplotlib import colormaps
 from matplotlib.colors import to_hex
 from numpy.typing import NDArray
 
-from potgrid.analysis.crosschecks.merge import PREFIXES
-from potgrid.analysis.flags import PLAIN_WORDS, Status
+from potgrid.core.flags import PLAIN_WORDS, Status
+from potgrid.crosschecks.beside_result import PREFIXES
 from potgrid.errors import PotgridError
 from potgrid.plot.maps import COLOUR_MAPS
 from potgrid.plot.selection import CONDITIONS, label_text, prefix_for

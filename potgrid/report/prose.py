@@ -9,10 +9,10 @@ from typing import Any
 
 import xarray as xr
 
-from potgrid.analysis.analyze import analyze
-from potgrid.analysis.fitting import SELF_SUFFICIENT
+from potgrid.levels.analyze import analyze
 from potgrid.plot.selection import sentence, value_text
 from potgrid.report.payload import check_titles, condition_sets, level_units
+from potgrid.tails.fitting import SELF_SUFFICIENT
 
 Attrs = Mapping[Any, Any]
 

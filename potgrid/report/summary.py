@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from potgrid.analysis.flags import Status
+from potgrid.core.flags import Status
 from potgrid.plot.selection import prefix_for, sentence, value_text
 from potgrid.report.payload import condition_sets, condition_title, flag_words, level_units
 from potgrid.report.sites import Sites

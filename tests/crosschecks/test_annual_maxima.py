@@ -5,8 +5,8 @@ import xarray as xr
 from scipy import optimize, stats
 
 import potgrid as pg
-from potgrid.analysis.crosschecks.annual import fit_annual_maxima
-from potgrid.analysis.flags import Status, flag_words
+from potgrid.core.flags import Status, flag_words
+from potgrid.crosschecks.annual_maxima import fit_annual_maxima
 from potgrid.kernels.gev import fit_gev
 
 

@@ -8,12 +8,12 @@ import xarray as xr
 from scipy import stats
 
 import potgrid as pg
-from potgrid.analysis.crosschecks.annual import fit_annual_maxima
-from potgrid.analysis.crosschecks.counts import fit_storm_counts
-from potgrid.analysis.crosschecks.diagnostics import fit_diagnostics
-from potgrid.analysis.crosschecks.extremal import extremal_index
-from potgrid.analysis.layout import opposite
-from potgrid.cli.checks import CrossChecks, print_checks
+from potgrid.cli.cross_check_flags import CrossChecks, print_checks
+from potgrid.core.variables import opposite
+from potgrid.crosschecks.annual_maxima import fit_annual_maxima
+from potgrid.crosschecks.extremal_index import extremal_index
+from potgrid.crosschecks.fit_diagnostics import fit_diagnostics
+from potgrid.crosschecks.storm_counts import fit_storm_counts
 
 FAST = {"selector": "rate", "resamples": 40}
 

@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 import potgrid as pg
-from potgrid.analysis.crosschecks.extremal import extremal_index
-from potgrid.analysis.flags import Status
+from potgrid.core.flags import Status
+from potgrid.crosschecks.extremal_index import extremal_index
 
 
 def max_autoregressive(index, size=40_000):

@@ -4,11 +4,11 @@ import pytest
 import xarray as xr
 
 import potgrid as pg
-from potgrid.analysis.crosschecks.annual import fit_annual_maxima
-from potgrid.analysis.crosschecks.counts import fit_storm_counts
-from potgrid.analysis.crosschecks.diagnostics import fit_diagnostics
-from potgrid.analysis.crosschecks.extremal import extremal_index
-from potgrid.analysis.crosschecks.merge import cross_checks
+from potgrid.crosschecks.annual_maxima import fit_annual_maxima
+from potgrid.crosschecks.beside_result import cross_checks
+from potgrid.crosschecks.extremal_index import extremal_index
+from potgrid.crosschecks.fit_diagnostics import fit_diagnostics
+from potgrid.crosschecks.storm_counts import fit_storm_counts
 from potgrid.plot.counts import extremal_curve, joint_region, storm_counts
 from potgrid.plot.curves import return_curve
 from potgrid.plot.fit import cdf_plot, pp_plot, qq_plot, storm_series

@@ -6,8 +6,8 @@ from matplotlib.path import Path
 from scipy import optimize, stats
 
 import potgrid as pg
-from potgrid.analysis.crosschecks.counts import fit_storm_counts
-from potgrid.analysis.flags import Status, flag_words
+from potgrid.core.flags import Status, flag_words
+from potgrid.crosschecks.storm_counts import fit_storm_counts
 from potgrid.kernels import counts as models
 
 THRESHOLD = 4.0

@@ -11,9 +11,9 @@ import xarray as xr
 from hindcast_files import grid
 
 import potgrid as pg
-from potgrid.analysis.cells import BLOCK_BYTES
-from potgrid.io.reading.blocks import ROW
-from potgrid.io.reading.chunking import chunk_lengths, row_edges
+from potgrid.core.cell_blocks import BLOCK_BYTES
+from potgrid.io.read.gridded.block_reader import ROW
+from potgrid.io.read.gridded.chunk_plan import chunk_lengths, row_edges
 
 pytestmark = pytest.mark.filterwarnings("ignore:Consolidated metadata")
 

@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 
 from potgrid import PotgridError
-from potgrid.analysis.directions import coming_from, stated_convention
+from potgrid.core.directions import coming_from, stated_convention
 
 
 @pytest.mark.parametrize(

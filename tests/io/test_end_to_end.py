@@ -8,7 +8,7 @@ from hindcast_files import quietly
 from scipy.signal import lfilter
 
 import potgrid as pg
-from potgrid.analysis.flags import Caution, Status
+from potgrid.core.flags import Caution, Status
 
 FIT = {"threshold": 4.0, "resamples": 0, "return_periods": [10, 100]}
 

@@ -9,9 +9,9 @@ import xarray as xr
 from hindcast_files import grid
 
 import potgrid as pg
-from potgrid.analysis.metadata import global_attrs
-from potgrid.io import output
-from potgrid.io.output import check_output, replacing, spreadsheet_safe, stored_kind
+from potgrid.core.attributes import global_attrs
+from potgrid.io.write import save
+from potgrid.io.write.save import check_output, replacing, spreadsheet_safe, stored_kind
 
 SUFFIXES = [".nc", ".zarr", ".csv"]
 STATIONS = ["=cmd()", "Ålesund", "-2+3"]
@@ -183,7 +183,7 @@ def test_packing_is_not_inherited(tmp_path, suffix):
 @pytest.mark.parametrize("suffix", SUFFIXES)
 def test_a_lazy_result_is_computed_once(tmp_path, monkeypatch, suffix, streamed):
     if streamed:
-        monkeypatch.setattr(output, "_LARGEST_IN_MEMORY", 0)
+        monkeypatch.setattr(save, "_LARGEST_IN_MEMORY", 0)
     sizes = []
 
     def counted(block):
@@ -199,7 +199,7 @@ def test_a_lazy_result_is_computed_once(tmp_path, monkeypatch, suffix, streamed)
 
 
 def test_reading_and_writing_netcdf_at_once(tmp_path, monkeypatch, large):
-    monkeypatch.setattr(output, "_LARGEST_IN_MEMORY", 0)
+    monkeypatch.setattr(save, "_LARGEST_IN_MEMORY", 0)
     grid().to_netcdf(tmp_path / "in.nc")
     pg.save(pg.open_hindcast(tmp_path / "in.nc", chunks={"time": 2}), tmp_path / "out.nc")
     again = pg.open_hindcast(tmp_path / "out.nc")
@@ -223,13 +223,13 @@ def test_overwriting_must_be_asked_for(tmp_path, suffix):
 def test_a_failed_write_leaves_earlier_output_whole(tmp_path, monkeypatch, suffix, fault):
     path = tmp_path / f"a{suffix}"
     pg.save(small(1), path)
-    before, write = contents(path), output._WRITERS[suffix]
+    before, write = contents(path), save._WRITERS[suffix]
 
     def failing(dataset, temporary):
         write(dataset, temporary)
         raise fault
 
-    monkeypatch.setitem(output._WRITERS, suffix, failing)
+    monkeypatch.setitem(save._WRITERS, suffix, failing)
     with pytest.raises(pg.PotgridError if isinstance(fault, OSError) else KeyboardInterrupt):
         pg.save(small(2), path, overwrite=True)
     assert contents(path) == before and list(tmp_path.iterdir()) == [path]

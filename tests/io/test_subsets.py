@@ -5,7 +5,7 @@ import xarray as xr
 from hindcast_files import TIMES, grid
 
 import potgrid as pg
-from potgrid.io.reading.stores import OnDisk
+from potgrid.io.read.raw_files import OnDisk
 
 LATITUDES = np.arange(20.0, -21, -10)
 CONVENTIONS = {"0 to 360": np.arange(0.0, 360, 10), "-180 to 180": np.arange(-180.0, 180, 10)}

@@ -6,15 +6,15 @@ import xarray as xr
 from scipy import signal, stats
 
 import potgrid as pg
-from potgrid.analysis.crosschecks.diagnostics import fit_diagnostics
-from potgrid.analysis.estimators import ESTIMATORS
-from potgrid.analysis.flags import Status
-from potgrid.analysis.layout import opposite
-from potgrid.analysis.loads.fit import analyze_loads
-from potgrid.analysis.loads.history import extrapolate_loads
-from potgrid.analysis.loads.turning import turning_points
-from potgrid.analysis.selectors import SELECTORS
+from potgrid.core.flags import Status
+from potgrid.core.variables import opposite
+from potgrid.crosschecks.fit_diagnostics import fit_diagnostics
+from potgrid.loads.extremes import analyze_loads
+from potgrid.loads.history import extrapolate_loads
 from potgrid.plot.curves import load_curve
+from potgrid.storms.turning_points import turning_points
+from potgrid.tails.classical_fits import ESTIMATORS
+from potgrid.thresholds.selectors import SELECTORS
 
 HIGH, LOW = stats.genpareto(0.1, 10, 2), stats.genpareto(-0.2, 5, 1)
 CYCLES = 5000

@@ -4,7 +4,7 @@ import pytest
 from scipy.signal import lfilter
 
 import potgrid as pg
-from potgrid.analysis.loads.fit import analyze_loads
+from potgrid.loads.extremes import analyze_loads
 
 
 @pytest.fixture

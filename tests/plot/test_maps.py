@@ -6,7 +6,7 @@ from matplotlib import colormaps
 from matplotlib.colors import to_rgb
 
 import potgrid as pg
-from potgrid.analysis.flags import status_attrs
+from potgrid.core.flags import status_attrs
 from potgrid.plot import result_map, result_maps
 from potgrid.plot.style import LAND
 

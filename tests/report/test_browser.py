@@ -6,7 +6,7 @@ import xarray as xr
 from matplotlib import colormaps
 
 import potgrid as pg
-from potgrid.analysis.validation import validate
+from potgrid.crosschecks.held_out_years import validate
 
 ROWS = "rows => rows.map(row => [...row.children].map(cell => cell.innerText.trim()))"
 PIXEL = """([x, y]) => {

@@ -6,12 +6,12 @@ import pytest
 import xarray as xr
 
 import potgrid as pg
-from potgrid.analysis.estimators import ESTIMATORS
-from potgrid.analysis.selectors import SELECTORS
 from potgrid.report import payload
 from potgrid.report.prose import method_paragraphs
 from potgrid.report.sites import Sites
 from potgrid.report.summary import flagged_cells
+from potgrid.tails.classical_fits import ESTIMATORS
+from potgrid.thresholds.selectors import SELECTORS
 
 
 def written(result, folder, **options):

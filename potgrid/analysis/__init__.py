@@ -1,1 +1,0 @@
-"""Labels, validation, Dask graphs and metadata around the kernels."""

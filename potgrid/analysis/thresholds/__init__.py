@@ -1,1 +1,0 @@
-"""Scanning thresholds, choosing one, and comparing the ways to choose."""

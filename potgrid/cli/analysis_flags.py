@@ -1,0 +1,282 @@
+"""The arguments and flags that lead from input files to storm peaks and a fit."""
+
+import dataclasses
+import json
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from potgrid.cli.console import console
+from potgrid.cli.flag_groups import flag, number_list, sectors_value, switch
+from potgrid.cli.reading_flags import Reading
+from potgrid.errors import PotgridError, PotgridWarning
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+Inputs = Annotated[
+    list[Path],
+    typer.Argument(
+        metavar="INPUT...",
+        help="NetCDF files, Zarr stores, text tables, folders or patterns; or saved peaks.",
+        show_default=False,
+    ),
+]
+Output = Annotated[
+    Path,
+    typer.Option("--output", "-o", help="The result: .nc, .zarr or .csv.", show_default=False),
+]
+
+_STORMS, _FIT, _LEVELS, _CONDITIONS = "Storms", "Threshold and fit", "Levels", "Conditions"
+_MOST_STORMS_A_YEAR = 400
+
+
+def open_source(inputs: Sequence[Path], reading: Reading) -> "xr.Dataset":
+    """A hindcast, a list of events, or peaks that an earlier run saved."""
+    from potgrid.io.write.save import open_result, stored_kind
+
+    kind = stored_kind(inputs[0])
+    if kind in (None, "hindcast"):
+        return reading.open(inputs)
+    if kind != "peaks" or len(inputs) > 1:
+        raise PotgridError(
+            f"{inputs[0]} holds saved {kind}; give a hindcast, or one file of peaks."
+        )
+    for name in given_flags(reading):
+        raise PotgridError(
+            f"--{name.replace('_', '-')} applies when the hindcast is read, and {inputs[0]} holds "
+            "peaks already found; leave it out."
+        )
+    peaks = open_result(inputs[0], lazy=True)
+    console.print(f"Saved storm peaks of {peaks.attrs.get('variable', 'a variable')}")
+    if "runs_threshold" in peaks:
+        peaks.runs_threshold.load()
+    return peaks
+
+
+def given_flags(group: Any) -> dict[str, Any]:
+    """The flags of a group that the user set, as keywords."""
+    return {k: v for k, v in dataclasses.asdict(group).items() if v is not None and v is not False}
+
+
+@dataclasses.dataclass
+class Declustering:
+    decluster: Annotated[
+        str | None, flag(_STORMS, "RULE", "window (default), distance, runs or none.")
+    ] = None
+    separation: Annotated[
+        str | None, flag(_STORMS, "TIME", "Least time between storms; 48h by default.")
+    ] = None
+    tail: Annotated[str | None, flag(_STORMS, "upper|lower", "Maxima (default) or minima.")] = None
+    missing: Annotated[
+        str | None,
+        flag(_STORMS, "gap|calm", "Missing steps are unobserved (default), or calm as under ice."),
+    ] = None
+    drop_spikes: Annotated[
+        bool, switch(_STORMS, "--drop-spikes", "Leave out readings over twice their neighbours.")
+    ] = False
+    years: Annotated[
+        float | None, flag(_STORMS, "YEARS", "The input is a list of storms from this many years.")
+    ] = None
+    rate: Annotated[
+        float | None, flag(_STORMS, "RATE", "The input is a list of storms, this many a year.")
+    ] = None
+
+    @property
+    def is_list(self) -> bool:
+        return self.years is not None or self.rate is not None
+
+    @staticmethod
+    def extraction(options: dict[str, Any]) -> dict[str, Any]:
+        """Those keywords of `analyze` that bear on finding the storms."""
+        return {name: options.get(name) for name in ("threshold", "sectors", "bins", "label")}
+
+    def whole_series(self, source: "xr.Dataset", peaks: "xr.Dataset") -> "xr.Dataset | None":
+        """What the rule needs as whole series, or None if it works through any chunks."""
+        if self.decluster not in ("runs", "distance") or peaks is source:
+            return None
+        return source[[name for name in source if name in peaks]]
+
+    def peaks(
+        self, source: "xr.Dataset", *, keep_all: bool = False, **extraction: Any
+    ) -> "xr.Dataset":
+        """The peaks of what `open_source` gave; lazy if that is.
+
+        `extraction` may hold `threshold`, `sectors`, `bins` and `label`. `keep_all` records the
+        direction and covariate even if nothing uses them.
+        """
+        from potgrid.storms.event_lists import peaks_from_events
+        from potgrid.storms.inputs import as_peaks
+
+        options = given_flags(self)
+        if source.attrs.get("potgrid_kind") == "peaks" or not (
+            self.is_list or "event" in source.dims
+        ):
+            return as_peaks(source, keep_all=keep_all, **options, **extraction)
+        if not self.is_list:
+            raise PotgridError(
+                "no dates were found. If the input is a list of separate storms, give --years or "
+                "--rate; if it is a series, name its date columns with --time-column."
+            )
+        for name in options.keys() - {"years", "rate", "tail"}:
+            shown = name.replace("_", "-")
+            raise PotgridError(f"--{shown} is for series; a list of storms is already separated.")
+        _check_is_list(source)
+        needs = {"direction": "sectors", "covariate": "bins"}
+        for name in needs.keys() & source.keys():
+            if keep_all or extraction.get(needs[name]) is not None:
+                options[name] = source[name]
+        dim = "event" if "event" in source.dims else "time"
+        peaks = peaks_from_events(source.value, dim=dim, **options)
+        if self.years is not None and source.sizes[dim] > _MOST_STORMS_A_YEAR * self.years:
+            warnings.warn(
+                f"{source.sizes[dim] / self.years:,.0f} storms a year is more than one a day; if "
+                "this is a series, name its date columns with --time-column instead of --years.",
+                PotgridWarning,
+                stacklevel=1,
+            )
+        return as_peaks(peaks, **extraction)
+
+
+def _check_is_list(source: "xr.Dataset") -> None:
+    """Every step of a series taken as a storm of its own would give wrong levels."""
+    import numpy as np
+
+    from potgrid.core.time_axis import DAY, read_time_axis
+
+    if source.sizes.get("time", 0) > 2:
+        step = np.median(np.diff(read_time_axis(source.time).seconds))
+        if step <= DAY:
+            raise PotgridError(
+                f"these values are {step / 3600:g} h apart, and --years and --rate are for lists "
+                "of storms; leave the flag out, and add --decluster none if each is an event."
+            )
+
+
+@dataclasses.dataclass
+class Periods:
+    return_periods: Annotated[
+        str | None, flag(_LEVELS, "YEARS", "Return periods; 1,10,100 by default.")
+    ] = None
+    period_convention: Annotated[
+        str | None,
+        flag(_LEVELS, "recurrence|annual", "Once in T years (default), or chance 1/T a year."),
+    ] = None
+    min_years: Annotated[
+        float | None, flag(_FIT, "YEARS", "Shortest record to fit; 2 by default.")
+    ] = None
+
+    def keywords(self) -> dict[str, Any]:
+        """For `analyze`."""
+        options = given_flags(self)
+        if self.return_periods is not None:
+            options["return_periods"] = number_list("--return-periods", self.return_periods)
+        return options
+
+
+@dataclasses.dataclass
+class Fitting:
+    threshold: Annotated[
+        float | None, flag(_FIT, "VALUE", "One threshold for every cell, instead of a selector.")
+    ] = None
+    selector: Annotated[
+        str | None,
+        flag(
+            _FIT,
+            "NAME",
+            "blend (default), eqd, stability, mrl, thompson, forward_stop, mcdm, sqrt_n, quantile, "
+            "rate or strongest.",
+        ),
+    ] = None
+    selector_options: Annotated[
+        str | None, flag(_FIT, "KEY=VALUE;...", "The selector's options, such as rate=5.")
+    ] = None
+    candidates: Annotated[
+        str | None, flag(_FIT, "VALUES", "Thresholds to choose among, such as 4,4.5,5.")
+    ] = None
+    estimator: Annotated[
+        str | None, flag(_FIT, "NAME", "mle (default), pwm, exponential, dehaan, cme or ppcc.")
+    ] = None
+    estimator_options: Annotated[
+        str | None, flag(_FIT, "KEY=VALUE;...", "The estimator's options.")
+    ] = None
+    min_peaks: Annotated[
+        int | None, flag(_FIT, "N", "Fewest storms above the threshold; 10 by default.")
+    ] = None
+    interval: Annotated[
+        str | None, flag(_LEVELS, "NAME", "bootstrap (default), delta or profile.")
+    ] = None
+    resamples: Annotated[
+        int | None, flag(_LEVELS, "N", "Bootstrap resamples; 200 by default, 0 for no intervals.")
+    ] = None
+    confidence: Annotated[float | None, flag(_LEVELS, "SHARE", "0.95 by default.")] = None
+    seed: Annotated[int | None, flag(_LEVELS, "N", "Of the random draws; 0 by default.")] = None
+
+    def keywords(self) -> dict[str, Any]:
+        """For `analyze`."""
+        options = given_flags(self)
+        if self.candidates is not None:
+            options["candidates"] = number_list("--candidates", self.candidates)
+        for name in options.keys() & {"selector_options", "estimator_options"}:
+            options[name] = option_mapping("--" + name.replace("_", "-"), options[name])
+        return options
+
+
+@dataclasses.dataclass
+class Conditions:
+    sectors: Annotated[
+        str | None, flag(_CONDITIONS, "N|EDGES", "Direction sectors: 8, or edges 315,45,135,225.")
+    ] = None
+    by: Annotated[
+        str | None,
+        flag(_CONDITIONS, "season|month", "Or your own seasons: 'wet=11,12,1,2;dry=5,6,7,8'."),
+    ] = None
+    bins: Annotated[
+        str | None, flag(_CONDITIONS, "EDGES", "Bins of the --covariate, such as 0,8,12,25.")
+    ] = None
+    label: Annotated[
+        str | None,
+        flag(_CONDITIONS, "peak|maximum", "Label storms at the peak, or in each sector they pass."),
+    ] = None
+    time_base: Annotated[
+        str | None,
+        flag(_CONDITIONS, "calendar|condition", "Count all years, or only time in the condition."),
+    ] = None
+    shape_penalty: Annotated[
+        float | None,
+        flag(_CONDITIONS, "STORMS", "Weight of the overall shape in thin sectors; 0 for none."),
+    ] = None
+    cap_levels: Annotated[
+        bool, switch(_CONDITIONS, "--cap-levels", "Cap levels at the overall level.")
+    ] = False
+
+    def keywords(self) -> dict[str, Any]:
+        """For `analyze`."""
+        options = given_flags(self)
+        if self.sectors is not None:
+            options["sectors"] = sectors_value(self.sectors)
+        if self.bins is not None:
+            options["bins"] = number_list("--bins", self.bins)
+        return options
+
+
+def option_mapping(name: str, text: str) -> dict[str, Any]:
+    """ "rate=5" or "criteria=ks,chi_square;weights=0.4,0.6" as a dict; commas make a list."""
+
+    def parsed(word: str) -> Any:
+        try:
+            return json.loads(word)
+        except ValueError:
+            return word.strip()
+
+    options = {}
+    for part in filter(str.strip, text.split(";")):
+        key, equals, value = part.partition("=")
+        if not equals:
+            raise PotgridError(f"{name} {text!r} must be KEY=VALUE, with ';' between several.")
+        values = [parsed(word) for word in value.split(",")]
+        options[key.strip()] = values if "," in value else values[0]
+    return options

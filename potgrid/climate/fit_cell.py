@@ -1,0 +1,310 @@
+"""The marginal fits of one series: all its values, and each sector and season."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from potgrid.climate.flags import MarginalCaution as Caution
+from potgrid.climate.flags import MarginalStatus as Status
+from potgrid.climate.height_bins import BINS, Bins, make_bins
+from potgrid.climate.sea_states import HOUR, Record, make_record, merge_thin, spell_law
+from potgrid.climate.threshold_search import (
+    ACCEPTABLE,
+    MIN_BLOCKS,
+    MIN_VALUES,
+    Sample,
+    Trial,
+    parameter_covariance,
+    search,
+    try_threshold,
+)
+from potgrid.core.conditions import Calendar, Classes
+from potgrid.core.time_axis import TimeAxis, month_days
+from potgrid.kernels.jit import Floats, Integers
+from potgrid.kernels.weibull import maximise
+from potgrid.kernels.weibull_resample import season_weights
+
+Found = dict[str, Any]
+Mask = NDArray[np.bool_]
+Labels = NDArray[np.int8]
+
+_WHOLE_YEAR = np.ones(12, bool)
+_FEW_BLOCKS = 20
+_IMPLAUSIBLE = 50
+# Packing leaves calm slightly negative. Beyond this share of the largest value, it is not calm.
+_NEGATIVE_NOISE = 0.01
+# A jump by this factor among the largest values is a code, not a storm.
+_CODE_JUMP = 4.0
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What is the same for every cell."""
+
+    axis: TimeAxis | None
+    blocks: int
+    balance: Calendar | None
+    """The seasons that the weights even out."""
+    sectors: Classes | None
+    calendar: Calendar | None
+    resamples: int
+    seed: int
+
+    @property
+    def groups(self) -> list[Classes | Calendar]:
+        return [group for group in (self.sectors, self.calendar) if group]
+
+    @property
+    def month_shares(self) -> Floats:
+        days = month_days(self.axis.calendar if self.axis else "standard")
+        return days / days.sum()
+
+
+@dataclass(frozen=True)
+class _Cell:
+    plan: Plan
+    record: Record
+    bins: Bins
+    span: Floats
+    """The weight of each value before the season weights."""
+
+
+def fit_cell(plan: Plan, values: Floats, threshold: float | None, sector: Labels | None) -> Found:
+    """The result's variables for one series. Those left out are missing."""
+    valid = np.isfinite(values)
+    count = int(valid.sum())
+    if count < MIN_VALUES:
+        return _refuse(plan, Status.TOO_FEW_VALUES if count else Status.NO_DATA, count)
+    times = (plan.axis.seconds, plan.axis.month) if plan.axis else (None, plan.blocks)
+    record = make_record(np.maximum(values, 0), valid, *times)
+    distinct, ties = np.unique(record.values, return_counts=True)
+    lowest = values[valid].min()
+    if status := _screen(distinct, lowest, threshold):
+        return _refuse(plan, status, count)
+
+    bins = make_bins(record.values, distinct, ties, threshold)
+    span = record.span / record.span.mean() if plan.balance else np.ones(count)
+    cell = _Cell(plan, record, bins, span)
+    everything = np.ones(count, bool)
+    found = _fit(cell, _WHOLE_YEAR, everything) | _describe(cell, distinct, ties)
+    if lowest < 0:
+        found["warnings"] |= Caution.NEGATIVES_AS_CALM
+    if plan.sectors and sector is not None:
+        _add_sectors(found, cell, sector[valid], plan.sectors.size)
+    if plan.calendar:
+        groups = [plan.calendar.group_of_month == group for group in range(plan.calendar.size)]
+        fits = [_fit(cell, months, everything) for months in groups]
+        shares = [plan.month_shares[months].sum() for months in groups]
+        _add_conditions(found, plan.calendar.dim, fits, np.array(shares))
+    return found
+
+
+def _refuse(plan: Plan, status: Status, count: int) -> Found:
+    return {"status": status, "n_values": count} | {f"{g.dim}_status": status for g in plan.groups}
+
+
+def _screen(distinct: Floats, lowest: float, threshold: float | None) -> Status:
+    if lowest < -_NEGATIVE_NOISE * distinct[-1]:
+        return Status.NEGATIVE_VALUES
+    if distinct.size == 1:
+        return Status.CONSTANT
+    top = distinct[-4:]
+    if distinct.size > 10 and (top[1:] > _CODE_JUMP * top[:-1]).any():
+        return Status.MISSING_VALUE_CODE
+    if threshold is not None and not 0 <= threshold < np.inf:
+        return Status.NO_THRESHOLD
+    return Status.OK
+
+
+def _describe(cell: _Cell, distinct: Floats, ties: Integers) -> Found:
+    bins, axis = cell.bins, cell.plan.axis
+    duration, height, exponent = spell_law(cell.record, distinct, ties)
+    return {
+        "edge_height": bins.heights[: BINS + 1],
+        "rounding": bins.rounded * bins.unit,
+        "time_step": cell.record.time_step,
+        "observed_years": cell.record.span.sum() * HOUR / axis.year_seconds if axis else np.nan,
+        "spell_duration": duration,
+        "spell_height": height,
+        "spell_exponent": exponent,
+    }
+
+
+def _add_sectors(found: Found, cell: _Cell, sector: Labels, count: int) -> None:
+    fits = [_fit(cell, _WHOLE_YEAR, sector == number) for number in range(count)]
+    time = np.array([fit.pop("time", 0.0) for fit in fits])
+    if (sector < 0).mean() > 0.05:
+        for fit in (found, *fits):
+            fit["warnings"] |= Caution.MISSING_DIRECTIONS
+    shares = time / time.sum() if time.any() else np.full(count, np.nan)
+    _add_conditions(found, "sector", fits, shares)
+
+
+def _add_conditions(found: Found, dim: str, fits: list[Found], shares: Floats) -> None:
+    for number, fit in enumerate(fits):
+        for name, value in fit.items():
+            found.setdefault(f"{dim}_{name}", {})[number] = value
+    found[f"{dim}_share"] = shares
+    if any(fit["status"] not in (Status.OK, Status.NO_DATA) for fit in fits):
+        found["warnings"] |= Caution.PARTIAL_COMPOSITE
+
+
+def _fit(cell: _Cell, months: Mask, chosen: Mask) -> Found:
+    """Fit the chosen values within some months of the year.
+
+    Weights and blocks come from all values in those months: a sector that is rare in summer is
+    not badly observed in summer.
+    """
+    inside = months[cell.record.row % 12]
+    chosen = chosen & inside
+    if not chosen.any():
+        return {"status": Status.NO_DATA, "warnings": 0, "n_values": 0}
+    sample, rows = _sample(cell, months, inside, chosen)
+    row_weight = np.zeros(rows[-1] + 1)
+    row_weight[rows] = season_weights(sample.exposure, sample.season, sample.target)[sample.season]
+    weights = row_weight[cell.record.row[chosen]] * cell.span[chosen]
+    calm = cell.bins.values[chosen] == 0
+    observed = np.append(1 - weights[calm].sum() / weights.sum(), sample.exceedance[1 : BINS + 1])
+    found = {
+        "n_values": sample.size,
+        "n_blocks": sample.blocks_above[0],
+        "maximum": cell.record.values[chosen].max(),
+        "observed_exceedance": observed,
+        "time": weights.sum(),
+        "warnings": 0,
+    }
+    if cell.plan.axis:
+        found |= _balance(cell, months, inside, row_weight)
+    # Zero has no Weibull density, so calms are always censored.
+    lowest = max(cell.bins.fixed or 0, int(calm.any()))
+    found |= _estimate(cell, sample, lowest, partial(cell.bins.intervals, chosen, weights))
+    if found["status"] == Status.OK:
+        found["warnings"] |= _cautions(found, cell.bins)
+    return found
+
+
+def _estimate(
+    cell: _Cell,
+    sample: Sample,
+    lowest: int,
+    intervals: Callable[[int], tuple[Floats, Floats, Floats]],
+) -> Found:
+    """Settle the threshold on the binned counts, then fit the values themselves above it."""
+    if not sample.can_fit(lowest):
+        return {"status": _shortage(sample)}
+    if cell.bins.fixed is None:
+        trial, path = search(sample, lowest)
+    else:
+        trial = try_threshold(sample, lowest)
+        path = [trial] if trial else []
+    if trial is None:
+        return {"status": Status.FIT_FAILED}
+    log_scale, slope = maximise(*intervals(trial.edge), trial.log_scale, trial.slope)
+    if np.isnan(slope):
+        return {"status": Status.FIT_FAILED}
+    found = {"status": Status.OK, "scale": np.exp(log_scale) * cell.bins.unit, "shape": 1 / slope}
+    if cell.plan.resamples:
+        found |= _errors(found, parameter_covariance(sample, trial, cell.plan.resamples))
+    return found | _tested(sample, trial, path, cell.bins)
+
+
+def _shortage(sample: Sample) -> Status:
+    if sample.size < MIN_VALUES or sample.can_fit(0):
+        return Status.TOO_FEW_VALUES
+    return Status.TOO_FEW_BLOCKS if sample.blocks_above[0] < MIN_BLOCKS else Status.CONSTANT
+
+
+def _sample(cell: _Cell, months: Mask, inside: Mask, chosen: Mask) -> tuple[Sample, Integers]:
+    """The binned sample, and the row of the record that each of its rows is."""
+    plan, row, bins = cell.plan, cell.record.row, cell.bins.edges.size - 1
+    exposure = np.bincount(row[inside], cell.span[inside]).astype(float)
+    rows = np.flatnonzero(exposure)
+    index = cell.bins.index[chosen]
+    flat = np.bincount(row[chosen] * bins + index, cell.span[chosen], exposure.size * bins)
+    table = flat.reshape(-1, bins)[rows].astype(float)
+    block = merge_thin(exposure[rows])
+    group = plan.balance.group_of_month if plan.balance else np.zeros(12, np.int64)
+    reach = np.zeros(block[-1] + 1, np.int64)
+    np.maximum.at(reach, block, ((table > 0) * np.arange(1, bins + 1)).max(1))
+    sample = Sample(
+        edges=cell.bins.edges,
+        table=table,
+        exposure=exposure[rows],
+        season=group[rows % 12],
+        target=np.bincount(group, plan.month_shares * months).astype(float),
+        block=block,
+        values_above=np.cumsum(np.bincount(index, minlength=bins + 1)[::-1])[::-1],
+        blocks_above=(reach[:, None] > np.arange(bins + 1)).sum(0),
+        seed=plan.seed,
+    )
+    return sample, rows
+
+
+def _balance(cell: _Cell, months: Mask, inside: Mask, row_weight: Floats) -> Found:
+    """The mean weight in each month of the year, and the share of time still in the wrong one."""
+    row = cell.record.row[inside]
+    count = np.bincount(row % 12, minlength=12)
+    total = np.bincount(row % 12, row_weight[row] * cell.span[inside], 12)
+    target = cell.plan.month_shares * months
+    imbalance = np.abs(total / total.sum() - target / target.sum()).sum() / 2
+    missing = (months & (count == 0)).any()
+    return {
+        "weight": total / np.where(count > 0, count, np.nan),
+        "imbalance": imbalance,
+        "warnings": Caution.MISSING_SEASON * missing | Caution.UNEVEN_SEASONS * (imbalance > 0.02),
+    }
+
+
+def _tested(sample: Sample, trial: Trial, path: list[Trial], bins: Bins) -> Found:
+    return {
+        "threshold": bins.heights[trial.edge],
+        "n_above": sample.values_above[trial.edge],
+        "n_blocks": sample.blocks_above[trial.edge],
+        "equivalent_size": trial.size,
+        "g_statistic": trial.g,
+        "z_score": trial.z,
+        "p_value": trial.p,
+        "search_threshold": [bins.heights[step.edge] for step in path],
+        "search_scale": [np.exp(step.log_scale) * bins.unit for step in path],
+        "search_shape": [1 / step.slope for step in path],
+        "search_equivalent_size": [step.size for step in path],
+        "search_p_value": [step.p for step in path],
+        "search_mse": [step.mse for step in path],
+    }
+
+
+def _errors(found: Found, covariance: Floats) -> Found:
+    """From (log u, 1/k) to (u, k), to first order, so that the step can be undone exactly."""
+    log_scale, slope = np.sqrt(np.diag(covariance))
+    return {
+        "scale_sd": log_scale * found["scale"],
+        "shape_sd": slope * found["shape"] ** 2,
+        "correlation": -covariance[0, 1] / (log_scale * slope),
+    }
+
+
+def _tail_is_low(found: Found, bins: Bins) -> bool:
+    """Whether some height is exceeded 50 times as often as fitted, which G can overlook.
+
+    However the values are correlated, the chance of that at a given height is at most 1 in 50.
+    """
+    heights = np.append(bins.heights[: BINS + 1], found["maximum"] - bins.rounded * bins.unit / 2)
+    observed = np.append(found["observed_exceedance"], 1 / found["n_values"])
+    used = (heights >= found["threshold"]) & (observed > 0)
+    fitted = np.exp(-((heights[used] / found["scale"]) ** found["shape"]))
+    return bool((observed[used] > _IMPLAUSIBLE * fitted).any())
+
+
+def _cautions(found: Found, bins: Bins) -> int:
+    poor = found["p_value"] <= ACCEPTABLE
+    raised = {
+        Caution.POOR_FIT: poor,
+        Caution.NO_ACCEPTABLE_FIT: poor and bins.fixed is None,
+        Caution.FEW_BLOCKS: found["n_blocks"] < _FEW_BLOCKS,
+        Caution.IMPLAUSIBLE_MAXIMUM: _tail_is_low(found, bins),
+    }
+    return sum(caution for caution, applies in raised.items() if applies)

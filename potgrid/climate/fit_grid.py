@@ -1,0 +1,138 @@
+"""The marginal fit over a grid, with one task to a block and one more for each variable."""
+
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import dask.array
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from potgrid.climate.exceedance import marginal_levels
+from potgrid.climate.fit_cell import Found, Plan, fit_cell
+from potgrid.climate.flags import MarginalCaution
+from potgrid.climate.variables import SIZES, conditions_of, fields, labelled
+from potgrid.core.attributes import described
+from potgrid.core.cell_blocks import in_blocks, is_lazy, map_rows
+from potgrid.errors import PotgridError
+from potgrid.kernels.jit import Floats
+
+_SECONDS_PER_FIT = 0.1
+
+
+@dataclass(frozen=True)
+class Job:
+    plan: Plan
+    periods: Floats | None
+    units: str | None
+    attrs: dict[str, Any]
+
+
+def fit_grid(job: Job, inputs: xr.Dataset, coords: dict[Hashable, xr.Variable]) -> xr.Dataset:
+    """`inputs` holds `value` along `time`, and perhaps `threshold` and `direction`.
+
+    A block is taken all the way to its design values, and comes back as one array of numbers.
+    Arithmetic on a hundred lazy variables would cost thousands of tasks for each block.
+    """
+    template = _table(job, [fit_cell(job.plan, np.empty(0), None, None)]).isel(row=0)
+    cell_dims = [dim for dim in inputs["value"].dims if dim != "time"]
+    if taken := {*template.variables, *template.dims} & {*cell_dims, *coords}:
+        raise PotgridError(
+            f"data has a coordinate or dimension {taken.pop()!r}, a name that the result needs; "
+            "rename or drop it."
+        )
+    if is_lazy(inputs):
+        fits = 1 + sum(group.size for group in job.plan.groups)
+        inputs = in_blocks(inputs, cell_dims, _SECONDS_PER_FIT * fits)
+    packed = map_rows(
+        partial(_fit_rows, job, tuple(map(str, inputs))),
+        [(array, ["time"] if "time" in array.dims else []) for array in inputs.values()],
+        {"packed": ["packed_item"]},
+        {"packed_item": sum(variable.size for variable in template.values())},
+    )["packed"].transpose(*cell_dims, "packed_item")
+    variables, start = {}, 0
+    for name, like in template.items():
+        data = _unpack(packed.data, start, like.shape, like.dtype)
+        variables[name] = xr.Variable((*like.dims, *cell_dims), data, like.attrs)
+        start += like.size
+    return xr.Dataset(variables, template.coords, job.attrs).assign_coords(coords)
+
+
+def _unpack(packed: Any, start: int, shape: tuple[int, ...], dtype: np.dtype[Any]) -> Any:
+    """One variable, with its own dimensions ahead of the cell's."""
+    if not is_lazy(packed):
+        part = np.moveaxis(packed[..., start : start + math.prod(shape)], -1, 0)
+        return part.reshape(shape + packed.shape[:-1]).astype(dtype)
+    axes = tuple(range(packed.ndim))
+    own = {packed.ndim + i: size for i, size in enumerate(shape)}
+    return dask.array.blockwise(
+        partial(_unpack, start=start, shape=shape, dtype=dtype),
+        (*own, *axes[:-1]),
+        packed,
+        axes,
+        new_axes=own,
+        concatenate=True,
+        token="marginal",
+        meta=np.empty((0,) * (len(own) + packed.ndim - 1), dtype),
+    )
+
+
+def _fit_rows(job: Job, names: tuple[str, ...], *arrays: NDArray[Any]) -> dict[str, Floats]:
+    rows, plan, cells = dict(zip(names, arrays, strict=True)), job.plan, []
+    for cell, values in enumerate(rows["value"]):
+        threshold = float(rows["threshold"][cell]) if "threshold" in rows else None
+        sector = plan.sectors.label(rows["direction"][cell]) if plan.sectors else None
+        cells.append(fit_cell(plan, values.astype(float), threshold, sector))
+    if not cells:
+        return {"packed": np.empty(0)}
+    table = _table(job, cells).transpose("row", ...)
+    return {"packed": np.hstack([v.values.reshape(len(cells), -1) for v in table.values()])}
+
+
+def _table(job: Job, cells: list[Found]) -> xr.Dataset:
+    """The whole result for some cells, along `row`."""
+    groups, variables = job.plan.groups, {}
+    sizes = SIZES | {group.dim: group.size for group in groups}
+    for name, field in fields([group.dim for group in groups]).items():
+        array = np.full((len(cells), *(sizes[dim] for dim in field.dims)), np.nan)
+        _store(array, {row: cell[name] for row, cell in enumerate(cells) if name in cell})
+        variables[name] = labelled(name, array, field, job.units)
+    months = np.arange(1, 13, dtype=np.int32)
+    coords = {
+        "calendar_month": xr.Variable("calendar_month", months, described("month of the year"))
+    }
+    for group in groups:
+        coords |= group.coords()
+    table = xr.Dataset(variables, coords, job.attrs)
+    return table if job.periods is None else _with_levels(table, job.periods)
+
+
+def _store(array: Floats, rows: dict[int, Any]) -> None:
+    """A mapping fills the rows that it names, and a short list the start of its row."""
+    for row, value in rows.items():
+        if isinstance(value, dict):
+            _store(array[row], value)
+        elif np.ndim(value):
+            array[row, : len(value)] = value
+        else:
+            array[row] = value
+
+
+def _with_levels(table: xr.Dataset, periods: Floats) -> xr.Dataset:
+    """Add the design values, ahead of the rest: they lead a listing, and set a CSV file's rows."""
+    levels = marginal_levels(table, periods)
+    too_far = periods[-1] > 4 * table["observed_years"]
+    no_law = table["spell_duration"].isnull() & (table.attrs["duration"] == "estimate")
+    for prefix in ["", *(f"{dim}_" for dim in conditions_of(table))]:
+        warnings = table[f"{prefix}warnings"]
+        missing = levels[f"{prefix}return_level"].isnull().any("return_period")
+        raised = (
+            too_far * int(MarginalCaution.LONG_EXTRAPOLATION)
+            | no_law * int(MarginalCaution.NO_DURATION)
+            | (missing & ~no_law) * int(MarginalCaution.PERIOD_TOO_SHORT)
+        )
+        warnings.values[...] = (warnings | raised) * (table[f"{prefix}status"] == 0)
+    return levels.assign(table.data_vars)

@@ -1,0 +1,196 @@
+"""The wave climate: a censored Weibull distribution for all values of a series or a grid."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from potgrid.climate.exceedance import TIME_BASES, duration_text
+from potgrid.climate.fit_cell import Plan
+from potgrid.climate.fit_grid import Job, fit_grid
+from potgrid.climate.threshold_search import MIN_BLOCKS
+from potgrid.core import arguments
+from potgrid.core.attributes import cell_coords, global_attrs
+from potgrid.core.cell_blocks import is_lazy
+from potgrid.core.conditions import Seasons, Sectors, calendar_groups, sector_classes
+from potgrid.core.directions import check_options, coming_from
+from potgrid.core.time_axis import as_series, holds_dates, read_time_axis
+from potgrid.errors import PotgridError
+from potgrid.kernels.jit import Floats
+
+DEFAULT_PERIODS = (1, 10, 100)
+_DEFAULT_BLOCKS, _MAX_BLOCKS = 50, 10_000
+
+
+def fit_marginal(
+    data: xr.DataArray | pd.Series | ArrayLike,
+    *,
+    direction: xr.DataArray | pd.Series | ArrayLike | None = None,
+    sectors: Sectors | None = None,
+    by: Seasons | None = None,
+    direction_convention: str | None = None,
+    direction_units: str | None = None,
+    return_periods: ArrayLike | None = None,
+    time_base: str = "calendar",
+    duration: arguments.Duration = "step",
+    threshold: float | xr.DataArray | None = None,
+    weights: str = "month",
+    blocks: int | None = None,
+    resamples: int = 400,
+    confidence: float = 0.95,
+    seed: int = arguments.DEFAULT_SEED,
+) -> xr.Dataset:
+    """Fit P(H > h) = exp(-(h/scale)^shape) above a threshold, to all values of every cell.
+
+    Values up to the threshold count by their number alone. Errors allow for the correlation of
+    successive values. Lazy input gives a lazy result, which `marginal_exceedance` and
+    `marginal_levels` answer questions from.
+
+    Args:
+        data: Values along a dimension of dates, or a 1-D array without dates.
+        direction, sectors: Also fit each direction sector: a count (8), or edges in degrees.
+        by: Also fit each "season" or "month", or named seasons such as {"wet": [11, 12, 1]}.
+        direction_convention, direction_units: "from", "to" or "cartesian", and "degrees" or
+            "radians", where the attributes do not say.
+        return_periods: Years for the design values; 1, 10 and 100 by default. Without dates there
+            are none unless `duration` is given.
+        time_base: Whether a condition's return period runs in "calendar" time, or only while the
+            "condition" holds.
+        duration: How long an exceedance lasts: the time "step", a duration such as "3h", or
+            "estimate" from the series.
+        threshold: A number, or a DataArray with one for each cell, in place of the search.
+        weights: Even out the observed time over each "month" or "season", or "none".
+        blocks: How many equal blocks to cut data without dates into (50). Dates give months.
+        resamples: Further resamples for the errors and intervals; 0 skips them.
+    """
+    series = _as_record(data)
+    dated = "time" in series.coords
+    _check_dating(dated, by, blocks)
+    if direction is None and sectors is not None:
+        raise PotgridError(f"sectors={sectors!r} needs directions; pass direction=sea.direction.")
+    check_options(direction_convention, direction_units)
+    arguments.one_of("weights", weights, ["month", "season", "none"])
+    sectors = 8 if sectors is None and direction is not None else sectors
+    blocks = _DEFAULT_BLOCKS if blocks is None else blocks
+    plan = Plan(
+        axis=read_time_axis(series["time"]) if dated else None,
+        blocks=arguments.whole_number("blocks", blocks, MIN_BLOCKS, _MAX_BLOCKS),
+        balance=calendar_groups(weights) if dated and weights != "none" else None,
+        sectors=None if sectors is None else sector_classes(sectors),
+        calendar=None if by is None else calendar_groups(by),
+        resamples=arguments.whole_number("resamples", resamples, 0, arguments.MAX_RESAMPLES),
+        seed=arguments.seed_value(seed),
+    )
+    settings: dict[str, Any] = _provenance(series, plan) | {
+        "threshold": "per cell" if isinstance(threshold, xr.DataArray) else threshold,
+        "sectors": sectors,
+        "confidence": arguments.probability("confidence", confidence),
+        "time_base": arguments.one_of("time_base", time_base, TIME_BASES),
+        "duration": duration_text(duration),
+        "weights": weights if dated else "none",
+    }
+    periods = _periods(return_periods, dated, settings["duration"])
+
+    inputs = {"value": series}
+    if threshold is not None:
+        inputs["threshold"] = _thresholds(threshold, series)
+    if direction is not None:
+        turned = _matching("direction", _as_record(direction, "direction"), series)
+        inputs["direction"] = coming_from(turned, direction_convention, direction_units)
+        settings["direction_read_as"] = inputs["direction"].attrs["input_convention"]
+    settings["distribution"] = "weibull"
+    attrs = global_attrs("marginal", "Marginal distribution: censored Weibull", settings)
+    job = Job(plan, periods, series.attrs.get("units"), attrs)
+    bare = {name: array.variable for name, array in inputs.items()}
+    return fit_grid(job, xr.Dataset(bare), cell_coords(series, "time"))
+
+
+def _as_record(data: Any, name: str = "data") -> xr.DataArray:
+    """The data along `time`, which is a coordinate only if there are dates."""
+    if isinstance(data, xr.Dataset | pd.DataFrame):
+        raise PotgridError(
+            f"{name} is a {type(data).__name__}; pass one variable, as in sea.value."
+        )
+    if isinstance(data, pd.Series) and isinstance(data.index, pd.DatetimeIndex):
+        return as_series(data, name)
+    if isinstance(data, xr.DataArray):
+        if any(dim in data.coords and holds_dates(data[dim]) for dim in data.dims):
+            return as_series(data, name)
+    else:
+        data = xr.DataArray(data if is_lazy(data) else _numbers(data, name))
+    if data.ndim != 1 or data.dtype.kind not in "fiu":
+        raise PotgridError(
+            f"{name} has no dates and holds {data.dtype} values of shape {data.shape}; pass "
+            "numbers along a dimension of dates, or a 1-D array of numbers."
+        )
+    along = [key for key, coord in data.coords.items() if coord.ndim]
+    return data.drop_vars([*along, "time"], errors="ignore").rename({data.dims[0]: "time"})
+
+
+def _numbers(data: Any, name: str) -> Floats:
+    try:
+        if isinstance(data, pd.Series):
+            return data.to_numpy(dtype=float, na_value=np.nan)
+        return np.ma.filled(np.ma.asarray(data, dtype=float), np.nan)
+    except (TypeError, ValueError):
+        raise PotgridError(
+            f"{name} is a {type(data).__name__} that does not hold numbers; pass a DataArray, "
+            "such as open_hindcast(path).value, or a 1-D array."
+        ) from None
+
+
+def _check_dating(dated: bool, by: Seasons | None, blocks: int | None) -> None:
+    if dated and blocks is not None:
+        raise PotgridError(f"blocks={blocks!r} is for data without dates; leave it out.")
+    if not dated and by is not None:
+        raise PotgridError(f"by={by!r} needs dates; pass a DataArray with a time coordinate.")
+
+
+def _periods(return_periods: ArrayLike | None, dated: bool, duration: str) -> Floats | None:
+    if dated or duration not in ("step", "estimate"):
+        return arguments.periods(DEFAULT_PERIODS if return_periods is None else return_periods)
+    if return_periods is not None or duration == "estimate":
+        raise PotgridError(
+            f"duration={duration!r} needs dates, and the data have none; for design values give "
+            "the duration of an exceedance, such as duration='3h'."
+        )
+    return None
+
+
+def _matching(name: str, other: xr.DataArray, series: xr.DataArray) -> xr.DataArray:
+    """`other`, checked to lie on the coordinates of the data."""
+    try:
+        xr.align(series, other, join="exact", copy=False)
+        matches = set(other.dims) <= set(series.dims)
+    except ValueError:
+        matches = False
+    if not matches:
+        raise PotgridError(
+            f"{name} has sizes {dict(other.sizes)} and does not lie on the coordinates of the "
+            f"data, {dict(series.sizes)}; select the same times and cells from both."
+        )
+    return other
+
+
+def _thresholds(threshold: float | xr.DataArray, series: xr.DataArray) -> xr.DataArray:
+    if not isinstance(threshold, xr.DataArray):
+        return xr.DataArray(arguments.positive("threshold", threshold, or_zero=True))
+    if "time" in threshold.dims:
+        raise PotgridError("threshold varies in time; give one number, or one for each cell.")
+    return _matching("threshold", threshold, series).astype(float)
+
+
+def _provenance(series: xr.DataArray, plan: Plan) -> dict[str, Any]:
+    settings = {
+        "variable": None if series.name is None else str(series.name),
+        "variable_long_name": series.attrs.get("long_name"),
+        "by": plan.calendar.describe() if plan.calendar else None,
+        "resamples": plan.resamples,
+        "seed": plan.seed,
+    }
+    if plan.axis is None:
+        return settings | {"calendar": "standard", "blocks": plan.blocks}
+    start, end = (date.isoformat() for date in series.indexes["time"][[0, -1]])
+    return settings | {"calendar": plan.axis.calendar, "record_start": start, "record_end": end}

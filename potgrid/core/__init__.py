@@ -1,0 +1,1 @@
+"""What every step shares: argument checks, cells, time, conditions, variables and flags."""

@@ -1,0 +1,172 @@
+"""Ways to divide a record: direction sectors, seasons, months and bins of another variable."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+
+from potgrid.core import arguments
+from potgrid.core.time_axis import month_days
+from potgrid.errors import PotgridError
+from potgrid.kernels.jit import Floats, Integers
+from potgrid.storms.ranked import ROUNDING
+
+Sectors = int | Sequence[float] | Floats
+Seasons = str | Mapping[str, Sequence[int]]
+
+_SEASONS = {"DJF": (12, 1, 2), "MAM": (3, 4, 5), "JJA": (6, 7, 8), "SON": (9, 10, 11)}
+# Directions this close below an edge are on it, whatever radians or float32 did to them.
+_EDGE_TOLERANCE = 1e-4
+
+
+@dataclass(frozen=True)
+class Classes:
+    """Intervals [from, to) of direction (`dim` is "sector") or of another variable ("bin")."""
+
+    dim: str
+    edges: tuple[float, ...]
+    """Ascending, one more than there are classes. Sector edges span at most 360 degrees."""
+
+    @property
+    def size(self) -> int:
+        return len(self.edges) - 1
+
+    def label(self, values: NDArray[Any]) -> NDArray[np.int8]:
+        """The class of each value: -1 if it is missing, and `size` if it is outside them all."""
+        edges = np.array(self.edges)
+        position = np.asarray(values, dtype=np.float64)
+        if self.dim == "sector":
+            position = position + (_EDGE_TOLERANCE - edges[0])
+            with np.errstate(invalid="ignore"):
+                position = position - 360.0 * np.floor(position / 360.0)
+            edges = edges - edges[0]
+        else:
+            edges = edges - np.minimum(ROUNDING * np.abs(edges), 1e-4 * np.diff(edges).min())
+        found = np.zeros(position.shape, np.int8)
+        for edge in edges[1:]:
+            found += position >= edge
+        return np.where(
+            np.isfinite(position), np.where(position < edges[0], np.int8(self.size), found), -1
+        )
+
+    def coords(self, units: str | None = None) -> dict[str, xr.Variable]:
+        """The centres, and `<dim>_start` and `<dim>_end`."""
+        start, end = np.array(self.edges[:-1]), np.array(self.edges[1:])
+        values = {"": (start + end) / 2, "_start": start, "_end": end}
+        if self.dim == "sector":
+            values, units = {key: value % 360 for key, value in values.items()}, "degree"
+        noun = "coming-from direction sector" if self.dim == "sector" else "bin"
+        names = {"": "centre", "_start": "included start", "_end": "excluded end"}
+        return {
+            self.dim + key: xr.Variable(
+                self.dim,
+                value,
+                {"long_name": f"{names[key]} of {noun}"} | ({"units": units} if units else {}),
+            )
+            for key, value in values.items()
+        }
+
+
+def sector_classes(sectors: Sectors) -> Classes:
+    """`sectors` equal sectors with the first centred on north, or sectors between given edges.
+
+    Edges run clockwise and the circle is closed: [0, 90, 200] and [0, 90, 200, 360] are the same
+    three sectors.
+    """
+    if np.ndim(sectors) == 0:
+        count = arguments.whole_number("sectors", sectors, 1, arguments.MAX_CONDITIONS)
+        return Classes("sector", tuple(((np.arange(count + 1) - 0.5) * 360 / count).tolist()))
+    given = arguments.numbers("sectors", sectors)
+    turned = (given - given[0]) % 360
+    if given.size > 1 and turned[-1] == 0:
+        turned = turned[:-1]
+    if given.size < 2 or (np.diff(turned) <= 0).any() or turned.size > arguments.MAX_CONDITIONS:
+        raise PotgridError(
+            f"sectors={sectors!r} must be a count, or 2 to {arguments.MAX_CONDITIONS} edges in "
+            "degrees that run clockwise once round, such as [315, 45, 135, 225]."
+        )
+    starts, widths = (given[0] + turned) % 360, np.diff(turned, append=360)
+    # Start from the centre nearest clockwise of north, so that the coordinate ascends.
+    centres = (starts + widths / 2) % 360
+    first = int(np.argmin(centres))
+    edges = centres[first] - widths[first] / 2 + np.cumsum([0, *np.roll(widths, -first)])
+    return Classes("sector", tuple(edges.tolist()))
+
+
+def bin_classes(bins: ArrayLike) -> Classes:
+    edges = arguments.numbers("bins", bins)
+    if not 2 <= edges.size <= arguments.MAX_CONDITIONS + 1 or (np.diff(edges) <= 0).any():
+        raise PotgridError(
+            f"bins={bins!r} must be 2 to {arguments.MAX_CONDITIONS + 1} ascending edges, "
+            "such as [0, 8, 12, 25]."
+        )
+    return Classes("bin", tuple(edges.tolist()))
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """Groups of months of the year: `dim` is "season" or "month"."""
+
+    dim: str
+    names: tuple[str, ...] | tuple[int, ...]
+    months: tuple[tuple[int, ...], ...]
+    """Each group's months, January being 1."""
+
+    @property
+    def size(self) -> int:
+        return len(self.names)
+
+    @property
+    def group_of_month(self) -> Integers:
+        """The group of January to December, or -1 for a month in none."""
+        groups = np.full(12, -1)
+        for group, months in enumerate(self.months):
+            groups[np.array(months) - 1] = group
+        return groups
+
+    def shares(self, calendar: str) -> Floats:
+        """Each group's share of the year."""
+        days = month_days(calendar)
+        return np.array([days[np.array(months) - 1].sum() for months in self.months]) / days.sum()
+
+    def coords(self) -> dict[str, xr.Variable]:
+        if self.dim == "month":
+            attrs = {"long_name": "month of the year", "units": "1"}
+            return {"month": xr.Variable("month", np.array(self.names, np.int32), attrs)}
+        attrs = {"long_name": "season", "months": self.describe()}
+        return {"season": xr.Variable("season", np.array(self.names), attrs)}
+
+    def describe(self) -> str:
+        """The text that `calendar_groups` reads back."""
+        if self.dim == "month":
+            return "month"
+        pairs = zip(self.names, self.months, strict=True)
+        return ";".join(f"{name}={','.join(map(str, months))}" for name, months in pairs)
+
+
+def calendar_groups(by: Seasons) -> Calendar:
+    """ "season", "month", a mapping of names to months, or text: "wet=11,12,1;dry=5,6,7"."""
+    if isinstance(by, str) and "=" not in by:
+        if arguments.one_of("by", by, ["season", "month"]) == "month":
+            return Calendar("month", tuple(range(1, 13)), tuple((m,) for m in range(1, 13)))
+        by = _SEASONS
+    try:
+        if isinstance(by, str):
+            parts = [part.split("=") for part in by.split(";") if part.strip()]
+            pairs = [(name.strip(), tuple(map(int, text.split(",")))) for name, text in parts]
+        else:
+            pairs = [(str(name), tuple(map(int, months))) for name, months in by.items()]
+    except (AttributeError, TypeError, ValueError):
+        pairs = []
+    used = [month for _, months in pairs for month in months]
+    names = tuple(name for name, _ in pairs)
+    distinct = len(set(used)) == len(used) and len(set(names)) == len(names)
+    if not (pairs and distinct and all(m for _, m in pairs) and set(used) <= set(range(1, 13))):
+        raise PotgridError(
+            f"by={by!r} must be 'season', 'month', or named seasons that use each month 1-12 at "
+            "most once, such as 'winter=10,11,12,1,2,3;summer=4,5,6,7,8,9'."
+        )
+    return Calendar("season", names, tuple(months for _, months in pairs))

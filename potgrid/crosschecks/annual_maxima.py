@@ -1,0 +1,245 @@
+"""Return levels from annual maxima, as a cross-check that needs no threshold."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from potgrid.core import arguments
+from potgrid.core.attributes import check_free, global_attrs
+from potgrid.core.cell_blocks import is_lazy
+from potgrid.core.flags import Caution, Status
+from potgrid.errors import PotgridError
+from potgrid.kernels.gev import fit_gev, refit_standard
+from potgrid.kernels.jit import Floats, Integers
+from potgrid.kernels.random_numbers import derive
+from potgrid.levels.return_curves import (
+    CURVE_OUTPUTS,
+    LEVEL,
+    SPREAD,
+    Arrays,
+    Request,
+    curve_arrays,
+    labelled,
+    make_request,
+    mask_of,
+    stack_rows,
+)
+from potgrid.storms.by_condition import Block, Group, Storms, in_cell_blocks, map_storms
+from potgrid.storms.inputs import as_peaks, check_record, inherited
+from potgrid.storms.years import (
+    MIN_COVERAGE,
+    YEAR_VARIABLES,
+    YearRule,
+    split_years,
+    year_coordinate,
+    year_count,
+)
+from potgrid.tails.fit_warnings import implausible, spiked
+from potgrid.tails.fitting import screen
+from potgrid.tails.pareto import Tail
+
+DISTRIBUTIONS = ("gev", "gumbel")
+MIN_MAXIMA = 10
+_STREAM = 100
+_VARIABLES = YEAR_VARIABLES | {
+    "location_parameter": ("location of the annual extremes", LEVEL),
+    "scale": ("scale of the annual extremes", SPREAD),
+    "shape": ("shape of the annual extremes", "1"),
+    "year_maximum": ("most extreme storm peak of each year in the fit", LEVEL),
+}
+
+
+@dataclass(frozen=True)
+class AnnualMethod:
+    distribution: str = "gev"
+    min_maxima: int = MIN_MAXIMA
+    years: YearRule = YearRule()  # noqa: RUF009 (it is frozen)
+
+
+def fit_annual_maxima(
+    data: xr.DataArray | xr.Dataset | pd.Series,
+    *,
+    distribution: str = "gev",
+    return_periods: ArrayLike | None = None,
+    resamples: int = 200,
+    confidence: float = 0.95,
+    seed: int = arguments.DEFAULT_SEED,
+    period_convention: str = "recurrence",
+    min_coverage: float = MIN_COVERAGE,
+    min_maxima: int = MIN_MAXIMA,
+    year_start: int | None = None,
+    drop_spikes: bool = False,
+    separation: arguments.Duration | None = None,
+    tail: str | None = None,
+    missing: str | None = None,
+) -> xr.Dataset:
+    """Return levels from a maximum-likelihood fit to each year's largest storm.
+
+    The level is μ + σ(T^ξ - 1)/ξ, at which F = exp(-1/T), so that it compares with `analyze`.
+    With `period_convention="annual"` it is the level at which F = 1 - 1/T.
+
+    Parameters
+    ----------
+    data
+        A series, a Dataset from `open_hindcast`, or peaks with dates.
+    distribution
+        "gev", or "gumbel" for a shape of 0.
+    min_coverage
+        A year is left out unless this share of its time, and of its stormy season, was observed.
+    min_maxima
+        A cell with fewer usable years gets a status.
+    year_start
+        The month in which years start, from 1 to 12. By default, each cell's calmest.
+    return_periods, resamples, confidence, seed, period_convention, drop_spikes
+        As for `analyze`.
+    separation, tail, missing
+        As for `extract_peaks`.
+
+    Returns
+    -------
+    Dataset
+        `return_level`, its bounds, `location_parameter`, `scale`, `shape`, `status`, `warnings`,
+        and each year's `year_maximum` and `year_coverage`. Lazy if the input is.
+    """
+    request = make_request(
+        return_periods,
+        period_convention=period_convention,
+        resamples=resamples,
+        confidence=confidence,
+        seed=seed,
+    )
+    peaks = as_peaks(
+        data, separation=separation, tail=tail, missing=missing, drop_spikes=drop_spikes
+    )
+    min_maxima = arguments.whole_number("min_maxima", min_maxima, 1, 1_000_000)
+    check_record(peaks, min_maxima, "min_maxima")
+    rule = YearRule(min_coverage, year_start, peaks.attrs.get("calendar", "standard"))
+    result = annual_result(peaks, AnnualMethod(distribution, min_maxima, rule), request)
+    return result if is_lazy(peaks) else result.compute()
+
+
+def annual_result(peaks: xr.Dataset, method: AnnualMethod, request: Request) -> xr.Dataset:
+    """`fit_annual_maxima` of peaks, always lazy."""
+    arguments.one_of("distribution", method.distribution, DISTRIBUTIONS)
+    if "time_index" not in peaks:
+        raise PotgridError("annual maxima need dates, and these events have none.")
+    check_free(peaks.value, "year")
+    coords = request.coords | {"year": year_coordinate(peaks)}
+    sizes = {dim: coord.size for dim, coord in coords.items()}
+    outputs: dict[str, list[str]] = CURVE_OUTPUTS | {name: [] for name in _VARIABLES}
+    outputs |= {"year_maximum": ["year"], "year_coverage": ["year"]}
+    arrays = map_storms(
+        partial(_fit_block, method, request, outputs, sizes),
+        in_cell_blocks(peaks, 1e-3 + 2e-5 * request.resamples),
+        outputs,
+        sizes,
+    )
+    result = labelled(arrays, peaks, _VARIABLES).assign_coords(coords)
+    settings = request.settings | {
+        "distribution": method.distribution,
+        "min_maxima": method.min_maxima,
+        **method.years.settings,
+    }
+    result.attrs = global_attrs(
+        "annual", "Annual-maximum return levels", inherited(peaks) | settings
+    )
+    return result
+
+
+def annual_tails(storms: Storms, method: AnnualMethod | None = None) -> tuple[Tail, Integers]:
+    """The fit to each row's annual maxima, and its status.
+
+    The fit is a `Tail` with the location as its threshold and a rate of 1, so `extended_level(T)`
+    is the level of recurrence interval T, and exp(-`rate_above(x)`) the distribution function.
+    """
+    request = make_request([10], band_periods=[])
+    months = max(storms.observed.shape[1], storms.month.max(initial=0) + 1)
+    rows = _fit_rows(storms, method or AnnualMethod(), request, year_count(months))
+    found = stack_rows(
+        rows, {name: [] for name in ("location_parameter", "scale", "shape", "status")}, {}
+    )
+    rate = np.where(found["status"] == 0, 1.0, np.nan)
+    return Tail(found["location_parameter"], found["scale"], found["shape"], rate), found["status"]
+
+
+def _fit_block(
+    method: AnnualMethod, request: Request, outputs: Any, sizes: dict[str, int], block: Block
+) -> Arrays:
+    (storms,) = block.storms(Group())
+    return stack_rows(_fit_rows(storms, method, request, sizes["year"]), outputs, sizes)
+
+
+def _fit_rows(storms: Storms, method: AnnualMethod, request: Request, count: int) -> list[Any]:
+    status = screen(storms, 0.0)
+    status[(status == 0) & (storms.samples.size == 0)] = Status.TOO_FEW_PEAKS
+    return [
+        {"status": code} if code else _fit_row(storms, row, method, request, count)
+        for row, code in enumerate(status)
+    ]
+
+
+def _fit_row(
+    storms: Storms, row: int, method: AnnualMethod, request: Request, count: int
+) -> dict[str, Any]:
+    values, years = storms.samples.row(row), split_years(storms, row, method.years, count)
+    stormy, largest = np.unique(years.of_storm, return_index=True)
+    maxima = np.full(count, np.nan)
+    maxima[stormy] = values[largest]
+    maxima[~years.usable] = np.nan
+    known = np.sort(maxima[~np.isnan(maxima)])[::-1]
+    size = int(years.usable.sum()) + years.unlisted
+    found: dict[str, Any] = {"year_maximum": maxima, "year_coverage": years.coverage}
+    found |= {"n_years": size, "year_start": years.start}
+    if known.size < max(method.min_maxima, 3):
+        short = size < max(method.min_maxima, 3)
+        return found | {"status": Status.SHORT_RECORD if short else Status.TOO_FEW_PEAKS}
+
+    # A year with no storm still had a maximum, somewhere below the smallest storm kept.
+    floor = storms.samples.floor[row]
+    if size > known.size and np.isinf(floor):
+        floor = values[-1]
+    sample = np.append(known, np.full(size - known.size, floor))
+    location, scale, shape = fit_gev(sample, known.size, method.distribution == "gumbel")
+    if not shape > -1:
+        failed = Status.UNBOUNDED_LIKELIHOOD if shape == -1 else Status.FIT_FAILED
+        return found | {"status": Status.CONSTANT if known[0] == known[-1] else failed}
+
+    fit = Tail(*np.array([location, scale, shape, 1.0]))
+    level = fit.extended_level(request.intervals)
+    # Annual maxima say nothing about levels that all of them exceed.
+    level[(1 / request.intervals > np.log(size + 1)) | (level < floor)] = np.nan
+    draws = _plausible(fit, size, floor, method, request).extended_level(request.intervals)
+    found |= curve_arrays(request, level, draws, size)
+    expected_above = fit.rate_above(values[0]) * storms.samples.years[row]
+    in_fit = largest[years.usable[stormy]]
+    found["warnings"] |= mask_of(
+        {
+            Caution.EXTREME_SHAPE: abs(shape) > 0.5,
+            Caution.IMPLAUSIBLE_MAXIMUM: implausible(expected_above),
+            Caution.ISOLATED_SPIKE: spiked(storms.isolated[row, in_fit]),
+        }
+    )
+    return found | {"location_parameter": location, "scale": scale, "shape": shape}
+
+
+def _plausible(fit: Tail, size: int, floor: Any, method: AnnualMethod, request: Request) -> Tail:
+    """(draw, 1) distributions that could have given this fit: it, less each resample's error.
+
+    For a Gumbel fit the errors do not depend on the truth, so the interval is exact.
+    """
+    errors: Floats = refit_standard(
+        derive(request.seed, _STREAM),
+        request.resamples,
+        size,
+        float(fit.shape),
+        float((floor - fit.threshold) / fit.scale),
+        method.distribution == "gumbel",
+    )
+    location, scale, shape = errors.T[:, :, None]
+    scale = fit.scale / scale
+    return Tail(fit.threshold - scale * location, scale, 2 * fit.shape - shape, fit.rate)

@@ -1,0 +1,204 @@
+"""The extremal index: how strongly high values cluster, and so how far apart storms must be."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from potgrid.core import arguments
+from potgrid.core.attributes import cell_coords, check_free, described, global_attrs
+from potgrid.core.cell_blocks import in_blocks, is_lazy, map_rows, on_cells
+from potgrid.core.flags import Caution, Status
+from potgrid.core.time_axis import TimeAxis, as_series, read_time_axis
+from potgrid.errors import PotgridError
+from potgrid.kernels.extremal import intervals_index, resampled_indices
+from potgrid.kernels.jit import Floats, Integers
+from potgrid.kernels.random_numbers import derive
+from potgrid.levels.return_curves import Arrays, bounds, label_arrays, stack_rows
+from potgrid.storms.extract import SIGNS, provenance
+from potgrid.storms.years import around
+from potgrid.tails.method import MIN_PEAKS, MIN_YEARS
+
+_HOURS = (1, 3, 6, 12, 18, 24, 36, 48, 72, 96, 120, 168, 240, 336)
+_QUANTILE = 0.98
+_FEWEST_CLUSTERS = 10
+_STREAM = 103
+_ESTIMATES = {
+    "extremal_index": ("extremal index by the intervals estimator", "1"),
+    "extremal_index_lower": ("lower bound of the extremal index", "1"),
+    "extremal_index_upper": ("upper bound of the extremal index", "1"),
+    "implied_separation": ("separation at which the runs agree with the intervals estimator", "h"),
+}
+_VARIABLES = {
+    **_ESTIMATES,
+    **{f"deseasoned_{k}": (f"{v[0]}, without the seasons", v[1]) for k, v in _ESTIMATES.items()},
+    "n_exceedances": ("values beyond the threshold", "1"),
+    "runs_index": ("extremal index by the runs estimator", "1"),
+    "runs_rate": ("runs a year beyond the threshold", "year-1"),
+}
+_OUTPUTS: dict[str, list[str]] = {
+    name: ["separation"] * name.startswith("runs")
+    for name in (*_VARIABLES, "threshold", "status", "warnings")
+}
+
+
+@dataclass(frozen=True)
+class _Plan:
+    axis: TimeAxis
+    separations: Integers
+    sign: int
+    quantile: float | None
+    resamples: int
+    confidence: float
+    seed: int
+
+
+def extremal_index(
+    data: xr.DataArray | xr.Dataset | pd.Series,
+    *,
+    threshold: float | xr.DataArray | None = None,
+    quantile: float | None = None,
+    separations: Sequence[arguments.Duration] | None = None,
+    tail: str = "upper",
+    resamples: int = 200,
+    confidence: float = 0.95,
+    seed: int = arguments.DEFAULT_SEED,
+) -> xr.Dataset:
+    """The extremal index θ, the reciprocal of the mean number of exceedances in a storm.
+
+    With T the n numbers of steps between exceedances, the intervals estimator of Ferro and Segers
+    is θ = 2(Σ(T - 1))² / (n Σ(T - 1)(T - 2)), and needs no separation. The runs estimator is the
+    number of runs over the number of exceedances. A good separation is one where the two agree.
+
+    The intervals estimator takes a stormy season for one long cluster. The variables named
+    `deseasoned_...` stretch time by each month's rate of exceedances, which removes that.
+
+    Parameters
+    ----------
+    data
+        Values with a dimension of dates, or a Dataset from `open_hindcast`.
+    threshold, quantile
+        The level, or the share of each cell's values that fall short of it (0.98 by default).
+    separations
+        Durations for the runs estimator, such as `["24h", "48h"]`; by default up to two weeks.
+    tail, resamples, confidence, seed
+        As for `analyze`.
+
+    Returns
+    -------
+    Dataset
+        `extremal_index` and its bounds, `implied_separation` in hours, `status`, `warnings`, and
+        `runs_index` and `runs_rate` on the dimension `separation`. Lazy if the input is.
+    """
+    series = _series(data)
+    check_free(series, "separation")
+    axis = read_time_axis(series.time)
+    if threshold is not None and quantile is not None:
+        raise PotgridError(f"give a threshold or quantile={quantile!r}, not both.")
+    if threshold is None:
+        quantile = arguments.probability("quantile", _QUANTILE if quantile is None else quantile)
+    plan = _Plan(
+        axis,
+        _separations(separations, axis.step),
+        SIGNS[arguments.one_of("tail", tail, SIGNS)],
+        quantile,
+        arguments.whole_number("resamples", resamples, 0, arguments.MAX_RESAMPLES),
+        arguments.probability("confidence", confidence),
+        arguments.seed_value(seed),
+    )
+    cell = series.isel(time=0, drop=True)
+    given = on_cells("threshold", 0.0 if threshold is None else threshold, cell)
+    inputs = xr.Dataset({"value": series.variable, "given": given.variable})
+    inputs = in_blocks(inputs, cell.dims, 1e-3 + 3e-8 * axis.seconds.size)
+    arrays = map_rows(
+        partial(_block, plan),
+        [(inputs.value, ["time"]), (inputs.given, [])],
+        _OUTPUTS,
+        {"separation": plan.separations.size},
+    )
+    result = label_arrays(arrays, _VARIABLES, plan.sign, series.attrs.get("units"), cell.dims)
+    hours = ("separation", plan.separations / 3600, described("separation", "h"))
+    result = result.assign_coords(cell_coords(series, "time")).assign_coords(separation=hours)
+    settings = {
+        name: getattr(plan, name) for name in ("quantile", "resamples", "confidence", "seed")
+    }
+    settings |= {"tail": tail, "time_step": f"{axis.step / 3600:.12g}h"} | provenance(series, {})
+    result.attrs = global_attrs("extremal", "Extremal index", settings)
+    return result if is_lazy(series, threshold) else result.compute()
+
+
+def _series(data: Any) -> xr.DataArray:
+    if isinstance(data, xr.Dataset) and data.attrs.get("potgrid_kind") == "peaks":
+        raise PotgridError("data holds storm peaks, which no longer cluster; pass the series.")
+    return as_series(data["value"] if isinstance(data, xr.Dataset) and "value" in data else data)
+
+
+def _separations(given: Any, step: int) -> Integers:
+    if given is None:
+        seconds = 3600 * np.array(_HOURS)
+        whole = np.unique(seconds[seconds >= step] // step) * step
+        return whole if whole.size > 3 else step * np.arange(1, 7)
+    listed = [given] if np.ndim(given) == 0 else list(given)
+    arguments.whole_number("the number of separations", len(listed), 1, arguments.MAX_CANDIDATES)
+    return np.unique([arguments.seconds("separations", one) for one in listed])
+
+
+def _block(plan: _Plan, values: Floats, given: Floats) -> Arrays:
+    rows = [_row(plan, row, level) for row, level in zip(values, given, strict=True)]
+    return stack_rows(rows, _OUTPUTS, {"separation": plan.separations.size})
+
+
+def _row(plan: _Plan, row: Floats, given: float) -> dict[str, Any]:
+    seen = np.isfinite(row)
+    values = plan.sign * row[seen].astype(float)
+    if values.size == 0 or values.min() == values.max():
+        return {"status": Status.CONSTANT if values.size else Status.NO_DATA}
+    threshold = plan.sign * given
+    if plan.quantile is not None:
+        threshold = np.quantile(values, plan.quantile, method="lower")
+    # Counting observed steps closes the gaps, which would otherwise pass for long calms.
+    position = np.flatnonzero(values > threshold)
+    found: dict[str, Any] = {"threshold": threshold, "n_exceedances": position.size}
+    steps, waits = np.diff(position), np.sort(np.diff(plan.axis.seconds[seen][position]))
+    # One unbroken run, as from a trend, holds no interval between storms to estimate from.
+    if position.size < MIN_PEAKS or steps.max() <= 2:
+        return found | {"status": Status.TOO_FEW_PEAKS}
+    years = plan.axis.duration[seen].sum() / plan.axis.year_seconds
+    runs = position.size - np.searchsorted(waits, plan.separations, side="right")
+    found |= {"runs_index": runs / position.size, "runs_rate": runs / years}
+    found |= _estimates(plan, steps, np.ones(steps.size), waits)
+    if years >= 0.99 * MIN_YEARS:
+        clock = _seasonal_clock(plan.axis.month[seen] % 12, position)
+        deseasoned = _estimates(plan, steps, np.diff(clock) / steps, waits)
+        found |= {f"deseasoned_{name}": value for name, value in deseasoned.items()}
+    shaky = plan.resamples > 0 and found["extremal_index"] * position.size < _FEWEST_CLUSTERS
+    return found | {"warnings": shaky * int(Caution.UNRELIABLE_INTERVAL)}
+
+
+def _seasonal_clock(month: Integers, position: Integers) -> Floats:
+    """The time of each exceedance, on a clock that runs at its month's rate of exceedances."""
+    exceedances, steps = (
+        around(np.bincount(months, minlength=12), [1, 4, 1]) for months in (month[position], month)
+    )
+    return np.cumsum((exceedances / np.maximum(steps, 1))[month])[position]
+
+
+def _estimates(plan: _Plan, steps: Integers, pace: Floats, waits: Floats) -> dict[str, Any]:
+    """`pace` is the clock's mean speed over each interval, and `waits` their sorted seconds."""
+    terms = np.stack([pace * (steps - 1), pace**2 * (steps - 1) * (steps - 2)], axis=1)
+    index = intervals_index(float(steps.size), *terms.sum(axis=0))
+    clusters = min(int(index * (steps.size + 1)) + 1, steps.size + 1)
+    # The longest clusters - 1 intervals lie between storms, and the next one down within a storm.
+    ends = steps > min(np.append(0, np.sort(steps))[-clusters], steps.max() - 1)
+    draws = resampled_indices(derive(plan.seed, _STREAM), plan.resamples, terms, ends)
+    lower, upper = bounds(draws, plan.confidence)
+    return {
+        "extremal_index": index,
+        "extremal_index_lower": np.minimum(lower, index),
+        "extremal_index_upper": np.maximum(upper, index),
+        "implied_separation": np.append(0, waits)[-clusters] / 3600,
+    }

@@ -1,0 +1,232 @@
+"""Fitting without some years, and scoring the levels on those years."""
+
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+
+from potgrid.core import arguments
+from potgrid.core.attributes import described, global_attrs, period_coordinate
+from potgrid.core.cell_blocks import is_lazy, on_cells
+from potgrid.crosschecks.annual_maxima import AnnualMethod, annual_tails
+from potgrid.errors import PotgridError
+from potgrid.kernels.jit import Floats, Integers
+from potgrid.levels.return_levels import checked_periods
+from potgrid.storms.by_condition import Block, Group, Storms, in_cell_blocks, map_storms
+from potgrid.storms.extract import SIGNS
+from potgrid.storms.inputs import as_peaks, inherited
+from potgrid.storms.years import MIN_COVERAGE, YearRule, split_years, year_count
+from potgrid.tails.fitting import fit_storms
+from potgrid.tails.method import Method, SelectorChoice, choose_method
+from potgrid.tails.pareto import Tail, recurrence_intervals
+
+Selectors = SelectorChoice | Sequence[SelectorChoice] | Mapping[str, Mapping[str, Any]]
+
+ANNUAL_MAXIMA = "annual_maxima"
+_SCORES = ("exceedances", "expected_exceedances", "quantile_score")
+FITTING_KEYWORDS = tuple(inspect.signature(choose_method).parameters)[1:]
+
+
+def validate(
+    data: xr.DataArray | xr.Dataset | pd.Series,
+    *,
+    selectors: Selectors = "blend",
+    annual_maxima: bool = True,
+    return_periods: ArrayLike = (2, 5, 10),
+    folds: int = 5,
+    period_convention: str = "recurrence",
+    seed: int = arguments.DEFAULT_SEED,
+    drop_spikes: bool = False,
+    decluster: str | None = None,
+    separation: arguments.Duration | None = None,
+    tail: str | None = None,
+    missing: str | None = None,
+) -> xr.Dataset:
+    """Score methods on years that they were not fitted to.
+
+    Years run from each cell's calmest month and are dealt in turn into `folds` groups. Each group
+    is held out once, while the threshold is chosen and the tail fitted on the others. A held-out
+    year of length e whose largest storm is y scores a T-year level q by the quantile loss
+    (p - [y < q])(y - q), with p = exp(-e/T). The true level has the lowest mean loss.
+
+    Parameters
+    ----------
+    data
+        A series, a Dataset from `open_hindcast`, or peaks from `extract_peaks`.
+    selectors
+        Selectors as `analyze` takes them, or a mapping from a label to its fitting keywords, such
+        as `{"4 m": {"threshold": 4.0}, "moments": {"selector": "eqd", "estimator": "pwm"}}`.
+    annual_maxima
+        Also score the generalised extreme-value fit to annual maxima.
+    return_periods
+        Only periods well short of the record are exceeded often enough to be judged.
+    period_convention, seed, drop_spikes, decluster, separation, tail, missing
+        As for `analyze`.
+
+    Returns
+    -------
+    Dataset
+        `exceedances`, `expected_exceedances` and `quantile_score` by `return_period` and `selector`
+        in every cell. They are NaN where `failed_folds` is not 0. Lazy if the input is.
+    """
+    arguments.one_of("period_convention", period_convention, ["recurrence", "annual"])
+    periods = checked_periods(return_periods, period_convention)
+    folds = arguments.whole_number("folds", folds, 2, 1000)
+    peaks = as_peaks(
+        data,
+        decluster=decluster,
+        separation=separation,
+        tail=tail,
+        missing=missing,
+        drop_spikes=drop_spikes,
+    )
+    _check_peaks(peaks, folds)
+    keywords = _keywords(selectors)
+    sign = SIGNS[peaks.attrs["tail"]]
+    methods = [choose_method(sign, **{"seed": seed, **given}) for given in keywords.values()]
+    labels = [*keywords, *[ANNUAL_MAXIMA] * bool(annual_maxima)]
+    if not labels or len(set(labels)) < len(labels):
+        raise PotgridError(f"selectors={selectors!r} must name one or more different methods.")
+    thresholds = {
+        f"given_{index}": (on_cells("threshold", given["threshold"], peaks.observed_years), ())
+        for index, given in enumerate(keywords.values())
+        if given.get("threshold") is not None
+    }
+    intervals = recurrence_intervals(periods, period_convention)
+    seconds = folds * (1e-3 + sum(method.selector.seconds[0] for method in methods))
+    scores = map_storms(
+        partial(_score_block, methods, bool(annual_maxima), intervals, folds),
+        in_cell_blocks(peaks, seconds),
+        dict.fromkeys(_SCORES, ("return_period", "selector")) | {"failed_folds": ("selector",)},
+        {"return_period": periods.size, "selector": len(labels)},
+        extra=thresholds,
+    )
+    settings = {
+        "folds": folds,
+        "period_convention": period_convention,
+        "methods": {label: m.settings for label, m in zip(keywords, methods, strict=True)},
+    }
+    result = _labelled(scores, periods, labels, peaks.value.attrs.get("units"))
+    result.attrs = global_attrs("validation", "Held-out scores", inherited(peaks) | settings)
+    lazy = is_lazy(peaks, *(given for given, _ in thresholds.values()))
+    return result if lazy else result.compute()
+
+
+def _check_peaks(peaks: xr.Dataset, folds: int) -> None:
+    if "observed_seconds" not in peaks:
+        raise PotgridError(
+            "validation needs a series or its peaks; a list of events has no years to hold out."
+        )
+    if "selector" in peaks.dims:
+        raise PotgridError("results use the name 'selector'; rename that dimension of the data.")
+    years = np.count_nonzero(peaks.month_seconds.values) // 12
+    if years < folds:
+        raise PotgridError(f"folds={folds} is more than the record's {years} years; use fewer.")
+
+
+def _keywords(selectors: Selectors) -> dict[str, dict[str, Any]]:
+    """Each method's label, and its keywords for `choose_method`."""
+    if isinstance(selectors, Mapping):
+        for label, given in selectors.items():
+            if not isinstance(given, Mapping):
+                raise PotgridError(f"selectors[{label!r}] must be like {{'selector': 'eqd'}}.")
+            for name in given:
+                arguments.one_of(f"selectors[{label!r}] keyword", name, FITTING_KEYWORDS)
+        return {str(label): dict(given) for label, given in selectors.items()}
+    listed: Any = selectors if isinstance(selectors, list | tuple) else [selectors]
+    keywords = {str(getattr(one, "__name__", one)): {"selector": one} for one in listed}
+    if len(keywords) < len(listed):
+        raise PotgridError("selectors has two of the same name; label them in a mapping.")
+    return keywords
+
+
+def _labelled(scores: xr.Dataset, periods: Floats, labels: list[str], units: Any) -> xr.Dataset:
+    scores["failed_folds"] = scores.failed_folds.astype(np.int32)
+    scores.exceedances.attrs = described("held-out storms beyond the level")
+    scores.expected_exceedances.attrs = described("storms expected beyond the true level")
+    scores.quantile_score.attrs = described("mean quantile loss of held-out years", units)
+    scores.failed_folds.attrs = described("folds in which there was no fit")
+    return scores.transpose("return_period", "selector", ...).assign_coords(
+        return_period=period_coordinate(periods),
+        selector=(
+            "selector",
+            np.array(labels),
+            {"long_name": "selector or other method of fitting"},
+        ),
+    )
+
+
+def _score_block(
+    methods: list[Method], annual: bool, intervals: Floats, folds: int, block: Block
+) -> dict[str, NDArray[Any]]:
+    (storms,) = block.storms(Group())
+    rule = YearRule(calendar=block.calendar)
+    fitters: list[Callable[[Storms], Tail]] = [
+        partial(_threshold_fit, method, block.arrays.get(f"given_{i}"), block.sign)
+        for i, method in enumerate(methods)
+    ]
+    fitters += [lambda kept: annual_tails(kept, AnnualMethod(years=rule))[0]] * annual
+    of_month = _year_of_month(storms, rule)
+    of_storm = np.take_along_axis(of_month, storms.month, axis=1)
+    # (row, fold, period, method)
+    levels = np.empty((storms.samples.rows, folds, intervals.size, len(fitters)))
+    failed = np.zeros((storms.samples.rows, len(fitters)))
+    for fold in range(folds):
+        kept = _only(storms, of_storm % folds != fold, of_month % folds != fold)
+        for index, fitter in enumerate(fitters):
+            tails = fitter(kept).at((slice(None), None))
+            # The annual fit holds below its location too; a tail does not below its threshold.
+            level = tails.level if index < len(methods) else tails.extended_level
+            levels[:, fold, :, index] = level(intervals)
+            failed[:, index] += np.isnan(tails.rate[:, 0])
+    scores = np.full((len(_SCORES), len(levels), *levels.shape[2:]), np.nan)
+    for row in np.flatnonzero(storms.samples.size).tolist():
+        length = np.bincount(of_month[row], storms.observed[row]).astype(float)
+        by_year = levels[row, np.arange(length.size) % folds]
+        year = of_storm[row, : storms.samples.size[row]]
+        scores[:, row] = _scores(storms.samples.row(row), year, length, by_year, intervals)
+    scores[:, np.isnan(levels).any(axis=1)] = np.nan
+    return dict(zip(_SCORES, scores, strict=True)) | {"failed_folds": failed}
+
+
+def _year_of_month(storms: Storms, rule: YearRule) -> Integers:
+    """(row, month): the years from each row's calmest month, counted from 0."""
+    months = storms.observed.shape[1]
+    starts = np.ones(storms.samples.rows, int)
+    for row in np.flatnonzero(storms.samples.size).tolist():
+        starts[row] = split_years(storms, row, rule, year_count(months)).start
+    return (np.arange(months) - (starts[:, None] - 1)) // 12 + 1
+
+
+def _only(storms: Storms, members: NDArray[np.bool_], months: NDArray[np.bool_]) -> Storms:
+    """The record as if all other months were gaps."""
+    kept, observed = storms.where(members), storms.observed * months
+    samples = replace(kept.samples, years=observed.sum(axis=1))
+    return replace(kept, samples=samples, observed=observed)
+
+
+def _threshold_fit(method: Method, given: Floats | None, sign: int, storms: Storms) -> Tail:
+    if given is not None:
+        storms = replace(storms, samples=replace(storms.samples, given=sign * given.astype(float)))
+    return fit_storms(storms, method).tail
+
+
+def _scores(
+    values: Floats, year: Integers, length: Floats, levels: Floats, intervals: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """One cell's descending storms against its (year, period, method) levels."""
+    count = (values[:, None, None] > levels[year]).sum(axis=0)
+    expected = np.broadcast_to(length.sum() / intervals[:, None], count.shape)
+    # A year without a storm counts as the least storm, which moves every method's loss alike.
+    largest = np.full(length.size, values[-1])
+    np.maximum.at(largest, year, values)
+    error = largest[:, None, None] - levels
+    loss = (np.exp(-length[:, None, None] / intervals[:, None]) - (error < 0)) * error
+    whole = length >= MIN_COVERAGE
+    return count, expected, loss[whole].mean(axis=0) if whole.any() else np.nan * expected

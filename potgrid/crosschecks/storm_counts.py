@@ -1,0 +1,237 @@
+"""Return levels from a model of the number of storms in a year and a model of their peaks."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from potgrid.core import arguments
+from potgrid.core.attributes import check_free, described, global_attrs
+from potgrid.core.cell_blocks import is_lazy
+from potgrid.core.flags import Caution, Status
+from potgrid.crosschecks.count_models import (
+    COUNT_MODELS,
+    HIGHEST_COUNT,
+    PEAK_MODELS,
+    REGION_POINTS,
+    CountMethod,
+    count_table,
+    fit_cell,
+)
+from potgrid.errors import PotgridError
+from potgrid.kernels.jit import Floats, Integers
+from potgrid.levels.return_curves import (
+    CURVE_OUTPUTS,
+    LEVEL,
+    SPREAD,
+    Arrays,
+    Request,
+    labelled,
+    make_request,
+    mask_of,
+    stack_rows,
+)
+from potgrid.storms.by_condition import Block, Group, Storms, in_cell_blocks, map_storms
+from potgrid.storms.extract import SIGNS
+from potgrid.storms.inputs import as_peaks, check_record, check_threshold, inherited
+from potgrid.storms.years import (
+    MIN_COVERAGE,
+    YEAR_VARIABLES,
+    YearRule,
+    split_years,
+    year_coordinate,
+)
+from potgrid.tails.fit_warnings import seasonal_gaps, spiked
+from potgrid.tails.fitting import fit_storms
+from potgrid.tails.method import MIN_PEAKS, MIN_YEARS, Method, SelectorChoice, choose_method
+
+_VARIABLES = YEAR_VARIABLES | {
+    "location_parameter": ("location of the distribution of peaks", LEVEL),
+    "scale": ("scale of the distribution of peaks", SPREAD),
+    "shape": ("shape of the distribution of peaks", "1"),
+    "normal_location": ("location of the normal distribution of counts", "1"),
+    "normal_scale": ("scale of the normal distribution of counts", "1"),
+    "dispersion": ("variance of the storms in a year over their mean", "1"),
+    "dispersion_p_value": ("two-sided p-value of the dispersion for Poisson counts", "1"),
+    "year_count": ("storms beyond the threshold in each usable year", "1"),
+    "observed_share": ("share of the years with this many storms", "1"),
+    "model_share": ("chance of a year with this many storms", "1"),
+    "period_shortest": ("lower bound of the return period, from the storm rate", "year"),
+    "period_longest": ("upper bound of the return period, from the storm rate", "year"),
+    "region_period": ("return period on the edge of the joint region", "year"),
+    "region_level": ("level on the edge of the joint region", LEVEL),
+}
+_FIT = ("threshold", "rate", "n_peaks", "observed_years", "goodness_of_fit")
+_OUTPUTS: dict[str, list[str]] = {
+    **CURVE_OUTPUTS,
+    **{name: [] for name in (*_FIT, *_VARIABLES)},
+    **{name: ["year"] for name in ("year_count", "year_coverage")},
+    **{name: ["storm_count"] for name in ("observed_share", "model_share")},
+    **{name: ["return_period"] for name in ("period_shortest", "period_longest")},
+    **{name: ["return_period", "region_point"] for name in ("region_period", "region_level")},
+}
+
+
+def fit_storm_counts(
+    data: xr.DataArray | xr.Dataset | pd.Series,
+    *,
+    count_model: str = "poisson",
+    peak_model: str = "gpd",
+    return_periods: ArrayLike | None = None,
+    threshold: float | xr.DataArray | None = None,
+    selector: SelectorChoice | None = None,
+    selector_options: Mapping[str, Any] | None = None,
+    candidates: ArrayLike | None = None,
+    resamples: int = 200,
+    confidence: float = 0.95,
+    seed: int = arguments.DEFAULT_SEED,
+    period_convention: str = "recurrence",
+    min_peaks: int = MIN_PEAKS,
+    min_years: float = MIN_YEARS,
+    min_coverage: float = MIN_COVERAGE,
+    year_start: int | None = None,
+    highest_count: int = HIGHEST_COUNT,
+    drop_spikes: bool = False,
+    decluster: str | None = None,
+    separation: arguments.Duration | None = None,
+    tail: str | None = None,
+    missing: str | None = None,
+) -> xr.Dataset:
+    """Return levels from the annual maximum's distribution, F(h) = Σ p_k G(h)^k.
+
+    p_k is the chance of k storms above the threshold in a year, and G the distribution of their
+    peaks. The level is where F = exp(-1/T), or 1 - 1/T with `period_convention="annual"`.
+    Intervals hold the threshold fixed. Keywords not listed here are those of `analyze`.
+
+    Parameters
+    ----------
+    data
+        A series, a Dataset from `open_hindcast`, or peaks.
+    count_model
+        "poisson", "geometric", or "normal" (truncated at 0, and only for storms with dates).
+    peak_model
+        "gpd"; "gumbel", conditioned on exceeding the threshold; or "weibull", starting at it.
+    min_coverage, year_start
+        Which years are tabulated, as for `fit_annual_maxima`.
+    highest_count
+        The table's last class, which also holds the years with more storms.
+
+    Returns
+    -------
+    Dataset
+        `return_level`, its bounds, the parameters, `status` and `warnings`; `observed_share` and
+        `model_share` on `storm_count`; `dispersion` and its p-value; and the joint region of each
+        return period, as `region_period` and `region_level`. Lazy if the input is.
+    """
+    request = make_request(
+        return_periods,
+        period_convention=period_convention,
+        resamples=resamples,
+        confidence=confidence,
+        seed=seed,
+    )
+    extraction: dict[str, Any] = {
+        "decluster": decluster,
+        "separation": separation,
+        "missing": missing,
+        "drop_spikes": drop_spikes,
+    }
+    peaks = as_peaks(data, threshold=threshold, tail=tail, **extraction)
+    choice = choose_method(
+        SIGNS[peaks.attrs["tail"]],
+        threshold=threshold,
+        selector=selector,
+        selector_options=selector_options,
+        candidates=candidates,
+        seed=seed,
+        min_peaks=min_peaks,
+        min_years=min_years,
+    )
+    rule = YearRule(min_coverage, year_start, peaks.attrs.get("calendar", "standard"))
+    method = CountMethod(count_model, peak_model, rule, highest_count)
+    result = counts_result(peaks, threshold, choice, method, request)
+    return result if is_lazy(peaks, threshold) else result.compute()
+
+
+def counts_result(
+    peaks: xr.Dataset, threshold: Any, choice: Method, method: CountMethod, request: Request
+) -> xr.Dataset:
+    """`fit_storm_counts` of peaks, always lazy. `choice` says how the threshold is set."""
+    _check(peaks, method)
+    check_record(peaks, choice.min_years)
+    check_threshold(peaks, threshold)
+    classes = np.arange(method.highest_count + 1, dtype=np.int32)
+    meaning = described("storms in a year; the last class includes more")
+    coords = request.coords | {"storm_count": xr.Variable("storm_count", classes, meaning)}
+    if "time_index" in peaks:
+        coords["year"] = year_coordinate(peaks)
+    sizes = {dim: coord.size for dim, coord in coords.items()} | {"region_point": REGION_POINTS}
+    outputs = {
+        name: dims
+        for name, dims in _OUTPUTS.items()
+        if set(dims) <= set(sizes) and (method.count_model == "normal" or "normal" not in name)
+    }
+    arrays = map_storms(
+        partial(_fit_block, choice, method, request, outputs, sizes),
+        in_cell_blocks(
+            peaks, choice.selector.seconds[0] + 5e-5 * (30 + request.resamples), threshold
+        ),
+        outputs,
+        sizes,
+    )
+    result = labelled(arrays, peaks, _VARIABLES).assign_coords(coords)
+    settings = {**inherited(peaks), **choice.settings, **request.settings, **method.years.settings}
+    settings |= {"count_model": method.count_model, "peak_model": method.peak_model}
+    settings["distribution"] = method.peak_model
+    return result.assign_attrs(global_attrs("counts", "Storm-count return levels", settings))
+
+
+def _check(peaks: xr.Dataset, method: CountMethod) -> None:
+    arguments.one_of("count_model", method.count_model, COUNT_MODELS)
+    arguments.one_of("peak_model", method.peak_model, PEAK_MODELS)
+    arguments.whole_number("highest_count", method.highest_count, 1, 10_000)
+    check_free(peaks.value, "year", "storm_count", "region_point")
+    if method.count_model == "normal" and "time_index" not in peaks:
+        raise PotgridError(
+            "count_model='normal' needs the number of storms in each year, and these events have "
+            "no dates; use 'poisson' or 'geometric'."
+        )
+
+
+def _thresholds(storms: Storms, choice: Method) -> tuple[Floats, Integers]:
+    fit = fit_storms(storms, choice)
+    if not choice.is_fixed:
+        return fit.tail.threshold, fit.status
+    # That a generalised Pareto fit failed says nothing about the other models.
+    failed = np.isin(fit.status, [Status.UNBOUNDED_LIKELIHOOD, Status.FIT_FAILED])
+    return storms.samples.given, np.where(failed, 0, fit.status)
+
+
+def _fit_block(
+    choice: Method, method: CountMethod, request: Request, outputs: Any, sizes: Any, block: Block
+) -> Arrays:
+    (storms,) = block.storms(Group())
+    samples, (thresholds, status) = storms.samples, _thresholds(storms, choice)
+    above = samples.count_above(thresholds[:, None])[:, 0]
+    uneven = seasonal_gaps(storms.observed, block.calendar)
+    rows: list[Any] = []
+    for row, (threshold, size) in enumerate(zip(thresholds, above, strict=True)):
+        found = {"status": status[row], "n_peaks": size, "observed_years": samples.years[row]}
+        # The table is of use even where the storms are too few to fit.
+        counted = status[row] in (0, Status.TOO_FEW_PEAKS) and threshold >= samples.floor[row]
+        if counted and size and "year" in sizes:
+            years = split_years(storms, row, method.years, sizes["year"])
+            found |= count_table(years, size, method.highest_count) | {"threshold": threshold}
+        if status[row] == 0:
+            excesses = samples.values[row, :size] - threshold
+            found |= fit_cell(excesses, threshold, samples.years[row], found, method, request)
+        if found["status"] == 0:
+            spikes = spiked(storms.isolated[row, :size])
+            raised = {Caution.SEASONAL_GAPS: uneven[row], Caution.ISOLATED_SPIKE: spikes}
+            found |= {"threshold": threshold, "warnings": found["warnings"] | mask_of(raised)}
+        rows.append(found)
+    return stack_rows(rows, outputs, sizes)

@@ -1,0 +1,1 @@
+"""A generated hindcast whose true return levels are known."""

@@ -1,0 +1,1 @@
+"""Clusters, staging, regions and resuming."""

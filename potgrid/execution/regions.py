@@ -1,0 +1,210 @@
+"""A run from lazy input to saved output: staged by series, computed and written by region."""
+
+import itertools
+import math
+import shutil
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from potgrid.core.cell_blocks import BLOCK_BYTES, TASKS_PER_THREAD, tile, worker_threads
+from potgrid.errors import PotgridError
+from potgrid.execution.cluster import Progress, check_shared, persist
+from potgrid.execution.resume import WorkFolder
+from potgrid.execution.staging import stage
+from potgrid.io.cf_conventions import prepare, restore
+from potgrid.io.write.atomic import move_into_place
+from potgrid.io.write.save import open_result, quiet_zarr, save
+from potgrid.storms.by_condition import cell_dims
+
+Analysis = Callable[[xr.Dataset], xr.Dataset]
+Region = dict[Hashable, slice]
+
+# Anything larger goes through the disk.
+HELD_IN_MEMORY = 3 * BLOCK_BYTES
+_UNFINISHED = "potgrid_unfinished"
+
+
+def lazy(source: xr.Dataset) -> xr.Dataset:
+    """The variables as Dask arrays. Coordinates stay in memory, where no chunks can disagree."""
+    return source.assign({name: array.variable.chunk() for name, array in source.items()})
+
+
+def goes_through_disk(source: xr.Dataset) -> bool:
+    """Whether it is too large to hold, and its chunks do not already hold whole series."""
+    cells = cell_dims(source)
+    is_cut = any(
+        len(c) > 1 for dim, c in source.value.variable.chunksizes.items() if dim not in cells
+    )
+    return bool(cells) and is_cut and source.nbytes > HELD_IN_MEMORY
+
+
+@dataclass
+class Run:
+    work: WorkFolder
+    overwrite: bool
+    bar: Callable[[str], Progress]
+    """Starts a progress bar with this title."""
+    region_cells: int | None = None
+
+    def by_series(self, source: xr.Dataset, title: str) -> xr.Dataset:
+        """The same data, from which any few cells can be had without another pass."""
+        cells = cell_dims(source)
+        if source.value.chunks is None:
+            return lazy(source)
+        if goes_through_disk(source):
+            check_shared(self.work.open())
+            return stage(source, cells, self.work.path / "series", self.bar(title))
+        if source.nbytes <= HELD_IN_MEMORY or not cells:
+            return persist(source, self.bar(title))
+        return source
+
+    def write(
+        self,
+        source: xr.Dataset,
+        analysis: Analysis,
+        output: Path,
+        title: str,
+        check: Callable[[xr.Dataset], object] = lambda result: None,
+    ) -> xr.Dataset:
+        """Save `analysis(source)`, if `check` lets it pass, and return what was saved."""
+        whole, progress = analysis(source), self.bar(title)
+        lengths = self._region_lengths(source, whole)
+        name = "".join(filter(str.isalpha, title))
+        in_one = all(length >= source.sizes[dim] for dim, length in lengths.items())
+        if in_one and not self.work.knows(f"{name}-regions"):
+            result = persist(whole, progress).compute()
+            self._check(check, result)
+            save(result, output, overwrite=self.overwrite)
+            return result
+
+        store = self.work.open() / f"{name}.zarr"
+        try:
+            self._fill(store, name, source, analysis, whole, lengths, progress)
+        except OSError as error:
+            raise PotgridError(
+                f"cannot write {store}: {error}; make room, and continue with --resume."
+            ) from error
+        with quiet_zarr():
+            stored = restore(xr.open_zarr(store, consolidated=False, decode_timedelta=False))
+        del stored.attrs[_UNFINISHED]
+        # Zarr lists its arrays in no particular order, and a table's columns follow this one.
+        stored = stored[list(whole.variables)]
+        self._check(check, stored)
+        if output.suffix.lower() != ".zarr":
+            stored = stored.compute(scheduler="threads")
+            save(stored, output, overwrite=self.overwrite)
+            return stored
+        _mark_finished(store)
+        if store.stat().st_dev != output.resolve().parent.stat().st_dev:
+            save(open_result(store), output, overwrite=self.overwrite)
+        else:
+            move_into_place(store, output, overwrite=self.overwrite)
+        return open_result(output, lazy=True)
+
+    def _check(self, check: Callable[[xr.Dataset], object], result: xr.Dataset) -> None:
+        try:
+            check(result)
+        except PotgridError:
+            # The settings must change, so there is nothing to resume.
+            self.work.remove()
+            raise
+
+    def _region_lengths(self, source: xr.Dataset, whole: xr.Dataset) -> dict[Hashable, int]:
+        """A region is enough of the analysis' own tasks to keep every worker busy."""
+        sizes = {dim: source.sizes[dim] for dim in cell_dims(source)}
+        if self.region_cells is not None:
+            return tile(sizes, self.region_cells)
+        chunks = next((v.variable.chunksizes for v in whole.data_vars.values() if v.chunks), {})
+        blocks = math.prod(len(chunks.get(dim, (0,))) for dim in sizes)
+        regions = max(1, blocks // (2 * TASKS_PER_THREAD * worker_threads()))
+        lengths = tile(sizes, math.ceil(math.prod(sizes.values()) / regions))
+        units = {dim: max(source.value.variable.chunksizes.get(dim, (1,))) for dim in sizes}
+        # A region that cuts a stored chunk reads it twice. Chunks in memory cost nothing.
+        if source.nbytes > HELD_IN_MEMORY:
+            lengths = {dim: -(-lengths[dim] // units[dim]) * units[dim] for dim in sizes}
+        return lengths
+
+    def _fill(
+        self,
+        store: Path,
+        name: str,
+        source: xr.Dataset,
+        analysis: Analysis,
+        whole: xr.Dataset,
+        lengths: Mapping[Hashable, int],
+        progress: Progress,
+    ) -> None:
+        if not (self.work.knows(f"{name}-regions") and store.exists()):
+            for note in self.work.path.glob(f"{name}-*.json"):
+                note.unlink()
+            _create(store, whole, lengths)
+        # A continuation keeps the first run's regions, however many workers it has.
+        kept = self.work.remember(f"{name}-regions", list(lengths.values()))
+        regions = _regions(source, dict(zip(lengths, kept, strict=True)))
+        _group(store).attrs[_UNFINISHED] = 1
+        for number, region in enumerate(regions):
+            if not self.work.knows(f"{name}-{number}"):
+
+                def advance(share: float, before: int = number) -> None:
+                    progress((before + share) / len(regions))
+
+                _write_region(store, persist(analysis(source.isel(region)), advance), region)
+                self.work.remember(f"{name}-{number}", True)
+            progress((number + 1) / len(regions))
+
+
+def _regions(source: xr.Dataset, lengths: Mapping[Hashable, int]) -> list[Region]:
+    spans = [
+        [
+            slice(start, min(start + length, source.sizes[dim]))
+            for start in range(0, source.sizes[dim], length)
+        ]
+        for dim, length in lengths.items()
+    ]
+    return [dict(zip(lengths, parts, strict=True)) for parts in itertools.product(*spans)]
+
+
+def _by_cell(result: xr.Dataset, dims: Sequence[Hashable]) -> list[Hashable]:
+    return [name for name, array in result.data_vars.items() if set(array.dims) & set(dims)]
+
+
+def _create(store: Path, whole: xr.Dataset, lengths: Mapping[Hashable, int]) -> None:
+    """An empty store whose chunks are the regions, with coordinates and attributes in place."""
+    shutil.rmtree(store, ignore_errors=True)
+    names = _by_cell(whole, list(lengths))
+    template = whole.drop_vars(names).compute()
+    for name in names:
+        blank = xr.zeros_like(whole[name].variable.chunk())
+        template[name] = blank.chunk({dim: lengths.get(dim, -1) for dim in blank.dims})
+    template = prepare(template[list(whole.variables)].assign_attrs({_UNFINISHED: 1}))
+    with quiet_zarr():
+        template.to_zarr(store, mode="w-", compute=False, consolidated=False)
+
+
+def _write_region(store: Path, part: xr.Dataset, region: Region) -> None:
+    """Written here and not by the workers, which need not see the output."""
+    names = _by_cell(part, list(region))
+    stored = prepare(part.compute())
+    group = _group(store)
+    for name in names:
+        where = tuple(region.get(dim, slice(None)) for dim in stored[name].dims)
+        group[name][where] = stored[name].values
+
+
+def _group(store: Path) -> Any:
+    # A small run never needs Zarr, which is slow to import.
+    import zarr
+
+    return zarr.open_group(store, mode="r+", use_consolidated=False)
+
+
+def _mark_finished(store: Path) -> None:
+    import zarr
+
+    del _group(store).attrs[_UNFINISHED]
+    with quiet_zarr():
+        zarr.consolidate_metadata(store)

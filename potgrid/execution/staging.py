@@ -1,0 +1,132 @@
+"""Turning maps into series through the disk, so that memory follows the chunk and not the grid.
+
+Each Dask block is written once, as one file with the record's axis last. Any group of cells can
+then be read back as whole series from a slice of each file. A block's file appears whole or not at
+all, so an interrupted pass continues with the blocks that are missing.
+"""
+
+import itertools
+import math
+import uuid
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import dask
+import dask.array as da
+import numpy as np
+import xarray as xr
+from dask.base import tokenize
+from dask.highlevelgraph import HighLevelGraph
+from numpy.typing import NDArray
+
+from potgrid.core.cell_blocks import BLOCK_BYTES, tile
+from potgrid.errors import PotgridError
+from potgrid.execution.cluster import Progress, persist
+
+
+@dataclass(frozen=True)
+class _Staged:
+    """One variable on disk, with its cell dimensions first."""
+
+    stem: Path
+    chunks: tuple[tuple[int, ...], ...]
+    dtype: np.dtype[Any]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(map(sum, self.chunks))
+
+    @property
+    def ndim(self) -> int:
+        return len(self.chunks)
+
+    def path(self, block: Sequence[int]) -> Path:
+        return self.stem.with_name("-".join([self.stem.name, *map(str, block)]) + ".npy")
+
+    def __getitem__(self, wanted: tuple[slice, ...]) -> NDArray[Any]:
+        ranges = [range(*part.indices(size)) for part, size in zip(wanted, self.shape, strict=True)]
+        values = np.empty([len(span) for span in ranges], self.dtype)
+        for parts in itertools.product(*map(_overlaps, self.chunks, ranges)):
+            path = self.path([block for block, _, _ in parts])
+            try:
+                stored = np.load(path, mmap_mode="r")
+            except (OSError, ValueError, EOFError) as error:
+                raise PotgridError(f"{path} is damaged; start again with --overwrite.") from error
+            values[tuple(to for _, _, to in parts)] = stored[tuple(of for _, of, _ in parts)]
+        return values
+
+
+def _overlaps(chunks: Sequence[int], wanted: range) -> list[tuple[int, slice, slice]]:
+    """Each block that holds some of the range: its number, which part, and where that goes."""
+    found = []
+    for block, (start, stop) in enumerate(itertools.pairwise([0, *itertools.accumulate(chunks)])):
+        low, high = max(start, wanted.start), min(stop, wanted.stop)
+        if low < high:
+            found.append(
+                (
+                    block,
+                    slice(low - start, high - start),
+                    slice(low - wanted.start, high - wanted.start),
+                )
+            )
+    return found
+
+
+def _write_block(path: Path, order: Sequence[int], values: NDArray[Any]) -> NDArray[np.bool_]:
+    temporary = path.with_suffix(f".{uuid.uuid4().hex}.partial")
+    try:
+        with temporary.open("wb") as file:
+            np.save(file, np.require(np.transpose(values, order), requirements="C"))
+        temporary.replace(path)
+    except OSError as error:
+        temporary.unlink(missing_ok=True)
+        raise PotgridError(
+            f"cannot write in {path.parent}: {error}; make room, and continue with --resume."
+        ) from error
+    return np.ones(1, bool)
+
+
+def stage(
+    dataset: xr.Dataset, cell_dims: Sequence[Hashable], folder: Path, progress: Progress
+) -> xr.Dataset:
+    """The same Dataset, computed in one pass and backed by `folder` in blocks of whole cells."""
+    lazy = {name: v.variable for name, v in dataset.data_vars.items() if v.chunks is not None}
+    # Blocks left by a run with another chunk plan cannot be mixed with these.
+    folder = folder / tokenize({name: variable.chunks for name, variable in lazy.items()})
+    folder.mkdir(parents=True, exist_ok=True)
+    sizes = {dim: dataset.sizes[dim] for dim in cell_dims}
+    # Sorting a block for its fit takes several times its size.
+    lengths = tile(sizes, BLOCK_BYTES // 3 * math.prod(sizes.values()) // dataset.nbytes)
+    writing, reading = f"stage-{uuid.uuid4().hex}", {}
+    writes: dict[Any, Any] = {}
+    for number, (name, variable) in enumerate(lazy.items()):
+        dims = [
+            *(d for d in cell_dims if d in variable.dims),
+            *(d for d in variable.dims if d not in sizes),
+        ]
+        order = variable.get_axis_num(dims)
+        array = variable.data
+        staged = _Staged(folder / str(number), tuple(array.chunks[i] for i in order), array.dtype)
+        for block in np.ndindex(*array.numblocks):
+            path = staged.path([block[i] for i in order])
+            if not path.exists():
+                task = (partial(_write_block, path, order), (array.name, *block))
+                writes[writing, len(writes)] = task
+        back = da.from_array(
+            staged,
+            chunks=[lengths.get(dim, -1) for dim in dims],
+            name=f"staged-{tokenize(writing, number)}",
+            fancy=False,
+            inline_array=True,
+            meta=np.empty((0,) * len(dims), array.dtype),
+        )
+        reading[name] = xr.Variable(dims, back, variable.attrs).transpose(*variable.dims)
+    if writes:
+        sources = [variable.data for variable in lazy.values()]
+        graph = HighLevelGraph.from_collections(writing, writes, dependencies=sources)
+        written = da.Array(graph, writing, ((1,) * len(writes),), meta=np.empty(0, bool))
+        dask.compute(persist(written, progress))
+    return dataset.assign(reading)

@@ -1,0 +1,1 @@
+"""From files of any layout to one lazy hindcast, and saved results back into memory."""

@@ -1,0 +1,281 @@
+"""Putting the chosen variables of many files on one time axis, one grid and one chunk plan."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+
+from potgrid.errors import PotgridError
+from potgrid.io.read import timestamps, variable_names
+from potgrid.io.read.decoding import Limits
+from potgrid.io.read.gridded import audit, cell_coordinates, chunk_plan, subsets
+from potgrid.io.read.gridded.block_reader import ROW, Positions
+from potgrid.io.read.gridded.file_variable import Part, find_clock, make_part
+from potgrid.io.read.gridded.joined_variable import Record
+from potgrid.io.read.gridded.variable_choice import Chosen
+from potgrid.io.read.notes import Notes, counted, listed
+from potgrid.io.read.raw_files import Field, Store
+
+_OWN_NAMES = ("value", "direction", "covariate", "time", "event")
+# Peak extraction looks a few days beyond each chunk, which costs too much if chunks are shorter.
+_SHORTEST_CHUNK = 21 * timestamps.DAY
+
+
+@dataclass(frozen=True)
+class Request:
+    box: list[float] | None
+    point: list[float] | None
+    time_range: Any
+    chunks: Any
+    codes: tuple[float, ...]
+
+
+class Assembly:
+    """The value sets the times, the cells and the chunks. Other variables are fitted to them."""
+
+    def __init__(self, stores: list[Store], chosen: Chosen, request: Request, notes: Notes) -> None:
+        self.stores, self.request, self.notes = stores, request, notes
+        self._first_events: dict[Any, int] = {}
+        parts = self._parts(chosen, None, notes)
+        self.first = parts[0]
+        self.dim = "time" if self.first.dated else "event"
+        _check_units(parts)
+        self.grid = cell_coordinates.read_grid(self.first, notes)
+        parts = cell_coordinates.on_one_grid(parts, self.first, self.grid, notes)
+        self.stamps = self._time_axis(parts)
+        self.dims = [axis for axis in self.first.layers[0].view.axes if isinstance(axis, str)]
+        if ROW not in self.dims:
+            self.dims.insert(0, ROW)
+        self.record = Record(parts, self.stamps, self.dims)
+        self._check_unused(chosen)
+        notes.say(f"Value: {label(self.record)}")
+        self.subset = self._subset()
+        self.edges, self.tiles = self._chunk_plan()
+
+    def value(self) -> xr.Variable:
+        if not audit.is_small(self.record):
+            audit.audit_large(self.record, self.subset.indices, self.notes)
+        return self.variable(self.record, "value", self.notes)[0]
+
+    def covariate(self, chosen: Chosen) -> xr.Variable:
+        record = self.companion(chosen, None, self.notes)
+        _check_units(record.parts)
+        self.notes.say(f"Covariate: {label(record)}")
+        return self.variable(record, "covariate", self.notes)[0]
+
+    def companion(self, chosen: Chosen, possible: Limits | None, notes: Notes) -> Record:
+        """A further variable at the value's times and cells."""
+        parts = self._parts(chosen, possible, notes)
+        _check_alike([self.first, *parts])
+        record = Record(
+            cell_coordinates.on_one_grid(parts, self.first, self.grid, notes),
+            self.stamps,
+            self.dims,
+        )
+        covered = np.zeros(self.stamps.size, bool)
+        for run in record.runs:
+            covered[run.places] = True
+        if not covered.any():
+            raise PotgridError(f"{record.name} shares no time with {self.record.name}.")
+        if absent := np.count_nonzero(~covered):
+            notes.warn(f"{record.name} is absent at {absent:,} of the {covered.size:,} times.")
+        return record
+
+    def variable(self, record: Record, role: str, notes: Notes) -> tuple[xr.Variable, Any]:
+        """The lazy variable, and its values too if it is small enough to have been read."""
+        values = None
+        if audit.is_small(record):
+            values = audit.read_audited(record, self.subset.indices, role, notes)
+            lengths = {dim: tuple(map(len, tiles)) for dim, tiles in self.tiles.items()}
+            lengths[ROW] = tuple(np.diff(self.edges).tolist())
+            data = da.from_array(values, tuple(lengths[dim] for dim in self.dims))
+        else:
+            data = record.lazy(self.edges, self.tiles)
+        dims = [self.dim if dim == ROW else _free_name(dim) for dim in self.dims]
+        attrs = _attrs(record) | ({"grid_mapping": self.grid.mapping} if self.grid.mapping else {})
+        return xr.Variable(dims, data, attrs), values
+
+    def dataset(self, variables: dict[str, xr.Variable]) -> xr.Dataset:
+        grid, calendar = self.subset.grid, self.first.dates.calendar
+        coords = {
+            _free_name(name): xr.Variable([_free_name(str(d)) for d in c.dims], c.values, c.attrs)
+            for name, c in grid.coords.items()
+        }
+        if self.first.dated:
+            index = timestamps.as_index(self.stamps, calendar)
+            coords["time"] = xr.Variable(
+                "time", index, {"standard_name": "time", "long_name": "time"}
+            )
+            self.notes.say(f"Time: {timestamps.describe(self.stamps, calendar)}")
+        else:
+            self.notes.say(f"No dates: read as a list of {counted(self.stamps.size, 'value')}")
+        sizes = {dim: size for dim, size in grid.sizes.items() if dim not in self.subset.single}
+        self.notes.say(f"Cells: {cell_coordinates.describe(replace(grid, sizes=sizes))}")
+        return xr.Dataset(variables, coords).squeeze([_free_name(d) for d in self.subset.single])
+
+    def _parts(self, chosen: Chosen, possible: Limits | None, notes: Notes) -> list[Part]:
+        """In the order in which they start."""
+        parts = [
+            make_part(
+                store,
+                field,
+                possible or variable_names.possible_range(field),
+                self.request.codes,
+                notes,
+            )
+            for store, field in chosen
+        ]
+        _check_alike(parts)
+        if not parts[0].dated:
+            return [self._numbered(part) for part in parts]
+        latest = np.iinfo(np.int64).max
+        return sorted(
+            parts,
+            key=lambda p: p.dates.stamps.min(
+                initial=latest, where=p.dates.stamps != timestamps.NO_DATE
+            ),
+        )
+
+    def _numbered(self, part: Part) -> Part:
+        """Lists of events follow one another."""
+        starts = self._first_events
+        if part.store.path not in starts:
+            starts[part.store.path] = starts.get(None, 0)
+            starts[None] = starts[part.store.path] + part.dates.stamps.size
+        return replace(part, dates=timestamps.Dates(part.dates.stamps + starts[part.store.path]))
+
+    def _time_axis(self, parts: Sequence[Part]) -> timestamps.Stamps:
+        for part in parts:
+            if part.field.size == 0:
+                raise PotgridError(
+                    f"{part.store.path} holds no values; fetch it again, or leave it out."
+                )
+        stamps = np.sort(np.concatenate([part.dates.stamps for part in parts]))
+        stamps = stamps[np.append(True, stamps[1:] != stamps[:-1]) & (stamps != timestamps.NO_DATE)]
+        if stamps.size == 0:
+            raise PotgridError(f"{self.first.store.path} has no valid date.")
+        if (asked := self.request.time_range) is None:
+            return stamps
+        if not self.first.dated:
+            raise PotgridError(f"--time-range needs dates, and {self.first.store.path} has none.")
+        calendar = self.first.dates.calendar
+        kept = stamps[slice(*np.searchsorted(stamps, timestamps.time_limits(asked, calendar)))]
+        if kept.size == 0:
+            raise PotgridError(
+                f"--time-range {asked!r} holds none of the record: "
+                f"{timestamps.describe(stamps, calendar)}."
+            )
+        return kept
+
+    def _check_unused(self, chosen: Chosen) -> None:
+        """A file without the value may hold its direction, but must not leave a hole in time."""
+        used = {store.path for store, _ in chosen}
+        unused = [store for store in self.stores if store.path not in used]
+        known = np.concatenate([part.dates.stamps for part in self.record.parts])
+        for store in unused:
+            fields = variable_names.data_fields(store)
+            dated = next((field for field in fields if find_clock(store, field)), None)
+            if dated is None and store.form != "text" and self.first.dated:
+                self.notes.say(f"Left out: {store.path.name}, which has no dates.")
+                continue
+            part = make_part(store, dated, (-np.inf, np.inf), (), Notes()) if dated else None
+            if part is None or not np.isin(part.dates.stamps, known).any():
+                raise PotgridError(
+                    f"{store.path} has no {self.record.name}, only "
+                    f"{listed(f.name for f in fields) or 'labels'}; leave it out, or choose "
+                    "another variable with --var."
+                )
+
+    def _subset(self) -> subsets.Subset:
+        if self.request.box:
+            return subsets.in_box(self.grid, self.request.box, self.notes)
+        if self.request.point:
+            return subsets.nearest_sea(self.grid, self.request.point, self._holds_data, self.notes)
+        return subsets.everything(self.grid)
+
+    def _holds_data(self, window: dict[str, Positions]) -> xr.Variable:
+        """Which cells are ever other than missing or zero, as some models write land."""
+        cells = math.prod(chunk_plan.span(at) for at in window.values())
+        stretches = self.record.sample_rows(cells)
+        by_series = (
+            self.record.storage()[ROW] >= self.stamps.size and cells * self.stamps.size < 2**23
+        )
+        if audit.is_small(self.record) or by_series:
+            stretches = [range(self.stamps.size)]
+        axis = self.dims.index(ROW)
+        found = [(np.abs(self.record.read(rows, window)) > 0).any(axis) for rows in stretches]
+        return xr.Variable([dim for dim in self.dims if dim != ROW], np.any(found, axis=0))
+
+    def _chunk_plan(self) -> tuple[list[int], dict[str, list[Positions]]]:
+        indices, rows, storage = self.subset.indices, self.stamps.size, self.record.storage()
+        spans = {dim: rows if dim == ROW else chunk_plan.span(indices[dim]) for dim in self.dims}
+        shortest = rows
+        if self.first.dated and rows > 1:
+            shortest = math.ceil(_SHORTEST_CHUNK / np.median(np.diff(self.stamps)))
+        lengths = chunk_plan.chunk_lengths(spans, storage, self.record.dtype.itemsize, shortest)
+        asked = chunk_plan.asked_lengths(self.request.chunks, spans, self.dim)
+        lengths |= asked
+        if ROW in asked:
+            edges = [*range(0, rows, asked[ROW]), rows]
+        else:
+            files = [(int(run.places[0]), int(run.rows[0])) for run in self.record.runs]
+            edges = chunk_plan.row_edges(files, rows, lengths, storage[ROW], shortest)
+        return edges, {
+            dim: chunk_plan.cell_chunks(at, lengths[dim], 1 if dim in asked else storage[dim])
+            for dim, at in indices.items()
+        }
+
+
+def label(record: Record) -> str:
+    """The names that the files give a variable, with its description and units."""
+    attrs = _attrs(record)
+    names = listed(dict.fromkeys(part.field.name for part in record.parts), 4)
+    details = [attrs["long_name"], attrs.get("units", "")]
+    details = [text for text in details if text and text != record.name]
+    return f"{names} ({', '.join(details)})" if details else names
+
+
+def _attrs(record: Record) -> dict[str, str]:
+    attrs = {"long_name": record.name}
+    fields: list[Field] = [part.field for part in record.parts]
+    for key in ("long_name", "units", "standard_name"):
+        if text := next((f.text(key) for f in fields if f.text(key) not in ("", "unknown")), ""):
+            attrs[key] = text
+    return attrs | {"source_variable": record.name}
+
+
+def _free_name(name: str) -> str:
+    return f"input_{name}" if name in _OWN_NAMES else name
+
+
+def _check_alike(parts: Sequence[Part]) -> None:
+    def kind(part: Part) -> str:
+        return f"dates in the {part.dates.family} calendar" if part.dated else "no dates"
+
+    for part in parts:
+        if kind(part) != kind(parts[0]):
+            raise PotgridError(
+                f"{part.field.name} in {part.store.path} has {kind(part)}, but "
+                f"{parts[0].field.name} in {parts[0].store.path} has {kind(parts[0])}; "
+                "analyse them separately."
+            )
+
+
+def _check_units(parts: Sequence[Part]) -> None:
+    stated = {
+        variable_names.plain_units(part.field.text("units")): part for part in reversed(parts)
+    }
+    stated.pop("", None)
+    if len(stated) > 1:
+        one, other = (
+            f"{part.field.text('units')!r} in {part.store.path}"
+            for part in list(stated.values())[:2]
+        )
+        raise PotgridError(
+            f"{parts[0].field.name} is in {one} but in {other}; "
+            "convert one, or analyse them separately."
+        )

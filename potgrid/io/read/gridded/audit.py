@@ -1,0 +1,134 @@
+"""Counting what was dropped from a record, and catching files that do not belong together."""
+
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from potgrid.core.missing_codes import drop_outages
+from potgrid.errors import PotgridError
+from potgrid.io.read import timestamps, variable_names
+from potgrid.io.read.decoding import stray_codes
+from potgrid.io.read.gridded.block_reader import ROW, Positions, dropped_because
+from potgrid.io.read.gridded.joined_variable import Record
+from potgrid.io.read.notes import Notes, counted, listed
+
+# Up to these many stored values, a record is read when it is opened so that drops can be counted.
+SMALL, SMALL_IF_FLAGGED = 1_000_000, 20_000_000
+
+
+def is_small(record: Record) -> bool:
+    if any(part.store.form == "text" for part in record.parts):
+        return True
+    is_flagged = any(layer.flags for part in record.parts for layer in part.layers)
+    return record.stored_size <= (SMALL_IF_FLAGGED if is_flagged else SMALL)
+
+
+def read_audited(
+    record: Record, cells: dict[str, Positions], role: str, notes: Notes
+) -> NDArray[Any]:
+    """All of a small record, with an exact account of what was dropped."""
+    dropped: Counter[str] = Counter()
+    values = record.read(range(record.stamps.size), cells, dropped)
+    decoder = record.parts[0].layers[0].decoder
+    reasons = {reason: dropped_because(reason, decoder) for reason in ("invalid", "impossible")}
+    reasons["flagged"] = "that the quality flags mark as bad"
+    codes = {code for part in record.parts for code in part.layers[0].decoder.codes}
+    for code in stray_codes(values):
+        # 99 is a direction like any other, but -99 among positive ones is not.
+        if role != "direction" or code < 0:
+            codes.add(code)
+            dropped["code"] += int(np.count_nonzero(values == code))
+            values[values == code] = np.nan
+    if role != "direction":
+        is_height = variable_names.is_wave_height(record.parts[0].field)
+        outages = drop_outages(values, record.dims.index(ROW), is_height)
+        codes |= outages.keys()
+        dropped["code"] += outages.total()
+    reasons["code"] = f"equal to a missing-value code ({listed(f'{c:g}' for c in sorted(codes))})"
+    if role == "value":
+        _check_plausible(record, dropped["impossible"], values)
+        _check_overlap(record, dropped, notes)
+    for reason, why in reasons.items():
+        if dropped[reason]:
+            notes.warn(f"{record.name}: dropped {counted(dropped[reason], 'value')} {why}.")
+    if dropped["doubtful"]:
+        notes.warn(
+            f"{record.name}: kept {counted(dropped['doubtful'], 'value')} flagged as suspect."
+        )
+    return values
+
+
+def audit_large(record: Record, cells: dict[str, Positions], notes: Notes) -> None:
+    """Compare a sample of any overlap. Other drops are reported as the record is read."""
+    if any(layer.flags for part in record.parts for layer in part.layers):
+        notes.say(f"{record.name}: values that the quality flags mark as bad are dropped.")
+    repeats = record.repeats()
+    if repeats.size:
+        dropped: Counter[str] = Counter()
+        middle = {dim: at[max(0, at.size // 2 - 32) :][:64] for dim, at in cells.items()}
+        for row in np.unique(repeats[np.linspace(0, repeats.size - 1, 8).astype(int)]):
+            record.read(range(row, row + 1), middle, dropped)
+        _check_overlap(record, dropped, notes, sampled=True)
+
+
+def _check_plausible(record: Record, impossible: int, values: NDArray[Any]) -> None:
+    """Many different impossible values are no codes: the units, or the variable, are wrong."""
+    if impossible < 0.05 * (impossible + np.count_nonzero(~np.isnan(values))):
+        return
+    for part in record.parts:
+        if not variable_names.is_wave_height(part.field):
+            return
+        layer = part.layers[0]
+        stored = layer.view.data.read(()).astype(float) * layer.decoder.scale + layer.decoder.offset
+        low, high = layer.decoder.possible
+        if np.unique(stored[(stored < low) | (stored > high)]).size > 20:
+            raise PotgridError(
+                f"{part.field.name} in {part.store.path} is often below 0 or above {high:.4g}, "
+                f"which no significant wave height in {part.field.text('units') or 'any unit'} "
+                "is; correct its units, or choose another variable with --var."
+            )
+
+
+def _check_overlap(
+    record: Record, dropped: Counter[str], notes: Notes, sampled: bool = False
+) -> None:
+    if not sampled and not dropped["repeated"]:
+        return
+    repeats = record.repeats()
+    files = [
+        key.removeprefix("conflicting in ") for key in dropped if key.startswith("conflicting ")
+    ]
+    if repeats.size == 0:
+        return
+    first = timestamps.date_text(record.stamps[repeats[0]], record.parts[0].dates.calendar)
+    if dropped["conflicting"] > 0.2 * dropped["repeated"]:
+        for part in record.parts:
+            stamps = np.unique(part.dates.stamps)
+            shared = np.isin(stamps, record.stamps[repeats]).sum()
+            inside = np.isin(stamps, record.stamps).sum()
+            if str(part.store.path) in files and shared > max(0.5 * inside, 2):
+                raise PotgridError(_conflict(record, part.store.path, first))
+    line = (
+        f"{counted(repeats.size, 'time')} occurred more than once, from {first}; each is used once"
+    )
+    if files:
+        names = listed((Path(file).name for file in files), 3)
+        line += f". The values differ in {names}; the first in the earliest file is kept"
+    notes.warn(line + ".")
+
+
+def _conflict(record: Record, path: Path, first: str) -> str:
+    stamps = next(part.dates.stamps for part in record.parts if part.store.path == path)
+    for part in record.parts:
+        if part.store.path != path and np.isin(stamps, part.dates.stamps).any():
+            return (
+                f"{path} has the times of {part.store.path} with other values of {record.name}; "
+                "they are different sites, members or versions, so analyse them separately."
+            )
+    return (
+        f"{path} gives most times more than once, from {first}, with different values; in a table, "
+        "name the column that tells the rows apart with --site-column or --time-column."
+    )

@@ -1,0 +1,166 @@
+"""Reading one block of the joined record: the work of one Dask task."""
+
+import sys
+import warnings
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from potgrid.errors import PotgridError, PotgridWarning
+from potgrid.io.read.decoding import Decoder, FlagRule
+from potgrid.io.read.raw_files import InMemory, OnDisk
+
+Positions = NDArray[np.int64]
+Pick = slice | Positions
+# The name of the record's axis here, be it time or a list of events.
+ROW = "<row>"
+
+
+@dataclass(frozen=True)
+class View:
+    """A stored array under the dimension names of the joined record."""
+
+    data: OnDisk | InMemory
+    axes: tuple[str | int, ...]
+    """For each stored axis its dimension, or the one index at which it is read."""
+
+    def read(self, picks: Mapping[str, Pick]) -> NDArray[Any]:
+        """Stored numbers, with the dimensions of `picks`; of length 1 where the array lacks one."""
+        values = self.data.read(
+            tuple(a if isinstance(a, int) else _span(picks[a]) for a in self.axes)
+        )
+        dims = [axis for axis in self.axes if isinstance(axis, str)]
+        for axis, dim in enumerate(dims):
+            if not isinstance(pick := picks[dim], slice):
+                values = values.take(pick - pick.min(), axis)
+        absent = [dim for dim in picks if dim not in dims]
+        values = values.reshape(values.shape + (1,) * len(absent))
+        return values.transpose([(dims + absent).index(dim) for dim in picks])
+
+
+@dataclass(frozen=True)
+class Layer:
+    """A variable of one file, and how to decode it."""
+
+    file: str
+    view: View
+    decoder: Decoder
+    flags: tuple[tuple[View, FlagRule, FlagRule], ...] = ()
+    """Quality flags, with their rules for bad and for doubtful values."""
+
+    def read(self, picks: Mapping[str, Pick], dropped: Counter[str]) -> NDArray[Any]:
+        stored = self.view.read(picks)
+        sizes = zip(picks.items(), stored.shape, strict=True)
+        if any(dim in self.view.axes and length(pick) != size for (dim, pick), size in sizes):
+            raise PotgridError(f"{self.file} has changed since it was opened; open it again.")
+        values = self.decoder(stored, dropped)
+        for view, is_bad, is_doubtful in self.flags:
+            flags = view.read(picks)
+            bad = is_bad(flags) & ~np.isnan(values)
+            values[bad] = np.nan
+            dropped["flagged"] += int(bad.sum())
+            dropped["doubtful"] += int((is_doubtful(flags) & ~np.isnan(values)).sum())
+        return values
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Rows of a layer, and where in the block they go."""
+
+    layer: Layer
+    rows: Pick
+    places: Pick
+    overlaps: bool
+    """Whether an earlier piece has any of these places. If so, this one only fills its gaps."""
+
+
+@dataclass(frozen=True)
+class Block:
+    name: str
+    dtype: np.dtype[Any]
+    picks: Mapping[str, Pick]
+    """In the order of the block's dimensions. That of ROW gives only the length."""
+    pieces: Sequence[Piece]
+
+    def __call__(self) -> NDArray[Any]:
+        dropped: Counter[str] = Counter()
+        values = self.read(dropped)
+        # The same words from every block, so that Python shows them once.
+        for reason in ("invalid", "impossible"):
+            if dropped[reason]:
+                why = dropped_because(reason, self.pieces[0].layer.decoder)
+                _warn(f"{self.name}: values {why} are read as missing.")
+        return values
+
+    def read(self, dropped: Counter[str]) -> NDArray[Any]:
+        shape = tuple(length(pick) for pick in self.picks.values())
+        axis = list(self.picks).index(ROW)
+        if len(self.pieces) == 1 and length(self.pieces[0].places) == shape[axis]:
+            return self._values(self.pieces[0], dropped).astype(self.dtype, copy=False)
+        block = np.empty(shape, self.dtype)
+        covered = sum(length(piece.places) for piece in self.pieces if not piece.overlaps)
+        if covered < shape[axis]:
+            block.fill(np.nan)
+        for piece in self.pieces:
+            where = (slice(None),) * axis + (piece.places,)
+            values = self._values(piece, dropped)
+            block[where] = (
+                _fill_gaps(block[where], values, piece, dropped) if piece.overlaps else values
+            )
+        return block
+
+    def _values(self, piece: Piece, dropped: Counter[str]) -> NDArray[Any]:
+        return piece.layer.read({**self.picks, ROW: piece.rows}, dropped)
+
+
+def _fill_gaps(
+    kept: NDArray[Any], other: NDArray[Any], piece: Piece, dropped: Counter[str]
+) -> NDArray[Any]:
+    difference = np.abs(kept - other)
+    # Two packings of one number differ by up to a step of the coarser, which may be the other's.
+    step = abs(piece.layer.decoder.scale) if piece.layer.decoder.scale != 1 else 0.0
+    tolerance = step + 0.005 * np.fmax.reduce(np.abs(kept), axis=None)
+    dropped["repeated"] += int(np.count_nonzero(difference >= 0))
+    if conflicts := int(np.count_nonzero(difference > tolerance)):
+        dropped["conflicting"] += conflicts
+        dropped[f"conflicting in {piece.layer.file}"] += conflicts
+    return np.where(np.isnan(kept), other, kept)
+
+
+def dropped_because(reason: str, decoder: Decoder) -> str:
+    if reason == "invalid":
+        return "outside the valid range that the file states"
+    low, high = decoder.possible
+    if high > 1e18:
+        return "that are infinite or as large as a fill value (1e20, 9.97e36)"
+    return f"below {0 if low > -20 else low:g} or above {high:.4g} (missing-value codes or faults)"
+
+
+def _warn(message: str) -> None:
+    if "distributed" in sys.modules:
+        from distributed import warn
+
+        # From a worker this reaches the client; anywhere else it is a plain warning.
+        warn(message, PotgridWarning)
+    else:
+        warnings.warn(message, PotgridWarning, stacklevel=1)
+
+
+def as_pick(positions: Positions) -> Pick:
+    """A slice where one will do, which keeps the task graph small."""
+    first = int(positions[0])
+    if positions[-1] - first == positions.size - 1 and (np.diff(positions) == 1).all():
+        return slice(first, first + positions.size)
+    return positions
+
+
+def length(pick: Pick) -> int:
+    return pick.stop - pick.start if isinstance(pick, slice) else pick.size
+
+
+def _span(pick: Pick) -> slice:
+    return pick if isinstance(pick, slice) else slice(int(pick.min()), int(pick.max()) + 1)

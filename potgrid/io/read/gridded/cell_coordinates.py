@@ -1,0 +1,209 @@
+"""What describes the cells: axes, positions, names and the map projection."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from potgrid.errors import PotgridError
+from potgrid.io.read import variable_names
+from potgrid.io.read.decoding import decoder_for
+from potgrid.io.read.gridded.file_variable import Part
+from potgrid.io.read.notes import Notes, listed
+from potgrid.io.read.raw_files import Field
+
+_POSITION_UNITS = {"latitude": "degrees_north", "longitude": "degrees_east"}
+_STORAGE_ATTRS = {"scale_factor", "add_offset", "missing_value", "valid_min", "valid_max",
+                  "valid_range", "bounds", "coordinates", "ancillary_variables"}  # fmt: skip
+_STATION_NAME = re.compile(r"(meta)?(station|site|platform|location|point)s?(name|id|code)?s?")
+# Degrees that a moored buoy may drift, or be moved by when it is serviced.
+_DRIFT = 0.1
+
+
+@dataclass
+class Grid:
+    sizes: dict[str, int]
+    coords: dict[str, xr.Variable]
+    positions: dict[str, str]
+    """The names of the "latitude" and the "longitude", where there are any."""
+
+    def position(self, axis: str) -> xr.Variable:
+        return self.coords[self.positions[axis]]
+
+    @property
+    def mapping(self) -> str | None:
+        return next((n for n, c in self.coords.items() if "grid_mapping_name" in c.attrs), None)
+
+
+def read_grid(part: Part, notes: Notes) -> Grid:
+    store, field = part.store, part.field
+    coords: dict[str, xr.Variable] = {}
+    linked = store.named_by(field, "coordinates") + store.named_by(field, "grid_mapping")
+    for mesh in store.named_by(field, "mesh"):
+        linked += store.named_by(mesh, f"{field.text('location') or 'node'}_coordinates")
+    names = {other.name for other in linked}
+    for other in store.fields.values():
+        dims = other.dims[:-1] if other.dtype == "S1" else other.dims
+        fits = set(dims) <= part.cells.keys() and not variable_names.has_dates(other)
+        if (
+            fits
+            and other.name != "expver"
+            and (other.name in names or _describes_cells(other, dims))
+        ):
+            coords[other.name] = _coordinate(other)
+    positions = {}
+    for axis, units in _POSITION_UNITS.items():
+        for other in _position_fields(part, axis, names):
+            found = (
+                coords[other.name] if other.name in coords else _fixed_position(part, other, notes)
+            )
+            if found is not None:
+                found.attrs = (
+                    {"long_name": axis} | found.attrs | {"standard_name": axis, "units": units}
+                )
+                coords[other.name], positions[axis] = found, other.name
+                break
+    return Grid(dict(part.cells), coords, positions)
+
+
+def _describes_cells(field: Field, dims: tuple[str, ...]) -> bool:
+    is_name = _STATION_NAME.fullmatch(variable_names.key(field.name)) or field.text(
+        "cf_role"
+    ).endswith("_id")
+    is_projected = field.text("standard_name").startswith("projection_") or field.name in ("x", "y")
+    return bool(dims == (field.name,) or is_name or (dims and is_projected))
+
+
+def _coordinate(field: Field) -> xr.Variable:
+    attrs = {k: v for k, v in field.attrs.items() if k not in _STORAGE_ATTRS and k[:1] != "_"}
+    if "grid_mapping_name" in attrs:
+        return xr.Variable((), np.int32(0), attrs)
+    if not field.is_numeric:
+        return xr.Variable(*field.strings(), attrs)
+    return xr.Variable(field.dims, _numbers(field, field.read()), attrs)
+
+
+def _numbers(field: Field, stored: np.ndarray) -> np.ndarray:
+    decoder = decoder_for(field)
+    if stored.dtype.kind in "iu" and (decoder.scale, decoder.offset) == (1, 0):
+        return stored
+    # A valid range of -180 to 180 on longitudes of 0 to 360 is a slip, and no reason to lose them.
+    return replace(decoder, valid=(-np.inf, np.inf))(stored)
+
+
+def _position_fields(part: Part, axis: str, linked: set[str]) -> list[Field]:
+    rows = part.dates.stamps.size
+
+    def rank(field: Field) -> int:
+        extra = [size for dim, size in field.sizes.items() if dim not in part.cells]
+        covers_cells = len(extra) < len(field.dims) or not part.cells or field.size == 1
+        if len(extra) > 1 or not set(extra) <= {1, rows} or not covers_cells:
+            return 0
+        found = variable_names.axis_rank(field, axis)
+        return found and found + 4 * (field.name in linked) + 8 * (len(extra) < len(field.dims))
+
+    return variable_names.best(part.store.fields.values(), rank)
+
+
+def _fixed_position(part: Part, field: Field, notes: Notes) -> xr.Variable | None:
+    """A position without the time dimension that station files give it."""
+    dims = tuple(dim for dim in field.dims if dim in part.cells)
+    if dims == field.dims:
+        return _coordinate(field)
+    attrs = {key: field.attrs[key] for key in ("long_name",) if key in field.attrs}
+    axis = next(i for i, dim in enumerate(field.dims) if dim not in part.cells)
+    if field.size == 0:
+        return None
+    ends = [field.data.read((slice(None),) * axis + (row,)) for row in (0, field.shape[axis] - 1)]
+    track = _numbers(field, np.stack(ends)).astype(float)
+    if np.isnan(track).any():
+        track = np.moveaxis(_numbers(field, field.read()), axis, 0).astype(float)
+    first = np.take_along_axis(track, np.isnan(track).argmin(axis=0)[None], 0)[0]
+    if (np.abs((track - first + 180) % 360 - 180) > _DRIFT).any():
+        notes.warn(f"{field.name} changes with time, so the position is left out.")
+        return None
+    return xr.Variable(dims, first.astype(decoder_for(field).dtype), attrs)
+
+
+def on_one_grid(parts: Sequence[Part], first: Part, grid: Grid, notes: Notes) -> list[Part]:
+    """The parts under the dimension names of `first`. One on another grid is refused."""
+    aligned = []
+    for part in parts:
+        names = {dim: dim for dim in part.cells}
+        other = grid
+        if part.store is not first.store or part.cells != first.cells:
+            other = read_grid(part, notes)
+        if names.keys() != grid.sizes.keys() and len(names) == len(grid.sizes):
+            names = _matched_dims(other, grid)
+        if other is not grid and (difference := _difference(other, grid, names)):
+            raise PotgridError(
+                f"{part.field.name} in {part.store.path} is not on the grid of {first.field.name} "
+                f"in {first.store.path}: {difference}; analyse them separately."
+            )
+        aligned.append(part.renamed(names))
+    return aligned
+
+
+def _matched_dims(other: Grid, grid: Grid) -> dict[str, str]:
+    """Pair the likes of lat and latitude by what they hold, and the rest by their order."""
+    names = {dim: dim for dim in other.sizes if dim in grid.sizes}
+    for axis, name in other.positions.items():
+        if name in other.sizes and grid.positions.get(axis) in grid.sizes:
+            names[name] = grid.positions[axis]
+    rest = [dim for dim in grid.sizes if dim not in names.values()]
+    return names | dict(zip([dim for dim in other.sizes if dim not in names], rest, strict=False))
+
+
+def _difference(other: Grid, grid: Grid, names: dict[str, str]) -> str | None:
+    if {names[dim]: size for dim, size in other.sizes.items()} != grid.sizes:
+        return f"it has {_shape_text(other.sizes)}, against {_shape_text(grid.sizes)}"
+    twins = {name: grid.positions.get(axis) for axis, name in other.positions.items()}
+    for name, coord in other.coords.items():
+        twin = grid.coords.get(twins.get(name) or names.get(name, name))
+        if twin is None:
+            continue
+        dims = tuple(names[str(dim)] for dim in coord.dims)
+        if set(dims) != set(twin.dims):
+            return f"its {name} runs along other dimensions"
+        values = coord.values.transpose([dims.index(str(dim)) for dim in twin.dims])
+        tolerance = 0.0 if name not in twins else 1e-4 if coord.size > 1 else _DRIFT
+        if name in twins and values.shape == twin.shape:
+            values = values - 360 * np.round(np.nan_to_num(values - twin.values) / 360)
+        is_renamed_buoy = not dims and values.dtype.kind == "U" and twins
+        if not is_renamed_buoy and not variable_names.same_numbers(values, twin.values, tolerance):
+            return f"its {name} is {_extent(values)}, against {_extent(twin.values)}"
+        if _projection(coord) != _projection(twin):
+            return f"its projection {name} differs"
+    return None
+
+
+def _projection(coord: xr.Variable) -> dict[str, Any]:
+    if "grid_mapping_name" not in coord.attrs:
+        return {}
+    return {k: np.ravel(v).tolist() for k, v in coord.attrs.items() if not isinstance(v, str)}
+
+
+def _shape_text(sizes: dict[str, int]) -> str:
+    return " x ".join(f"{size:,} {dim}" for dim, size in sizes.items()) or "one series"
+
+
+def _extent(values: np.ndarray) -> str:
+    if values.dtype.kind not in "fiu":
+        return listed(values.ravel(), 4)
+    return f"{values.flat[0]:g}" + (f" to {values.flat[-1]:g}" if values.size > 1 else "")
+
+
+def describe(grid: Grid) -> str:
+    parts = [_shape_text(grid.sizes)]
+    for axis in grid.positions:
+        values = grid.position(axis).values
+        if np.isfinite(values).any():
+            parts.append(f"{axis} {_extent(np.unique([np.nanmin(values), np.nanmax(values)]))}")
+    labels = [coord for coord in grid.coords.values() if coord.dtype.kind == "U"]
+    parts += [f"named {_extent(coord.values)}" for coord in labels[:1] if any(coord.values.flat)]
+    if grid.mapping:
+        parts.append(f"projection {grid.coords[grid.mapping].attrs['grid_mapping_name']}")
+    return "; ".join(parts)

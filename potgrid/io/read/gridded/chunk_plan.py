@@ -1,0 +1,112 @@
+"""Choosing chunks that follow the storage and fit in memory."""
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from potgrid.core.cell_blocks import BLOCK_BYTES
+from potgrid.errors import PotgridError
+from potgrid.io.read.gridded.block_reader import ROW, Positions
+
+# A small hindcast is still cut into this many chunks, so that several workers can read it.
+_FEWEST_CHUNKS, _SMALLEST_CHUNK = 8, 4 * 2**20
+# Joining files costs a copy, which beyond this size outweighs the saving in tasks.
+_JOINED_VALUES, _FILES_PER_CHUNK = 2**21, 64
+
+
+def chunk_lengths(
+    spans: Mapping[str, int], storage: Mapping[str, int], itemsize: int, shortest: int
+) -> dict[str, int]:
+    """The longest chunk along each dimension, in whole storage chunks where those fit.
+
+    `spans` are the lengths to be read. Time is cut first, down to `shortest` rows, and then space.
+    """
+    total = math.prod(spans.values()) * itemsize
+    budget = min(BLOCK_BYTES, max(total // _FEWEST_CHUNKS, _SMALLEST_CHUNK)) // itemsize
+    lengths = {dim: min(storage[dim], span) for dim, span in spans.items()}
+    lengths[ROW] = min(spans[ROW], lengths[ROW] * math.ceil(shortest / lengths[ROW]))
+    cell_dims = [dim for dim in spans if dim != ROW]
+    for dim in [*cell_dims, ROW]:
+        excess = math.prod(lengths.values()) * itemsize / BLOCK_BYTES
+        # Cutting a storage chunk means unpacking it twice, which a slight excess does not justify.
+        if excess > 1.25:
+            lengths[dim] = math.ceil(lengths[dim] / math.ceil(excess))
+    for dim in [*reversed(cell_dims), ROW]:
+        unit = min(storage[dim], lengths[dim])
+        room = max(lengths[dim], budget * lengths[dim] // math.prod(lengths.values()))
+        if room >= spans[dim]:
+            lengths[dim] = spans[dim]
+        elif dim == ROW:
+            lengths[dim] = room // unit * unit
+        else:
+            parts = math.ceil(spans[dim] / (room // unit * unit))
+            lengths[dim] = math.ceil(spans[dim] / parts / unit) * unit
+    return lengths
+
+
+def asked_lengths(chunks: Any, spans: Mapping[str, int], record_dim: str) -> dict[str, int]:
+    """The user's own chunk lengths. -1 is the whole dimension."""
+    if chunks is None or chunks == "auto":
+        return {}
+    names = {record_dim if dim == ROW else dim: dim for dim in spans}
+    asked = dict.fromkeys(names, chunks) if isinstance(chunks, Integral) else chunks
+    if not isinstance(asked, Mapping) or not all(
+        dim in names and isinstance(size, Integral) and (int(size) > 0 or size == -1)
+        for dim, size in asked.items()
+    ):
+        raise PotgridError(
+            f"chunks={chunks!r} must give a length, or -1, to some of {', '.join(names)}."
+        )
+    return {
+        names[dim]: spans[names[dim]] if size == -1 else int(size) for dim, size in asked.items()
+    }
+
+
+def span(positions: Positions) -> int:
+    """How many indices are read to get these. Those that wrap round are read in two runs."""
+    runs = np.split(positions, np.flatnonzero(np.diff(positions) < 0) + 1)
+    return sum(int(run[-1] - run[0]) + 1 for run in runs)
+
+
+def cell_chunks(positions: Positions, length: int, storage: int) -> list[Positions]:
+    """Cut the chosen indices of one dimension where the storage is cut, and where they wrap."""
+    chunks = []
+    for run in np.split(positions, np.flatnonzero(np.diff(positions) < 0) + 1):
+        if run[-1] - run[0] < length:
+            chunks.append(run)
+            continue
+        origin = run[0] // storage * storage if length % storage == 0 else run[0]
+        chunks += np.split(run, np.flatnonzero(np.diff((run - origin) // length)) + 1)
+    return chunks
+
+
+def row_edges(
+    files: Sequence[tuple[int, int]],
+    rows: int,
+    lengths: Mapping[str, int],
+    storage: int,
+    shortest: int,
+) -> list[int]:
+    """Where the record is cut: between files where possible, and else between storage chunks.
+
+    `files` gives each file's first place in the record, and which of its own rows goes there.
+    """
+    length, skipped = lengths[ROW], {0: 0} | dict(files)
+    enough = _JOINED_VALUES * length // math.prod(lengths.values())
+    edges, joined = [0], 0
+    for start, stop in itertools.pairwise([*sorted(skipped), rows]):
+        joined += 1
+        so_far = start - edges[-1]
+        is_full = so_far >= shortest and (so_far >= enough or joined > _FILES_PER_CHUNK)
+        if so_far and (stop - edges[-1] > length or is_full):
+            edges.append(start)
+            joined = 1
+        if stop - start > length:
+            unit = storage if length % storage == 0 else 1
+            even = math.ceil((stop - start) / math.ceil((stop - start) / length) / unit) * unit
+            edges += range(start - skipped[start] % unit + even, stop, even)
+    return [*edges, rows]

@@ -1,0 +1,121 @@
+"""A variable joined over its files, on one sorted axis."""
+
+import itertools
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import dask.array as da
+import numpy as np
+from dask.base import tokenize
+from numpy.typing import NDArray
+
+from potgrid.io.read.gridded.block_reader import ROW, Block, Layer, Piece, Positions, as_pick
+from potgrid.io.read.gridded.file_variable import Part
+from potgrid.io.read.timestamps import Stamps
+
+
+@dataclass(frozen=True)
+class Run:
+    """Rows of one layer, and their places on the joined axis, which ascend."""
+
+    layer: Layer
+    rows: Positions
+    places: Positions
+
+
+class Record:
+    """Where a time occurs twice, the first measurement counts: that of the file starting first."""
+
+    def __init__(self, parts: Sequence[Part], stamps: Stamps, dims: Sequence[str]) -> None:
+        self.parts, self.stamps, self.dims = parts, stamps, tuple(dims)
+        self.name = parts[0].field.name
+        self.runs = [run for part in parts for run in _runs(part, stamps)]
+        self.dtype = np.result_type(*(part.layers[0].decoder.dtype for part in parts))
+        self._firsts = np.array([run.places[0] for run in self.runs])
+        self._lasts = np.array([run.places[-1] for run in self.runs])
+
+    @property
+    def stored_size(self) -> int:
+        return sum(part.field.size for part in self.parts)
+
+    def pieces(self, start: int, stop: int) -> list[Piece]:
+        pieces, taken = [], np.zeros(stop - start, bool)
+        for index in np.flatnonzero((self._firsts < stop) & (self._lasts >= start)):
+            run = self.runs[index]
+            inside = slice(*np.searchsorted(run.places, [start, stop]))
+            if (places := run.places[inside] - start).size:
+                overlaps = bool(taken[places].any())
+                pieces.append(
+                    Piece(run.layer, as_pick(run.rows[inside]), as_pick(places), overlaps)
+                )
+                taken[places] = True
+        return pieces
+
+    def read(
+        self, rows: range, cells: Mapping[str, Positions], dropped: Counter[str] | None = None
+    ) -> NDArray[Any]:
+        block = self._block(len(rows), self.pieces(rows.start, rows.stop), cells)
+        return block.read(Counter() if dropped is None else dropped)
+
+    def lazy(self, edges: Sequence[int], cells: Mapping[str, Sequence[Positions]]) -> da.Array:
+        """A Dask array of one task per chunk. `edges` cut the rows, and `cells` are the tiles."""
+        spans = list(itertools.pairwise(edges))
+        pieces = [self.pieces(start, stop) for start, stop in spans]
+        chunks = {ROW: tuple(stop - start for start, stop in spans)}
+        chunks |= {dim: tuple(tile.size for tile in tiles) for dim, tiles in cells.items()}
+        # A file that was written again must not be served from a cluster's memory.
+        files = [(str(part.store.path), part.store.path.stat().st_mtime_ns) for part in self.parts]
+        layers = repr([run.layer for run in self.runs])
+        name = f"read-{self.name}-{tokenize(files, layers, self.stamps, edges, cells, self.dims)}"
+        graph = {}
+        for index in np.ndindex(*(len(chunks[dim]) for dim in self.dims)):
+            at = dict(zip(self.dims, index, strict=True))
+            tile = {dim: tiles[at[dim]] for dim, tiles in cells.items()}
+            graph[(name, *index)] = (self._block(chunks[ROW][at[ROW]], pieces[at[ROW]], tile),)
+        meta = np.empty((0,) * len(self.dims), self.dtype)
+        return da.Array(graph, name, tuple(chunks[dim] for dim in self.dims), meta=meta)
+
+    def _block(self, rows: int, pieces: list[Piece], cells: Mapping[str, Positions]) -> Block:
+        picks = {dim: slice(0, rows) if dim == ROW else as_pick(cells[dim]) for dim in self.dims}
+        return Block(self.name, self.dtype, picks, pieces)
+
+    def storage(self) -> dict[str, int]:
+        """The storage chunk of the largest file. A plain array is cheapest along its last axes."""
+        part = max(self.parts, key=lambda part: part.field.size)
+        axes, shape, chunks = part.layers[0].view.axes, part.field.shape, part.field.chunks
+        if chunks is None:
+            chunks = tuple(
+                size if axis == ROW == axes[-1] != axes[0] else 1
+                for axis, size in zip(axes, shape, strict=True)
+            )
+        lengths = {axis: min(c, size) for axis, c, size in zip(axes, chunks, shape, strict=True)}
+        return {dim: lengths.get(dim, 1) for dim in self.dims}
+
+    def repeats(self) -> Positions:
+        """The places that more than one file, or row of a file, claims."""
+        firsts = {id(part.layers[0]) for part in self.parts}
+        places = [run.places for run in self.runs if id(run.layer) in firsts]
+        return np.flatnonzero(np.bincount(np.concatenate(places)) > 1) if places else np.arange(0)
+
+    def sample_rows(self, cells: int, stretches: int = 16) -> list[range]:
+        """Short stretches spread over the record, and by the golden ratio over its seasons."""
+        rows = self.stamps.size
+        length = min(24, max(1, 2**20 // cells))
+        starts = {int(i * (math.sqrt(5) - 1) / 2 % 1 * rows) for i in range(stretches)}
+        return [range(start, min(start + length, rows)) for start in sorted(starts)]
+
+
+def _runs(part: Part, stamps: Stamps) -> list[Run]:
+    """The part's rows that are on the axis. A time's second occurrence goes in a second run."""
+    places = np.searchsorted(stamps, part.dates.stamps).clip(max=stamps.size - 1)
+    rows = np.flatnonzero(stamps[places] == part.dates.stamps)
+    rows = rows[np.argsort(places[rows], kind="stable")]
+    runs = []
+    while rows.size:
+        is_first = np.diff(places[rows], prepend=-1) > 0
+        runs += [Run(layer, rows[is_first], places[rows[is_first]]) for layer in part.layers]
+        rows = rows[~is_first]
+    return runs

@@ -1,0 +1,80 @@
+"""The columns of one table: their numbers, and those that give the date or the site."""
+
+import functools
+import re
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from potgrid.errors import PotgridError
+from potgrid.io.read.notes import listed
+from potgrid.io.read.text import dates, numerals
+from potgrid.io.read.text.lines import TextOptions
+from potgrid.io.read.text.table_structure import Layout
+from potgrid.io.read.variable_names import key, suggestion
+
+
+class Table:
+    def __init__(self, layout: Layout, options: TextOptions) -> None:
+        self.layout, self.options, self.path = layout, options, layout.path
+        self.headings = layout.headings
+        plain = [heading.name for heading in self.headings]
+        self.names: list[str] = []
+        for number, heading in enumerate(self.headings, 1):
+            name = heading.name if plain.count(heading.name) == 1 else heading.text
+            self.names.append(
+                name if name and name not in self.names else f"{name or 'column'} {number}"
+            )
+        self.keys = [key(name) for name in plain]
+        self.samples = [layout.sample(index) for index in range(len(self.names))]
+
+    def holds(self, index: int, kind: str) -> bool:
+        """Whether most of a column is of one kind: "number", "date" or "clock"."""
+        test = {"number": numerals.is_number, "date": dates.is_date, "clock": dates.is_clock}[kind]
+        cells = [c for c in self.samples[index] if c.lower() not in self.options.missing_words]
+        return 2 * sum(map(test, cells)) >= len(cells) and (bool(cells) or kind == "number")
+
+    def numbers(self, index: int) -> NDArray[np.float64]:
+        return numerals.parse_numbers(
+            self.layout.column(index),
+            lambda row: f"{self.layout.where(row)}, {self.names[index]}",
+            self.options.decimal,
+            self._usual_mark,
+            self.options.missing_words,
+        )
+
+    @functools.cached_property
+    def _usual_mark(self) -> str | None:
+        """The decimal mark, for a column that does not settle it alone."""
+        marks = numerals.shown_marks([cell for cells in self.samples for cell in cells])
+        if marks:
+            return marks.pop() if len(marks) == 1 else None
+        # Semicolons separate columns where commas mark decimals.
+        has_comma = any("," in cell for cells in self.samples for cell in cells)
+        return "," if has_comma and self.layout.separator == ";" else None
+
+    def find(self, name: str) -> int | None:
+        """The column of this name, heading or number from 1."""
+        name = name.strip()
+        for known, asked in (
+            (self.names, name),
+            ([heading.text.casefold() for heading in self.headings], name.casefold()),
+            ([own.casefold() for own in self.names], name.casefold()),
+            ([str(number) for number in range(1, len(self.names) + 1)], name),
+        ):
+            if name and asked in known:
+                return known.index(asked)
+        return None
+
+    def require(self, name: str, flag: str) -> int:
+        if (index := self.find(name)) is None:
+            raise PotgridError(
+                f"{flag} {name} is not a column of {self.path}, which has {listed(self.names)}."
+                + suggestion(name, self.names)
+            )
+        return index
+
+    def first_called(self, pattern: str, among: Sequence[int] | None = None) -> int | None:
+        among = range(len(self.keys)) if among is None else among
+        return next((i for i in among if re.fullmatch(pattern, self.keys[i])), None)

@@ -1,1 +1,0 @@
-"""From files of any layout to one lazy hindcast."""

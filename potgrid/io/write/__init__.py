@@ -1,0 +1,1 @@
+"""Writing NetCDF, Zarr, tables and documents, whole or not at all."""

@@ -1,0 +1,1 @@
+"""Return levels, design criteria, and scans and comparisons of thresholds."""

@@ -1,0 +1,109 @@
+"""Several threshold selectors side by side."""
+
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from potgrid.core import arguments
+from potgrid.core.attributes import check_free, described, global_attrs
+from potgrid.core.cell_blocks import is_lazy
+from potgrid.errors import PotgridError
+from potgrid.levels.analyze import analyze
+from potgrid.storms.inputs import as_peaks, inherited
+from potgrid.tails.method import SelectorChoice
+from potgrid.thresholds.candidates import only
+from potgrid.thresholds.selectors import SELECTORS
+
+_OF_ONE_SELECTOR = ("selector", "selector_options", "threshold", "candidates")
+_CURVES = ("candidate", "rank", "band_period")
+
+
+def compare_selectors(
+    peaks: xr.Dataset | xr.DataArray | pd.Series,
+    *,
+    selectors: Sequence[SelectorChoice | float] | None = None,
+    selector_options: Mapping[str, Mapping[str, Any]] | None = None,
+    candidates: ArrayLike | None = None,
+    resamples: int = 0,
+    **options: Any,
+) -> xr.Dataset:
+    """The threshold, fit and levels that each selector leads to, on a dimension `selector`.
+
+    Parameters
+    ----------
+    peaks
+        Peaks, or a series to decluster in the default way.
+    selectors
+        Names, functions, and numbers for fixed thresholds. By default, every built-in selector.
+    selector_options
+        Each selector's options under its name, such as `{"rate": {"rate": 3}}`.
+    candidates
+        For the selectors that choose among candidates.
+    resamples, **options
+        As for `analyze`, but there are no intervals unless `resamples` is set.
+
+    Returns
+    -------
+    Dataset
+        What `analyze` gives with each selector, without the curves behind its plots. Lazy if the
+        input is.
+    """
+    for name in ("selector", "threshold"):
+        if name in options:
+            raise PotgridError(f"{name}={options[name]!r} belongs in the list `selectors`.")
+    entries = _entries(selectors)
+    for name, own in (selector_options or {}).items():
+        if name not in entries or not isinstance(own, Mapping):
+            raise PotgridError(
+                f"selector_options has {name!r}: {own!r}; give options under the name of a "
+                "selector being compared, such as {'rate': {'rate': 3}}."
+            )
+    choosing = [
+        name for name in entries if name in SELECTORS and SELECTORS[name].choose is not only
+    ]
+    if candidates is not None and not choosing:
+        raise PotgridError("none of these selectors chooses among candidates; leave them out.")
+    peaks = as_peaks(peaks)
+    check_free(peaks.observed_years, "selector")
+    # Lazy peaks make one graph of all the fits, and a status of a threshold above every value.
+    lazy = peaks.assign(value=peaks.value.chunk())
+    results = []
+    for label, keywords in entries.items():
+        if label in choosing:
+            keywords["candidates"] = candidates
+        keywords["selector_options"] = (selector_options or {}).get(label)
+        result = analyze(lazy, resamples=resamples, **keywords, **options)
+        results.append(result.drop_dims(_CURVES, errors="ignore"))
+
+    joined = xr.concat(results, "selector", "all", "minimal", "override", join="exact")
+    joined.coords["selector"] = ("selector", list(entries), described("threshold selector", None))
+    settings = {k: v for k, v in inherited(results[0]).items() if k not in _OF_ONE_SELECTOR}
+    settings |= {"selector_options": selector_options, "candidates": candidates}
+    joined.attrs = global_attrs("comparison", "Threshold selectors compared", settings)
+    return joined if is_lazy(peaks) else joined.compute()
+
+
+def _entries(selectors: Any) -> dict[str, dict[str, Any]]:
+    """The keyword for `analyze` of each selector, by its label."""
+    if selectors is None:
+        selectors = list(SELECTORS)
+    entries: dict[str, dict[str, Any]] = {}
+    for one in (
+        [selectors] if isinstance(selectors, str | Real) or callable(selectors) else selectors
+    ):
+        if isinstance(one, Real):
+            label, keyword = f"threshold {float(one):.10g}", "threshold"
+        elif callable(one):
+            label, keyword = f"function {getattr(one, '__name__', type(one).__name__)}", "selector"
+        else:
+            label, keyword = arguments.one_of("selectors", one, SELECTORS), "selector"
+        if label in entries:
+            raise PotgridError(f"selectors has {label!r} twice; each needs a name of its own.")
+        entries[label] = {keyword: one}
+    if not entries:
+        raise PotgridError("selectors is empty; name at least one, such as ['blend', 'mcdm'].")
+    return entries

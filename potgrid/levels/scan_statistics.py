@@ -1,0 +1,199 @@
+"""The figures of a scan, on plain (row, candidate) arrays. Lower tails are negated."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import stdtrit
+
+from potgrid.core.flags import Caution, Status
+from potgrid.core.random_streams import Stream, key_for
+from potgrid.kernels.jit import Floats, Integers
+from potgrid.kernels.moments import excess_moments, log_moments
+from potgrid.kernels.profile import profile_excesses
+from potgrid.kernels.resampling import normals
+from potgrid.storms.by_condition import Storms
+from potgrid.storms.ranked import Samples
+from potgrid.tails.bootstrap import plausible_tails
+from potgrid.tails.fit_warnings import LONG_EXTRAPOLATION, assess
+from potgrid.tails.fitting import Fit, estimate, screen
+from potgrid.tails.likelihood_intervals import covariance, normal_width
+from potgrid.tails.method import Method
+from potgrid.tails.pareto import Tail
+from potgrid.tails.stages import Arrays
+
+_VALUES_AT_ONCE = 1_000_000
+
+
+@dataclass(frozen=True)
+class Request:
+    method: Method
+    intervals: Floats
+    """Mean recurrence intervals of the levels."""
+    load_interval: float
+    """The one that load factors refer to."""
+    resamples: int
+    confidence: float
+
+    @property
+    def by_likelihood(self) -> bool:
+        return self.method.settings["estimator"] == "mle"
+
+    @property
+    def seconds(self) -> float:
+        """Rough cost of one candidate."""
+        each_draw = 4 * self.method.estimator.seconds + 2e-5
+        return 1e-4 + (
+            1e-3 * (self.resamples > 0) if self.by_likelihood else self.resamples * each_draw
+        )
+
+
+def scan_figures(storms: Storms, thresholds: Floats, request: Request) -> Arrays:
+    """Arrays of (row, candidate), with a last axis of periods for levels and load factors."""
+    samples, method = storms.samples, request.method
+    counts = samples.count_above(thresholds)
+    status = _screened(storms, thresholds, counts, method)
+    described = counts * np.isin(status, [Status.OK, Status.TOO_FEW_PEAKS])
+    used = counts * (status == 0)
+    location, scale, shape = method.estimator.fit(
+        samples.values, thresholds, used, method.estimator_options
+    )
+    tail = estimate(samples.values, thresholds, used, samples.years, method)
+    status = np.select(
+        [status > 0, tail.shape <= -1, np.isnan(tail.shape)],
+        [status, Status.UNBOUNDED_LIKELIHOOD, Status.FIT_FAILED],
+    )
+    used = counts * (status == 0)
+    location, scale, shape, *fitted = np.where(used > 0, [location, scale, shape, *tail], np.nan)
+    tail = Tail(*fitted)
+    with np.errstate(all="ignore"):
+        found = _levels(tail, request) | _model_free(samples, thresholds, described, request)
+        found |= _bands(samples, tail, used, request)
+        found["rate"] = np.where(described > 0, counts / samples.years[:, None], np.nan)
+    for name in ("return_level_lower", "return_level_upper"):
+        found[name] = np.where(np.isnan(found["return_level"]), np.nan, found[name])
+    found |= _checks(storms, tail, status, found["return_level"], request)
+    given = {"threshold": thresholds, "n_peaks": counts, "status": status}
+    return found | given | {"location_parameter": location, "scale": scale, "shape": shape}
+
+
+def _screened(storms: Storms, thresholds: Floats, counts: Integers, method: Method) -> Integers:
+    of_cell = screen(storms, method.min_years)[:, None] + np.zeros_like(counts)
+    return np.select(
+        [of_cell > 0, thresholds < storms.samples.floor[:, None], counts < method.min_peaks],
+        [of_cell, Status.NO_THRESHOLD, Status.TOO_FEW_PEAKS],
+    )
+
+
+def _modified_scale(tail: Tail) -> Floats:
+    return tail.scale - tail.shape * tail.threshold
+
+
+def _levels(tail: Tail, request: Request) -> Arrays:
+    level = tail.at(np.s_[..., None]).level(request.intervals)
+    reference = tail.level(request.load_interval)
+    end_point = np.where(tail.shape >= 0, np.inf, tail.threshold - tail.scale / tail.shape)
+    return {
+        "modified_scale": _modified_scale(tail),
+        "return_level": level,
+        "end_point": end_point,
+        "load_factor": (level / reference[..., None]) ** 2,
+        "end_point_load_factor": (end_point / reference) ** 2,
+    }
+
+
+def _around(name: str, centre: Floats, reach: Floats) -> Arrays:
+    return {f"{name}_lower": centre - reach, f"{name}_upper": centre + reach}
+
+
+def _model_free(samples: Samples, thresholds: Floats, counts: Integers, request: Request) -> Arrays:
+    mean, error = excess_moments(samples.values, thresholds, counts)
+    hill = log_moments(samples.values, thresholds, counts)[0]
+    student = stdtrit(counts - 1, (1 + request.confidence) / 2)
+    return {
+        "mean_excess": mean,
+        **_around("mean_excess", mean, student * error),
+        "hill": hill,
+        **_around("hill", hill, normal_width(request.confidence) * hill / np.sqrt(counts)),
+    }
+
+
+def _bands(samples: Samples, tail: Tail, counts: Integers, request: Request) -> Arrays:
+    if request.by_likelihood:
+        return _likelihood_bands(samples, tail, counts, request)
+    found = _simulated_bands(samples, tail, counts, request)
+    if request.method.estimator.shape_sd is not None:
+        found["shape_sd"] = request.method.estimator.shape_sd(tail.shape, counts)
+        # Dataplot's 95% band is two standard deviations.
+        reach = 2 * normal_width(request.confidence) / normal_width(0.95) * found["shape_sd"]
+        found |= _around("shape", tail.shape, reach)
+    return found
+
+
+def _likelihood_bands(samples: Samples, tail: Tail, counts: Integers, request: Request) -> Arrays:
+    """By the delta method for the parameters, and by profile likelihood for the levels."""
+    spread, width = covariance(samples.values, tail, counts), normal_width(request.confidence)
+    modified_sd = np.sqrt(spread.variance(1.0, -tail.threshold))
+    none, wanted = np.zeros(samples.rows), counts * (request.resamples > 0)
+    bounds = np.full((*counts.shape, 2, request.intervals.size), np.nan)
+    for j in np.flatnonzero(wanted.any(axis=0)):
+        threshold, count = np.array(tail.threshold[:, j]), np.array(wanted[:, j])
+        rarities = np.log(np.outer(tail.rate[:, j], request.intervals))
+        bounds[:, j] = threshold[:, None, None] + profile_excesses(
+            samples.values, threshold, count, none, none, rarities, width**2 / 2
+        )
+    return {
+        "shape_sd": np.sqrt(spread.shape),
+        **_around("shape", tail.shape, width * np.sqrt(spread.shape)),
+        **_around("modified_scale", _modified_scale(tail), width * modified_sd),
+        "return_level_lower": bounds[:, :, 0],
+        "return_level_upper": bounds[:, :, 1],
+    }
+
+
+def _simulated_bands(samples: Samples, tail: Tail, counts: Integers, request: Request) -> Arrays:
+    """Percentiles of the tails that could have led the estimator to each fit."""
+    sd = np.full(counts.shape, np.nan)
+    bounds = np.full((2, *counts.shape, 2 + request.intervals.size), np.nan)
+    shares = (1 + np.array([-1, 1]) * request.confidence) / 2
+    for row, j in np.argwhere(counts * (request.resamples > 1)):
+        drawn = _plausible(samples.take([row]), tail.threshold[row, j], counts[row, j], request)
+        if drawn.shape.size > 1:
+            levels = drawn.extended_level(request.intervals[:, None])
+            figures = np.vstack([drawn.shape, _modified_scale(drawn), levels])
+            sd[row, j] = drawn.shape.std(ddof=1)
+            bounds[:, row, j] = np.quantile(figures, shares, axis=1, method="median_unbiased")
+    parts: dict[str, Any] = {"shape": 0, "modified_scale": 1, "return_level": np.s_[2:]}
+    return {"shape_sd": sd} | {
+        f"{name}_{side}": bound[:, :, part]
+        for side, bound in zip(("lower", "upper"), bounds, strict=True)
+        for name, part in parts.items()
+    }
+
+
+def _plausible(sample: Samples, threshold: float, count: int, request: Request) -> Tail:
+    """One tail for each draw that succeeds. The log rate has a variance of 1/n."""
+    draws, method = np.arange(request.resamples), request.method
+    pieces = np.array_split(draws, min(draws.size, 1 + draws.size * count // _VALUES_AT_ONCE))
+    parts = [
+        plausible_tails(sample, np.full(some.size, threshold), method, some) for some in pieces
+    ]
+    drawn = np.concatenate(parts, axis=1)
+    drawn[-1] *= np.exp(normals(key_for(method.seed, Stream.RECORD), draws) / np.sqrt(count))
+    return Tail(*drawn[:, np.isfinite(drawn).all(axis=0)])
+
+
+def _checks(
+    storms: Storms, tail: Tail, status: Integers, levels: Floats, request: Request
+) -> Arrays:
+    """`goodness_of_fit` and `warnings`, as `analyze` gives them at each threshold."""
+    each = []
+    for j in range(status.shape[1]):
+        one = Tail(*(np.array(array[:, j]) for array in tail))
+        each.append(assess(storms, Fit(one, status[:, j], tail, status, tail.rate, {}, None)))
+    found = {name: np.stack([one[name] for one in each], axis=1) for name in each[0]}
+    far = request.intervals[-1] > LONG_EXTRAPOLATION * storms.samples.years[:, None]
+    raised = far * int(Caution.LONG_EXTRAPOLATION)
+    raised = raised | np.isnan(levels).any(axis=-1) * int(Caution.PERIOD_TOO_SHORT)
+    warnings = found["warnings"] | raised * (status == 0)
+    return {"goodness_of_fit": found["goodness_of_fit"], "warnings": warnings}

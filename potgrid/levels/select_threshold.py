@@ -1,0 +1,125 @@
+"""Choosing a threshold, with the selector's reasons."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from potgrid.core import arguments
+from potgrid.core.attributes import check_free, described, global_attrs
+from potgrid.core.cell_blocks import is_lazy
+from potgrid.core.variables import finished
+from potgrid.errors import PotgridError
+from potgrid.storms.by_condition import Block, Group, in_cell_blocks, map_storms
+from potgrid.storms.extract import SIGNS
+from potgrid.storms.inputs import as_peaks, check_record, inherited
+from potgrid.tails.fitting import fit_storms
+from potgrid.tails.method import MIN_PEAKS, MIN_YEARS, Method, SelectorChoice, choose_method
+from potgrid.tails.pareto import Tail
+from potgrid.tails.stages import Arrays, candidate_arrays, end_of_range
+from potgrid.thresholds import mcdm
+
+_BY_STEPS = "sensitivity_threshold"
+
+
+def select_threshold(
+    peaks: xr.Dataset | xr.DataArray | pd.Series,
+    *,
+    selector: SelectorChoice = "blend",
+    selector_options: Mapping[str, Any] | None = None,
+    candidates: ArrayLike | None = None,
+    seed: int = arguments.DEFAULT_SEED,
+    min_peaks: int = MIN_PEAKS,
+    min_years: float = MIN_YEARS,
+) -> xr.Dataset:
+    """The threshold that a selector chooses in each cell, exactly as `analyze` would.
+
+    Takes peaks, or a series to decluster in the default way. The keywords are those of `analyze`.
+
+    Returns
+    -------
+    Dataset
+        `threshold`, `status`, `threshold_at_end`, the maximum-likelihood fit there, and on the
+        dimension `candidate` each candidate's fit, weight and the selector's own figures. "mcdm"
+        adds `criterion_weight`, and `sensitivity_threshold` if its option `sensitivity` is set.
+    """
+    peaks = as_peaks(peaks)
+    sign = SIGNS[peaks.attrs["tail"]]
+    method = choose_method(
+        sign,
+        selector=selector,
+        selector_options=selector_options,
+        candidates=candidates,
+        seed=seed,
+        min_peaks=min_peaks,
+        min_years=min_years,
+    )
+    check_record(peaks, method.min_years)
+    is_mcdm = method.selector is mcdm.MCDM
+    criteria = mcdm.criteria_of(method.selector_options) if is_mcdm else []
+    steps = mcdm.sensitivity_of(method.selector_options) if is_mcdm else []
+    if steps and candidates is not None:
+        raise PotgridError("sensitivity varies mcdm's own candidates; leave out one of the two.")
+    figures = {name: mcdm.CRITERIA[name] for name in criteria} | dict(method.selector.diagnostics)
+    own = {f"candidate_{name}": (text, "candidate") for name, text in figures.items()}
+    own |= {"criterion_weight": ("weight of the criterion", "criterion")} if is_mcdm else {}
+
+    outputs: dict[str, list[str]] = {
+        name: [] for name in (*Tail._fields, "n_peaks", "threshold_at_end", "status")
+    }
+    outputs |= {f"candidate_{name}": ["candidate"] for name in (*Tail._fields, "weight", "n_peaks")}
+    outputs |= {name: [dim] for name, (_, dim) in own.items()}
+    outputs |= {_BY_STEPS: ["steps"]} if steps else {}
+    check_free(peaks.observed_years, *outputs, *(dim for dims in outputs.values() for dim in dims))
+    blocks = in_cell_blocks(peaks, method.selector.seconds[0] * (1 + len(steps)))
+    sizes = {"candidate": method.candidate_count, "criterion": len(criteria), "steps": len(steps)}
+    found = map_storms(partial(_choose, method, steps), blocks, outputs, sizes)
+
+    units = peaks.value.attrs.get("units")
+    choice = finished(
+        found[[n for n in outputs if n not in own and n != _BY_STEPS]], "", sign, units
+    )
+    for name, (text, dim) in own.items():
+        attrs = described(text, _units_of(name, units))
+        choice[name] = found[name].transpose(dim, ...).assign_attrs(attrs)
+    if is_mcdm:
+        choice.coords["criterion"] = ("criterion", criteria, described("criterion", None))
+    if steps:
+        attrs = described("threshold chosen with this many candidates", units)
+        choice[_BY_STEPS] = (sign * found[_BY_STEPS]).transpose("steps", ...).assign_attrs(attrs)
+        choice.coords["steps"] = (
+            "steps",
+            np.array(steps, np.int32),
+            described("number of candidates"),
+        )
+    choice.attrs = global_attrs("choice", "Threshold", {**inherited(peaks), **method.settings})
+    return choice if is_lazy(peaks) else choice.compute()
+
+
+def _units_of(name: str, units: str | None) -> str | None:
+    inverse = f"1/({units})" if units else None
+    return {"candidate_mean_excess": units, "candidate_density": inverse}.get(name, "1")
+
+
+def _choose(method: Method, steps: Sequence[int], block: Block) -> Arrays:
+    (storms,) = block.storms(Group())
+    fit = fit_storms(storms, method)
+    again = (
+        replace(method, selector_options={**method.selector_options, "steps": m}) for m in steps
+    )
+    return {
+        **fit.tail._asdict(),
+        **candidate_arrays(fit),
+        **{f"candidate_{name}": np.asarray(array) for name, array in fit.diagnostics.items()},
+        "criterion_weight": fit.diagnostics.get("criterion_weight", np.empty(0)),
+        _BY_STEPS: np.transpose([fit_storms(storms, other).tail.threshold for other in again]),
+        "candidate_n_peaks": fit.counts,
+        "n_peaks": storms.samples.count_above(fit.tail.threshold[:, None]),
+        "threshold_at_end": end_of_range(fit),
+        "status": fit.status,
+    }

@@ -1,0 +1,239 @@
+"""Extreme loads against the number of cycles, for both tails of a load signal."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from potgrid.core import arguments
+from potgrid.core.attributes import cell_coords, check_free, described, global_attrs
+from potgrid.core.cell_blocks import is_lazy, map_rows, on_cells
+from potgrid.core.flags import Status
+from potgrid.errors import PotgridError
+from potgrid.kernels.jit import Floats
+from potgrid.levels.return_curves import (
+    CURVE_OUTPUTS,
+    Arrays,
+    Request,
+    curve_arrays,
+    label_arrays,
+    make_request,
+    stack_rows,
+)
+from potgrid.storms.by_condition import Storms
+from potgrid.storms.extract import SIGNS, provenance
+from potgrid.storms.ranked import Samples
+from potgrid.storms.turning_points import as_signal, in_rows, reversals
+from potgrid.tails.bootstrap import replicate
+from potgrid.tails.fit_warnings import assess
+from potgrid.tails.fitting import Fit, fit_storms
+from potgrid.tails.likelihood_intervals import DIRECT_INTERVALS
+from potgrid.tails.method import MIN_PEAKS, Method, SelectorChoice, choose_method
+from potgrid.tails.pareto import Tail
+from potgrid.tails.stages import LARGEST_KEPT, end_of_range
+
+_PERIODS = (1e3, 1e4, 1e5, 1e6)
+_DRAWN_PERIODS = np.outer(10.0 ** np.arange(10), [1, 2, 3, 5]).ravel()
+# Neighbouring cycles are alike, so resamples draw whole stretches of the signal: this many.
+_STRETCHES = 30
+_VARIABLES = {
+    "rate": ("turning points beyond the threshold in a cycle", "1"),
+    "n_peaks": ("turning points beyond the threshold", "1"),
+    "cycles": ("load cycles in the signal", "1"),
+}
+_FIT = (*Tail._fields, "n_peaks", "cycles", "goodness_of_fit", "threshold_at_end")
+_OUTPUTS: dict[str, list[str]] = CURVE_OUTPUTS | {name: [] for name in _FIT}
+_OUTPUTS["largest_peak"] = ["rank"]
+
+
+@dataclass(frozen=True)
+class _Plan:
+    sign: int
+    min_range: float
+    method: Method
+    interval: str
+    request: Request
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        return {dim: coord.size for dim, coord in self.request.coords.items()} | {
+            "rank": LARGEST_KEPT
+        }
+
+
+def analyze_loads(
+    data: Any,
+    *,
+    return_periods: ArrayLike = _PERIODS,
+    min_range: float = 0.0,
+    upper_threshold: float | xr.DataArray | None = None,
+    lower_threshold: float | xr.DataArray | None = None,
+    selector: SelectorChoice | None = None,
+    selector_options: Mapping[str, Any] | None = None,
+    estimator: str = "mle",
+    estimator_options: Mapping[str, Any] | None = None,
+    interval: str = "bootstrap",
+    resamples: int = 200,
+    confidence: float = 0.95,
+    seed: int = arguments.DEFAULT_SEED,
+    min_peaks: int = MIN_PEAKS,
+    dim: Hashable | None = None,
+) -> xr.Dataset:
+    """The highest and lowest loads that are passed once, on average, in a number of cycles.
+
+    The signal's maxima and minima each get a generalised Pareto tail. With λ excesses a cycle, the
+    load in N cycles is u ± σ((λN)^ξ - 1)/ξ. Keywords not listed here are those of `analyze`.
+
+    Parameters
+    ----------
+    data, min_range, dim
+        As for `turning_points`.
+    return_periods
+        In cycles, a cycle being one maximum and one minimum.
+    upper_threshold, lower_threshold
+        For the maxima and for the minima. The selector chooses any that is not given.
+
+    Returns
+    -------
+    Dataset
+        The variables of `analyze` on a further dimension `tail`, "upper" and "lower", and the
+        signal's `cycles`. Lazy if the input is.
+    """
+    signal, dim = as_signal(data, dim)
+    cell = signal.isel({dim: 0}, drop=True)
+    check_free(cell, "tail", "rank", "return_period", "band_period")
+    request = make_request(
+        return_periods,
+        resamples=resamples,
+        confidence=confidence,
+        seed=seed,
+        band_periods=_DRAWN_PERIODS,
+    )
+    min_range = arguments.positive("min_range", min_range, or_zero=True)
+    _check_choices(interval, estimator, selector, upper_threshold, lower_threshold)
+    settings = provenance(signal, {}) | {"min_range": min_range, "interval": interval}
+    parts = {}
+    for tail, threshold in {"upper": upper_threshold, "lower": lower_threshold}.items():
+        method = choose_method(
+            SIGNS[tail],
+            threshold=threshold,
+            selector=selector if threshold is None else None,
+            selector_options=selector_options if threshold is None else None,
+            estimator=estimator,
+            estimator_options=estimator_options,
+            seed=seed,
+            min_peaks=min_peaks,
+            min_years=0,
+        )
+        _check_rate(method)
+        given = on_cells(f"{tail}_threshold", 0.0 if threshold is None else threshold, cell)
+        plan = _Plan(SIGNS[tail], min_range, method, interval, request)
+        parts[tail] = _fit_tail(signal, dim, given, plan)
+        own = {**method.settings, "min_years": None, "threshold": None}
+        settings = settings | own if threshold is None else own | settings
+        settings[f"{tail}_threshold"] = method.settings["threshold"]
+
+    result = _both_tails(parts, request, cell.dims).assign_coords(cell_coords(signal, dim))
+    result.attrs = global_attrs("loads", "Extreme loads", settings | request.settings)
+    return result if is_lazy(signal, upper_threshold, lower_threshold) else result.compute()
+
+
+def _check_choices(interval: str, estimator: str, selector: Any, upper: Any, lower: Any) -> None:
+    arguments.one_of("interval", interval, ["bootstrap", *DIRECT_INTERVALS])
+    if interval != "bootstrap" and estimator != "mle":
+        raise PotgridError(f"interval={interval!r} needs estimator='mle', not {estimator!r}.")
+    if upper is not None and lower is not None and selector is not None:
+        raise PotgridError(f"give both thresholds or selector={selector!r}, not all three.")
+
+
+def _check_rate(method: Method) -> None:
+    if method.settings["selector"] == "rate" and (rate := method.selector_options["rate"]) >= 1:
+        raise PotgridError(
+            f"rate={rate!r} counts excesses per cycle here, so must be below 1; set it in "
+            "selector_options, such as rate=0.05."
+        )
+
+
+def _fit_tail(signal: xr.DataArray, dim: Hashable, given: xr.DataArray, plan: _Plan) -> xr.Dataset:
+    seconds = (1e-2 + 1e-3 * plan.request.resamples) * max(1.0, signal.sizes[dim] / 1e4) ** 0.5
+    inputs = [(in_rows(signal, dim, seconds), ["sample"]), (xr.DataArray(given.variable), [])]
+    arrays = map_rows(partial(_fit_block, plan), inputs, _OUTPUTS, plan.sizes)
+    return label_arrays(arrays, _VARIABLES, plan.sign, signal.attrs.get("units"), given.dims)
+
+
+def stack_tails(parts: Mapping[str, xr.Dataset], cells: Any) -> xr.Dataset:
+    """Each named tail's variables, along a dimension `tail` before the cells'."""
+    both = xr.concat(list(parts.values()), "tail", data_vars="all").transpose(..., "tail", *cells)
+    return both.assign_coords(tail=("tail", list(parts), described("maxima or minima", None)))
+
+
+def _both_tails(parts: Mapping[str, xr.Dataset], request: Request, cells: Any) -> xr.Dataset:
+    result = stack_tails(parts, cells).assign(cycles=parts["upper"]["cycles"])
+    for name, coord in request.coords.items():
+        result.coords[name] = (name, coord.values, described("return period", "cycle"))
+    result["largest_peak"].attrs["long_name"] = "most extreme turning points"
+    ranks = np.arange(1, LARGEST_KEPT + 1, dtype=np.int32)
+    return result.assign_coords(rank=("rank", ranks, described("rank, from the most extreme")))
+
+
+def _fit_block(plan: _Plan, signals: Floats, given: Floats) -> Arrays:
+    rows = [_fit_signal(plan, row, level) for row, level in zip(signals, given, strict=True)]
+    return stack_rows(rows, _OUTPUTS, plan.sizes)
+
+
+def _as_storms(extremes: Floats, cycles: float, given: float) -> Storms:
+    """Extremes in order of time, as storms whose years are cycles.
+
+    The default candidates then keep from 20√cycles of them, or half if that is fewer, down to
+    under a tenth of that. The stretches to resample stand in for the record's years.
+    """
+    order = np.argsort(-extremes, kind="stable")
+    rate = min(0.5, 20 / np.sqrt(cycles))
+    settings = (np.array([value]) for value in (extremes.size, cycles, -np.inf, given, rate))
+    months = 12 * _STRETCHES
+    return Storms(
+        Samples(extremes[None, order], *settings),
+        month=order[None] * months // extremes.size,
+        isolated=np.zeros((1, extremes.size), bool),
+        observed=np.full((1, months), cycles / months),
+        share=np.ones(1),
+    )
+
+
+def _fit_signal(plan: _Plan, signal: Floats, given: float) -> dict[str, Any]:
+    points, kinds = reversals(signal, plan.min_range)
+    found: dict[str, Any] = {"cycles": points.size / 2}
+    extremes = plan.sign * points[kinds == plan.sign]
+    if extremes.size < 2:
+        seen = signal[np.isfinite(signal)]
+        few = Status.TOO_FEW_PEAKS if seen.size and np.ptp(seen) else Status.CONSTANT
+        return found | {"status": few if seen.size else Status.NO_DATA}
+    threshold = plan.sign * given if plan.method.is_fixed else np.nan
+    storms = _as_storms(extremes, found["cycles"], threshold)
+    fit = fit_storms(storms, plan.method)
+    largest = np.append(storms.samples.row(0), np.full(LARGEST_KEPT, np.nan))[:LARGEST_KEPT]
+    found |= {"status": fit.status[0], "largest_peak": largest}
+    if fit.status[0]:
+        return found | {"n_peaks": (extremes > threshold).sum()}
+    checked = fit.tail._asdict() | assess(storms, fit) | {"threshold_at_end": end_of_range(fit)}
+    found |= {name: array[0] for name, array in checked.items()}
+    curve = _curve(plan, storms, fit)
+    return found | curve | {"warnings": int(found["warnings"]) | int(curve["warnings"])}
+
+
+def _curve(plan: _Plan, storms: Storms, fit: Fit) -> Arrays:
+    request, cycles = plan.request, storms.samples.years[0]
+    level = fit.tail.at(0).level(request.intervals)
+    draws = np.empty((0, level.size))
+    if request.resamples and plan.interval != "bootstrap":
+        direct = DIRECT_INTERVALS[plan.interval]
+        band = direct(storms.samples, fit, request.intervals[None], request.confidence)
+        return curve_arrays(request, level, draws, cycles, band=np.concatenate(band))
+    if request.resamples:
+        tails = replicate(storms, 0, plan.method, np.arange(request.resamples), None)
+        draws = Tail(*tails.T[:, :, None]).extended_level(request.intervals)
+    return curve_arrays(request, level, draws, cycles)

@@ -1,0 +1,116 @@
+"""A longer load history: the measured one repeated, with its extremes drawn anew."""
+
+from collections.abc import Hashable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from potgrid.core import arguments
+from potgrid.core.attributes import cell_coords, check_free, described, global_attrs, require_kind
+from potgrid.core.cell_blocks import is_lazy, map_rows, on_cells
+from potgrid.core.flags import status_attrs
+from potgrid.errors import PotgridError
+from potgrid.kernels.gpd import draw_samples
+from potgrid.kernels.jit import Floats
+from potgrid.kernels.random_numbers import derive
+from potgrid.levels.return_curves import Arrays
+from potgrid.storms.extract import SIGNS
+from potgrid.storms.inputs import inherited
+from potgrid.storms.turning_points import as_signal, in_rows, reversals
+
+MAX_REPEATS = 1_000_000
+_MOST_POINTS = 200_000_000
+_STREAM = 104
+_PARAMETERS = ("threshold", "scale", "shape")
+
+
+def extrapolate_loads(
+    data: Any,
+    result: xr.Dataset,
+    *,
+    repeats: int = 10,
+    seed: int = arguments.DEFAULT_SEED,
+    dim: Hashable | None = None,
+) -> xr.Dataset:
+    """The signal's turning points `repeats` times over, with new extremes each time.
+
+    In each repeat, the maxima above the upper threshold and the minima below the lower one are
+    redrawn from their fitted tails. The largest draw replaces the largest excess, and so on down.
+
+    Parameters
+    ----------
+    data, dim
+        The signal that `analyze_loads` was given.
+    result
+        What it returned.
+
+    Returns
+    -------
+    Dataset
+        `value` on a dimension `reversal`, ending in NaN where a history is shorter than that; its
+        `cycles`; and `status`, for a signal with no history because a tail has no fit. Lazy if
+        either input is.
+    """
+    require_kind(result, "loads", "analyze_loads")
+    if result.sizes.get("tail") != 2:
+        raise PotgridError("result holds one tail; pass it with both, as analyze_loads gave it.")
+    repeats = arguments.whole_number("repeats", repeats, 1, MAX_REPEATS)
+    signal, dim = as_signal(data, dim)
+    cell = signal.isel({dim: 0}, drop=True)
+    check_free(cell, "reversal")
+    stored = [result[name].sel(tail=tail, drop=True) for tail in SIGNS for name in _PARAMETERS]
+    stored += [result["status"].max("tail"), result["cycles"]]
+    stored = [xr.DataArray(on_cells("result", array, cell).variable) for array in stored]
+    # Until the result is computed, any sample might be a turning point.
+    each = signal.sizes[dim] if is_lazy(result) else max(1, int(2 * stored[-1].max()))
+    if repeats * each > _MOST_POINTS:
+        raise PotgridError(
+            f"repeats={repeats} makes a history of {repeats * each:,} points, and the most is "
+            f"{_MOST_POINTS:,}; lower it, or drop small cycles with min_range."
+        )
+    key = derive(arguments.seed_value(seed), _STREAM)
+    found = map_rows(
+        partial(_block, result.attrs["min_range"], repeats, key, repeats * each),
+        [(in_rows(signal, dim, 1e-7 * repeats * each), ["sample"]), *((a, []) for a in stored)],
+        {"value": ["reversal"], "cycles": []},
+        {"reversal": repeats * each},
+    ).transpose("reversal", *cell.dims)
+    found["value"].attrs = described("load at a turning point", signal.attrs.get("units"))
+    found["cycles"].attrs = described("load cycles in the history", "1")
+    found["status"] = (cell.dims, stored[-2].data, status_attrs())
+    found = found.assign_coords(cell_coords(signal, dim))
+    settings = inherited(result) | {"repeats": repeats, "seed": seed}
+    found.attrs = global_attrs("load_history", "Extrapolated load history", settings)
+    return found if is_lazy(signal, result) else found.compute()
+
+
+def _block(
+    min_range: float, repeats: int, key: int, length: int, signals: Floats, *stored: Floats
+) -> Arrays:
+    *parameters, status, cycles = stored
+    tails = np.stack(parameters, axis=1).reshape(len(signals), len(SIGNS), len(_PARAMETERS))
+    value = np.full((len(signals), length), np.nan)
+    for row in np.flatnonzero(status == 0):
+        points, kinds = reversals(signals[row], min_range)
+        if points.size != 2 * cycles[row]:
+            raise PotgridError(
+                f"data has {points.size / 2:g} cycles and the result {cycles[row]:g}; pass the "
+                "signal that was analysed."
+            )
+        history = _redrawn(points, kinds, tails[row], repeats, key)
+        value[row, : history.size] = history
+    return {"value": value, "cycles": np.isfinite(value).sum(axis=1) / 2}
+
+
+def _redrawn(points: Floats, kinds: Any, tails: Floats, repeats: int, key: int) -> Floats:
+    history = np.tile(points, (repeats, 1))
+    for sign, (threshold, scale, shape) in zip(SIGNS.values(), tails, strict=True):
+        beyond = np.flatnonzero((kinds == sign) & (sign * points > sign * threshold))
+        largest_first = beyond[np.argsort(-sign * points[beyond], kind="stable")]
+        each = (np.full(repeats, value) for value in (beyond.size, sign * threshold, scale, shape))
+        drawn = draw_samples(derive(key, int(sign < 0)), np.arange(repeats), *each)
+        history[:, largest_first] = sign * drawn[:, : beyond.size]
+    # Where repeats join, or a new maximum falls short of the minimum beside it, nothing turns.
+    return reversals(history.ravel(), 0.0)[0]

@@ -1,0 +1,136 @@
+"""The marginal distribution of one cell: its Weibull Q-Q plot and its exceedance curve."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from potgrid.climate.exceedance import marginal_levels
+from potgrid.climate.flags import MARGINAL_WORDS, MarginalCaution, MarginalStatus
+from potgrid.climate.variables import conditions_of, own_variables
+from potgrid.errors import PotgridError
+from potgrid.kernels.jit import Floats
+from potgrid.plot import selection
+from potgrid.plot.style import GRID, INK, PALETTE, new_axes, plain, with_units
+
+_LEGEND: dict[str, Any] = {"framealpha": 0.9, "edgecolor": "none", "fontsize": "small"}
+
+
+def weibull_qq(result: xr.Dataset, *, ax: Axes | None = None, **where: Any) -> Axes:
+    """Draw observed heights against standard Weibull quantiles -log p, and return the axes.
+
+    Both axes are logarithmic, so Weibull data lie on a line of slope 1/shape. `result` is from
+    `fit_marginal`, and `where` picks the cell, such as `latitude=40, longitude=-10`, and optionally
+    one `sector`, `season` or `month`.
+    """
+    curve = _curve(result, where)
+    ax = new_axes(ax)
+    _draw(ax, curve, lambda chance: -np.log(chance), upright=True)
+    ax.set(xscale="log", yscale="log", xlabel="Standard Weibull quantile, −log p")
+    ax.set_ylabel(curve.axis_label)
+    # On these axes the lowest 1% of the values would take up half of the picture.
+    shown = (curve.chance <= 0.99) | (curve.height > curve.threshold) & (curve.threshold > 0)
+    ax.set_xlim(left=-0.9 * np.log(curve.chance[shown].max()))
+    ax.set_ylim(bottom=0.8 * curve.height[shown].min())
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        axis.set_minor_formatter(NullFormatter())
+    ax.legend(loc="lower right", **_LEGEND)
+    return ax
+
+
+def exceedance_curve(result: xr.Dataset, *, ax: Axes | None = None, **where: Any) -> Axes:
+    """Draw the share of the time above each height, observed and fitted, and return the axes.
+
+    The arguments are those of `weibull_qq`.
+    """
+    curve = _curve(result, where)
+    ax = new_axes(ax)
+    _draw(ax, curve, lambda chance: chance, upright=False)
+    ax.set(yscale="log", ylabel="Share of the time above", xlabel=curve.axis_label)
+    ax.set_xlim(left=0)
+    ax.legend(loc="lower left", **_LEGEND)
+    return ax
+
+
+@dataclass(frozen=True)
+class _Curve:
+    height: Floats
+    """The middles of the occupied bins."""
+    chance: Floats
+    threshold: float
+    fitted: xr.Dataset
+    """`level`, `level_lower` and `level_upper` along `probability`."""
+    title: str
+    fit_label: str
+    axis_label: str
+
+
+def _curve(result: xr.Dataset, where: dict[str, Any]) -> _Curve:
+    cell, prefix = _one_fit(result, where)
+    edges, observed = cell["edge_height"].values, cell[f"{prefix}observed_exceedance"].values
+    occupied = np.diff(observed) < -1e-14
+    height, chance = ((a[:-1] + a[1:])[occupied] / 2 for a in (edges, observed))
+    threshold, scale, shape = (cell[prefix + n].item() for n in ("threshold", "scale", "shape"))
+    start = max((threshold / scale) ** shape * (1 + 1e-9), -np.log(chance[0]))
+    hazards = np.geomspace(start, max(2 * start, -np.log(chance[-1] / 30)), 120)
+    levels = marginal_levels(cell, probabilities=np.exp(-hazards))
+    names = {f"{prefix}exceeded_level{end}": f"level{end}" for end in ("", "_lower", "_upper")}
+    fitted = xr.Dataset({new: levels[old] for old, new in names.items()}, attrs=levels.attrs)
+    poor = int(cell[f"{prefix}warnings"]) & MarginalCaution.POOR_FIT
+    subject = selection.sentence(selection.subject(cell))
+    return _Curve(
+        height,
+        chance,
+        threshold,
+        fitted,
+        title=plain(", ".join(selection.label_text(cell, dim) for dim in where)),
+        fit_label=f"Weibull: scale {scale:.3g}, shape {shape:.3g}" + " (poor fit)" * bool(poor),
+        axis_label=plain(with_units(subject, cell["scale"].attrs)),
+    )
+
+
+def _one_fit(result: xr.Dataset, where: dict[str, Any]) -> tuple[xr.Dataset, str]:
+    """One cell in memory, and the prefix of the condition that was picked, here or beforehand."""
+    cell = selection.select(own_variables(result), where)
+    picked = [dim for dim in conditions_of(cell) if dim not in cell.dims]
+    if len(picked) > 1:
+        raise PotgridError(f"there is no fit by {' and '.join(picked)} at once; choose only one.")
+    prefix = selection.prefix_for(picked)
+    selection.require_only(cell["scale"], ())
+    cell = cell.squeeze(cell["scale"].dims).compute()
+    status = MarginalStatus(int(cell[f"{prefix}status"]))
+    if status:
+        raise PotgridError(f"there is no fit to draw: {MARGINAL_WORDS[status.name.lower()]}.")
+    return cell, prefix
+
+
+def _draw(ax: Axes, curve: _Curve, position: Any, *, upright: bool) -> None:
+    """`position` places a probability on its axis. Heights run upward if `upright`."""
+
+    def plot(height: Any, chance: Any, *style: str, **options: Any) -> None:
+        pair = (position(chance), height)
+        ax.plot(*(pair if upright else pair[::-1]), *style, **options)
+
+    above, fitted = curve.height > curve.threshold, curve.fitted
+    chance = fitted["probability"].values
+    plot(curve.height[above], curve.chance[above], "o", ms=3.5, color=INK, label="Observed")
+    if not above.all():
+        hollow = {"ms": 3.5, "mfc": "none", "color": "0.6", "label": "Below the threshold"}
+        plot(curve.height[~above], curve.chance[~above], "o", **hollow)
+    plot(fitted["level"].values, chance, color=PALETTE[0], label=curve.fit_label)
+    if fitted["level_lower"].notnull().any():
+        label = f"{100 * fitted.attrs['confidence']:g}% interval"
+        fill: Any = ax.fill_between if upright else ax.fill_betweenx
+        bounds = fitted["level_lower"].values, fitted["level_upper"].values
+        fill(position(chance), *bounds, color=PALETTE[0], alpha=0.2, lw=0, label=label)
+    if curve.threshold > 0:
+        line = ax.axhline if upright else ax.axvline
+        line(curve.threshold, ls="--", lw=1, c=PALETTE[1], label=f"Threshold {curve.threshold:.3g}")
+    ax.grid(color=GRID, linewidth=0.6)
+    ax.set_axisbelow(True)
+    ax.set_title(selection.sentence(curve.title))

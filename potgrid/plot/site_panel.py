@@ -1,0 +1,92 @@
+"""What the plots of one cell's fit share: picking the cell, bands, and the frame."""
+
+import textwrap
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, NullFormatter
+
+from potgrid.core.flags import PLAIN_WORDS, flag_words
+from potgrid.errors import PotgridError
+from potgrid.plot import selection
+from potgrid.plot.cell_geometry import find_position
+from potgrid.plot.style import GRID, plain, with_units
+
+_MAKERS = {
+    "levels": "analyze",
+    "annual": "fit_annual_maxima",
+    "counts": "fit_storm_counts",
+    "extremal": "extremal_index",
+    "diagnostics": "fit_diagnostics",
+    "loads": "analyze_loads",
+    "peaks": "extract_peaks",
+}
+
+
+def one_cell(result: Any, where: Mapping[str, Any], *kinds: str, keep: Any = ()) -> xr.Dataset:
+    """One cell of a Dataset of one of these kinds, in memory. Dimensions in `keep` may remain."""
+    if not isinstance(result, xr.Dataset) or result.attrs.get("potgrid_kind") not in kinds:
+        makers = " or ".join(_MAKERS[kind] for kind in kinds)
+        raise PotgridError(f"this plot draws the Dataset that {makers} returns; pass that.")
+    cell = selection.select(result, where)
+    marker = cell["status" if "status" in cell else "observed_years"]
+    selection.require_only(marker.rename("the result"), keep)
+    cell = cell.squeeze([dim for dim in marker.dims if dim not in keep])
+    return cell.compute().assign_attrs(picked=list(where))
+
+
+def on_its_dims(data: Any, where: Mapping[str, Any]) -> dict[str, Any]:
+    """The part of `where` that applies to data which may already be one cell."""
+    return {dim: label for dim, label in where.items() if dim in getattr(data, "dims", ())}
+
+
+def failure(status: xr.DataArray) -> str | None:
+    return PLAIN_WORDS[flag_words(status)[0]] if int(status) else None
+
+
+def require_fit(status: xr.DataArray) -> None:
+    if reason := failure(status):
+        raise PotgridError(f"there is no fit to draw: {reason}.")
+
+
+def level_label(cell: xr.Dataset, variable: xr.DataArray) -> str:
+    return with_units(selection.sentence(selection.subject(cell)), variable.attrs)
+
+
+def interval_label(cell: xr.Dataset, noun: str = "interval") -> str:
+    return f"{100 * float(cell.attrs['confidence']):g}% {noun}"
+
+
+def band(ax: Axes, x: Any, lower: Any, upper: Any, colour: str, label: str | None) -> None:
+    if np.isfinite(lower).any():
+        ax.fill_between(x, lower, upper, color=colour, alpha=0.18, linewidth=0, label=label)
+
+
+def log_x(ax: Axes) -> None:
+    """A logarithmic axis in plain numbers, up to a million."""
+    ax.set_xscale("log")
+    if ax.get_xlim()[1] < 1e6:
+        ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}"))
+    ax.xaxis.set_minor_formatter(NullFormatter())
+
+
+def frame(ax: Axes, cell: xr.Dataset, what: str, x: str, y: str, legend: str = "best") -> Axes:
+    """Add the labels, a legend, and a title that names the cell."""
+    positions = [find_position(cell, axis) for axis in ("latitude", "longitude")]
+    names = [position.name for position in positions if position is not None]
+    # Labels along a former dimension say which entry this is; other scalars are clutter.
+    names += [
+        n for n, c in cell.coords.items() if n in selection.CONDITIONS or c.dtype.kind in "OUS"
+    ]
+    names += [name for name in cell.attrs.get("picked", ()) if name in cell.coords]
+    parts = [selection.label_text(cell, n) for n in dict.fromkeys(names) if cell[n].ndim == 0]
+    parts = [f"{part[5:]} tail" if part in ("tail upper", "tail lower") else part for part in parts]
+    title = textwrap.fill(", ".join([what, *parts]), 56)
+    ax.set(xlabel=plain(x), ylabel=plain(textwrap.fill(y, 40)), title=plain(title))
+    ax.grid(color=GRID, linewidth=0.6)
+    ax.set_axisbelow(True)
+    ax.legend(loc=legend, framealpha=0.9, edgecolor="none", fontsize="small")  # type: ignore[call-overload]
+    return ax

@@ -1,0 +1,1 @@
+"""From a hindcast, or a list of events, to storm peaks and what they carry."""

@@ -1,0 +1,129 @@
+"""Peaks from storms that are already separated, and peaks as a table."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from potgrid.core import arguments
+from potgrid.core.attributes import cell_coords, described, global_attrs, require_kind
+from potgrid.core.cell_blocks import on_cells
+from potgrid.core.time_axis import holds_dates, naive
+from potgrid.errors import PotgridError
+from potgrid.storms.extract import SIGNS, check_uncut, provenance, read_companions
+
+
+def peaks_from_events(
+    values: ArrayLike | xr.DataArray,
+    *,
+    years: float | xr.DataArray | None = None,
+    rate: float | None = None,
+    dim: Hashable | None = None,
+    tail: str = "upper",
+    direction: ArrayLike | xr.DataArray | None = None,
+    covariate: ArrayLike | xr.DataArray | None = None,
+    direction_convention: str | None = None,
+    direction_units: str | None = None,
+) -> xr.Dataset:
+    """Wrap independent events as peaks, ready for `analyze`.
+
+    Parameters
+    ----------
+    values
+        A 1-D array, or a DataArray whose events run along `dim`. NaN is no event. If `dim` holds
+        dates, they are kept for analyses by season.
+    years, rate
+        How long the record is, or how many events it has a year. Give one.
+    tail, direction, covariate, direction_convention, direction_units
+        As for `extract_peaks`.
+    """
+    arguments.one_of("tail", tail, SIGNS)
+    events, dim = _as_events(values, dim)
+    dates = events[dim] if dim in events.coords and holds_dates(events[dim]) else None
+
+    if dates is not None and dates.isnull().any():
+        raise PotgridError("some events have no date; drop them, or drop the dates.")
+
+    def along_event(given: Any) -> Any:
+        if isinstance(given, pd.Series) and isinstance(values, pd.Series):
+            return _in_order_of(values, given)
+        if not isinstance(given, xr.DataArray):
+            return given
+        given = on_cells("direction or covariate", given, events)
+        return xr.DataArray(given.variable, name=given.name).rename({dim: "event"})
+
+    value = along_event(events)
+    companions = read_companions(
+        value, along_event(direction), along_event(covariate), direction_convention, direction_units
+    )
+    peaks = xr.Dataset(coords=cell_coords(events, dim))
+    for name, array in {"value": value.where(np.isfinite(value)), **companions}.items():
+        attrs = described(f"{name} of the event", array.attrs.get("units"))
+        peaks[name] = (array.dims, array.data, attrs)
+    if dates is not None:
+        times, index = np.unique(naive(dates), return_inverse=True)
+        peaks = peaks.assign_coords(time=("time", times, {"standard_name": "time"}))
+        peaks["time_index"] = ("event", index.astype(np.int32), described("position in time"))
+    length = _length(peaks.value.count("event"), years, rate)
+    peaks["observed_years"] = (length.dims, length.data, described("length of the record", "year"))
+    settings = {"decluster": "events", "tail": tail, "time_steps": peaks.sizes.get("time")}
+    settings |= provenance(events, companions)
+    peaks.attrs = global_attrs("peaks", "Storm peaks", settings)
+    return peaks
+
+
+def _as_events(values: Any, dim: Hashable | None) -> tuple[xr.DataArray, Hashable]:
+    if isinstance(values, pd.Series) and isinstance(values.index, pd.DatetimeIndex):
+        values = xr.DataArray(values.to_numpy(float), [("time", values.index)], name=values.name)
+    if not isinstance(values, xr.DataArray):
+        try:
+            values = xr.DataArray(np.ma.filled(np.ma.asarray(values, float), np.nan))
+        except (TypeError, ValueError):
+            raise PotgridError("values must be numbers, one for each event.") from None
+    if dim is None and (values.ndim == 1 or "event" in values.dims):
+        dim = "event" if "event" in values.dims else values.dims[0]
+    if dim not in values.dims:
+        raise PotgridError(
+            f"dim={dim!r} is not a dimension of the values, which have {values.dims}; pass a 1-D "
+            "array, or a DataArray and the dimension that its events run along."
+        )
+    if values.sizes[dim] == 0:
+        raise PotgridError("values is empty; there must be at least one event.")
+    return values.astype(float), dim
+
+
+def _in_order_of(values: pd.Series, given: pd.Series) -> pd.Series:
+    if given.index.equals(values.index):
+        return given
+    if not (given.index.is_unique and values.index.isin(given.index).all()):
+        raise PotgridError("direction and covariate must have the index of the values.")
+    return given.loc[values.index]
+
+
+def _length(count: xr.DataArray, years: Any, rate: float | None) -> xr.DataArray:
+    if (years is None) == (rate is None):
+        raise PotgridError(
+            "events need either years (the length of the record) or rate (events a year), "
+            "and not both."
+        )
+    if rate is not None:
+        return count / arguments.positive("rate", rate)
+    if not isinstance(years, xr.DataArray):
+        years = arguments.positive("years", years)
+    return on_cells("years", years, count).astype(float)
+
+
+def list_storms(peaks: xr.Dataset) -> pd.DataFrame:
+    """One row for each storm: its cell, date, value, and direction and covariate if known."""
+    require_kind(peaks, "peaks", "extract_peaks or peaks_from_events")
+    check_uncut(peaks)
+    names = [name for name in ("time_index", "value", "direction", "covariate") if name in peaks]
+    cell_dims = [dim for dim in peaks.value.dims if dim != "event"]
+    table = peaks[names].compute().to_dataframe([*cell_dims, "event"]).dropna(subset="value")
+    table = table.reset_index().drop(columns="event")
+    if "time_index" in table:
+        table["time_index"] = peaks.indexes["time"][table["time_index"].to_numpy(int)]
+    return table.rename(columns={"time_index": "time"})

@@ -1,0 +1,295 @@
+"""From a hindcast to its storm peaks."""
+
+import math
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+
+from potgrid.core import arguments
+from potgrid.core.attributes import cell_coords, described, global_attrs
+from potgrid.core.cell_blocks import BLOCK_BYTES, in_blocks, is_lazy, map_rows, on_cells, tile
+from potgrid.core.conditions import Classes, Sectors, bin_classes, sector_classes
+from potgrid.core.directions import coming_from
+from potgrid.core.time_axis import DAY, TimeAxis, as_series, month_lengths, read_time_axis
+from potgrid.errors import PotgridError
+from potgrid.storms.decluster import CLASS_SOURCES, Rule
+from potgrid.storms.one_pass import sweep
+
+RULES = ("window", "distance", "runs", "none")
+SIGNS = {"upper": 1, "lower": -1}
+# With no threshold given, runs are cut at the level that this share of values exceeds.
+_RUNS_SHARE = 0.1
+
+
+def extract_peaks(
+    data: xr.DataArray | pd.Series,
+    *,
+    decluster: str = "window",
+    separation: arguments.Duration = "48h",
+    threshold: float | xr.DataArray | None = None,
+    tail: str = "upper",
+    missing: str = "gap",
+    drop_spikes: bool = False,
+    direction: xr.DataArray | None = None,
+    sectors: Sectors | None = None,
+    covariate: xr.DataArray | None = None,
+    bins: ArrayLike | None = None,
+    label: str = "peak",
+    direction_convention: str | None = None,
+    direction_units: str | None = None,
+) -> xr.Dataset:
+    """Find the storm peaks of every cell, and how long each cell was observed.
+
+    Parameters
+    ----------
+    data
+        Values with a dimension of dates, and any others.
+    decluster
+        "window": the largest value within ± `separation`, the earliest of ties. "distance": local
+        maxima, kept from the highest down, at least `separation` apart. "runs": exceedances of
+        `threshold` at most `separation` apart are one storm. "none": every value.
+    separation
+        A time, not a number of samples.
+    threshold
+        For "runs" only. By default, each cell's 90th percentile.
+    tail
+        "lower" finds minima.
+    missing
+        "gap" leaves missing steps out of the observed time; "calm" counts them, as for sea ice.
+    drop_spikes
+        Treat readings over twice those beside them as missing, instead of flagging such peaks.
+    direction, covariate
+        Recorded at each peak.
+    sectors, bins
+        Also measure the time spent in each sector of `direction` or bin of `covariate`.
+    label
+        "maximum" also applies the rule to the values within each sector or bin, so that a storm
+        counts in each one that it passes through.
+    direction_convention, direction_units
+        "from", "to" or "cartesian", and "degrees" or "radians", where the attributes do not say.
+
+    Returns
+    -------
+    Dataset
+        `value` on a dimension `event`, NaN where a slot holds no storm, with `time_index` into the
+        coordinate `time`, and `observed_years`. Lazy if the input is. `list_storms` tabulates it.
+    """
+    series = as_series(data)
+    axis = read_time_axis(series.time)
+    arguments.one_of("missing", missing, ["gap", "calm"])
+    companions = read_companions(
+        series, direction, covariate, direction_convention, direction_units
+    )
+    rule = _rule(decluster, separation, tail, classes_asked(sectors, bins, companions), label)
+    rule = replace(rule, drop_spikes=bool(drop_spikes))
+    _check_sampling(axis, rule, separation)
+    if threshold is not None and decluster != "runs":
+        raise PotgridError(
+            f"threshold is for decluster='runs', not {decluster!r}; give it to analyze instead."
+        )
+
+    inputs = _chunked({"value": series, **companions}, rule)
+    cell_dims = [dim for dim in series.dims if dim != "time"]
+    arrays = {str(name): inputs[name].transpose("time", *cell_dims).data for name in inputs}
+    variables: dict[Hashable, Any] = {}
+    if decluster == "runs":
+        floor = _runs_floor(inputs.value, threshold, rule.sign).transpose(*cell_dims)
+        arrays["floor"] = da.asarray(floor.data)[None].rechunk((1, *arrays["value"].chunks[1:]))
+        attrs = described("threshold that separates the runs", series.attrs.get("units"))
+        variables["runs_threshold"] = (cell_dims, floor.data, attrs)
+    for name, array in sweep(arrays, axis, rule).items():
+        variables[name] = _labelled(name, array, cell_dims, {"value": series, **companions})
+
+    settings = {
+        "decluster": decluster,
+        "separation": None if decluster == "none" else f"{rule.separation / 3600:.12g}h",
+        "tail": tail,
+        "missing": missing,
+        "drop_spikes": rule.drop_spikes,
+        "time_steps": axis.seconds.size,
+        "label": label if rule.classes else None,
+        "calendar": axis.calendar,
+        "record_start": str(series.indexes["time"][0]),
+        "record_end": str(series.indexes["time"][-1]),
+    } | {f"{classes.dim}_edges": classes.edges for classes in rule.classes}
+    peaks = xr.Dataset(variables, cell_coords(series, "time"))
+    peaks.attrs = global_attrs("peaks", "Storm peaks", settings | provenance(series, companions))
+    peaks = _with_observed_time(peaks, series, axis, missing)
+    return peaks if is_lazy(series, threshold, *companions.values()) else peaks.compute()
+
+
+def read_companions(
+    values: xr.DataArray,
+    direction: Any,
+    covariate: Any,
+    convention: str | None,
+    units: str | None,
+) -> dict[str, xr.DataArray]:
+    """Direction and covariate, where given, with the same dimensions as the values."""
+    found = {}
+    for name, given in {"direction": direction, "covariate": covariate}.items():
+        if given is None:
+            continue
+        if isinstance(given, xr.DataArray | pd.Series) and "event" not in values.dims:
+            given = as_series(given, name)
+        elif not isinstance(given, xr.DataArray):
+            if np.shape(given) != values.shape or "event" not in values.dims:
+                raise PotgridError(f"{name} must be a DataArray, with one entry for each value.")
+            given = xr.DataArray(np.asarray(given, float), dims=values.dims)
+        if name == "direction":
+            given = coming_from(given, convention, units)
+        found[name] = on_cells(name, given, values)
+    return found
+
+
+def check_uncut(peaks: xr.Dataset) -> None:
+    """Selecting along `time` cuts only the dates that `time_index` points into."""
+    if peaks.sizes.get("time") != peaks.attrs.get("time_steps"):
+        raise PotgridError(
+            "these peaks were cut along time, which leaves their storms as they were; cut the "
+            "series instead, and find the peaks again."
+        )
+
+
+def classes_asked(
+    sectors: Sectors | None, bins: ArrayLike | None, available: Mapping[Any, Any]
+) -> tuple[Classes, ...]:
+    classes = [] if sectors is None else [sector_classes(sectors)]
+    classes += [] if bins is None else [bin_classes(bins)]
+    for one in classes:
+        source = CLASS_SOURCES[one.dim]
+        if source not in available:
+            raise PotgridError(
+                f"{one.dim}s need a {source}, and there is none; name it with {source}= "
+                f"(--{source}) where the storms are found."
+            )
+    return tuple(classes)
+
+
+def provenance(values: xr.DataArray, companions: Mapping[str, xr.DataArray]) -> dict[str, Any]:
+    name = values.attrs.get("source_variable", values.name)
+    settings = {
+        "variable": None if name is None else str(name),
+        "variable_long_name": values.attrs.get("long_name"),
+    }
+    for role, companion in companions.items():
+        settings[f"{role}_variable"] = companion.attrs.get("source_variable")
+    if "direction" in companions:
+        settings["direction_convention"] = "coming from, degrees clockwise from north"
+        settings["input_direction_convention"] = companions["direction"].attrs["input_convention"]
+    return settings
+
+
+def _rule(
+    decluster: str,
+    separation: arguments.Duration,
+    tail: str,
+    classes: tuple[Classes, ...],
+    label: str,
+) -> Rule:
+    arguments.one_of("decluster", decluster, RULES)
+    sign = SIGNS[arguments.one_of("tail", tail, SIGNS)]
+    maxima = arguments.one_of("label", label, ["peak", "maximum"]) == "maximum"
+    if maxima and not classes:
+        raise PotgridError("label='maximum' needs sectors or bins; give one, or leave label out.")
+    seconds = 0 if decluster == "none" else arguments.seconds("separation", separation)
+    return Rule(decluster, seconds, sign, classes, maxima)
+
+
+def _check_sampling(axis: TimeAxis, rule: Rule, separation: arguments.Duration) -> None:
+    steps = np.diff(axis.seconds)
+    regular = (steps <= rule.bridge) | (steps == axis.duration[:-1])
+    if regular.mean() < 0.5:
+        if axis.seconds[-1] < axis.year_seconds:
+            raise PotgridError(
+                f"the record is too short: it spans {axis.seconds[-1] / DAY:.3g} days."
+            )
+        raise PotgridError(
+            "the dates have no steady step, so the time observed is unknown; if this is a list "
+            "of storms, give its length with --years, or use peaks_from_events."
+        )
+    if rule.name != "none" and axis.step > rule.separation:
+        raise PotgridError(
+            f"the record is too short in detail to show storms: its {axis.seconds.size} values "
+            f"are {axis.step / DAY:.3g} days apart, more than separation={separation!r}; if each "
+            "value is an event, set decluster to 'none'."
+        )
+
+
+def _chunked(arrays: Mapping[str, xr.DataArray], rule: Rule) -> xr.Dataset:
+    """The inputs as floats in common chunks, which hold whole series if the rule needs that."""
+    inputs = xr.Dataset(
+        {
+            name: a.variable if a.dtype in (np.float32, np.float64) else a.variable.astype(float)
+            for name, a in arrays.items()
+        }
+    )
+    cell_dims = [dim for dim in inputs.value.dims if dim != "time"]
+    if not rule.is_local:
+        return in_blocks(inputs, cell_dims)
+    if inputs.value.chunks is not None:
+        return inputs.chunk(inputs.value.chunksizes)
+    cells = math.prod(inputs.sizes[dim] for dim in cell_dims)
+    rows = max(2000, BLOCK_BYTES // (8 * max(cells, 1)))
+    widths = tile({dim: inputs.sizes[dim] for dim in cell_dims}, BLOCK_BYTES // (8 * rows))
+    return inputs.chunk({"time": rows, **widths})
+
+
+def _runs_floor(
+    values: xr.DataArray, threshold: float | xr.DataArray | None, sign: int
+) -> xr.DataArray:
+    if threshold is not None:
+        return on_cells("threshold", threshold, values.isel(time=0, drop=True)).astype(float)
+
+    def percentile(rows: NDArray[Any]) -> dict[str, NDArray[Any]]:
+        valid = (sign * row[np.isfinite(row)].astype(float) for row in rows)
+        found = [
+            np.quantile(v, 1 - _RUNS_SHARE, method="lower") if v.size else np.nan for v in valid
+        ]
+        return {"floor": sign * np.array(found)}
+
+    return map_rows(percentile, [(values, ["time"])], {"floor": []}).floor
+
+
+def _labelled(
+    name: str, array: Any, cell_dims: list[Hashable], inputs: Mapping[str, xr.DataArray]
+) -> xr.Variable:
+    prefix, _, base = name.partition("_")
+    inner = [prefix] if prefix in CLASS_SOURCES else []
+    base, within = (base, f" within the {prefix}") if inner else (name, "")
+    if name.endswith("_seconds"):
+        attrs = described(f"time observed{within}", "s")
+        return xr.Variable(["record_month", *inner, *cell_dims], array, attrs)
+    if base in inputs:
+        noun = "storm peak" if base == "value" else f"{base} at the storm peak"
+        attrs = described(noun + within, inputs[base].attrs.get("units"))
+    elif base == "time_index":
+        attrs = described(f"position in time of the peak{within}, or -1")
+    else:
+        attrs = described("1 if the peak is over twice the readings beside it")
+    return xr.Variable(["event", *inner, *cell_dims], array, attrs)
+
+
+def _with_observed_time(
+    peaks: xr.Dataset, series: xr.DataArray, axis: TimeAxis, missing: str
+) -> xr.Dataset:
+    lengths = month_lengths(series.time, axis)
+    peaks = peaks.assign_coords(
+        time=("time", series.indexes["time"], {"standard_name": "time"}),
+        month_seconds=("record_month", lengths, described("time in the record's span", "s")),
+    )
+    seconds = peaks.observed_seconds.sum("record_month", dtype=np.int64)
+    if missing == "calm":
+        seconds = (seconds > 0) * int(lengths.sum(dtype=np.int64))
+    peaks["observed_years"] = (
+        seconds.dims,
+        (seconds / axis.year_seconds).data,
+        described("length of the record without its gaps", "year"),
+    )
+    return peaks

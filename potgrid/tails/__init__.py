@@ -1,0 +1,1 @@
+"""The generalised Pareto tail: its estimators, its shape prior and its intervals."""

@@ -1,0 +1,135 @@
+"""Replicate fits that carry the uncertainty of the threshold, the rate, the scale and the shape.
+
+Each replicate resamples whole years and selects a threshold again, which gives its threshold and
+rate. Its scale and shape are then drawn from among those that could have produced the observed
+excesses over that threshold. Refitting the resample instead would repeat the estimator's bias
+towards short tails, and leave the true level above the interval several times too often.
+"""
+
+import numpy as np
+from scipy.special import ndtri
+
+from potgrid.core.random_streams import Stream, key_for
+from potgrid.kernels.gpd import draw_samples
+from potgrid.kernels.jit import Floats, Integers
+from potgrid.kernels.likelihood import scales_given_shapes
+from potgrid.kernels.posterior_draws import draw_fits
+from potgrid.kernels.resampling import multinomial_repeats, poisson_repeats, repeat_blocks, uniforms
+from potgrid.storms.by_condition import Storms
+from potgrid.storms.ranked import Samples
+from potgrid.tails.fitting import Parent, estimate, make_offer
+from potgrid.tails.method import Method
+from potgrid.tails.pareto import Tail
+
+# With fewer years than this there are too few blocks to vary, so single storms are drawn.
+_FEWEST_YEARS = 10
+_VALUES_AT_ONCE = 1_000_000
+_SHAPES = (-0.99, 3.0)
+_INVERSION_STEPS = 3
+# Multiples of these cover (0, 1) far more evenly than random numbers, singly and together. That
+# matters because every cell shares the draws, and so would share their error.
+_FOR_SHAPE, _FOR_SCALE, _FOR_PARENT = (5**0.5 - 1) / 2, 2**0.5 - 1, 3**0.5 - 1
+
+
+def replicate(
+    storms: Storms, row: int, method: Method, draws: Integers, parent: Parent | None
+) -> Floats:
+    """(draw, parameter) tails of one fitted row, in the order of `Tail`; NaN where one fails."""
+    sample = storms.samples.take([row])
+    values = sample.row(0)
+    if method.is_fixed:
+        values = values[values > method.thresholds(sample)[0]]
+    block, exposure = np.arange(values.size), np.empty(0)
+    if storms.observed.shape[1]:
+        year, years = storms.years_from_calm(row)
+        if years.size >= _FEWEST_YEARS:
+            block, exposure = year[: values.size], years
+
+    key, parts = key_for(method.seed, Stream.RECORD), []
+    batches = min(draws.size, 1 + draws.size * values.size // _VALUES_AT_ONCE)
+    for some in np.array_split(draws, batches):
+        if exposure.size:
+            repeats = multinomial_repeats(key, some, exposure.size)
+            length = (repeats * exposure).sum(axis=1)
+        else:
+            repeats = poisson_repeats(key, some, values.size)
+            length = np.repeat(sample.years, some.size)
+        resamples = sample.resampled(0, *repeat_blocks(values, block, repeats), length)
+        threshold = _reselect(sample, resamples, method, some)
+        tail = plausible_tails(sample, threshold, method, some)
+        if parent is not None and parent.weight[row] > 0:
+            tail = _leaning(sample, tail, parent.shape[row], parent.weight[row], some)
+        ratio = resamples.count_above(threshold[:, None])[:, 0] / length * sample.years
+        rate = tail.rate * ratio / sample.count_above(threshold[None])[0]
+        parts.append(np.stack(tail._replace(rate=np.where(rate > 0, rate, np.nan)), axis=1))
+    return np.concatenate(parts)
+
+
+def _reselect(sample: Samples, resamples: Samples, method: Method, draws: Integers) -> Floats:
+    """Each resample's threshold, drawn by the selector's weights.
+
+    Where it gives none that the sample itself could use, the sample's highest candidate stands in.
+    Dropping those resamples would narrow the interval.
+    """
+    highest = np.nanmax(make_offer(sample, method).thresholds)
+    if method.is_fixed:
+        return np.full(draws.size, highest)
+    offer = make_offer(resamples, method, draws)
+    cumulative = np.cumsum(method.selector.choose(offer)["weight"], axis=1)
+    lot = uniforms(key_for(method.seed, Stream.CANDIDATE), draws, 1) * cumulative[:, -1:]
+    chosen = offer.thresholds[np.arange(draws.size), np.argmax(cumulative > lot, axis=1)]
+    usable = (cumulative[:, -1] > 0) & (sample.count_above(chosen[None])[0] >= method.min_peaks)
+    return np.where(usable, chosen, highest)
+
+
+def _even(draws: Integers, step: float) -> Floats:
+    return (draws + 0.5) * step % 1
+
+
+def plausible_tails(sample: Samples, thresholds: Floats, method: Method, draws: Integers) -> Tail:
+    """For each draw, a tail that could have given one sample's excesses over that threshold.
+
+    Maximum likelihood draws from the likelihood. Any other estimator is inverted: the answer is
+    the tail whose simulated sample it maps to the same estimate as the real one.
+    """
+    counts = sample.count_above(thresholds[None])[0]
+    if method.settings["estimator"] == "mle":
+        shares, normals = _even(draws, _FOR_SHAPE), ndtri(_even(draws, _FOR_SCALE))
+        scale, shape = draw_fits(sample.row(0), thresholds, counts, shares, normals)
+        return Tail(thresholds, scale, shape, counts / sample.years)
+
+    seen = estimate(sample.values, thresholds[None], counts[None], sample.years, method).at(0)
+    counts, scale, shape = counts * np.isfinite(seen.scale), seen.scale, seen.shape
+    key, years = key_for(method.seed, Stream.PARAMETRIC), np.ones(draws.size)
+    for step in range(_INVERSION_STEPS):
+        drawn = draw_samples(key, draws, counts, thresholds, scale, shape)
+        found = estimate(drawn, thresholds[:, None], counts[:, None], years, method).at((..., 0))
+        scale = scale * seen.scale / found.scale
+        # The last step leaves the shape, so that the scale belongs to it.
+        if step < _INVERSION_STEPS - 1:
+            shape = np.clip(shape + seen.shape - found.shape, *_SHAPES)
+        counts = counts * np.isfinite(scale + shape)
+    return seen._replace(scale=scale, shape=shape)
+
+
+def _leaning(sample: Samples, tail: Tail, parent: float, weight: float, draws: Integers) -> Tail:
+    """Pull the shapes towards a parent that errs as much as a sample of its weight would."""
+    counts = sample.count_above(tail.threshold[None])[0]
+    error = (1 + max(parent, -0.5)) / np.sqrt(weight) * ndtri(_even(draws, _FOR_PARENT))
+    shape = (counts * tail.shape + weight * (parent + error)) / (counts + weight)
+    shape = np.clip(shape, *_SHAPES)
+    likeliest = scales_given_shapes(sample.values, tail.threshold[None], counts[None], shape[None])
+    spread = np.sqrt(np.maximum(1 + 2 * shape, 0) / counts)
+    scale = likeliest[0] * np.exp(spread * ndtri(_even(draws, _FOR_SCALE)))
+    return tail._replace(scale=scale, shape=shape)
+
+
+def percentile_band(replicates: Floats, intervals: Floats, confidence: float) -> Floats:
+    """(lower and upper, period) bounds from one row's (draw, parameter) replicates."""
+    tails = Tail(*replicates[np.isfinite(replicates).all(axis=1)].T[:, :, None])
+    levels = tails.extended_level(intervals)
+    if len(levels) < 2:
+        return np.full((2, intervals.size), np.nan)
+    outside = (1 - confidence) / 2
+    # NumPy's default places the outer draws too far out, and so would narrow the interval.
+    return np.quantile(levels, [outside, 1 - outside], axis=0, method="median_unbiased")

@@ -1,0 +1,73 @@
+"""Checks on a usable fit."""
+
+from typing import Any
+
+import numpy as np
+
+from potgrid.core.flags import Caution
+from potgrid.core.time_axis import month_days
+from potgrid.kernels.gpd import anderson_darling
+from potgrid.kernels.jit import Floats, Integers
+from potgrid.storms.by_condition import Storms
+from potgrid.tails.fitting import Fit
+
+# The 5% point of A² for a distribution fixed in advance. A fitted one should do far better.
+_POOR_FIT = 2.492
+_UNLIKELY = 0.01
+_UNEVEN_SEASON = 0.1
+# Above this share of the storms, sudden peaks are the variable's nature, as with rain.
+_SPIKY_BY_NATURE = 0.25
+_USABLE_RESAMPLES = 0.8
+# A return period over this many times the record is a long extrapolation.
+LONG_EXTRAPOLATION = 4.0
+
+
+def implausible(expected_above: Any) -> Any:
+    """Whether the largest peak is too large or too small for a fit that expects this many above."""
+    return (expected_above < _UNLIKELY) | (np.exp(-expected_above) < _UNLIKELY)
+
+
+def spiked(isolated: Any, in_fit: Any = True) -> Any:
+    """Whether some peaks are lone readings, but too few for that to be the variable's nature."""
+    spikes = (isolated & in_fit).sum(axis=-1)
+    peaks = np.broadcast_to(in_fit, isolated.shape).sum(axis=-1)
+    return (spikes > 0) & (spikes <= _SPIKY_BY_NATURE * peaks)
+
+
+def too_few_resamples(usable: Any, resamples: int, confidence: float) -> Any:
+    """Whether too many resamples failed, or too few remain to put a value beyond each bound."""
+    return usable < max(_USABLE_RESAMPLES * resamples, 2 / (1 - confidence) - 1.001)
+
+
+def assess(storms: Storms, fit: Fit) -> dict[str, Floats | Integers]:
+    """`n_peaks`, `goodness_of_fit`, and the `warnings` that hold for any return period."""
+    samples, tail = storms.samples, fit.tail
+    count = samples.count_above(tail.threshold[:, None])[:, 0]
+    statistic = anderson_darling(samples.values, count, tail.threshold, tail.scale, tail.shape)
+    expected_above = tail.rate_above(samples.values[:, 0]) * samples.years
+    in_fit = np.arange(samples.values.shape[1]) < count[:, None]
+    found = {
+        Caution.POOR_FIT: statistic > _POOR_FIT,
+        Caution.IMPLAUSIBLE_MAXIMUM: implausible(expected_above),
+        Caution.EXTREME_SHAPE: np.abs(tail.shape) > 0.5,
+        Caution.ISOLATED_SPIKE: spiked(storms.isolated, in_fit),
+        Caution.BORROWED_SHAPE: fit.parent is not None and fit.parent.weight > 0,
+    }
+    warnings = sum(int(bit) * np.asarray(raised) for bit, raised in found.items())
+    return {
+        "n_peaks": count,
+        "goodness_of_fit": statistic,
+        "warnings": np.where(fit.status == 0, warnings, 0),
+    }
+
+
+def seasonal_gaps(observed: Floats, calendar: str) -> np.ndarray:
+    """Whether some three months of the year are observed 10% more or less than their share."""
+    if observed.shape[1] == 0:
+        return np.zeros(len(observed), bool)
+    by_month = np.stack([observed[:, month::12].sum(axis=1) for month in range(12)], axis=1)
+    days = month_days(calendar)
+    seen = by_month * days.sum() / days
+    seasons = sum(np.roll(seen, lag, axis=1) for lag in (-1, 0, 1)) / 3
+    total = by_month.sum(axis=1, keepdims=True)
+    return (np.abs(seasons - total) > _UNEVEN_SEASON * total).any(axis=1)

@@ -1,0 +1,1 @@
+"""Candidate thresholds, and the selectors that weigh them."""

@@ -1,0 +1,34 @@
+"""What the selectors that test each candidate's fit have in common."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from potgrid.core import arguments
+from potgrid.kernels.gpd import anderson_darling
+from potgrid.kernels.jit import Floats, Integers
+from potgrid.kernels.likelihood import fit_rows
+from potgrid.kernels.threshold_stability import quick_fits
+from potgrid.thresholds.candidates import Offer, Options, smallest
+
+
+def likeliest(offer: Offer) -> tuple[Floats, Floats]:
+    """Scale and shape at each candidate. A shape of -1 means that the likelihood has no maximum."""
+    fit = fit_rows if offer.draws is None else quick_fits
+    return fit(offer.samples.values, offer.thresholds, offer.counts)
+
+
+def lowest(passed: NDArray[np.bool_]) -> Floats:
+    """Weights that pick each row's first candidate that passed, if any did."""
+    return smallest(np.where(passed, 0.0, np.nan))
+
+
+def anderson_darlings(
+    values: Floats, thresholds: Floats, counts: Integers, scale: Floats, shape: Floats
+) -> Floats:
+    """A² of each (row, candidate) fit; NaN where there is none."""
+    columns = (np.array(a.T, order="C") for a in (counts * (shape > -1), thresholds, scale, shape))
+    return np.stack([anderson_darling(values, *one) for one in zip(*columns, strict=True)], axis=1)
+
+
+def check_significance(options: Options) -> None:
+    arguments.probability("significance", options["significance"])

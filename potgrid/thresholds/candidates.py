@@ -1,0 +1,74 @@
+"""What a threshold selector is, and the default candidates."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from potgrid.kernels.jit import Floats, Integers
+from potgrid.storms.by_condition import HIGHEST_RATE
+from potgrid.storms.ranked import Samples
+
+Options = Mapping[str, Any]
+
+_CANDIDATES = 20
+_LOWEST_RATE = 1.5
+_FEWEST_PEAKS = 20
+# Fewer storms than this leave nothing to choose between, and too little to fit.
+_FEWEST_OFFERED = 15
+
+
+@dataclass(frozen=True)
+class Offer:
+    """The candidates put to a selector."""
+
+    samples: Samples
+    thresholds: Floats
+    """(row, candidate), ascending; NaN for one that is unusable."""
+    counts: Integers
+    """Values above each; 0 for one that is unusable."""
+    options: Options
+    seed: int
+    draws: Integers | None
+    """If the rows are bootstrap resamples, their numbers: a rougher, faster choice will do."""
+
+
+def by_storm_rate(samples: Samples, options: Options) -> Floats:
+    """Candidates spaced geometrically from 20 storms a year to 1.5, each with 20 peaks or more.
+
+    A record with fewer storms than that starts from all it has, and keeps the same spread.
+    """
+    with np.errstate(all="ignore"):
+        most = np.fmin(np.round(samples.highest_rate * samples.years), samples.size - 1)
+        fewest = np.minimum(np.maximum(most * _LOWEST_RATE / HIGHEST_RATE, _FEWEST_PEAKS), most)
+        steps = np.linspace(0, 1, _CANDIDATES)
+        counts = np.round(most[:, None] * (fewest / most)[:, None] ** steps)
+    return samples.keeping(np.where(most[:, None] >= _FEWEST_OFFERED, counts, 0))
+
+
+def only(offer: Offer) -> dict[str, Floats]:
+    """The choice of a selector that has one candidate."""
+    return {"weight": (offer.counts > 0).astype(float)}
+
+
+def smallest(scores: Floats) -> Floats:
+    """Weights that pick each row's first smallest score, or nothing if all are NaN."""
+    best = np.argmin(np.where(np.isnan(scores), np.inf, scores), axis=1)
+    return ((np.arange(scores.shape[1]) == best[:, None]) & ~np.isnan(scores)).astype(float)
+
+
+@dataclass(frozen=True)
+class Selector:
+    choose: Callable[[Offer], Mapping[str, Floats]] = only
+    """Gives "weight", of (row, candidate): a row sums to 1, or to 0 if there is no answer."""
+    candidates: Callable[[Samples, Options], Floats] = by_storm_rate
+    """Gives (row, candidate) thresholds, as many for an empty sample as for any other."""
+    options: Options = field(default_factory=dict)
+    """Defaults of what `selector_options` may set."""
+    check: Callable[[Options], object] | None = None
+    """Raises for bad options."""
+    diagnostics: Mapping[str, str] = field(default_factory=dict)
+    """Long names of the other (row, candidate) arrays that `choose` gives."""
+    seconds: tuple[float, float] = (1e-4, 1e-5)
+    """Rough cost of one choice, and of one inside a resample, for sizing tasks."""

@@ -1,0 +1,60 @@
+"""The two classic plots, read by rule: parameter stability and mean residual life."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import stdtrit
+
+from potgrid.kernels.jit import Floats
+from potgrid.kernels.moments import excess_moments
+from potgrid.kernels.threshold_stability import worst_departures, worst_deviances
+from potgrid.thresholds.candidate_tests import check_significance, likeliest, lowest
+from potgrid.thresholds.candidates import Offer, Selector
+
+# With fewer candidates above it, one would pass for want of anything to disagree with.
+_FEWEST_ABOVE = 3
+
+
+def _tests_above(usable: NDArray[np.bool_]) -> Floats:
+    """How many usable candidates lie above each; NaN if it is unusable or they are too few."""
+    above = np.cumsum(usable[:, ::-1], axis=1)[:, ::-1] - 1
+    return np.where(usable & (above >= _FEWEST_ABOVE), above, np.nan)
+
+
+def _stable(offer: Offer) -> dict[str, Floats]:
+    """The lowest candidate whose ξ and σ* are within sampling error of every higher one's."""
+    fits = likeliest(offer)
+    deviance = worst_deviances(offer.samples.values, offer.thresholds, offer.counts, *fits)
+    # Bonferroni's bound on the largest of several chi-squares with two degrees of freedom.
+    p_value = np.minimum(_tests_above(offer.counts > 0) * np.exp(-deviance / 2), 1)
+    return {"weight": lowest(p_value >= offer.options["significance"]), "p_value": p_value}
+
+
+def _linear(offer: Offer) -> dict[str, Floats]:
+    """The lowest candidate from which the mean excess's weighted line stays within its band."""
+    mean, error = excess_moments(offer.samples.values, offer.thresholds, offer.counts)
+    freedom, where = np.unique(offer.counts - 1, return_inverse=True)
+    student = stdtrit(freedom, 1 - offer.options["significance"] / 2)[where]
+    # Equal values have no spread but what rounding gives them.
+    reach = np.where(error > 1e-9 * mean, student * error, np.nan)
+    departure = worst_departures(offer.thresholds, mean, reach)
+    departure[np.isnan(_tests_above(reach > 0))] = np.nan
+    return {"weight": lowest(departure <= 1), "mean_excess": mean, "departure": departure}
+
+
+STABILITY = Selector(
+    _stable,
+    options={"significance": 0.05},
+    check=check_significance,
+    diagnostics={"p_value": "p-value of the same fit holding at all higher candidates"},
+    seconds=(3e-4, 2e-4),
+)
+MRL = Selector(
+    _linear,
+    options={"significance": 0.05},
+    check=check_significance,
+    diagnostics={
+        "mean_excess": "mean excess",
+        "departure": "largest distance of the mean excess from its line, in half-bands",
+    },
+    seconds=(1e-4, 3e-5),
+)

@@ -1,0 +1,90 @@
+"""Selectors by expected quantile discrepancy: `eqd` picks the best, and `blend` weighs them."""
+
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from potgrid.core import arguments
+from potgrid.core.random_streams import Stream, key_for
+from potgrid.errors import PotgridError
+from potgrid.kernels.eqd import discrepancies
+from potgrid.kernels.jit import Floats
+from potgrid.kernels.likelihood import fit_rows
+from potgrid.kernels.random_numbers import arrival_times
+from potgrid.kernels.resampling import uniforms
+from potgrid.storms.ranked import Samples
+from potgrid.thresholds.candidates import Offer, Options, Selector, by_storm_rate, smallest
+
+_RESAMPLES, _POINTS = 100, 500
+_INNER_RESAMPLES, _INNER_POINTS = 4, 60
+# A candidate whose discrepancy is this share above the best gets 1/e of its weight.
+_BLEND_WIDTH = 0.15
+
+
+@lru_cache(maxsize=2)
+def _arrivals(seed: int, length: int) -> Floats:
+    return arrival_times(key_for(seed, Stream.DISCREPANCY), _RESAMPLES, length)
+
+
+def discrepancy(offer: Offer) -> Floats:
+    if offer.draws is None:
+        picks, points = np.tile(np.arange(_RESAMPLES), (offer.samples.rows, 1)), _POINTS
+    else:
+        draws = uniforms(key_for(offer.seed, Stream.INNER), offer.draws, _INNER_RESAMPLES)
+        picks, points = (draws * _RESAMPLES).astype(np.int64), _INNER_POINTS
+    # A longer table starts with the shorter, so rounding up changes nothing but the cache hits.
+    length = max(2048, 1 << int(offer.counts.max(initial=0)).bit_length())
+    arrivals = _arrivals(offer.seed, length)
+    values, thresholds, counts = offer.samples.values, offer.thresholds, offer.counts
+    if offer.draws is None:
+        # A candidate with no maximum of the likelihood scores well, and cannot be used.
+        regular = fit_rows(values, thresholds, counts)[1] > -1
+        counts = counts * (regular | ~regular.any(axis=1, keepdims=True))
+    return discrepancies(values, thresholds, counts, arrivals, picks, points)
+
+
+def _best(offer: Offer) -> dict[str, Floats]:
+    distance = discrepancy(offer)
+    return {"weight": smallest(distance), "discrepancy": distance}
+
+
+def _blend(offer: Offer) -> dict[str, Floats]:
+    distance = discrepancy(offer)
+    least = np.fmin.reduce(distance, axis=1, keepdims=True)
+    with np.errstate(all="ignore"):
+        closeness = np.nan_to_num(np.exp(-(distance / least - 1) / _BLEND_WIDTH))
+        # A few storms that happen to end abruptly also have a small discrepancy. Without the
+        # factor for size they take over in odd cells, and leave holes in the map. Resamples
+        # go without it, so that the interval also spans what the high thresholds would give.
+        weight = closeness * (np.sqrt(offer.counts) if offer.draws is None else 1)
+        weight = np.nan_to_num(weight / weight.sum(axis=1, keepdims=True))
+    return {"weight": weight, "discrepancy": distance}
+
+
+def _candidates(samples: Samples, options: Options) -> Floats:
+    if options["quantiles"] is None:
+        return by_storm_rate(samples, options)
+    shares = np.unique(options["quantiles"])
+    return samples.keeping(np.floor((samples.size[:, None] - 1) * (1 - shares) + 1e-9))
+
+
+def _check(options: Options) -> None:
+    if options["quantiles"] is not None:
+        shares = arguments.numbers("quantiles", options["quantiles"])
+        if shares.min() < 0 or shares.max() >= 1 or shares.size > arguments.MAX_CANDIDATES:
+            raise PotgridError(
+                f"quantiles={options['quantiles']!r} must be at most {arguments.MAX_CANDIDATES:,} "
+                "shares from 0 to below 1."
+            )
+
+
+EQD = Selector(
+    _best,
+    _candidates,
+    options={"quantiles": None},
+    check=_check,
+    diagnostics={"discrepancy": "expected quantile discrepancy"},
+    seconds=(6e-3, 2e-4),
+)
+BLEND = replace(EQD, choose=_blend)
