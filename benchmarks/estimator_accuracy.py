@@ -11,7 +11,7 @@ import xarray as xr
 from scipy.stats import genpareto
 
 import potgrid as pg
-from potgrid.tails.classical_fits import ESTIMATORS
+from potgrid.tails.estimators import ESTIMATORS
 
 THRESHOLD, YEARS, PERIOD = 5.0, 30, 100
 # Mean number of storms, and shape.

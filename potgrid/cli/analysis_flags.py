@@ -10,9 +10,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from potgrid.cli.console import console
-from potgrid.cli.flag_groups import flag, number_list, sectors_value, switch
+from potgrid.cli.flag_groups import choice, flag, number_list, sectors_value, switch
 from potgrid.cli.reading_flags import Reading
+from potgrid.core import choices
 from potgrid.errors import PotgridError, PotgridWarning
+from potgrid.tails.estimators import ESTIMATORS
+from potgrid.thresholds.selectors import SELECTORS
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -32,11 +35,15 @@ Output = Annotated[
 
 _STORMS, _FIT, _LEVELS, _CONDITIONS = "Storms", "Threshold and fit", "Levels", "Conditions"
 _MOST_STORMS_A_YEAR = 400
+INTERVAL_HELP = (
+    "By default, bootstrap: it resamples years for the threshold and rate, and draws scale and "
+    "shape from their posterior under the prior exp(-shape)/scale."
+)
 
 
 def open_source(inputs: Sequence[Path], reading: Reading) -> "xr.Dataset":
     """A hindcast, a list of events, or peaks that an earlier run saved."""
-    from potgrid.io.write.save import open_result, stored_kind
+    from potgrid.io.read.results import open_result, stored_kind
 
     kind = stored_kind(inputs[0])
     if kind in (None, "hindcast"):
@@ -65,15 +72,21 @@ def given_flags(group: Any) -> dict[str, Any]:
 @dataclasses.dataclass
 class Declustering:
     decluster: Annotated[
-        str | None, flag(_STORMS, "RULE", "window (default), distance, runs or none.")
+        str | None, choice(_STORMS, choices.DECLUSTER_RULES, "By default, window.")
     ] = None
     separation: Annotated[
         str | None, flag(_STORMS, "TIME", "Least time between storms; 48h by default.")
     ] = None
-    tail: Annotated[str | None, flag(_STORMS, "upper|lower", "Maxima (default) or minima.")] = None
+    tail: Annotated[str | None, choice(_STORMS, choices.SIGNS, "Maxima (default) or minima.")] = (
+        None
+    )
     missing: Annotated[
         str | None,
-        flag(_STORMS, "gap|calm", "Missing steps are unobserved (default), or calm as under ice."),
+        choice(
+            _STORMS,
+            choices.MISSING,
+            "Missing steps are unobserved (default), or calm as under ice.",
+        ),
     ] = None
     drop_spikes: Annotated[
         bool, switch(_STORMS, "--drop-spikes", "Leave out readings over twice their neighbours.")
@@ -105,9 +118,10 @@ class Declustering:
     ) -> "xr.Dataset":
         """The peaks of what `open_source` gave; lazy if that is.
 
-        `extraction` may hold `threshold`, `sectors`, `bins` and `label`. `keep_all` records the
-        direction and covariate even if nothing uses them.
+        `extraction` may hold `threshold`, `sectors`, `bins` and `label`. `keep_all` records all
+        that the source can carry, even if nothing uses it.
         """
+        from potgrid.storms.carried import carried_names
         from potgrid.storms.event_lists import peaks_from_events
         from potgrid.storms.inputs import as_peaks
 
@@ -129,6 +143,8 @@ class Declustering:
         for name in needs.keys() & source.keys():
             if keep_all or extraction.get(needs[name]) is not None:
                 options[name] = source[name]
+        if keep_all:
+            options["carry"] = {n: source[n] for n in carried_names(source) if n not in needs}
         dim = "event" if "event" in source.dims else "time"
         peaks = peaks_from_events(source.value, dim=dim, **options)
         if self.years is not None and source.sizes[dim] > _MOST_STORMS_A_YEAR * self.years:
@@ -163,7 +179,9 @@ class Periods:
     ] = None
     period_convention: Annotated[
         str | None,
-        flag(_LEVELS, "recurrence|annual", "Once in T years (default), or chance 1/T a year."),
+        choice(
+            _LEVELS, choices.PERIOD_CONVENTIONS, "Once in T years (default), or chance 1/T a year."
+        ),
     ] = None
     min_years: Annotated[
         float | None, flag(_FIT, "YEARS", "Shortest record to fit; 2 by default.")
@@ -184,12 +202,7 @@ class Fitting:
     ] = None
     selector: Annotated[
         str | None,
-        flag(
-            _FIT,
-            "NAME",
-            "blend (default), eqd, stability, mrl, thompson, forward_stop, mcdm, sqrt_n, quantile, "
-            "rate or strongest.",
-        ),
+        choice(_FIT, SELECTORS, "By default, blend."),
     ] = None
     selector_options: Annotated[
         str | None, flag(_FIT, "KEY=VALUE;...", "The selector's options, such as rate=5.")
@@ -197,18 +210,14 @@ class Fitting:
     candidates: Annotated[
         str | None, flag(_FIT, "VALUES", "Thresholds to choose among, such as 4,4.5,5.")
     ] = None
-    estimator: Annotated[
-        str | None, flag(_FIT, "NAME", "mle (default), pwm, exponential, dehaan, cme or ppcc.")
-    ] = None
+    estimator: Annotated[str | None, choice(_FIT, ESTIMATORS, "By default, mle.")] = None
     estimator_options: Annotated[
         str | None, flag(_FIT, "KEY=VALUE;...", "The estimator's options.")
     ] = None
     min_peaks: Annotated[
         int | None, flag(_FIT, "N", "Fewest storms above the threshold; 10 by default.")
     ] = None
-    interval: Annotated[
-        str | None, flag(_LEVELS, "NAME", "bootstrap (default), delta or profile.")
-    ] = None
+    interval: Annotated[str | None, choice(_LEVELS, choices.INTERVALS, INTERVAL_HELP)] = None
     resamples: Annotated[
         int | None, flag(_LEVELS, "N", "Bootstrap resamples; 200 by default, 0 for no intervals.")
     ] = None
@@ -239,11 +248,13 @@ class Conditions:
     ] = None
     label: Annotated[
         str | None,
-        flag(_CONDITIONS, "peak|maximum", "Label storms at the peak, or in each sector they pass."),
+        choice(
+            _CONDITIONS, choices.LABELS, "Label storms at the peak, or in each sector they pass."
+        ),
     ] = None
     time_base: Annotated[
         str | None,
-        flag(_CONDITIONS, "calendar|condition", "Count all years, or only time in the condition."),
+        choice(_CONDITIONS, choices.TIME_BASES, "Count all years, or only time in the condition."),
     ] = None
     shape_penalty: Annotated[
         float | None,

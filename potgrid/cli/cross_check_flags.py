@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Annotated
 
 from potgrid.cli.analysis_flags import given_flags
 from potgrid.cli.console import console
-from potgrid.cli.flag_groups import flag
+from potgrid.cli.flag_groups import choice, flag
 from potgrid.cli.summary import print_summary
+from potgrid.core import choices
 from potgrid.errors import PotgridError
 
 if TYPE_CHECKING:
@@ -18,14 +19,15 @@ _PANEL = "Cross-checks"
 @dataclasses.dataclass
 class CrossChecks:
     annual_maxima: Annotated[
-        str | None, flag(_PANEL, "gev|gumbel", "Also fit each year's maximum, as annual_...")
+        str | None,
+        choice(_PANEL, choices.ANNUAL_DISTRIBUTIONS, "Also fit each year's maximum, as annual_..."),
     ] = None
     count_model: Annotated[
         str | None,
-        flag(_PANEL, "poisson|geometric|normal", "Also model the storms a year, as counts_..."),
+        choice(_PANEL, choices.COUNT_MODELS, "Also model the storms a year, as counts_..."),
     ] = None
     peak_model: Annotated[
-        str | None, flag(_PANEL, "gpd|gumbel|weibull", "That model's peaks; gpd by default.")
+        str | None, choice(_PANEL, choices.PEAK_MODELS, "That model's peaks; gpd by default.")
     ] = None
     min_coverage: Annotated[
         float | None,

@@ -26,7 +26,8 @@ def demo(
     ] = False,
 ) -> None:
     """Generate a hindcast, analyse it, and compare the levels with the known truth."""
-    from potgrid.demo.hindcast import demo_hindcast, demo_truth
+    from potgrid.demo.hindcast import demo_hindcast
+    from potgrid.demo.truth import demo_truth
     from potgrid.execution.cluster import persist
     from potgrid.io.write.save import save
     from potgrid.levels.analyze import analyze

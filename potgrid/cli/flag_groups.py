@@ -3,17 +3,26 @@
 import dataclasses
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
 import typer
 
 from potgrid.errors import PotgridError
 
+_WIDEST_CHOICE = 24
+
 
 def flag(panel: str, metavar: str, text: str) -> Any:
     """An option that takes a value, listed under the heading `panel`."""
     return typer.Option(help=text, metavar=metavar, rich_help_panel=panel, show_default=False)
+
+
+def choice(panel: str, names: Collection[str], text: str) -> Any:
+    """An option that takes one of the names in a table."""
+    if len(shown := "|".join(names)) <= _WIDEST_CHOICE:
+        return flag(panel, shown, text)
+    return flag(panel, "NAME", f"One of {', '.join(names)}. {text}")
 
 
 def switch(panel: str, name: str, text: str) -> Any:

@@ -6,13 +6,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from potgrid.cli.analysis_flags import Fitting, Output, given_flags
+from potgrid.cli.analysis_flags import INTERVAL_HELP, Fitting, Output, given_flags
 from potgrid.cli.console import command_line, console
 from potgrid.cli.execution_flags import Execution
-from potgrid.cli.flag_groups import flag, number_list, switch
+from potgrid.cli.flag_groups import choice, flag, number_list, switch
 from potgrid.cli.reading_flags import Reading
 from potgrid.cli.summary import tally
+from potgrid.core import choices
 from potgrid.errors import PotgridError
+from potgrid.tails.estimators import ESTIMATORS
+from potgrid.thresholds.selectors import SELECTORS
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -38,15 +41,11 @@ class Tails:
         float | None, flag(_FIT, "VALUE", "For the maxima, instead of the selector's choice.")
     ] = None
     lower_threshold: Annotated[float | None, flag(_FIT, "VALUE", "For the minima.")] = None
-    selector: Annotated[
-        str | None, flag(_FIT, "NAME", "blend (default), mcdm, sqrt_n, or another of potgrid run.")
-    ] = None
+    selector: Annotated[str | None, choice(_FIT, SELECTORS, "By default, blend.")] = None
     selector_options: Annotated[
         str | None, flag(_FIT, "KEY=VALUE;...", "Its options; a rate is per cycle.")
     ] = None
-    estimator: Annotated[
-        str | None, flag(_FIT, "NAME", "mle (default), or another of potgrid run.")
-    ] = None
+    estimator: Annotated[str | None, choice(_FIT, ESTIMATORS, "By default, mle.")] = None
     estimator_options: Annotated[str | None, flag(_FIT, "KEY=VALUE;...", "Its options.")] = None
     min_peaks: Annotated[
         int | None, flag(_FIT, "N", "Fewest turning points beyond a threshold; 10 by default.")
@@ -54,9 +53,7 @@ class Tails:
     return_periods: Annotated[
         str | None, flag(_LEVELS, "CYCLES", "Numbers of cycles; 1e3,1e4,1e5,1e6 by default.")
     ] = None
-    interval: Annotated[
-        str | None, flag(_LEVELS, "NAME", "bootstrap (default), or delta or profile.")
-    ] = None
+    interval: Annotated[str | None, choice(_LEVELS, choices.INTERVALS, INTERVAL_HELP)] = None
     resamples: Annotated[int | None, flag(_LEVELS, "N", "200 by default; 0 for no intervals.")] = (
         None
     )
@@ -102,7 +99,9 @@ def loads(
     from potgrid.storms.turning_points import as_signal
     from potgrid.storms.turning_points import turning_points as find_turning_points
 
-    reading.refuse("loads", "covariate", "direction", "direction_convention", "direction_units")
+    reading.refuse(
+        "loads", "covariate", "carry", "direction", "direction_convention", "direction_units"
+    )
     options = tails.keywords()
     if repeats is not None and history is None:
         raise PotgridError(f"--repeats {repeats} needs a file to write: add --history FILE.")

@@ -10,9 +10,10 @@ import typer
 from potgrid.cli.analysis_flags import Output, given_flags
 from potgrid.cli.console import console
 from potgrid.cli.execution_flags import Execution
-from potgrid.cli.flag_groups import flag, number_list, sectors_value
+from potgrid.cli.flag_groups import choice, flag, number_list, sectors_value
 from potgrid.cli.reading_flags import Reading
 from potgrid.cli.summary import print_summary, require_a_fit
+from potgrid.core import choices
 from potgrid.errors import PotgridError
 
 if TYPE_CHECKING:
@@ -38,7 +39,8 @@ class Climate:
         float | None, flag(_FIT, "VALUE", "One threshold for every fit, instead of the search.")
     ] = None
     weights: Annotated[
-        str | None, flag(_FIT, "month|season|none", "Even out gaps over these; month by default.")
+        str | None,
+        choice(_FIT, choices.SEASON_WEIGHTS, "Even out gaps over these; month by default."),
     ] = None
     blocks: Annotated[
         int | None, flag(_FIT, "N", "Blocks to cut values without dates into; 50 by default.")
@@ -64,7 +66,7 @@ class Climate:
         str | None, flag(_CONDITIONS, "season|month", "Also fit each; or 'wet=11,12,1;dry=6,7'.")
     ] = None
     time_base: Annotated[
-        str | None, flag(_CONDITIONS, "calendar|condition", "The time in which periods run.")
+        str | None, choice(_CONDITIONS, choices.TIME_BASES, "The time in which periods run.")
     ] = None
 
     def keywords(self) -> dict[str, Any]:
@@ -115,9 +117,9 @@ def marginal(
 ) -> None:
     """The wave climate: a Weibull distribution for all sea states, and how often each occurs."""
     from potgrid.climate.fit_marginal import fit_marginal
-    from potgrid.io.write.save import stored_kind
+    from potgrid.io.read.results import stored_kind
 
-    reading.refuse("marginal", "covariate")
+    reading.refuse("marginal", "covariate", "carry")
     options = climate.keywords()
     execution.check(output, inputs)
     if (kind := stored_kind(inputs[0])) not in (None, "hindcast"):

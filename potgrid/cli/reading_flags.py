@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from potgrid.cli.console import console
-from potgrid.cli.flag_groups import flag
+from potgrid.cli.flag_groups import choice, flag
+from potgrid.core import choices
 from potgrid.errors import PotgridError
 
 if TYPE_CHECKING:
@@ -36,16 +37,20 @@ class Reading:
     covariate: Annotated[
         str | None, flag(_WHAT, "NAME", "A further variable to bin storms by, such as a period.")
     ] = None
+    carry: Annotated[
+        str | None,
+        flag(_WHAT, "NAMES", "Further variables to record at each saved peak: tp,wind=u10."),
+    ] = None
     direction_convention: Annotated[
         str | None,
-        flag(
+        choice(
             _WHAT,
-            "from|to|cartesian",
+            choices.DIRECTION_CONVENTIONS,
             "What the input's directions mean; cartesian is going to, anticlockwise from east.",
         ),
     ] = None
     direction_units: Annotated[
-        str | None, flag(_WHAT, "degrees|radians", "Units of the input's directions.")
+        str | None, choice(_WHAT, choices.DIRECTION_UNITS, "Units of the input's directions.")
     ] = None
     bbox: Annotated[
         str | None,

@@ -32,7 +32,7 @@ def report(
     ] = False,
 ) -> None:
     """Write a result as one HTML report that needs no network."""
-    from potgrid.io.write.save import open_result
+    from potgrid.io.read.results import open_result
     from potgrid.report.page import write_report
 
     def opened(path: Path, kind: str, maker: str) -> "xr.Dataset":

@@ -55,6 +55,8 @@ def run(
     options: dict[str, Any] = conditions.keywords() | fitting.keywords() | periods.keywords()
     extraction = declustering.extraction(options) | {"keep_all": save_peaks is not None}
     _check_outputs(inputs, output, save_peaks, report, execution)
+    if reading.carry is not None and save_peaks is None:
+        raise PotgridError("--carry is recorded with the storm peaks; add --save-peaks FILE.")
     if validate and report is None:
         raise PotgridError("--validate is shown in the report; add --report FILE.")
 

@@ -126,6 +126,7 @@ def scan(
     from potgrid.execution.regions import lazy
     from potgrid.io.write.save import save
 
+    reading.refuse("scan", "carry")
     function = scanning.analysis()
 
     def analysis(peaks: "xr.Dataset") -> "xr.Dataset":

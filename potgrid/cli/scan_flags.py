@@ -6,8 +6,11 @@ from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
 from potgrid.cli.analysis_flags import given_flags, option_mapping
-from potgrid.cli.flag_groups import flag, number_list
+from potgrid.cli.flag_groups import choice, flag, number_list
+from potgrid.core import choices
 from potgrid.errors import PotgridError
+from potgrid.tails.estimators import ESTIMATORS
+from potgrid.thresholds.selectors import SELECTORS
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -40,27 +43,29 @@ class Scanning:
         flag(_SELECTORS, "all|NAMES", "Compare selectors and fixed thresholds: blend,mcdm,5.5."),
     ] = None
     selector: Annotated[
-        str | None, flag(_SELECTORS, "NAME", "Show one selector's choice, and its reasons.")
+        str | None, choice(_SELECTORS, SELECTORS, "Show one selector's choice, and its reasons.")
     ] = None
     selector_options: Annotated[
         str | None,
         flag(_SELECTORS, "KEY=VALUE;...", "Such as steps=50; with --selectors, mcdm.steps=50."),
     ] = None
-    estimator: Annotated[
-        str | None, flag(_FIT, "NAME", "mle (default), pwm, exponential, dehaan, cme or ppcc.")
-    ] = None
+    estimator: Annotated[str | None, choice(_FIT, ESTIMATORS, "By default, mle.")] = None
     estimator_options: Annotated[
         str | None, flag(_FIT, "KEY=VALUE;...", "For ppcc: 'min_shape=-1;max_shape=0.5'.")
     ] = None
     return_periods: Annotated[str | None, flag(_FIT, "YEARS", "1,10,100 by default.")] = None
     period_convention: Annotated[
         str | None,
-        flag(_FIT, "recurrence|annual", "Once in T years (default), or chance 1/T a year."),
+        choice(
+            _FIT, choices.PERIOD_CONVENTIONS, "Once in T years (default), or chance 1/T a year."
+        ),
     ] = None
     sign_convention: Annotated[
         str | None,
-        flag(
-            _FIT, "standard|reversed", "A bounded tail's shape is negative (default) or positive."
+        choice(
+            _FIT,
+            choices.SIGN_CONVENTIONS,
+            "A bounded tail's shape is negative (default) or positive.",
         ),
     ] = None
     confidence: Annotated[float | None, flag(_FIT, "SHARE", "Of the bands; 0.95 by default.")] = (

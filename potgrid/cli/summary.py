@@ -29,7 +29,7 @@ def _wording(result: "xr.Dataset") -> dict[str, str]:
 
 def require_a_fit(result: "xr.Dataset") -> None:
     """A result with no fitted cell is an error with a cause, and is not saved."""
-    from potgrid.storms.extract import SIGNS
+    from potgrid.core.choices import SIGNS
     from potgrid.storms.inputs import beyond_every_value
 
     counts = tally(result.status)

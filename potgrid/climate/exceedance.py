@@ -16,12 +16,12 @@ from potgrid.climate.variables import conditions_of, own_variables
 from potgrid.core import arguments
 from potgrid.core.attributes import described, global_attrs, period_coordinate
 from potgrid.core.cell_blocks import map_rows
+from potgrid.core.choices import TIME_BASES
 from potgrid.core.time_axis import year_seconds
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats
 from potgrid.kernels.weibull_levels import design_level, duration_at, exceedance, height_for
 
-TIME_BASES = ("calendar", "condition")
 _NAMED_DURATIONS = ("step", "estimate")
 
 # (fits, edges, observed, law of durations, point) to a number, as in kernels/weibull_levels.py.

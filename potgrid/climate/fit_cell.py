@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from potgrid.climate.flags import MarginalCaution as Caution
 from potgrid.climate.flags import MarginalStatus as Status
 from potgrid.climate.height_bins import BINS, Bins, make_bins
-from potgrid.climate.sea_states import HOUR, Record, make_record, merge_thin, spell_law
+from potgrid.climate.sea_states import HOUR, SeaStates, make_record, merge_thin, spell_law
 from potgrid.climate.threshold_search import (
     ACCEPTABLE,
     MIN_BLOCKS,
@@ -22,7 +22,8 @@ from potgrid.climate.threshold_search import (
     search,
     try_threshold,
 )
-from potgrid.core.conditions import Calendar, Classes
+from potgrid.core.conditions import Calendar, Classes, Condition, Group, groups_of
+from potgrid.core.missing_codes import sea_states_end_in_code
 from potgrid.core.time_axis import TimeAxis, month_days
 from potgrid.kernels.jit import Floats, Integers
 from potgrid.kernels.weibull import maximise
@@ -32,17 +33,14 @@ Found = dict[str, Any]
 Mask = NDArray[np.bool_]
 Labels = NDArray[np.int8]
 
-_WHOLE_YEAR = np.ones(12, bool)
 _FEW_BLOCKS = 20
 _IMPLAUSIBLE = 50
 # Packing leaves calm slightly negative. Beyond this share of the largest value, it is not calm.
 _NEGATIVE_NOISE = 0.01
-# A jump by this factor among the largest values is a code, not a storm.
-_CODE_JUMP = 4.0
 
 
 @dataclass(frozen=True)
-class Plan:
+class ClimateSettings:
     """What is the same for every cell."""
 
     axis: TimeAxis | None
@@ -55,8 +53,8 @@ class Plan:
     seed: int
 
     @property
-    def groups(self) -> list[Classes | Calendar]:
-        return [group for group in (self.sectors, self.calendar) if group]
+    def groups(self) -> list[Group]:
+        return groups_of([self.sectors] if self.sectors else [], self.calendar, crossed=False)
 
     @property
     def month_shares(self) -> Floats:
@@ -66,14 +64,16 @@ class Plan:
 
 @dataclass(frozen=True)
 class _Cell:
-    plan: Plan
-    record: Record
+    plan: ClimateSettings
+    record: SeaStates
     bins: Bins
     span: Floats
     """The weight of each value before the season weights."""
 
 
-def fit_cell(plan: Plan, values: Floats, threshold: float | None, sector: Labels | None) -> Found:
+def fit_cell(
+    plan: ClimateSettings, values: Floats, threshold: float | None, sector: Labels | None
+) -> Found:
     """The result's variables for one series. Those left out are missing."""
     valid = np.isfinite(values)
     count = int(valid.sum())
@@ -89,22 +89,22 @@ def fit_cell(plan: Plan, values: Floats, threshold: float | None, sector: Labels
     bins = make_bins(record.values, distinct, ties, threshold)
     span = record.span / record.span.mean() if plan.balance else np.ones(count)
     cell = _Cell(plan, record, bins, span)
-    everything = np.ones(count, bool)
-    found = _fit(cell, _WHOLE_YEAR, everything) | _describe(cell, distinct, ties)
+    labels = None if sector is None else sector[valid]
+    fits = {group: [_fit(cell, one, labels) for one in group.conditions()] for group in plan.groups}
+    found = fits.pop(Group())[0] | _describe(cell, distinct, ties)
     if lowest < 0:
         found["warnings"] |= Caution.NEGATIVES_AS_CALM
-    if plan.sectors and sector is not None:
-        _add_sectors(found, cell, sector[valid], plan.sectors.size)
-    if plan.calendar:
-        groups = [plan.calendar.group_of_month == group for group in range(plan.calendar.size)]
-        fits = [_fit(cell, months, everything) for months in groups]
-        shares = [plan.month_shares[months].sum() for months in groups]
-        _add_conditions(found, plan.calendar.dim, fits, np.array(shares))
+    for group, parts in fits.items():
+        shares = [plan.month_shares[one.months].sum() for one in group.conditions()]
+        if group.classes and labels is not None:
+            _add_sectors(found, parts, labels)
+        else:
+            _add_conditions(found, group.prefix, parts, np.array(shares))
     return found
 
 
-def _refuse(plan: Plan, status: Status, count: int) -> Found:
-    return {"status": status, "n_values": count} | {f"{g.dim}_status": status for g in plan.groups}
+def _refuse(plan: ClimateSettings, status: Status, count: int) -> Found:
+    return {"n_values": count} | {f"{g.prefix}status": status for g in plan.groups}
 
 
 def _screen(distinct: Floats, lowest: float, threshold: float | None) -> Status:
@@ -112,8 +112,7 @@ def _screen(distinct: Floats, lowest: float, threshold: float | None) -> Status:
         return Status.NEGATIVE_VALUES
     if distinct.size == 1:
         return Status.CONSTANT
-    top = distinct[-4:]
-    if distinct.size > 10 and (top[1:] > _CODE_JUMP * top[:-1]).any():
+    if distinct.size > 10 and sea_states_end_in_code(distinct):
         return Status.MISSING_VALUE_CODE
     if threshold is not None and not 0 <= threshold < np.inf:
         return Status.NO_THRESHOLD
@@ -134,33 +133,32 @@ def _describe(cell: _Cell, distinct: Floats, ties: Integers) -> Found:
     }
 
 
-def _add_sectors(found: Found, cell: _Cell, sector: Labels, count: int) -> None:
-    fits = [_fit(cell, _WHOLE_YEAR, sector == number) for number in range(count)]
+def _add_sectors(found: Found, fits: list[Found], sector: Labels) -> None:
     time = np.array([fit.pop("time", 0.0) for fit in fits])
     if (sector < 0).mean() > 0.05:
         for fit in (found, *fits):
             fit["warnings"] |= Caution.MISSING_DIRECTIONS
-    shares = time / time.sum() if time.any() else np.full(count, np.nan)
-    _add_conditions(found, "sector", fits, shares)
+    shares = time / time.sum() if time.any() else np.full(len(fits), np.nan)
+    _add_conditions(found, "sector_", fits, shares)
 
 
-def _add_conditions(found: Found, dim: str, fits: list[Found], shares: Floats) -> None:
+def _add_conditions(found: Found, prefix: str, fits: list[Found], shares: Floats) -> None:
     for number, fit in enumerate(fits):
         for name, value in fit.items():
-            found.setdefault(f"{dim}_{name}", {})[number] = value
-    found[f"{dim}_share"] = shares
+            found.setdefault(prefix + name, {})[number] = value
+    found[f"{prefix}share"] = shares
     if any(fit["status"] not in (Status.OK, Status.NO_DATA) for fit in fits):
         found["warnings"] |= Caution.PARTIAL_COMPOSITE
 
 
-def _fit(cell: _Cell, months: Mask, chosen: Mask) -> Found:
-    """Fit the chosen values within some months of the year.
+def _fit(cell: _Cell, condition: Condition, labels: Labels | None) -> Found:
+    """Fit the values of one condition.
 
-    Weights and blocks come from all values in those months: a sector that is rare in summer is
+    Weights and blocks come from all values in its months: a sector that is rare in summer is
     not badly observed in summer.
     """
+    months, chosen = condition.months, condition.holds(labels, cell.record.row)
     inside = months[cell.record.row % 12]
-    chosen = chosen & inside
     if not chosen.any():
         return {"status": Status.NO_DATA, "warnings": 0, "n_values": 0}
     sample, rows = _sample(cell, months, inside, chosen)

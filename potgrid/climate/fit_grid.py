@@ -12,20 +12,22 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from potgrid.climate.exceedance import marginal_levels
-from potgrid.climate.fit_cell import Found, Plan, fit_cell
+from potgrid.climate.fit_cell import ClimateSettings, Found, fit_cell
 from potgrid.climate.flags import MarginalCaution
-from potgrid.climate.variables import SIZES, conditions_of, fields, labelled
+from potgrid.climate.variables import SIZES, conditions_of, own_dims, variables_of
 from potgrid.core.attributes import described
 from potgrid.core.cell_blocks import in_blocks, is_lazy, map_rows
+from potgrid.core.variables import labelled
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats
+from potgrid.tails.fit_warnings import LONG_EXTRAPOLATION
 
 _SECONDS_PER_FIT = 0.1
 
 
 @dataclass(frozen=True)
 class Job:
-    plan: Plan
+    plan: ClimateSettings
     periods: Floats | None
     units: str | None
     attrs: dict[str, Any]
@@ -45,7 +47,7 @@ def fit_grid(job: Job, inputs: xr.Dataset, coords: dict[Hashable, xr.Variable]) 
             "rename or drop it."
         )
     if is_lazy(inputs):
-        fits = 1 + sum(group.size for group in job.plan.groups)
+        fits = sum(group.size for group in job.plan.groups)
         inputs = in_blocks(inputs, cell_dims, _SECONDS_PER_FIT * fits)
     packed = map_rows(
         partial(_fit_rows, job, tuple(map(str, inputs))),
@@ -94,17 +96,23 @@ def _fit_rows(job: Job, names: tuple[str, ...], *arrays: NDArray[Any]) -> dict[s
 
 def _table(job: Job, cells: list[Found]) -> xr.Dataset:
     """The whole result for some cells, along `row`."""
-    groups, variables = job.plan.groups, {}
-    sizes = SIZES | {group.dim: group.size for group in groups}
-    for name, field in fields([group.dim for group in groups]).items():
-        array = np.full((len(cells), *(sizes[dim] for dim in field.dims)), np.nan)
-        _store(array, {row: cell[name] for row, cell in enumerate(cells) if name in cell})
-        variables[name] = labelled(name, array, field, job.units)
+    variables: dict[Hashable, Any] = {}
+    for group in job.plan.groups:
+        meanings, sizes, arrays = variables_of(group), SIZES | group.sizes, {}
+        for name, meaning in meanings.items():
+            dims, key = [*group.sizes, *own_dims(name)], group.prefix + name
+            blank = np.nan if meaning.dtype is np.float64 else 0.0
+            array = np.full((len(cells), *(sizes[dim] for dim in dims)), blank)
+            _store(array, {row: cell[key] for row, cell in enumerate(cells) if key in cell})
+            arrays[name] = (["row", *dims], array)
+        variables |= labelled(
+            xr.Dataset(arrays), 1, job.units, own=meanings, prefix=group.prefix
+        ).variables
     months = np.arange(1, 13, dtype=np.int32)
     coords = {
         "calendar_month": xr.Variable("calendar_month", months, described("month of the year"))
     }
-    for group in groups:
+    for group in job.plan.groups:
         coords |= group.coords()
     table = xr.Dataset(variables, coords, job.attrs)
     return table if job.periods is None else _with_levels(table, job.periods)
@@ -124,7 +132,7 @@ def _store(array: Floats, rows: dict[int, Any]) -> None:
 def _with_levels(table: xr.Dataset, periods: Floats) -> xr.Dataset:
     """Add the design values, ahead of the rest: they lead a listing, and set a CSV file's rows."""
     levels = marginal_levels(table, periods)
-    too_far = periods[-1] > 4 * table["observed_years"]
+    too_far = periods[-1] > LONG_EXTRAPOLATION * table["observed_years"]
     no_law = table["spell_duration"].isnull() & (table.attrs["duration"] == "estimate")
     for prefix in ["", *(f"{dim}_" for dim in conditions_of(table))]:
         warnings = table[f"{prefix}warnings"]

@@ -7,13 +7,14 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from potgrid.climate.exceedance import TIME_BASES, duration_text
-from potgrid.climate.fit_cell import Plan
+from potgrid.climate.exceedance import duration_text
+from potgrid.climate.fit_cell import ClimateSettings
 from potgrid.climate.fit_grid import Job, fit_grid
 from potgrid.climate.threshold_search import MIN_BLOCKS
-from potgrid.core import arguments
+from potgrid.core import arguments, choices
 from potgrid.core.attributes import cell_coords, global_attrs
 from potgrid.core.cell_blocks import is_lazy
+from potgrid.core.choices import TIME_BASES
 from potgrid.core.conditions import Seasons, Sectors, calendar_groups, sector_classes
 from potgrid.core.directions import check_options, coming_from
 from potgrid.core.time_axis import as_series, holds_dates, read_time_axis
@@ -71,10 +72,10 @@ def fit_marginal(
     if direction is None and sectors is not None:
         raise PotgridError(f"sectors={sectors!r} needs directions; pass direction=sea.direction.")
     check_options(direction_convention, direction_units)
-    arguments.one_of("weights", weights, ["month", "season", "none"])
+    arguments.one_of("weights", weights, choices.SEASON_WEIGHTS)
     sectors = 8 if sectors is None and direction is not None else sectors
     blocks = _DEFAULT_BLOCKS if blocks is None else blocks
-    plan = Plan(
+    plan = ClimateSettings(
         axis=read_time_axis(series["time"]) if dated else None,
         blocks=arguments.whole_number("blocks", blocks, MIN_BLOCKS, _MAX_BLOCKS),
         balance=calendar_groups(weights) if dated and weights != "none" else None,
@@ -182,7 +183,7 @@ def _thresholds(threshold: float | xr.DataArray, series: xr.DataArray) -> xr.Dat
     return _matching("threshold", threshold, series).astype(float)
 
 
-def _provenance(series: xr.DataArray, plan: Plan) -> dict[str, Any]:
+def _provenance(series: xr.DataArray, plan: ClimateSettings) -> dict[str, Any]:
     settings = {
         "variable": None if series.name is None else str(series.name),
         "variable_long_name": series.attrs.get("long_name"),

@@ -15,7 +15,7 @@ _MIN_SPELLS = 10
 
 
 @dataclass(frozen=True)
-class Record:
+class SeaStates:
     values: Floats
     row: Integers
     """The month of the record, counted from a January; without dates, the block."""
@@ -30,7 +30,7 @@ class Record:
 
 def make_record(
     values: Floats, valid: NDArray[np.bool_], seconds: Integers | None, row: Integers | int
-) -> Record:
+) -> SeaStates:
     """`row` is each time's month or, without dates, the number of equal blocks to cut.
 
     Steps are measured between valid values, so NaN and an absent row are the same thing.
@@ -38,9 +38,9 @@ def make_record(
     values = values[valid]
     if isinstance(row, int) or seconds is None:
         blocks = np.arange(values.size) * row // values.size
-        return Record(values, blocks, np.ones(values.size), None)
+        return SeaStates(values, blocks, np.ones(values.size), None)
     seconds = seconds[valid]
-    return Record(values, row[valid], _spans(np.diff(seconds)) / HOUR, seconds)
+    return SeaStates(values, row[valid], _spans(np.diff(seconds)) / HOUR, seconds)
 
 
 def _spans(steps: Integers) -> Floats:
@@ -62,7 +62,9 @@ def merge_thin(exposure: Floats) -> Integers:
     return np.minimum(block, count - 1)
 
 
-def spell_law(record: Record, distinct: Floats, ties: NDArray[Any]) -> tuple[float, float, float]:
+def spell_law(
+    record: SeaStates, distinct: Floats, ties: NDArray[Any]
+) -> tuple[float, float, float]:
     """(T₀, h₀, b) of the mean hours T₀·(h/h₀)^-b for which a height h stays exceeded.
 
     At each of several heights, the time above it is divided by the number of times that the series

@@ -8,6 +8,8 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
+from potgrid.core.random_streams import Stream, key_for
+from potgrid.core.resampling import resample
 from potgrid.kernels.jit import Floats, Integers
 from potgrid.kernels.random_numbers import derive
 from potgrid.kernels.weibull import goodness, least_squares, linearised, maximise
@@ -69,10 +71,9 @@ class Sample:
     @cached_property
     def resamples(self) -> Floats:
         """Drawn once, so that every threshold is judged on the same ones."""
-        return self.resample(0, SEARCH_RESAMPLES)
+        return self.resample(key_for(self.seed, Stream.CLIMATE_SEARCH_BLOCKS), SEARCH_RESAMPLES)
 
-    def resample(self, stream: int, count: int) -> Floats:
-        key = derive(self.seed, stream)
+    def resample(self, key: int, count: int) -> Floats:
         return self._counts(balanced_draws(key, int(self.block[-1]) + 1, count))
 
     def _counts(self, times: Floats) -> Floats:
@@ -155,18 +156,20 @@ def try_threshold(sample: Sample, edge: int, previous_size: int | None = None) -
     # Identical blocks have no spread at all.
     blocked = np.maximum(blocked, 1e-100)
 
-    def simulate(stream: int, wanted: float, count: int) -> tuple[int, Floats, Floats]:
+    def simulate(stream: Stream, wanted: float, count: int) -> tuple[int, Floats, Floats]:
         size = round(min(sample.size, max(wanted, _MIN_SIMULATED / sample.exceedance[edge])))
-        key = derive(sample.seed, stream)
+        key = key_for(sample.seed, stream)
         drawn = simulated_counts(key, log_edges, *fit, size, count)
         return size, drawn, refit(log_edges, drawn, *fit)
 
     asymptotic = _VARIANCE_ALLOWANCE * (_ASYMPTOTIC * fit[1] ** 2 / blocked).min()
-    size, drawn, fits = simulate(1, previous_size or asymptotic, SEARCH_RESAMPLES)
+    size, drawn, fits = simulate(Stream.CLIMATE_SIZE, previous_size or asymptotic, SEARCH_RESAMPLES)
     ratio = (_steady_variances(log_edges, drawn, fits, fit) / blocked).min()
     if math.isnan(ratio):
         return None
-    size, drawn, fits = simulate(2, size * ratio * _RATIO_ALLOWANCE, _TEST_RESAMPLES)
+    size, drawn, fits = simulate(
+        Stream.CLIMATE_TEST, size * ratio * _RATIO_ALLOWANCE, _TEST_RESAMPLES
+    )
     null = goodness_of_rows(edges, drawn, edge > 0, fits)
     null = null[np.isfinite(null)]
     if null.size < _TEST_RESAMPLES / 2 or np.ptp(null) == 0:
@@ -228,19 +231,20 @@ def parameter_covariance(sample: Sample, trial: Trial, resamples: int) -> Floats
     _, log_edges = _censored_edges(sample, trial.edge)
     fit = trial.log_scale, trial.slope
 
-    def covariance(draw: Callable[[int, int], Floats], first_stream: int) -> Floats:
-        # Batches bound the memory. The streams interleave, so the two bootstraps share none.
-        sizes = [len(part) for part in np.array_split(range(resamples), -(-resamples // 1000))]
-        batches = (
-            draw(first_stream + 2 * i, size) for i, size in enumerate([SEARCH_RESAMPLES, *sizes])
-        )
-        return _covariance(np.concatenate([refit(log_edges, batch, *fit) for batch in batches]))
+    def covariance(draw: Callable[[int, int], Floats], stream: Stream) -> Floats:
+        def refitted(draws: Integers) -> Floats:
+            key = derive(key_for(sample.seed, stream), draws[0])
+            return refit(log_edges, draw(key, draws.size), *fit)
 
-    blocked = covariance(lambda stream, n: _censor(sample.resample(stream, n), trial.edge), 3)
+        return _covariance(
+            resample(refitted, SEARCH_RESAMPLES + resamples, sum(sample.table.shape))
+        )
+
+    blocked = covariance(
+        lambda key, n: _censor(sample.resample(key, n), trial.edge), Stream.CLIMATE_ERROR_BLOCKS
+    )
     simulated = covariance(
-        lambda stream, n: simulated_counts(
-            derive(sample.seed, stream), log_edges, *fit, trial.size, n
-        ),
-        2,
+        lambda key, n: simulated_counts(key, log_edges, *fit, trial.size, n),
+        Stream.CLIMATE_ERROR_SIMULATED,
     )
     return simulated * max(1.0, (np.diag(blocked) / np.diag(simulated)).max())

@@ -11,7 +11,7 @@ from potgrid._version import __version__
 from potgrid.errors import PotgridError
 
 FORMAT_VERSION = 1
-_RESERVED = frozenset(
+RESERVED_NAMES = frozenset(
     """event record_month value direction covariate isolated time_index given batch draw parameter
     candidate rank sector season month bin return_period band_period return_level threshold scale
     shape rate n_peaks observed_years coverage status warnings share maximum""".split()  # noqa: SIM905
@@ -68,9 +68,9 @@ def cell_coords(data: xr.DataArray, along: Hashable) -> dict[Hashable, xr.Variab
         *(dim for dim in data.dims if dim != along),
         *(n for n in coords if coords[n].ndim),
     ):
-        if name in _RESERVED:
+        if name in RESERVED_NAMES:
             raise PotgridError(f"results use the name {name!r}; rename it in the data.")
-    return {name: coord for name, coord in coords.items() if name not in _RESERVED}
+    return {name: coord for name, coord in coords.items() if name not in RESERVED_NAMES}
 
 
 def check_free(data: xr.DataArray, *names: str) -> None:

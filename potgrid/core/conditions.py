@@ -1,5 +1,6 @@
 """Ways to divide a record: direction sectors, seasons, months and bins of another variable."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,13 +10,17 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from potgrid.core import arguments
+from potgrid.core.ties import ROUNDING
 from potgrid.core.time_axis import month_days
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats, Integers
-from potgrid.storms.ranked import ROUNDING
 
 Sectors = int | Sequence[float] | Floats
 Seasons = str | Mapping[str, Sequence[int]]
+
+CONDITION_DIMS = ("sector", "bin", "season", "month")
+# The carried variable that each kind of class divides.
+CLASS_SOURCES = {"sector": "direction", "bin": "covariate"}
 
 _SEASONS = {"DJF": (12, 1, 2), "MAM": (3, 4, 5), "JJA": (6, 7, 8), "SON": (9, 10, 11)}
 # Directions this close below an edge are on it, whatever radians or float32 did to them.
@@ -24,7 +29,7 @@ _EDGE_TOLERANCE = 1e-4
 
 @dataclass(frozen=True)
 class Classes:
-    """Intervals [from, to) of direction (`dim` is "sector") or of another variable ("bin")."""
+    """Ranges [from, to) of direction (`dim` is "sector") or of another variable ("bin")."""
 
     dim: str
     edges: tuple[float, ...]
@@ -127,11 +132,6 @@ class Calendar:
             groups[np.array(months) - 1] = group
         return groups
 
-    def shares(self, calendar: str) -> Floats:
-        """Each group's share of the year."""
-        days = month_days(calendar)
-        return np.array([days[np.array(months) - 1].sum() for months in self.months]) / days.sum()
-
     def coords(self) -> dict[str, xr.Variable]:
         if self.dim == "month":
             attrs = {"long_name": "month of the year", "units": "1"}
@@ -170,3 +170,67 @@ def calendar_groups(by: Seasons) -> Calendar:
             "most once, such as 'winter=10,11,12,1,2,3;summer=4,5,6,7,8,9'."
         )
     return Calendar("season", names, tuple(months for _, months in pairs))
+
+
+@dataclass(frozen=True)
+class Condition:
+    """One part of a record: some months of the year, and perhaps one sector or bin."""
+
+    number: int | None
+    """Of the class, or None for any."""
+    months: NDArray[np.bool_]
+    """Which of January to December."""
+
+    def holds(self, labels: Any, month: Integers) -> NDArray[np.bool_]:
+        """For values with these class labels, in these months since a January."""
+        inside = self.months[month % 12]
+        return inside if self.number is None else inside & (labels == self.number)
+
+    def share_of_year(self, calendar: str) -> float:
+        days = month_days(calendar)
+        return float(days[self.months].sum() / days.sum())
+
+
+@dataclass(frozen=True)
+class Group:
+    """The conditions analysed together: none, classes, months of the year, or both crossed."""
+
+    classes: Classes | None = None
+    calendar: Calendar | None = None
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        return {part.dim: part.size for part in (self.classes, self.calendar) if part}
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.sizes.values())
+
+    @property
+    def prefix(self) -> str:
+        return "".join(f"{dim}_" for dim in self.sizes)
+
+    def coords(self, units: str | None = None) -> dict[str, xr.Variable]:
+        """`units` are those of a binned variable."""
+        coords = self.classes.coords(units) if self.classes else {}
+        return coords | (self.calendar.coords() if self.calendar else {})
+
+    def conditions(self) -> list[Condition]:
+        """In the order of `sizes`, the last changing fastest."""
+        numbers = range(self.classes.size) if self.classes else [None]
+        seasons = self.calendar.months if self.calendar else [range(1, 13)]
+        return [
+            Condition(k, np.isin(np.arange(1, 13), months)) for k in numbers for months in seasons
+        ]
+
+
+def groups_of(
+    all_classes: Sequence[Classes], calendar: Calendar | None, crossed: bool = True
+) -> list[Group]:
+    """The whole record first, then each way to divide it, then their crossings."""
+    groups = [Group(classes) for classes in (None, *all_classes)]
+    if calendar is not None:
+        groups += [
+            Group(classes, calendar) for classes in (None, *(all_classes if crossed else ()))
+        ]
+    return groups

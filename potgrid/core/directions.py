@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from potgrid.core import arguments
+from potgrid.core import arguments, choices
 from potgrid.errors import PotgridError
 
 _SENSES = {
@@ -55,9 +55,9 @@ def _worded(text: str) -> str | None:
 
 def check_options(convention: str | None, units: str | None) -> None:
     if convention is not None:
-        arguments.one_of("direction_convention", convention, _SENSES)
+        arguments.one_of("direction_convention", convention, choices.DIRECTION_CONVENTIONS)
     if units is not None:
-        arguments.one_of("direction_units", units, ["degrees", "radians"])
+        arguments.one_of("direction_units", units, choices.DIRECTION_UNITS)
 
 
 def coming_from(

@@ -60,20 +60,13 @@ PLAIN_WORDS = {
 }
 
 
-def status_attrs(codes: type[IntEnum] = Status) -> dict[str, Any]:
-    return {
-        "long_name": "why there is no fit, or 0 if there is one",
-        "flag_values": np.array(list(codes), np.int8),
-        "flag_meanings": " ".join(name.lower() for name in codes.__members__),
-    }
-
-
-def warning_attrs(bits: type[IntFlag] = Caution) -> dict[str, Any]:
-    return {
-        "long_name": "cautions on a usable fit",
-        "flag_masks": np.array(list(bits), np.int32),
-        "flag_meanings": " ".join(name.lower() for name in bits.__members__),
-    }
+def flag_attrs(flags: type[IntEnum] | type[IntFlag]) -> dict[str, Any]:
+    """The CF attributes of a table of codes, or of bits."""
+    key, dtype = (
+        ("flag_masks", np.int32) if issubclass(flags, IntFlag) else ("flag_values", np.int8)
+    )
+    meanings = " ".join(name.lower() for name in flags.__members__)
+    return {key: np.array(list(flags), dtype), "flag_meanings": meanings}
 
 
 def flag_words(flag: xr.DataArray) -> list[str]:

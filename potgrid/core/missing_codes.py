@@ -1,4 +1,8 @@
-"""Missing-value codes that a measurement could also equal, such as a wave height of 9.99 m."""
+"""Numbers that stand for a missing value without saying so.
+
+A number is taken for a code if it is a well-known one and stands apart from the measurements, or
+occurs far more often than its neighbours. Readers drop such numbers; a fit refuses a cell with one.
+"""
 
 from collections import Counter
 from typing import Any
@@ -8,13 +12,53 @@ from numpy.typing import NDArray
 
 Mask = NDArray[np.bool_]
 
+# Beyond this lie only fill values, such as 1e20 and 9.97e36.
+FILL_LIMIT = 1e19
+# A measurement could equal these, such as a wave height of 9.99 m, so each cell is judged alone.
 _NINES = (9.9, 9.99, 9.999, 19.99, 29.9, 29.99, 99.9, 99.99)
-# A code stands apart if it is this many times the largest measurement,
-_APART = 1.5
-# and is too frequent if it occurs this many times as often as the values nearest to it.
+_LARGE = (99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999999, 32767, 32768)
+# A code stands apart if it is beyond the measurements by this share of their range. Less will do
+# where a cell's whole series is seen, and dropping the value is reported.
+_APART, _APART_IN_SERIES = 1.0, 0.5
+# Among all sea states, a jump by this factor is no storm, whatever the digits.
+_JUMP = 4.0
+# A code is too frequent if it occurs this many times as often as the values nearest to it.
 _FREQUENT, _NEAREST = 5, 10
 # A storm passes through one value in a step or two, from values within this share of it.
 _LONGEST_PASSAGE, _CLOSE = 2, 0.25
+
+
+def stands_apart(code: Any, low: Any, high: Any, margin: float = _APART) -> Any:
+    """Whether a number lies far outside measurements that run from `low` to `high`."""
+    reach = margin * (high - low)
+    # Among values that are never negative, a negative code stands out however small it is.
+    return (code > high + reach) | (code < low - reach) | ((code < 0) & (low >= 0))
+
+
+def stray_codes(values: NDArray[Any]) -> list[float]:
+    """The large codes, of either sign, that occur here and stand apart from all other values."""
+    found = {}
+    for code in (sign * code for code in _LARGE for sign in (1, -1)):
+        if (where := values == code).any():
+            found[float(code)] = where
+    if not found:
+        return []
+    others = values[~np.logical_or.reduce([np.isnan(values), *found.values()])]
+    if others.size == 0:
+        return list(found)
+    return [code for code in found if stands_apart(code, float(others.min()), float(others.max()))]
+
+
+def ends_in_code(largest: Any, next_down: Any) -> Mask:
+    """Whether the largest value of each sample is a code, given the next that differs from it."""
+    known = np.isclose(np.asarray(largest)[..., None], (*_NINES, *_LARGE), rtol=1e-6, atol=0)
+    return (largest >= FILL_LIMIT) | (known.any(axis=-1) & stands_apart(largest, 0, next_down))
+
+
+def sea_states_end_in_code(distinct: NDArray[Any]) -> bool:
+    """The same for all of a cell's distinct values, in ascending order."""
+    top = distinct[-4:]
+    return bool(ends_in_code(top[-1], top[-2]) or (top[1:] > _JUMP * top[:-1]).any())
 
 
 def drop_outages(values: NDArray[Any], axis: int, is_height: bool) -> Counter[float]:
@@ -48,11 +92,15 @@ def _coded(series: NDArray[np.float64], is_height: bool) -> Mask:
         return bool(np.count_nonzero(series == code) > _FREQUENT * usual)
 
     # No sea holds one height again and again, far above all its others, whatever the digits.
-    if is_height and levels[-1] > _APART * levels[-2] and is_frequent(levels[-1]):
+    if (
+        is_height
+        and stands_apart(levels[-1], 0, levels[-2], _APART_IN_SERIES)
+        and is_frequent(levels[-1])
+    ):
         coded |= series == levels[-1]
     largest = levels[-2] if coded.any() else levels[-1]
     for code in np.unique(series[is_nines]):
-        if code > _APART * np.abs([levels[0], largest]).max():
+        if stands_apart(code, 0, max(-levels[0], largest), _APART_IN_SERIES):
             coded |= series == code
         # Rain gauges, for one, favour some values, so frequency alone says too little.
         elif (is_height or code > largest) and is_frequent(code):

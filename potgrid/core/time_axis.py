@@ -99,12 +99,9 @@ def read_time_axis(time: xr.DataArray) -> TimeAxis:
     index = time.to_index()
     if index.size < 2:
         raise PotgridError(f"the record is too short: it has {index.size} time step(s).")
-    if isinstance(index, xr.CFTimeIndex):
-        calendar, microseconds = index.calendar, index.asi8
-    else:
-        index = index.round("s")
-        calendar, microseconds = "standard", index.as_unit("us").asi8
-    seconds = (microseconds - microseconds[0] + 500_000) // 1_000_000
+    calendar = index.calendar if isinstance(index, xr.CFTimeIndex) else "standard"
+    index = index if isinstance(index, xr.CFTimeIndex) else index.round("s")
+    seconds = _elapsed(index)
     steps = np.diff(seconds)
     if (steps <= 0).any():
         raise PotgridError(
@@ -112,6 +109,19 @@ def read_time_axis(time: xr.DataArray) -> TimeAxis:
             "drop the repeats, or read the files with open_hindcast."
         )
     return TimeAxis(seconds, row_durations(steps), month_numbers(time), index[0].year, calendar)
+
+
+def _elapsed(index: Any) -> Integers:
+    """Whole seconds since the first date."""
+    microseconds = (index if isinstance(index, xr.CFTimeIndex) else index.as_unit("us")).asi8
+    return (microseconds - microseconds[0] + 500_000) // 1_000_000
+
+
+def step_changes(time: xr.DataArray) -> tuple[Integers, Integers]:
+    """The few positions, and their seconds, between which sorted dates are evenly spaced."""
+    seconds = _elapsed(time.to_index())
+    positions = np.unique([0, *(np.flatnonzero(np.diff(seconds, 2)) + 1), seconds.size - 1])
+    return positions, seconds[positions]
 
 
 def month_numbers(time: xr.DataArray) -> Integers:

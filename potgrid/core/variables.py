@@ -1,82 +1,125 @@
-"""The names, types and descriptions of a result's variables."""
+"""What each variable of a result is, and the one function that labels a kernel's outputs so."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
+from enum import IntEnum, IntFlag
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from potgrid.core.attributes import described
-from potgrid.core.flags import status_attrs, warning_attrs
+from potgrid.core.conditions import CONDITION_DIMS
+from potgrid.core.flags import Caution, Status, flag_attrs
 
-_DATA = "units of the data"
-_VARIABLES = {
-    "return_level": ("return level", _DATA),
-    "return_level_lower": ("lower bound of the return level", _DATA),
-    "return_level_upper": ("upper bound of the return level", _DATA),
-    "threshold": ("threshold", _DATA),
-    "scale": ("generalised Pareto scale", _DATA),
-    "shape": ("generalised Pareto shape", "1"),
-    "rate": ("storms a year beyond the threshold", "year-1"),
-    "weight": ("weight given by the selector", "1"),
-    "n_peaks": ("storms beyond the threshold", "1"),
-    "observed_years": ("length of the record without its gaps", "year"),
-    "coverage": ("observed share of the record's span", "1"),
-    "goodness_of_fit": ("Anderson-Darling statistic", "1"),
-    "threshold_at_end": ("-1 or 1 if the first or last candidate was preferred", "1"),
-    "band_lower": ("lower bound of the return curve", _DATA),
-    "band_upper": ("upper bound of the return curve", _DATA),
-    "largest_peak": ("most extreme storm peaks", _DATA),
-    "share": ("share of time", "1"),
-    "maximum": ("most extreme storm peak", _DATA),
-    "n_large": ("storms beyond the overall threshold", "1"),
-    "composite_level": (
-        "level at which the conditions' rates add up to the return period's",
-        _DATA,
+Arrays = dict[str, NDArray[Any]]
+
+# Both stand for the data's units. A level lies on the data's own axis, so a lower tail holds it
+# negated while it is fitted; a spread is a distance along that axis.
+LEVEL, SPREAD = "<level>", "<spread>"
+
+
+class Meaning(NamedTuple):
+    long_name: str
+    units: str | None = "1"
+    dtype: type = np.float64
+    flags: type[IntEnum] | type[IntFlag] | None = None
+
+
+VariableTable = Mapping[str, Meaning]
+
+
+def count_of(long_name: str) -> Meaning:
+    return Meaning(long_name, dtype=np.int32)
+
+
+def flags_of(status: type[IntEnum], warnings: type[IntFlag]) -> dict[str, Meaning]:
+    return {
+        "status": Meaning("why there is no fit, or 0 if there is one", None, np.int8, status),
+        "warnings": Meaning("cautions on a usable fit", None, np.int32, warnings),
+    }
+
+
+def with_bounds(name: str, meaning: Meaning, noun: str | None = None) -> dict[str, Meaning]:
+    """A variable, and its `_lower` and `_upper`."""
+    return {name: meaning} | {
+        f"{name}_{side}": meaning._replace(long_name=f"{side} bound of the {noun or meaning[0]}")
+        for side in ("lower", "upper")
+    }
+
+
+VARIABLES: VariableTable = {
+    **flags_of(Status, Caution),
+    **with_bounds("return_level", Meaning("return level", LEVEL)),
+    "threshold": Meaning("threshold", LEVEL),
+    "scale": Meaning("generalised Pareto scale", SPREAD),
+    "shape": Meaning("generalised Pareto shape"),
+    "rate": Meaning("storms a year beyond the threshold", "year-1"),
+    "weight": Meaning("weight given by the selector"),
+    "n_peaks": count_of("storms beyond the threshold"),
+    "observed_years": Meaning("length of the record without its gaps", "year"),
+    "coverage": Meaning("observed share of the record's span"),
+    "goodness_of_fit": Meaning("Anderson-Darling statistic"),
+    "threshold_at_end": Meaning(
+        "-1 or 1 if the first or last candidate was preferred", "1", np.int8
     ),
-    "combined_period": ("return period of exceeding any condition's own level", "year"),
-    "design_level": ("level of equal risk whose combined period is the return period", _DATA),
+    "band_level": Meaning("return curve", LEVEL),
+    "band_lower": Meaning("lower bound of the return curve", LEVEL),
+    "band_upper": Meaning("upper bound of the return curve", LEVEL),
+    "largest_peak": Meaning("most extreme storm peaks", LEVEL),
+    "share": Meaning("share of time"),
+    "maximum": Meaning("most extreme storm peak", LEVEL),
+    "n_large": count_of("storms beyond the overall threshold"),
+    "composite_level": Meaning(
+        "level at which the conditions' rates add up to the return period's", LEVEL
+    ),
+    "combined_period": Meaning("return period of exceeding any condition's own level", "year"),
+    "design_level": Meaning(
+        "level of equal risk whose combined period is the return period", LEVEL
+    ),
 }
-_WHOLE = {
-    "status": np.int8,
-    "warnings": np.int32,
-    "n_peaks": np.int32,
-    "n_large": np.int32,
-    "threshold_at_end": np.int8,
-}
-# Values on the data's own axis, which lower tails hold negated while they are fitted.
-_SIGNED = ("threshold", "largest_peak", "maximum", "level", "lower", "upper")
-_LEADING = ("return_period", "band_period", "candidate", "rank", "sector", "bin", "season", "month")
+_LEADING = ("return_period", "band_period", "candidate", "rank", *CONDITION_DIMS)
 
 
-def order_of(dims: Sequence[Hashable]) -> list[Hashable]:
-    """Cell dimensions go last and keep their order, as map viewers expect."""
-    return [dim for dim in _LEADING if dim in dims] + [dim for dim in dims if dim not in _LEADING]
+def labelled(
+    arrays: xr.Dataset,
+    sign: int,
+    units: str | None,
+    *,
+    own: VariableTable | None = None,
+    prefix: str = "",
+    cells: Sequence[Hashable] = (),
+) -> xr.Dataset:
+    """Kernel outputs with their public names, signs, types and attributes.
+
+    `own` adds to `VARIABLES`, or overrides it. `sign` is -1 for a lower tail, and `units` are the
+    data's. `cells` go last and keep their order, as map viewers expect.
+    """
+    table, variables = {**VARIABLES, **(own or {})}, {}
+    for name in map(str, arrays.data_vars):
+        meaning = table.get(name) or _at_each_candidate(table[name.removeprefix("candidate_")])
+        variable = arrays.variables[name]
+        if meaning.units == LEVEL and sign < 0:
+            variable = -arrays.variables[opposite(name)]
+        if variable.dtype != meaning.dtype:
+            variable = variable.astype(meaning.dtype)
+        leading = [dim for dim in _LEADING if dim in variable.dims and dim not in cells]
+        variable = variable.transpose(*leading, ..., *cells, missing_dims="ignore")
+        by = ", by " + " and ".join(condition_dims(prefix)) if prefix else ""
+        attrs = attrs_of(meaning._replace(long_name=meaning.long_name + by), units)
+        variables[prefix + name] = xr.Variable(variable.dims, variable.data, attrs)
+    return xr.Dataset(variables, arrays.coords)
 
 
-def finished(arrays: xr.Dataset, prefix: str, sign: int, units: str | None) -> xr.Dataset:
-    """Kernel outputs with their public names, signs, types and attributes."""
-    result = xr.Dataset(coords=arrays.coords)
-    for key, array in arrays.data_vars.items():
-        name, variable = str(key), array.variable
-        base = name.removeprefix("candidate_")
-        if base in ("status", "warnings"):
-            attrs = status_attrs() if base == "status" else warning_attrs()
-        else:
-            long_name, unit = _VARIABLES[base]
-            attrs = described(long_name, units if unit == _DATA else unit)
-        if base != name:
-            attrs["long_name"] += ", at each candidate"
-        if prefix:
-            attrs["long_name"] += ", by " + " and ".join(prefix.split("_")[:-1])
-        if sign < 0 and name.endswith(_SIGNED):
-            variable, name = -variable, opposite(name)
-            if name != key:
-                attrs["long_name"] = attrs["long_name"].replace(str(key)[-5:], name[-5:], 1)
-        if base in _WHOLE:
-            variable = variable.astype(_WHOLE[base])
-        variable = variable.transpose(*order_of(variable.dims))
-        result[prefix + name] = (variable.dims, variable.data, attrs)
-    return result
+def attrs_of(meaning: Meaning, units: str | None = None) -> dict[str, Any]:
+    stated = units if meaning.units in (LEVEL, SPREAD) else meaning.units
+    return described(meaning.long_name, stated) | (
+        flag_attrs(meaning.flags) if meaning.flags else {}
+    )
+
+
+def _at_each_candidate(meaning: Meaning) -> Meaning:
+    return meaning._replace(long_name=f"{meaning.long_name}, at each candidate")
 
 
 def opposite(name: str) -> str:
@@ -86,10 +129,16 @@ def opposite(name: str) -> str:
 
 
 def prefixes(result: xr.Dataset) -> list[str]:
-    """ "" for the overall fit, then one for each group of conditions, such as "sector_season_"."""
+    """The empty one of the overall fit, then one for each group, such as "sector_season_"."""
     names = [str(name).removesuffix("status") for name in result if str(name).endswith("status")]
-    return sorted((name for name in names if set(condition_dims(name)) <= set(_LEADING)), key=len)
+    return sorted((n for n in names if set(condition_dims(n)) <= set(CONDITION_DIMS)), key=len)
 
 
 def condition_dims(prefix: str) -> list[str]:
     return prefix.split("_")[:-1]
+
+
+def stack_tails(parts: Mapping[str, xr.Dataset], cells: Any) -> xr.Dataset:
+    """Each named tail's variables, along a dimension `tail` before the cells'."""
+    both = xr.concat(list(parts.values()), "tail", data_vars="all").transpose(..., "tail", *cells)
+    return both.assign_coords(tail=("tail", list(parts), described("maxima or minima", None)))

@@ -9,28 +9,24 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from potgrid.core import arguments
+from potgrid.core import arguments, choices
 from potgrid.core.attributes import check_free, global_attrs
 from potgrid.core.cell_blocks import is_lazy
+from potgrid.core.conditions import Group
+from potgrid.core.curve_settings import CurveSettings, curve_settings
 from potgrid.core.flags import Caution, Status
+from potgrid.core.random_streams import Stream, key_for
+from potgrid.core.resampling import resample
+from potgrid.core.variables import LEVEL, SPREAD, Arrays, Meaning
 from potgrid.errors import PotgridError
-from potgrid.kernels.gev import fit_gev, refit_standard
+from potgrid.kernels.gev import fit_gev, fit_gev_rows
+from potgrid.kernels.gpd import sorted_rarities
 from potgrid.kernels.jit import Floats, Integers
-from potgrid.kernels.random_numbers import derive
-from potgrid.levels.return_curves import (
-    CURVE_OUTPUTS,
-    LEVEL,
-    SPREAD,
-    Arrays,
-    Request,
-    curve_arrays,
-    labelled,
-    make_request,
-    mask_of,
-    stack_rows,
-)
-from potgrid.storms.by_condition import Block, Group, Storms, in_cell_blocks, map_storms
+from potgrid.levels.return_curves import CURVE_OUTPUTS, curve_arrays, mask_of, stack_rows
+from potgrid.storms.by_condition import Block
 from potgrid.storms.inputs import as_peaks, check_record, inherited
+from potgrid.storms.over_cells import in_cell_blocks, labelled_like, map_storms
+from potgrid.storms.ranked import Storms
 from potgrid.storms.years import (
     MIN_COVERAGE,
     YEAR_VARIABLES,
@@ -43,14 +39,12 @@ from potgrid.tails.fit_warnings import implausible, spiked
 from potgrid.tails.fitting import screen
 from potgrid.tails.pareto import Tail
 
-DISTRIBUTIONS = ("gev", "gumbel")
 MIN_MAXIMA = 10
-_STREAM = 100
 _VARIABLES = YEAR_VARIABLES | {
-    "location_parameter": ("location of the annual extremes", LEVEL),
-    "scale": ("scale of the annual extremes", SPREAD),
-    "shape": ("shape of the annual extremes", "1"),
-    "year_maximum": ("most extreme storm peak of each year in the fit", LEVEL),
+    "location_parameter": Meaning("location of the annual extremes", LEVEL),
+    "scale": Meaning("scale of the annual extremes", SPREAD),
+    "shape": Meaning("shape of the annual extremes"),
+    "year_maximum": Meaning("most extreme storm peak of each year in the fit", LEVEL),
 }
 
 
@@ -106,7 +100,7 @@ def fit_annual_maxima(
         `return_level`, its bounds, `location_parameter`, `scale`, `shape`, `status`, `warnings`,
         and each year's `year_maximum` and `year_coverage`. Lazy if the input is.
     """
-    request = make_request(
+    wanted = curve_settings(
         return_periods,
         period_convention=period_convention,
         resamples=resamples,
@@ -118,29 +112,29 @@ def fit_annual_maxima(
     )
     min_maxima = arguments.whole_number("min_maxima", min_maxima, 1, 1_000_000)
     check_record(peaks, min_maxima, "min_maxima")
-    rule = YearRule(min_coverage, year_start, peaks.attrs.get("calendar", "standard"))
-    result = annual_result(peaks, AnnualMethod(distribution, min_maxima, rule), request)
+    rule = YearRule(min_coverage, year_start)
+    result = annual_result(peaks, AnnualMethod(distribution, min_maxima, rule), wanted)
     return result if is_lazy(peaks) else result.compute()
 
 
-def annual_result(peaks: xr.Dataset, method: AnnualMethod, request: Request) -> xr.Dataset:
+def annual_result(peaks: xr.Dataset, method: AnnualMethod, wanted: CurveSettings) -> xr.Dataset:
     """`fit_annual_maxima` of peaks, always lazy."""
-    arguments.one_of("distribution", method.distribution, DISTRIBUTIONS)
+    arguments.one_of("distribution", method.distribution, choices.ANNUAL_DISTRIBUTIONS)
     if "time_index" not in peaks:
         raise PotgridError("annual maxima need dates, and these events have none.")
     check_free(peaks.value, "year")
-    coords = request.coords | {"year": year_coordinate(peaks)}
+    coords = wanted.coords | {"year": year_coordinate(peaks)}
     sizes = {dim: coord.size for dim, coord in coords.items()}
     outputs: dict[str, list[str]] = CURVE_OUTPUTS | {name: [] for name in _VARIABLES}
     outputs |= {"year_maximum": ["year"], "year_coverage": ["year"]}
     arrays = map_storms(
-        partial(_fit_block, method, request, outputs, sizes),
-        in_cell_blocks(peaks, 1e-3 + 2e-5 * request.resamples),
+        partial(_fit_block, method, wanted, outputs, sizes),
+        in_cell_blocks(peaks, 1e-3 + 2e-5 * wanted.resamples),
         outputs,
         sizes,
     )
-    result = labelled(arrays, peaks, _VARIABLES).assign_coords(coords)
-    settings = request.settings | {
+    result = labelled_like(peaks, arrays, _VARIABLES).assign_coords(coords)
+    settings = wanted.attrs | {
         "distribution": method.distribution,
         "min_maxima": method.min_maxima,
         **method.years.settings,
@@ -155,11 +149,11 @@ def annual_tails(storms: Storms, method: AnnualMethod | None = None) -> tuple[Ta
     """The fit to each row's annual maxima, and its status.
 
     The fit is a `Tail` with the location as its threshold and a rate of 1, so `extended_level(T)`
-    is the level of recurrence interval T, and exp(-`rate_above(x)`) the distribution function.
+    is the level of recurrence time T, and exp(-`rate_above(x)`) the distribution function.
     """
-    request = make_request([10], band_periods=[])
+    wanted = curve_settings([10], band_periods=[])
     months = max(storms.observed.shape[1], storms.month.max(initial=0) + 1)
-    rows = _fit_rows(storms, method or AnnualMethod(), request, year_count(months))
+    rows = _fit_rows(storms, method or AnnualMethod(), wanted, year_count(months))
     found = stack_rows(
         rows, {name: [] for name in ("location_parameter", "scale", "shape", "status")}, {}
     )
@@ -168,23 +162,23 @@ def annual_tails(storms: Storms, method: AnnualMethod | None = None) -> tuple[Ta
 
 
 def _fit_block(
-    method: AnnualMethod, request: Request, outputs: Any, sizes: dict[str, int], block: Block
+    method: AnnualMethod, wanted: CurveSettings, outputs: Any, sizes: dict[str, int], block: Block
 ) -> Arrays:
     (storms,) = block.storms(Group())
-    return stack_rows(_fit_rows(storms, method, request, sizes["year"]), outputs, sizes)
+    return stack_rows(_fit_rows(storms, method, wanted, sizes["year"]), outputs, sizes)
 
 
-def _fit_rows(storms: Storms, method: AnnualMethod, request: Request, count: int) -> list[Any]:
+def _fit_rows(storms: Storms, method: AnnualMethod, wanted: CurveSettings, count: int) -> list[Any]:
     status = screen(storms, 0.0)
     status[(status == 0) & (storms.samples.size == 0)] = Status.TOO_FEW_PEAKS
     return [
-        {"status": code} if code else _fit_row(storms, row, method, request, count)
+        {"status": code} if code else _fit_row(storms, row, method, wanted, count)
         for row, code in enumerate(status)
     ]
 
 
 def _fit_row(
-    storms: Storms, row: int, method: AnnualMethod, request: Request, count: int
+    storms: Storms, row: int, method: AnnualMethod, wanted: CurveSettings, count: int
 ) -> dict[str, Any]:
     values, years = storms.samples.row(row), split_years(storms, row, method.years, count)
     stormy, largest = np.unique(years.of_storm, return_index=True)
@@ -210,11 +204,11 @@ def _fit_row(
         return found | {"status": Status.CONSTANT if known[0] == known[-1] else failed}
 
     fit = Tail(*np.array([location, scale, shape, 1.0]))
-    level = fit.extended_level(request.intervals)
+    level = fit.extended_level(wanted.recurrences)
     # Annual maxima say nothing about levels that all of them exceed.
-    level[(1 / request.intervals > np.log(size + 1)) | (level < floor)] = np.nan
-    draws = _plausible(fit, size, floor, method, request).extended_level(request.intervals)
-    found |= curve_arrays(request, level, draws, size)
+    level[(1 / wanted.recurrences > np.log(size + 1)) | (level < floor)] = np.nan
+    draws = _plausible(fit, size, floor, method, wanted).extended_level(wanted.recurrences)
+    found |= curve_arrays(wanted, level, draws, size)
     expected_above = fit.rate_above(values[0]) * storms.samples.years[row]
     in_fit = largest[years.usable[stormy]]
     found["warnings"] |= mask_of(
@@ -227,19 +221,25 @@ def _fit_row(
     return found | {"location_parameter": location, "scale": scale, "shape": shape}
 
 
-def _plausible(fit: Tail, size: int, floor: Any, method: AnnualMethod, request: Request) -> Tail:
+def _plausible(
+    fit: Tail, size: int, floor: Any, method: AnnualMethod, wanted: CurveSettings
+) -> Tail:
     """(draw, 1) distributions that could have given this fit: it, less each resample's error.
 
     For a Gumbel fit the errors do not depend on the truth, so the interval is exact.
     """
-    errors: Floats = refit_standard(
-        derive(request.seed, _STREAM),
-        request.resamples,
-        size,
-        float(fit.shape),
-        float((floor - fit.threshold) / fit.scale),
-        method.distribution == "gumbel",
+    key = key_for(wanted.seed, Stream.ANNUAL_MAXIMA)
+    standard, hidden = (
+        Tail(*np.array([0.0, 1.0, fit.shape, 1.0])),
+        (floor - fit.threshold) / fit.scale,
     )
-    location, scale, shape = errors.T[:, :, None]
+
+    def refitted(draws: Integers) -> Floats:
+        chances = np.exp(-sorted_rarities(key, draws, np.full(draws.size, size)))
+        maxima = standard.extended_level(-1 / np.log1p(-chances))
+        known = (maxima > hidden).sum(axis=1)
+        return fit_gev_rows(np.maximum(maxima, hidden), known, method.distribution == "gumbel")
+
+    location, scale, shape = resample(refitted, wanted.resamples, size).T[:, :, None]
     scale = fit.scale / scale
     return Tail(fit.threshold - scale * location, scale, 2 * fit.shape - shape, fit.rate)

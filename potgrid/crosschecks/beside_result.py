@@ -6,11 +6,11 @@ import xarray as xr
 
 from potgrid.core.attributes import global_attrs, require_kind
 from potgrid.core.cell_blocks import is_lazy
+from potgrid.core.choices import SIGNS
+from potgrid.core.curve_settings import curve_settings
 from potgrid.crosschecks.annual_maxima import MIN_MAXIMA, AnnualMethod, annual_result
 from potgrid.crosschecks.count_models import CountMethod
 from potgrid.crosschecks.storm_counts import counts_result
-from potgrid.levels.return_curves import make_request
-from potgrid.storms.extract import SIGNS
 from potgrid.storms.years import MIN_COVERAGE, YearRule
 from potgrid.tails.method import choose_method
 
@@ -33,22 +33,22 @@ def cross_checks(
     """
     require_kind(result, "levels", "analyze")
     attrs = result.attrs
-    request = make_request(
+    wanted = curve_settings(
         result.return_period.values,
         band_periods=result.band_period.values,
         **{name: attrs[name] for name in ("period_convention", "resamples", "confidence", "seed")},
     )
-    rule = YearRule(min_coverage, year_start, peaks.attrs.get("calendar", "standard"))
+    rule = YearRule(min_coverage, year_start)
     parts, settings = {}, {}
     if annual_maxima is not None:
         method = AnnualMethod(annual_maxima, MIN_MAXIMA, rule)
-        parts["annual_"] = annual_result(peaks, method, request)
+        parts["annual_"] = annual_result(peaks, method, wanted)
         settings["annual_maxima"] = annual_maxima
     if count_model is not None or peak_model is not None:
         model = CountMethod(count_model or "poisson", peak_model or "gpd", rule)
         limits: dict[str, Any] = {name: attrs[name] for name in ("min_peaks", "min_years")}
         choice = choose_method(SIGNS[attrs["tail"]], threshold=result.threshold, **limits)
-        found = counts_result(peaks, result.threshold, choice, model, request)
+        found = counts_result(peaks, result.threshold, choice, model, wanted)
         # These would more than double the size of a saved grid.
         parts["counts_"] = found.drop_dims(["region_point", "storm_count"])
         settings |= {"count_model": model.count_model, "peak_model": model.peak_model}

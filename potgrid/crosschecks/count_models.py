@@ -7,22 +7,25 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from potgrid.core.choices import COUNT_MODELS, PEAK_MODELS
+from potgrid.core.curve_settings import CurveSettings
 from potgrid.core.flags import Caution, Status
+from potgrid.core.random_streams import Stream, key_for
+from potgrid.core.resampling import percentile_bounds, resample
+from potgrid.core.return_periods import stated_periods
+from potgrid.core.variables import Arrays
 from potgrid.kernels import counts as models
-from potgrid.kernels.jit import Floats
-from potgrid.kernels.random_numbers import derive
+from potgrid.kernels.gpd import sorted_rarities
+from potgrid.kernels.jit import Floats, Integers
 from potgrid.kernels.resampling import normals
-from potgrid.levels.return_curves import Arrays, Request, bounds, curve_arrays, mask_of
+from potgrid.levels.return_curves import curve_arrays, mask_of
 from potgrid.storms.years import YearRule, Years
 from potgrid.tails.fit_warnings import implausible
-from potgrid.tails.pareto import stated_periods
 
-COUNT_MODELS = {"poisson": models.POISSON, "geometric": models.GEOMETRIC, "normal": models.NORMAL}
-PEAK_MODELS = {"gpd": models.GPD, "gumbel": models.GUMBEL, "weibull": models.WEIBULL}
+_CODES = {name: getattr(models, name.upper()) for name in (*COUNT_MODELS, *PEAK_MODELS)}
 HIGHEST_COUNT = 50
 REGION_POINTS = 49
 _FEWEST_YEARS = 5
-_PEAK_STREAM, _RATE_STREAM = 101, 102
 _REJECTED = 0.01
 # The large-sample variance collapses towards a shape of -0.5; lower shapes take the one at this.
 _LEAST_REGULAR = -0.4
@@ -50,11 +53,11 @@ class CountModel:
     def chances(self, hazards: Floats, factors: Any = 1.0) -> Floats:
         """(factor, hazard) chances for one storm, with the mean multiplied by each factor."""
         means = self.mean * np.atleast_1d(factors)
-        return models.conversions(COUNT_MODELS[self.name], means, self.centre, hazards, True)
+        return models.conversions(_CODES[self.name], means, self.centre, hazards, True)
 
     def hazards(self, chances: Floats, factors: Any = 1.0) -> Floats:
         means = self.mean * np.atleast_1d(factors)
-        return models.conversions(COUNT_MODELS[self.name], means, self.centre, chances, False)
+        return models.conversions(_CODES[self.name], means, self.centre, chances, False)
 
     def shares(self, highest: int) -> Floats:
         """The chance of each count, the last with all above it. Normal counts are rounded."""
@@ -98,13 +101,18 @@ def _two_sided(ratio: float, freedom: float) -> float:
 
 
 def fit_cell(
-    excesses: Floats, threshold: float, years: float, table: Any, method: CountMethod, want: Request
+    excesses: Floats,
+    threshold: float,
+    years: float,
+    table: Any,
+    method: CountMethod,
+    wanted: CurveSettings,
 ) -> dict[str, Any]:
     """The fit to descending excesses. `table` is from `count_table`, or empty without dates."""
     dispersion = table.get("dispersion", np.nan)
     if method.count_model == "normal" and np.isnan(dispersion):
         return {"status": Status.SHORT_RECORD}
-    peak_model = PEAK_MODELS[method.peak_model]
+    peak_model = _CODES[method.peak_model]
     scale, form = models.fit_peaks(peak_model, excesses)
     if not np.isfinite(scale + form):
         return {"status": Status.CONSTANT if np.ptp(excesses) == 0 else Status.FIT_FAILED}
@@ -112,7 +120,7 @@ def fit_cell(
         return {"status": Status.UNBOUNDED_LIKELIHOOD}
 
     model = _count_model(method.count_model, excesses.size / years, dispersion)
-    found = _curves(model, peak_model, np.array([scale, form]), excesses.size, threshold, want)
+    found = _curves(model, peak_model, np.array([scale, form]), excesses.size, threshold, wanted)
     chances = models.peak_chances(peak_model, scale, form, excesses)
     statistic = _anderson_darling(chances)
     found["warnings"] |= mask_of(
@@ -162,24 +170,34 @@ def _anderson_darling(chances: Floats) -> float:
 
 
 def _curves(
-    model: CountModel, peak_model: int, fit: Floats, size: int, threshold: float, want: Request
+    model: CountModel,
+    peak_model: int,
+    fit: Floats,
+    size: int,
+    threshold: float,
+    wanted: CurveSettings,
 ) -> Arrays:
-    hazards = 1 / want.intervals
-    refits = models.refit_peaks(
-        derive(want.seed, _PEAK_STREAM), want.resamples, size, peak_model, fit
-    )
+    hazards = 1 / wanted.recurrences
+    key = key_for(wanted.seed, Stream.COUNT_MODEL_PEAKS)
 
+    def refitted(draws: Integers) -> Floats:
+        chances = np.exp(-sorted_rarities(key, draws, np.full(draws.size, size)))
+        return models.fit_peak_rows(peak_model, models.excess_table(peak_model, fit[None], chances))
+
+    refits = resample(refitted, wanted.resamples, size)
     plausible = partial(_plausible, peak_model, fit, refits)
     chance = model.chances(hazards)
     excess = models.excess_table(peak_model, fit[None], chance)[0]
     level = np.where(chance[0] <= 1 + 1e-12, threshold + excess, np.nan)
     rate_error = float(np.sqrt(model.dispersion / size))
-    errors = rate_error * normals(derive(want.seed, _RATE_STREAM), np.arange(want.resamples))
+    errors = rate_error * normals(
+        key_for(wanted.seed, Stream.COUNT_MODEL_RATE), np.arange(wanted.resamples)
+    )
     draws = threshold + plausible(model.chances(hazards, np.exp(errors)))
-    found = curve_arrays(want, level, draws, size / model.mean)
-    asked = np.ascontiguousarray(chance[:, want.asked])
-    if want.resamples > 1:
-        found |= _region(model, asked[0], plausible(asked), rate_error, threshold, want)
+    found = curve_arrays(wanted, level, draws, size / model.mean)
+    asked = np.ascontiguousarray(chance[:, wanted.asked])
+    if wanted.resamples > 1:
+        found |= _region(model, asked[0], plausible(asked), rate_error, threshold, wanted)
     return found
 
 
@@ -203,7 +221,12 @@ def _log_error(shape: Any, chances: Floats) -> Floats:
 
 
 def _region(
-    model: CountModel, chance: Floats, draws: Floats, error: float, threshold: float, want: Request
+    model: CountModel,
+    chance: Floats,
+    draws: Floats,
+    error: float,
+    threshold: float,
+    wanted: CurveSettings,
 ) -> Arrays:
     """Where the level and period of a storm of each fitted `chance` lie together.
 
@@ -213,15 +236,18 @@ def _region(
     chance = np.where(chance < 1, chance, np.nan)
 
     def periods(deviates: Any) -> Floats:
-        intervals = 1 / model.hazards(chance, np.exp(error * np.asarray(deviates))).T
-        return stated_periods(intervals, want.period_convention)
+        recurrences = 1 / model.hazards(chance, np.exp(error * np.asarray(deviates))).T
+        return stated_periods(recurrences, wanted.period_convention)
 
     angle = np.linspace(0, 2 * np.pi, REGION_POINTS)
-    radius = np.sqrt(-2 * np.log1p(-want.confidence))
-    reach = special.ndtri((1 + want.confidence) / 2)
+    radius = np.sqrt(-2 * np.log1p(-wanted.confidence))
+    reach = special.ndtri((1 + wanted.confidence) / 2)
     logs = np.log(np.where(draws > 0, draws, np.nan))[:, ~np.isnan(chance)]
     edge = np.full((chance.size, REGION_POINTS), np.nan)
-    (low, high), middle = bounds(logs, want.confidence), bounds(logs, 0.0)[0]
+    (low, high), middle = (
+        percentile_bounds(logs, wanted.confidence),
+        percentile_bounds(logs, 0.0)[0],
+    )
     height = np.sin(angle)[:, None] * radius / reach
     edge[~np.isnan(chance)] = (
         middle + height * np.where(height > 0, high - middle, middle - low)

@@ -8,37 +8,45 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
 from potgrid.core import arguments
 from potgrid.core.attributes import cell_coords, check_free, described, global_attrs
 from potgrid.core.cell_blocks import in_blocks, is_lazy, map_rows, on_cells
+from potgrid.core.choices import SIGNS
 from potgrid.core.flags import Caution, Status
+from potgrid.core.random_streams import Stream, key_for
+from potgrid.core.resampling import percentile_bounds, resample
 from potgrid.core.time_axis import TimeAxis, as_series, read_time_axis
+from potgrid.core.variables import Arrays, Meaning, count_of, labelled, with_bounds
 from potgrid.errors import PotgridError
-from potgrid.kernels.extremal import intervals_index, resampled_indices
 from potgrid.kernels.jit import Floats, Integers
-from potgrid.kernels.random_numbers import derive
-from potgrid.levels.return_curves import Arrays, bounds, label_arrays, stack_rows
-from potgrid.storms.extract import SIGNS, provenance
+from potgrid.kernels.resampling import multinomial_repeats
+from potgrid.levels.return_curves import stack_rows
+from potgrid.storms.extract import provenance
 from potgrid.storms.years import around
 from potgrid.tails.method import MIN_PEAKS, MIN_YEARS
 
 _HOURS = (1, 3, 6, 12, 18, 24, 36, 48, 72, 96, 120, 168, 240, 336)
 _QUANTILE = 0.98
 _FEWEST_CLUSTERS = 10
-_STREAM = 103
 _ESTIMATES = {
-    "extremal_index": ("extremal index by the intervals estimator", "1"),
-    "extremal_index_lower": ("lower bound of the extremal index", "1"),
-    "extremal_index_upper": ("upper bound of the extremal index", "1"),
-    "implied_separation": ("separation at which the runs agree with the intervals estimator", "h"),
+    **with_bounds(
+        "extremal_index", Meaning("extremal index by the intervals estimator"), "extremal index"
+    ),
+    "implied_separation": Meaning(
+        "separation at which the runs agree with the intervals estimator", "h"
+    ),
 }
 _VARIABLES = {
     **_ESTIMATES,
-    **{f"deseasoned_{k}": (f"{v[0]}, without the seasons", v[1]) for k, v in _ESTIMATES.items()},
-    "n_exceedances": ("values beyond the threshold", "1"),
-    "runs_index": ("extremal index by the runs estimator", "1"),
-    "runs_rate": ("runs a year beyond the threshold", "year-1"),
+    **{
+        f"deseasoned_{k}": v._replace(long_name=f"{v.long_name}, without the seasons")
+        for k, v in _ESTIMATES.items()
+    },
+    "n_exceedances": count_of("values beyond the threshold"),
+    "runs_index": Meaning("extremal index by the runs estimator"),
+    "runs_rate": Meaning("runs a year beyond the threshold", "year-1"),
 }
 _OUTPUTS: dict[str, list[str]] = {
     name: ["separation"] * name.startswith("runs")
@@ -47,7 +55,7 @@ _OUTPUTS: dict[str, list[str]] = {
 
 
 @dataclass(frozen=True)
-class _Plan:
+class _IndexSettings:
     axis: TimeAxis
     separations: Integers
     sign: int
@@ -101,7 +109,7 @@ def extremal_index(
         raise PotgridError(f"give a threshold or quantile={quantile!r}, not both.")
     if threshold is None:
         quantile = arguments.probability("quantile", _QUANTILE if quantile is None else quantile)
-    plan = _Plan(
+    plan = _IndexSettings(
         axis,
         _separations(separations, axis.step),
         SIGNS[arguments.one_of("tail", tail, SIGNS)],
@@ -120,7 +128,7 @@ def extremal_index(
         _OUTPUTS,
         {"separation": plan.separations.size},
     )
-    result = label_arrays(arrays, _VARIABLES, plan.sign, series.attrs.get("units"), cell.dims)
+    result = labelled(arrays, plan.sign, series.attrs.get("units"), own=_VARIABLES, cells=cell.dims)
     hours = ("separation", plan.separations / 3600, described("separation", "h"))
     result = result.assign_coords(cell_coords(series, "time")).assign_coords(separation=hours)
     settings = {
@@ -147,12 +155,12 @@ def _separations(given: Any, step: int) -> Integers:
     return np.unique([arguments.seconds("separations", one) for one in listed])
 
 
-def _block(plan: _Plan, values: Floats, given: Floats) -> Arrays:
+def _block(plan: _IndexSettings, values: Floats, given: Floats) -> Arrays:
     rows = [_row(plan, row, level) for row, level in zip(values, given, strict=True)]
     return stack_rows(rows, _OUTPUTS, {"separation": plan.separations.size})
 
 
-def _row(plan: _Plan, row: Floats, given: float) -> dict[str, Any]:
+def _row(plan: _IndexSettings, row: Floats, given: float) -> dict[str, Any]:
     seen = np.isfinite(row)
     values = plan.sign * row[seen].astype(float)
     if values.size == 0 or values.min() == values.max():
@@ -164,7 +172,7 @@ def _row(plan: _Plan, row: Floats, given: float) -> dict[str, Any]:
     position = np.flatnonzero(values > threshold)
     found: dict[str, Any] = {"threshold": threshold, "n_exceedances": position.size}
     steps, waits = np.diff(position), np.sort(np.diff(plan.axis.seconds[seen][position]))
-    # One unbroken run, as from a trend, holds no interval between storms to estimate from.
+    # One unbroken run, as from a trend, holds no wait between storms to estimate from.
     if position.size < MIN_PEAKS or steps.max() <= 2:
         return found | {"status": Status.TOO_FEW_PEAKS}
     years = plan.axis.duration[seen].sum() / plan.axis.year_seconds
@@ -187,15 +195,43 @@ def _seasonal_clock(month: Integers, position: Integers) -> Floats:
     return np.cumsum((exceedances / np.maximum(steps, 1))[month])[position]
 
 
-def _estimates(plan: _Plan, steps: Integers, pace: Floats, waits: Floats) -> dict[str, Any]:
-    """`pace` is the clock's mean speed over each interval, and `waits` their sorted seconds."""
-    terms = np.stack([pace * (steps - 1), pace**2 * (steps - 1) * (steps - 2)], axis=1)
-    index = intervals_index(float(steps.size), *terms.sum(axis=0))
+def _index(sums: Floats) -> Floats:
+    """From sums over the waits of 1, T - 1 and (T - 1)(T - 2), along the last axis."""
+    count, first, second = sums.T
+    # With no wait above 2 steps, the estimator's other form, 2(ΣT)²/(nΣT²), is always above 1.
+    with np.errstate(all="ignore"):
+        return np.where(second > 0, np.minimum(1.0, 2 * first**2 / (count * second)), 1.0)
+
+
+def _resampled_indices(plan: _IndexSettings, terms: Floats, ends: NDArray[np.bool_]) -> Floats:
+    """The index of resamples of whole clusters and, separately, of the waits that end them."""
+    inside = np.zeros((ends.sum() + 1, terms.shape[1]))
+    np.add.at(inside, np.cumsum(ends)[~ends], terms[~ends])
+    parts = {Stream.EXTREMAL_CLUSTERS: inside, Stream.EXTREMAL_GAPS: terms[ends]}
+
+    def indices(draws: Integers) -> Floats:
+        drawn = [
+            multinomial_repeats(key_for(plan.seed, stream), draws, len(part))[..., None] * part
+            for stream, part in parts.items()
+        ]
+        return _index(np.concatenate(drawn, axis=1).sum(axis=1))
+
+    return resample(indices, plan.resamples, 2 * inside.size)
+
+
+def _estimates(
+    plan: _IndexSettings, steps: Integers, pace: Floats, waits: Floats
+) -> dict[str, Any]:
+    """`pace` is the clock's mean speed over each wait, and `waits` their sorted seconds."""
+    terms = np.stack(
+        [np.ones(steps.size), pace * (steps - 1), pace**2 * (steps - 1) * (steps - 2)], axis=1
+    )
+    index = float(_index(terms.sum(axis=0)))
     clusters = min(int(index * (steps.size + 1)) + 1, steps.size + 1)
-    # The longest clusters - 1 intervals lie between storms, and the next one down within a storm.
+    # The longest clusters - 1 waits lie between storms, and the next one down within a storm.
     ends = steps > min(np.append(0, np.sort(steps))[-clusters], steps.max() - 1)
-    draws = resampled_indices(derive(plan.seed, _STREAM), plan.resamples, terms, ends)
-    lower, upper = bounds(draws, plan.confidence)
+    draws = _resampled_indices(plan, terms, ends)
+    lower, upper = percentile_bounds(draws, plan.confidence)
     return {
         "extremal_index": index,
         "extremal_index_lower": np.minimum(lower, index),

@@ -11,25 +11,27 @@ from scipy.special import betaincinv
 from potgrid.core import arguments
 from potgrid.core.attributes import cell_coords, check_free, global_attrs, require_kind
 from potgrid.core.cell_blocks import is_lazy, map_rows, on_cells
+from potgrid.core.choices import SIGNS
+from potgrid.core.conditions import Group
+from potgrid.core.variables import LEVEL, Arrays, Meaning, labelled, stack_tails
 from potgrid.kernels.jit import Floats
-from potgrid.levels.return_curves import LEVEL, Arrays, label_arrays, labelled, stack_rows
-from potgrid.loads.extremes import stack_tails
-from potgrid.storms.by_condition import Block, Group, in_cell_blocks, map_storms
-from potgrid.storms.extract import SIGNS
+from potgrid.levels.return_curves import stack_rows
+from potgrid.storms.by_condition import Block
 from potgrid.storms.inputs import as_peaks, inherited
+from potgrid.storms.over_cells import in_cell_blocks, labelled_like, map_storms
 from potgrid.storms.turning_points import as_signal, in_rows, reversals
 from potgrid.tails.pareto import Tail
 
 _STORED = ("threshold", "scale", "shape", "status")
 _VARIABLES = {
-    "observed": ("observed peak", LEVEL),
-    "empirical_probability": ("share of the peaks that are less extreme", "1"),
-    "model_probability": ("fitted chance of a less extreme peak", "1"),
-    "probability_lower": ("lower bound of the fitted chance at this rank", "1"),
-    "probability_upper": ("upper bound of the fitted chance at this rank", "1"),
-    "model_quantile": ("fitted peak at the empirical probability", LEVEL),
-    "quantile_lower": ("lower bound of the peak of this rank", LEVEL),
-    "quantile_upper": ("upper bound of the peak of this rank", LEVEL),
+    "observed": Meaning("observed peak", LEVEL),
+    "empirical_probability": Meaning("share of the peaks that are less extreme"),
+    "model_probability": Meaning("fitted chance of a less extreme peak"),
+    "probability_lower": Meaning("lower bound of the fitted chance at this rank"),
+    "probability_upper": Meaning("upper bound of the fitted chance at this rank"),
+    "model_quantile": Meaning("fitted peak at the empirical probability", LEVEL),
+    "quantile_lower": Meaning("lower bound of the peak of this rank", LEVEL),
+    "quantile_upper": Meaning("upper bound of the peak of this rank", LEVEL),
 }
 _OUTPUTS: dict[str, list[str]] = {name: ["peak"] for name in _VARIABLES}
 _OUTPUTS |= {"threshold": [], "n_peaks": [], "status": []}
@@ -97,7 +99,7 @@ def _of_storms(compare: Any, points: int, peaks: xr.Dataset, result: xr.Dataset)
         {"peak": points},
         extra={name: (blocks[name], ()) for name in _STORED},
     )
-    return labelled(arrays, peaks, _VARIABLES)
+    return labelled_like(peaks, arrays, _VARIABLES)
 
 
 def _storm_block(compare: Any, points: int, block: Block) -> Arrays:
@@ -121,7 +123,7 @@ def _of_loads(
         function = partial(_load_block, compare, points, SIGNS[tail], result.attrs["min_range"])
         arrays = map_rows(function, inputs, _OUTPUTS, {"peak": points})
         units = signal.attrs.get("units")
-        parts.append(label_arrays(arrays, _VARIABLES, SIGNS[tail], units, cell.dims))
+        parts.append(labelled(arrays, SIGNS[tail], units, own=_VARIABLES, cells=cell.dims))
     return stack_tails(dict(zip(tails, parts, strict=True)), cell.dims).assign_coords(
         cell_coords(signal, dim)
     )

@@ -14,22 +14,36 @@ from numpy.typing import ArrayLike, NDArray
 from potgrid.core import arguments
 from potgrid.core.attributes import described, global_attrs, period_coordinate
 from potgrid.core.cell_blocks import is_lazy, on_cells
-from potgrid.crosschecks.annual_maxima import AnnualMethod, annual_tails
+from potgrid.core.choices import SIGNS
+from potgrid.core.conditions import Group
+from potgrid.core.curve_settings import curve_settings
+from potgrid.core.variables import SPREAD, Meaning, count_of
+from potgrid.crosschecks.annual_maxima import annual_tails
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats, Integers
-from potgrid.levels.return_levels import checked_periods
-from potgrid.storms.by_condition import Block, Group, Storms, in_cell_blocks, map_storms
-from potgrid.storms.extract import SIGNS
+from potgrid.storms.by_condition import Block
 from potgrid.storms.inputs import as_peaks, inherited
-from potgrid.storms.years import MIN_COVERAGE, YearRule, split_years, year_count
+from potgrid.storms.over_cells import in_cell_blocks, labelled_like, map_storms
+from potgrid.storms.ranked import Storms
+from potgrid.storms.years import (
+    MIN_COVERAGE,
+    calm_months,
+    year_of_month,
+)
 from potgrid.tails.fitting import fit_storms
 from potgrid.tails.method import Method, SelectorChoice, choose_method
-from potgrid.tails.pareto import Tail, recurrence_intervals
+from potgrid.tails.pareto import Tail
 
 Selectors = SelectorChoice | Sequence[SelectorChoice] | Mapping[str, Mapping[str, Any]]
 
 ANNUAL_MAXIMA = "annual_maxima"
 _SCORES = ("exceedances", "expected_exceedances", "quantile_score")
+_VARIABLES = {
+    "exceedances": Meaning("held-out storms beyond the level"),
+    "expected_exceedances": Meaning("storms expected beyond the true level"),
+    "quantile_score": Meaning("mean quantile loss of held-out years", SPREAD),
+    "failed_folds": count_of("folds in which there was no fit"),
+}
 FITTING_KEYWORDS = tuple(inspect.signature(choose_method).parameters)[1:]
 
 
@@ -75,8 +89,7 @@ def validate(
         `exceedances`, `expected_exceedances` and `quantile_score` by `return_period` and `selector`
         in every cell. They are NaN where `failed_folds` is not 0. Lazy if the input is.
     """
-    arguments.one_of("period_convention", period_convention, ["recurrence", "annual"])
-    periods = checked_periods(return_periods, period_convention)
+    curve = curve_settings(return_periods, period_convention=period_convention)
     folds = arguments.whole_number("folds", folds, 2, 1000)
     peaks = as_peaks(
         data,
@@ -98,13 +111,12 @@ def validate(
         for index, given in enumerate(keywords.values())
         if given.get("threshold") is not None
     }
-    intervals = recurrence_intervals(periods, period_convention)
     seconds = folds * (1e-3 + sum(method.selector.seconds[0] for method in methods))
     scores = map_storms(
-        partial(_score_block, methods, bool(annual_maxima), intervals, folds),
+        partial(_score_block, methods, bool(annual_maxima), curve.asked_recurrences, folds),
         in_cell_blocks(peaks, seconds),
         dict.fromkeys(_SCORES, ("return_period", "selector")) | {"failed_folds": ("selector",)},
-        {"return_period": periods.size, "selector": len(labels)},
+        {"return_period": curve.periods.size, "selector": len(labels)},
         extra=thresholds,
     )
     settings = {
@@ -112,7 +124,14 @@ def validate(
         "period_convention": period_convention,
         "methods": {label: m.settings for label, m in zip(keywords, methods, strict=True)},
     }
-    result = _labelled(scores, periods, labels, peaks.value.attrs.get("units"))
+    result = labelled_like(peaks, scores, _VARIABLES).assign_coords(
+        return_period=period_coordinate(curve.periods),
+        selector=(
+            "selector",
+            np.array(labels),
+            described("selector or other method of fitting", None),
+        ),
+    )
     result.attrs = global_attrs("validation", "Held-out scores", inherited(peaks) | settings)
     lazy = is_lazy(peaks, *(given for given, _ in thresholds.values()))
     return result if lazy else result.compute()
@@ -146,36 +165,19 @@ def _keywords(selectors: Selectors) -> dict[str, dict[str, Any]]:
     return keywords
 
 
-def _labelled(scores: xr.Dataset, periods: Floats, labels: list[str], units: Any) -> xr.Dataset:
-    scores["failed_folds"] = scores.failed_folds.astype(np.int32)
-    scores.exceedances.attrs = described("held-out storms beyond the level")
-    scores.expected_exceedances.attrs = described("storms expected beyond the true level")
-    scores.quantile_score.attrs = described("mean quantile loss of held-out years", units)
-    scores.failed_folds.attrs = described("folds in which there was no fit")
-    return scores.transpose("return_period", "selector", ...).assign_coords(
-        return_period=period_coordinate(periods),
-        selector=(
-            "selector",
-            np.array(labels),
-            {"long_name": "selector or other method of fitting"},
-        ),
-    )
-
-
 def _score_block(
-    methods: list[Method], annual: bool, intervals: Floats, folds: int, block: Block
+    methods: list[Method], annual: bool, recurrences: Floats, folds: int, block: Block
 ) -> dict[str, NDArray[Any]]:
     (storms,) = block.storms(Group())
-    rule = YearRule(calendar=block.calendar)
     fitters: list[Callable[[Storms], Tail]] = [
         partial(_threshold_fit, method, block.arrays.get(f"given_{i}"), block.sign)
         for i, method in enumerate(methods)
     ]
-    fitters += [lambda kept: annual_tails(kept, AnnualMethod(years=rule))[0]] * annual
-    of_month = _year_of_month(storms, rule)
+    fitters += [lambda kept: annual_tails(kept)[0]] * annual
+    of_month = year_of_month(calm_months(storms), storms.observed.shape[1])
     of_storm = np.take_along_axis(of_month, storms.month, axis=1)
     # (row, fold, period, method)
-    levels = np.empty((storms.samples.rows, folds, intervals.size, len(fitters)))
+    levels = np.empty((storms.samples.rows, folds, recurrences.size, len(fitters)))
     failed = np.zeros((storms.samples.rows, len(fitters)))
     for fold in range(folds):
         kept = _only(storms, of_storm % folds != fold, of_month % folds != fold)
@@ -183,25 +185,16 @@ def _score_block(
             tails = fitter(kept).at((slice(None), None))
             # The annual fit holds below its location too; a tail does not below its threshold.
             level = tails.level if index < len(methods) else tails.extended_level
-            levels[:, fold, :, index] = level(intervals)
+            levels[:, fold, :, index] = level(recurrences)
             failed[:, index] += np.isnan(tails.rate[:, 0])
     scores = np.full((len(_SCORES), len(levels), *levels.shape[2:]), np.nan)
     for row in np.flatnonzero(storms.samples.size).tolist():
         length = np.bincount(of_month[row], storms.observed[row]).astype(float)
         by_year = levels[row, np.arange(length.size) % folds]
         year = of_storm[row, : storms.samples.size[row]]
-        scores[:, row] = _scores(storms.samples.row(row), year, length, by_year, intervals)
+        scores[:, row] = _scores(storms.samples.row(row), year, length, by_year, recurrences)
     scores[:, np.isnan(levels).any(axis=1)] = np.nan
     return dict(zip(_SCORES, scores, strict=True)) | {"failed_folds": failed}
-
-
-def _year_of_month(storms: Storms, rule: YearRule) -> Integers:
-    """(row, month): the years from each row's calmest month, counted from 0."""
-    months = storms.observed.shape[1]
-    starts = np.ones(storms.samples.rows, int)
-    for row in np.flatnonzero(storms.samples.size).tolist():
-        starts[row] = split_years(storms, row, rule, year_count(months)).start
-    return (np.arange(months) - (starts[:, None] - 1)) // 12 + 1
 
 
 def _only(storms: Storms, members: NDArray[np.bool_], months: NDArray[np.bool_]) -> Storms:
@@ -218,15 +211,15 @@ def _threshold_fit(method: Method, given: Floats | None, sign: int, storms: Stor
 
 
 def _scores(
-    values: Floats, year: Integers, length: Floats, levels: Floats, intervals: Floats
+    values: Floats, year: Integers, length: Floats, levels: Floats, recurrences: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """One cell's descending storms against its (year, period, method) levels."""
     count = (values[:, None, None] > levels[year]).sum(axis=0)
-    expected = np.broadcast_to(length.sum() / intervals[:, None], count.shape)
+    expected = np.broadcast_to(length.sum() / recurrences[:, None], count.shape)
     # A year without a storm counts as the least storm, which moves every method's loss alike.
     largest = np.full(length.size, values[-1])
     np.maximum.at(largest, year, values)
     error = largest[:, None, None] - levels
-    loss = (np.exp(-length[:, None, None] / intervals[:, None]) - (error < 0)) * error
+    loss = (np.exp(-length[:, None, None] / recurrences[:, None]) - (error < 0)) * error
     whole = length >= MIN_COVERAGE
     return count, expected, loss[whole].mean(axis=0) if whole.any() else np.nan * expected

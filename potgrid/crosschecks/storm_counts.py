@@ -12,11 +12,13 @@ from numpy.typing import ArrayLike
 from potgrid.core import arguments
 from potgrid.core.attributes import check_free, described, global_attrs
 from potgrid.core.cell_blocks import is_lazy
+from potgrid.core.choices import COUNT_MODELS, PEAK_MODELS, SIGNS
+from potgrid.core.conditions import Group
+from potgrid.core.curve_settings import CurveSettings, curve_settings
 from potgrid.core.flags import Caution, Status
+from potgrid.core.variables import LEVEL, SPREAD, Arrays, Meaning
 from potgrid.crosschecks.count_models import (
-    COUNT_MODELS,
     HIGHEST_COUNT,
-    PEAK_MODELS,
     REGION_POINTS,
     CountMethod,
     count_table,
@@ -24,20 +26,11 @@ from potgrid.crosschecks.count_models import (
 )
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats, Integers
-from potgrid.levels.return_curves import (
-    CURVE_OUTPUTS,
-    LEVEL,
-    SPREAD,
-    Arrays,
-    Request,
-    labelled,
-    make_request,
-    mask_of,
-    stack_rows,
-)
-from potgrid.storms.by_condition import Block, Group, Storms, in_cell_blocks, map_storms
-from potgrid.storms.extract import SIGNS
+from potgrid.levels.return_curves import CURVE_OUTPUTS, mask_of, stack_rows
+from potgrid.storms.by_condition import Block
 from potgrid.storms.inputs import as_peaks, check_record, check_threshold, inherited
+from potgrid.storms.over_cells import in_cell_blocks, labelled_like, map_storms
+from potgrid.storms.ranked import Storms
 from potgrid.storms.years import (
     MIN_COVERAGE,
     YEAR_VARIABLES,
@@ -50,20 +43,20 @@ from potgrid.tails.fitting import fit_storms
 from potgrid.tails.method import MIN_PEAKS, MIN_YEARS, Method, SelectorChoice, choose_method
 
 _VARIABLES = YEAR_VARIABLES | {
-    "location_parameter": ("location of the distribution of peaks", LEVEL),
-    "scale": ("scale of the distribution of peaks", SPREAD),
-    "shape": ("shape of the distribution of peaks", "1"),
-    "normal_location": ("location of the normal distribution of counts", "1"),
-    "normal_scale": ("scale of the normal distribution of counts", "1"),
-    "dispersion": ("variance of the storms in a year over their mean", "1"),
-    "dispersion_p_value": ("two-sided p-value of the dispersion for Poisson counts", "1"),
-    "year_count": ("storms beyond the threshold in each usable year", "1"),
-    "observed_share": ("share of the years with this many storms", "1"),
-    "model_share": ("chance of a year with this many storms", "1"),
-    "period_shortest": ("lower bound of the return period, from the storm rate", "year"),
-    "period_longest": ("upper bound of the return period, from the storm rate", "year"),
-    "region_period": ("return period on the edge of the joint region", "year"),
-    "region_level": ("level on the edge of the joint region", LEVEL),
+    "location_parameter": Meaning("location of the distribution of peaks", LEVEL),
+    "scale": Meaning("scale of the distribution of peaks", SPREAD),
+    "shape": Meaning("shape of the distribution of peaks"),
+    "normal_location": Meaning("location of the normal distribution of counts"),
+    "normal_scale": Meaning("scale of the normal distribution of counts"),
+    "dispersion": Meaning("variance of the storms in a year over their mean"),
+    "dispersion_p_value": Meaning("two-sided p-value of the dispersion for Poisson counts"),
+    "year_count": Meaning("storms beyond the threshold in each usable year"),
+    "observed_share": Meaning("share of the years with this many storms"),
+    "model_share": Meaning("chance of a year with this many storms"),
+    "period_shortest": Meaning("lower bound of the return period, from the storm rate", "year"),
+    "period_longest": Meaning("upper bound of the return period, from the storm rate", "year"),
+    "region_period": Meaning("return period on the edge of the joint region", "year"),
+    "region_level": Meaning("level on the edge of the joint region", LEVEL),
 }
 _FIT = ("threshold", "rate", "n_peaks", "observed_years", "goodness_of_fit")
 _OUTPUTS: dict[str, list[str]] = {
@@ -127,7 +120,7 @@ def fit_storm_counts(
         `model_share` on `storm_count`; `dispersion` and its p-value; and the joint region of each
         return period, as `region_period` and `region_level`. Lazy if the input is.
     """
-    request = make_request(
+    wanted = curve_settings(
         return_periods,
         period_convention=period_convention,
         resamples=resamples,
@@ -151,14 +144,14 @@ def fit_storm_counts(
         min_peaks=min_peaks,
         min_years=min_years,
     )
-    rule = YearRule(min_coverage, year_start, peaks.attrs.get("calendar", "standard"))
+    rule = YearRule(min_coverage, year_start)
     method = CountMethod(count_model, peak_model, rule, highest_count)
-    result = counts_result(peaks, threshold, choice, method, request)
+    result = counts_result(peaks, threshold, choice, method, wanted)
     return result if is_lazy(peaks, threshold) else result.compute()
 
 
 def counts_result(
-    peaks: xr.Dataset, threshold: Any, choice: Method, method: CountMethod, request: Request
+    peaks: xr.Dataset, threshold: Any, choice: Method, method: CountMethod, wanted: CurveSettings
 ) -> xr.Dataset:
     """`fit_storm_counts` of peaks, always lazy. `choice` says how the threshold is set."""
     _check(peaks, method)
@@ -166,7 +159,7 @@ def counts_result(
     check_threshold(peaks, threshold)
     classes = np.arange(method.highest_count + 1, dtype=np.int32)
     meaning = described("storms in a year; the last class includes more")
-    coords = request.coords | {"storm_count": xr.Variable("storm_count", classes, meaning)}
+    coords = wanted.coords | {"storm_count": xr.Variable("storm_count", classes, meaning)}
     if "time_index" in peaks:
         coords["year"] = year_coordinate(peaks)
     sizes = {dim: coord.size for dim, coord in coords.items()} | {"region_point": REGION_POINTS}
@@ -176,15 +169,15 @@ def counts_result(
         if set(dims) <= set(sizes) and (method.count_model == "normal" or "normal" not in name)
     }
     arrays = map_storms(
-        partial(_fit_block, choice, method, request, outputs, sizes),
+        partial(_fit_block, choice, method, wanted, outputs, sizes),
         in_cell_blocks(
-            peaks, choice.selector.seconds[0] + 5e-5 * (30 + request.resamples), threshold
+            peaks, choice.selector.seconds[0] + 5e-5 * (30 + wanted.resamples), threshold
         ),
         outputs,
         sizes,
     )
-    result = labelled(arrays, peaks, _VARIABLES).assign_coords(coords)
-    settings = {**inherited(peaks), **choice.settings, **request.settings, **method.years.settings}
+    result = labelled_like(peaks, arrays, _VARIABLES).assign_coords(coords)
+    settings = {**inherited(peaks), **choice.settings, **wanted.attrs, **method.years.settings}
     settings |= {"count_model": method.count_model, "peak_model": method.peak_model}
     settings["distribution"] = method.peak_model
     return result.assign_attrs(global_attrs("counts", "Storm-count return levels", settings))
@@ -212,7 +205,12 @@ def _thresholds(storms: Storms, choice: Method) -> tuple[Floats, Integers]:
 
 
 def _fit_block(
-    choice: Method, method: CountMethod, request: Request, outputs: Any, sizes: Any, block: Block
+    choice: Method,
+    method: CountMethod,
+    wanted: CurveSettings,
+    outputs: Any,
+    sizes: Any,
+    block: Block,
 ) -> Arrays:
     (storms,) = block.storms(Group())
     samples, (thresholds, status) = storms.samples, _thresholds(storms, choice)
@@ -228,7 +226,7 @@ def _fit_block(
             found |= count_table(years, size, method.highest_count) | {"threshold": threshold}
         if status[row] == 0:
             excesses = samples.values[row, :size] - threshold
-            found |= fit_cell(excesses, threshold, samples.years[row], found, method, request)
+            found |= fit_cell(excesses, threshold, samples.years[row], found, method, wanted)
         if found["status"] == 0:
             spikes = spiked(storms.isolated[row, :size])
             raised = {Caution.SEASONAL_GAPS: uneven[row], Caution.ISOLATED_SPIKE: spikes}

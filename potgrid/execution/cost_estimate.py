@@ -2,7 +2,6 @@
 
 import math
 import time
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +9,8 @@ import xarray as xr
 
 from potgrid.core.time_axis import TimeAxis
 from potgrid.core.variables import prefixes
-from potgrid.tails.classical_fits import ESTIMATORS, Estimator
+from potgrid.tails.estimators import ESTIMATORS
+from potgrid.tails.stages import cell_seconds
 from potgrid.thresholds.candidates import Selector
 from potgrid.thresholds.selectors import SELECTORS
 
@@ -62,18 +62,6 @@ def absent_time(axis: TimeAxis) -> tuple[float, int, int]:
     gaps = np.diff(axis.seconds) - axis.duration[:-1]
     span = axis.seconds[-1] + axis.duration[-1]
     return float(gaps.sum() / span), int(np.count_nonzero(gaps)), int(gaps.max())
-
-
-def cell_seconds(
-    selector: Selector, estimator: Estimator, resamples: int, conditions: Sequence[int]
-) -> float:
-    """Rough single-core time to fit one cell, given the number of conditions in each group.
-
-    Conditions share the storms, so each costs less than the whole.
-    """
-    point, inner = selector.seconds
-    whole = 5e-4 + point + resamples * (inner + 2 * estimator.seconds)
-    return whole * sum(math.sqrt(count) for count in conditions)
 
 
 def seconds_per_cell(result: xr.Dataset) -> float:

@@ -15,10 +15,11 @@ from potgrid.errors import PotgridError
 from potgrid.execution.cluster import Progress, check_shared, persist
 from potgrid.execution.resume import WorkFolder
 from potgrid.execution.staging import stage
-from potgrid.io.cf_conventions import prepare, restore
+from potgrid.io.cf_conventions import prepare, quiet_zarr, restore
+from potgrid.io.read.results import open_result
 from potgrid.io.write.atomic import move_into_place
-from potgrid.io.write.save import open_result, quiet_zarr, save
-from potgrid.storms.by_condition import cell_dims
+from potgrid.io.write.save import save
+from potgrid.storms.over_cells import cell_dims
 
 Analysis = Callable[[xr.Dataset], xr.Dataset]
 Region = dict[Hashable, slice]

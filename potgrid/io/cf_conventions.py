@@ -2,7 +2,9 @@
 
 import json
 import re
-from collections.abc import Hashable
+import warnings
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -159,3 +161,11 @@ def _storable(value: Any) -> Any:
         return json.dumps(value, default=str)
     is_plain = isinstance(value, str | int | float | np.number | np.ndarray | list | tuple)
     return value if is_plain else str(value)
+
+
+@contextmanager
+def quiet_zarr() -> Iterator[None]:
+    """Silence Zarr's notices about its own specification, on which no user can act."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message=".*(onsolidated metadata|Zarr V3 spec).*")
+        yield

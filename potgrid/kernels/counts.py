@@ -13,7 +13,6 @@ from potgrid.kernels.gev import fit_gev
 from potgrid.kernels.gpd import excess_at, rarity_of
 from potgrid.kernels.jit import Floats, kernel
 from potgrid.kernels.likelihood import fit_excesses
-from potgrid.kernels.random_numbers import derive, uniform
 
 POISSON, GEOMETRIC, NORMAL = 0, 1, 2
 GPD, GUMBEL, WEIBULL = 0, 1, 2
@@ -181,15 +180,11 @@ def fit_peaks(model: int, excesses: Floats) -> tuple[float, float]:
 
 
 @kernel
-def refit_peaks(key: int, resamples: int, size: int, model: int, fit: Floats) -> Floats:
-    """(resample, parameter) fits to samples drawn from `fit`, a scale and a form."""
-    fits, excesses = np.empty((resamples, 2)), np.empty(size)
-    for row in range(resamples):
-        row_key, chance = derive(key, row), 1.0
-        for i in range(size - 1, -1, -1):
-            chance *= uniform(row_key, i) ** (1 / (i + 1))
-            excesses[i] = peak_excess(model, fit[0], fit[1], chance)
-        fits[row, 0], fits[row, 1] = fit_peaks(model, excesses)
+def fit_peak_rows(model: int, excesses: Floats) -> Floats:
+    """(row, parameter): `fit_peaks` of each row."""
+    fits = np.empty((len(excesses), 2))
+    for row in range(len(excesses)):
+        fits[row, 0], fits[row, 1] = fit_peaks(model, excesses[row])
     return fits
 
 

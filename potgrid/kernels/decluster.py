@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from potgrid.kernels.jit import Floats, Integers, kernel
 
-Block = NDArray[Any]
+Values = NDArray[Any]
 Rows = NDArray[np.int32]
 
 # Cells are taken this many at a time, so that three slots' worth stays in the processor's cache.
@@ -22,7 +22,7 @@ _LANES = 32
 
 
 @kernel
-def window_peaks(values: Block, edges: Integers, seconds: Integers, separation: int) -> Rows:
+def window_peaks(values: Values, edges: Integers, seconds: Integers, separation: int) -> Rows:
     """The largest value within a separation either way, and the earliest of ties."""
     rows, cells = values.shape
     flat, found = values.ravel(), np.empty((edges.size - 1, cells), np.int32)
@@ -71,7 +71,7 @@ def window_peaks(values: Block, edges: Integers, seconds: Integers, separation: 
 
 @kernel
 def runs_peaks(
-    values: Block, seconds: Integers, slot: Integers, separation: int, threshold: Floats
+    values: Values, seconds: Integers, slot: Integers, separation: int, threshold: Floats
 ) -> Rows:
     """Exceedances no more than a separation apart are one storm, and its first maximum the peak."""
     found = np.full((slot[-1] + 1, values.shape[1]), -1, np.int32)
@@ -91,7 +91,7 @@ def runs_peaks(
 
 
 @kernel
-def local_maxima(values: Block, seconds: Integers, separation: int) -> Integers:
+def local_maxima(values: Values, seconds: Integers, separation: int) -> Integers:
     """Positions in a series without missing values: the middle of a plateau, and neither end.
 
     A neighbour across a gap longer than the separation belongs to another storm.
@@ -137,7 +137,7 @@ def shift_rows(rows: Rows, by: int) -> Rows:
 
 
 @kernel
-def take_rows(values: Block, rows: Rows) -> Block:
+def take_rows(values: Values, rows: Rows) -> Values:
     """The value at each peak, or NaN."""
     taken = np.empty(rows.shape, values.dtype)
     for slot in range(rows.shape[0]):
@@ -147,7 +147,7 @@ def take_rows(values: Block, rows: Rows) -> Block:
 
 
 @kernel
-def isolated_peaks(values: Block, rows: Rows, seconds: Integers, reach: int) -> NDArray[np.int8]:
+def isolated_peaks(values: Values, rows: Rows, seconds: Integers, reach: int) -> NDArray[np.int8]:
     """Whether each peak is over twice the nearest readings within reach on both sides."""
     isolated = np.zeros(rows.shape, np.int8)
     for slot in range(rows.shape[0]):

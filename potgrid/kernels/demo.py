@@ -28,6 +28,9 @@ _WINDOW = 48.0
 # Together these keep peaks 72 hours apart, less one time step.
 _JITTER, _TRAVEL = 26.0, 10.0
 _WAVES = 3
+# Random streams of the seed, and of one storm.
+_STORMS, _BACKGROUND = 0, 1
+_STRENGTH, _TURNING = 10, 11
 # The columns of `cells`.
 EAST, NORTH, EXPOSURE, SHAPE, HEADING = range(5)
 
@@ -103,8 +106,8 @@ def _field(waves: Floats, east: float, north: float) -> float:
 @kernel
 def _storm(seed: int, slot: int, step: float, cells: Floats, directions: bool) -> Floats:
     """Per cell: the time step of the peak, its height or direction, and its duration in hours."""
-    key = derive(derive(seed, 0), slot + 8)
-    strength, turning = _random_waves(derive(key, 10)), _random_waves(derive(key, 11))
+    key = derive(derive(seed, _STORMS), slot + 8)
+    strength, turning = _random_waves(derive(key, _STRENGTH)), _random_waves(derive(key, _TURNING))
     middle = (slot + 0.5) * SLOT + _JITTER * (2 * uniform(key, 0) - 1)
     northward = 0.6 * uniform(key, 1) - 0.3
     storm = np.empty((cells.shape[0], 3))
@@ -127,7 +130,7 @@ def _background(seed: int, hour: float) -> float:
     position = hour / 15.0 + 8.0
     knot = int(position)
     ease = (position - knot) ** 2 * (3 - 2 * (position - knot))
-    key = derive(seed, 1)
+    key = derive(seed, _BACKGROUND)
     noise = uniform(key, knot) * (1 - ease) + uniform(key, knot + 1) * ease
     return BACKGROUND_LIMIT * (0.72 + 0.28 * winterness(hour)) * (0.55 + 0.45 * noise)
 

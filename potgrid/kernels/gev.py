@@ -12,8 +12,7 @@ import math
 import numpy as np
 
 from potgrid.kernels.gpd import excess_at
-from potgrid.kernels.jit import Floats, kernel
-from potgrid.kernels.random_numbers import arrival_times
+from potgrid.kernels.jit import Floats, Integers, kernel
 
 _FEWEST = 3
 _HIGHEST_SHAPE = 3.0
@@ -104,18 +103,9 @@ def fit_gev(values: Floats, known: int, gumbel: bool) -> tuple[float, float, flo
 
 
 @kernel
-def refit_standard(
-    key: int, resamples: int, size: int, shape: float, floor: float, gumbel: bool
-) -> Floats:
-    """(resample, parameter) fits to samples of location 0 and scale 1, hidden below `floor`."""
-    arrivals = arrival_times(key, resamples, size + 1)
-    fits, values = np.empty((resamples, 3)), np.empty(size)
-    for row in range(resamples):
-        known = 0
-        for i in range(size):
-            above = arrivals[row, i] / arrivals[row, size]
-            value = excess_at(1.0, shape, -math.log(-math.log1p(-above)))
-            known += value > floor
-            values[i] = max(value, floor)
-        fits[row, 0], fits[row, 1], fits[row, 2] = fit_gev(values, known, gumbel)
+def fit_gev_rows(values: Floats, known: Integers, gumbel: bool) -> Floats:
+    """(row, parameter): `fit_gev` of each row."""
+    fits = np.empty((len(values), 3))
+    for row in range(len(values)):
+        fits[row, 0], fits[row, 1], fits[row, 2] = fit_gev(values[row], known[row], gumbel)
     return fits

@@ -44,21 +44,30 @@ def anderson_darling(
 
 
 @kernel
-def draw_samples(
-    key: int, draws: Integers, counts: Integers, threshold: Floats, scale: Floats, shape: Floats
-) -> Floats:
-    """One descending sample a row, by Rényi's sums, so that sizes share their largest values."""
+def sorted_rarities(key: int, draws: Integers, counts: Integers) -> Floats:
+    """One descending unit-exponential sample a row, then NaN, by Rényi's sums.
+
+    Samples of different sizes share their largest values.
+    """
     width = 1
     for count in counts:
         width = max(width, count)
-    values = np.empty((counts.size, width))
+    rarities = np.full((counts.size, width), np.nan)
     for row in range(counts.size):
-        row_key = derive(key, draws[row])
-        rarity = 0.0
-        for i in range(width - 1, -1, -1):
-            if i >= counts[row]:
-                values[row, i] = np.nan
-                continue
+        row_key, rarity = derive(key, draws[row]), 0.0
+        for i in range(counts[row] - 1, -1, -1):
             rarity -= math.log(uniform(row_key, i)) / (i + 1)
-            values[row, i] = threshold[row] + excess_at(scale[row], shape[row], rarity)
+            rarities[row, i] = rarity
+    return rarities
+
+
+@kernel
+def draw_samples(
+    key: int, draws: Integers, counts: Integers, threshold: Floats, scale: Floats, shape: Floats
+) -> Floats:
+    """One descending generalised Pareto sample a row."""
+    values = sorted_rarities(key, draws, counts)
+    for row in range(counts.size):
+        for i in range(counts[row]):
+            values[row, i] = threshold[row] + excess_at(scale[row], shape[row], values[row, i])
     return values

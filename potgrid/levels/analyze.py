@@ -8,21 +8,26 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from potgrid.core import arguments
-from potgrid.core.attributes import described, global_attrs, period_coordinate
+from potgrid.core import arguments, choices
+from potgrid.core.attributes import described, global_attrs
 from potgrid.core.cell_blocks import is_lazy
-from potgrid.core.conditions import Seasons, Sectors, calendar_groups
-from potgrid.core.variables import finished
+from potgrid.core.choices import SIGNS
+from potgrid.core.conditions import (
+    Group,
+    Seasons,
+    Sectors,
+    calendar_groups,
+    groups_of,
+)
+from potgrid.core.curve_settings import curve_settings
 from potgrid.errors import PotgridError
-from potgrid.levels.return_levels import checked_periods, return_levels
-from potgrid.storms.by_condition import Group, in_cell_blocks, measured_for
-from potgrid.storms.decluster import CLASS_SOURCES
-from potgrid.storms.extract import SIGNS, classes_asked
+from potgrid.levels.return_levels import return_levels
+from potgrid.storms.extract import classes_asked
 from potgrid.storms.inputs import as_peaks, check_record, check_threshold, inherited
-from potgrid.tails.likelihood_intervals import DIRECT_INTERVALS
+from potgrid.storms.over_cells import in_cell_blocks, labelled_like, measured_for
+from potgrid.tails.bootstrap import interval_attrs
 from potgrid.tails.method import MIN_PEAKS, MIN_YEARS, SelectorChoice, choose_method
-from potgrid.tails.pareto import recurrence_intervals
-from potgrid.tails.stages import Plan, fit_group
+from potgrid.tails.stages import FitSettings, draw_tails, fit_group, with_band
 
 SHAPE_PENALTY = 50.0
 _BAND_PERIODS = (
@@ -84,7 +89,8 @@ def analyze(
     estimator, estimator_options
         How the generalised Pareto distribution is fitted; "mle" is maximum likelihood.
     interval
-        "bootstrap" includes the choice of threshold; "delta" and "profile" hold it fixed.
+        "bootstrap" resamples years for the threshold and the rate, and draws the scale and shape
+        from their posterior under the prior exp(-ξ)/σ. "delta" and "profile" hold the threshold.
     resamples, confidence, seed
         `resamples=0` skips intervals. Every cell uses the same draws.
     period_convention
@@ -114,12 +120,14 @@ def analyze(
         `return_level`, its bounds, the fitted parameters, `status` and `warnings`, on the input's
         other dimensions. Lazy if the input is.
     """
-    arguments.one_of("period_convention", period_convention, ["recurrence", "annual"])
-    if return_periods is None:
-        return_periods = [1 if period_convention == "recurrence" else 2, 10, 100]
-    periods = checked_periods(return_periods, period_convention)
-    band_periods = np.union1d(periods, _BAND_PERIODS)
-    band_periods = band_periods[band_periods > (period_convention == "annual")]
+    curve = curve_settings(
+        return_periods,
+        period_convention=period_convention,
+        resamples=resamples,
+        confidence=confidence,
+        seed=seed,
+        band_periods=_BAND_PERIODS,
+    )
     peaks = as_peaks(
         data,
         threshold=threshold,
@@ -144,56 +152,37 @@ def analyze(
         candidates=candidates,
         estimator=estimator,
         estimator_options=estimator_options,
+        interval=interval,
         seed=seed,
         min_peaks=min_peaks,
         min_years=min_years,
     )
-    plan = Plan(
+    fitting = FitSettings(
         method,
-        _interval(interval, estimator),
-        arguments.whole_number("resamples", resamples, 0, arguments.MAX_RESAMPLES),
-        arguments.probability("confidence", confidence),
-        recurrence_intervals(band_periods, period_convention),
-        arguments.one_of("time_base", time_base, ["calendar", "condition"]),
+        curve,
+        arguments.one_of("time_base", time_base, choices.TIME_BASES),
         arguments.positive("shape_penalty", shape_penalty, or_zero=True),
     )
     groups = _groups(peaks, sectors, bins, by, time_base)
     check_record(peaks, method.min_years)
     check_threshold(peaks, threshold)
 
-    result = _fit_groups(in_cell_blocks(peaks, plan.seconds(groups), threshold), groups, plan)
+    result = _fit_groups(in_cell_blocks(peaks, fitting.seconds(groups), threshold), groups, fitting)
     settings = {
-        "period_convention": period_convention,
         "sectors": sectors,
         "bins": bins,
         "by": None if by is None else calendar_groups(by).describe() if by != "season" else by,
         "cap_levels": bool(cap_levels),
         "condition_counts": {d: n for group in groups for d, n in group.sizes.items()} or None,
     }
-    for name in (
-        "interval",
-        "resamples",
-        "confidence",
-        "time_base",
-        "shape_penalty",
-    ):
-        settings[name] = getattr(plan, name)
-    result = result.assign_coords(band_period=period_coordinate(band_periods, "band_period"))
+    settings |= {"time_base": fitting.time_base, "shape_penalty": fitting.shape_penalty}
+    settings |= curve.attrs | interval_attrs(method)
+    result = result.assign_coords(band_period=curve.coords["band_period"])
     result.attrs = global_attrs(
         "levels", "Return levels", {**inherited(peaks), **method.settings, **settings}
     )
-    result = return_levels(result, periods)
+    result = return_levels(result, curve.periods)
     return result if is_lazy(peaks, threshold) else result.compute()
-
-
-def _interval(interval: str, estimator: str) -> str:
-    arguments.one_of("interval", interval, ["bootstrap", *DIRECT_INTERVALS])
-    if interval != "bootstrap" and estimator != "mle":
-        raise PotgridError(
-            f"interval={interval!r} comes from the likelihood, so needs estimator='mle'; "
-            f"use interval='bootstrap' with {estimator!r}."
-        )
-    return interval
 
 
 def _groups(
@@ -207,30 +196,35 @@ def _groups(
             raise PotgridError(
                 f"{need} needs peaks that extract_peaks found with these same {classes.dim}s."
             )
-    if by is None:
-        return [Group(classes) for classes in (None, *all_classes)]
-    if "time_index" not in peaks:
+    if by is not None and "time_index" not in peaks:
         raise PotgridError(f"by={by!r} needs dates, and these events have none.")
-    calendars = (None, calendar_groups(by))
-    return [Group(classes, calendar) for calendar in calendars for classes in (None, *all_classes)]
+    return groups_of(all_classes, None if by is None else calendar_groups(by))
 
 
-def _fit_groups(peaks: xr.Dataset, groups: list[Group], plan: Plan) -> xr.Dataset:
-    sign, units = SIGNS[peaks.attrs["tail"]], peaks.value.attrs.get("units")
-    overall = fit_group(peaks, groups[0], plan, None)
+def _fit_with_band(
+    peaks: xr.Dataset, group: Group, fitting: FitSettings, overall: xr.Dataset | None
+) -> xr.Dataset:
+    fitted = fit_group(peaks, group, fitting, overall)
+    if fitting.bootstraps:
+        fitted = with_band(
+            fitted, draw_tails(peaks, group, fitting, fitted, overall), group, fitting
+        )
+    return fitted.drop_vars("prior_storms", errors="ignore")
+
+
+def _fit_groups(peaks: xr.Dataset, groups: list[Group], fitting: FitSettings) -> xr.Dataset:
+    overall = _fit_with_band(peaks, groups[0], fitting, None)
     if "observed_seconds" in peaks:
         seen = peaks.observed_seconds.variable.sum("record_month", dtype=np.int64)
         overall["coverage"] = seen / peaks.month_seconds.values.sum(dtype=np.int64)
     else:
         overall["coverage"] = peaks.observed_years.variable * np.nan
-    result = finished(overall, "", sign, units)
+    result = labelled_like(peaks, overall)
+    bin_units = peaks.covariate.attrs.get("units") if "covariate" in peaks else None
     for group in groups[1:]:
-        fitted = fit_group(peaks, group, plan, overall).drop_vars("parent_weight")
-        result = result.assign(finished(fitted, group.prefix, sign, units).data_vars)
-        if group.classes is not None:
-            source = peaks[CLASS_SOURCES[group.classes.dim]]
-            result = result.assign_coords(group.classes.coords(source.attrs.get("units")))
-        if group.calendar is not None:
-            result = result.assign_coords(group.calendar.coords())
+        fitted = labelled_like(
+            peaks, _fit_with_band(peaks, group, fitting, overall), prefix=group.prefix
+        )
+        result = result.assign(fitted.data_vars).assign_coords(group.coords(bin_units))
     ranks = np.arange(1, result.sizes["rank"] + 1, dtype=np.int32)
     return result.assign_coords(rank=("rank", ranks, described("rank, from the most extreme")))

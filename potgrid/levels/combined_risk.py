@@ -17,20 +17,20 @@ def total_rate(tails: Tail, levels: Floats) -> Floats:
     return np.where(fitted.any(axis=-1), rates.sum(axis=-1), np.nan)
 
 
-def composite_level(tails: Tail, intervals: Floats) -> Floats:
+def composite_level(tails: Tail, recurrences: Floats) -> Floats:
     """The one level h with Σ λ_k·S_k(h) = 1/T, for (row, 1, condition) tails, by bisection."""
     count = tails.rate.shape[-1]
-    low = np.fmax.reduce(tails.threshold, axis=-1) + np.zeros(intervals.shape)
-    high = np.fmax(np.fmax.reduce(tails.level(count * intervals[:, None]), axis=-1), low)
-    reachable = total_rate(tails, low[..., None]) * intervals >= 1
+    low = np.fmax.reduce(tails.threshold, axis=-1) + np.zeros(recurrences.shape)
+    high = np.fmax(np.fmax.reduce(tails.level(count * recurrences[:, None]), axis=-1), low)
+    reachable = total_rate(tails, low[..., None]) * recurrences >= 1
     for _ in range(52):
         middle = (low + high) / 2
-        too_low = total_rate(tails, middle[..., None]) * intervals > 1
+        too_low = total_rate(tails, middle[..., None]) * recurrences > 1
         low, high = np.where(too_low, middle, low), np.where(too_low, high, middle)
     return np.where(reachable, high, np.nan)
 
 
-def equal_risk_levels(tails: Tail, intervals: Floats, fixed: Floats) -> Floats:
+def equal_risk_levels(tails: Tail, recurrences: Floats, fixed: Floats) -> Floats:
     """Levels whose rates add up to 1/T: `fixed` where it is not NaN, the rest sharing equally.
 
     A condition too quiet to use its share is given its threshold, which errs on the safe side.
@@ -39,7 +39,7 @@ def equal_risk_levels(tails: Tail, intervals: Floats, fixed: Floats) -> Floats:
     held = tails._replace(rate=np.where(is_fixed, tails.rate, np.nan))
     used = np.where(np.isfinite(held.rate).any(axis=-1), total_rate(held, fixed), 0.0)
     free = (np.isfinite(tails.rate) & ~is_fixed).sum(axis=-1)
-    left = 1 / intervals - used
+    left = 1 / recurrences - used
     with np.errstate(all="ignore"):
         each = np.where(left > 0, free / left, np.nan)[..., None]
     levels = np.maximum(tails.extended_level(each), tails.threshold)

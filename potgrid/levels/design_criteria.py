@@ -13,20 +13,12 @@ from potgrid.core import arguments
 from potgrid.core.attributes import require_kind
 from potgrid.core.cell_blocks import is_lazy, on_cells
 from potgrid.core.flags import flag_words
-from potgrid.core.variables import condition_dims, finished, prefixes
+from potgrid.core.return_periods import checked_periods, mean_recurrences, stated_periods
+from potgrid.core.variables import Arrays, condition_dims, labelled, prefixes
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats
 from potgrid.levels.combined_risk import equal_risk_levels, total_rate
-from potgrid.levels.return_levels import (
-    Arrays,
-    Stored,
-    checked_periods,
-    cut_dims,
-    map_stored,
-    return_levels,
-    sign_and_units,
-)
-from potgrid.tails.pareto import recurrence_intervals, stated_periods
+from potgrid.levels.return_levels import Stored, cut_dims, map_stored, return_levels, sign_and_units
 
 Levels = ArrayLike | xr.DataArray | Mapping[Any, float]
 
@@ -52,7 +44,7 @@ def combined_return_period(
     prefix = _prefix(result, condition)
     given = _by_condition("levels", levels, result, prefix)
     found = map_stored(_combined, result, prefix, {"combined_period": []}, {}, {"levels": given})
-    period = finished(found, prefix, 1, None)[f"{prefix}combined_period"]
+    period = labelled(found, 1, None, prefix=prefix)[f"{prefix}combined_period"]
     return _with_coords(period, result, given)
 
 
@@ -81,10 +73,10 @@ def design_levels(
     prefix, convention = _prefix(result, condition), result.attrs["period_convention"]
     period = checked_periods(arguments.positive("return_period", return_period), convention)
     given = _by_condition("fixed", {} if fixed is None else fixed, result, prefix)
-    function = partial(_design, recurrence_intervals(period, convention))
+    function = partial(_design, mean_recurrences(period, convention))
     outputs = {"design_level": condition_dims(prefix)}
     found = map_stored(function, result, prefix, outputs, {}, {"levels": given})
-    levels = finished(found, prefix, *sign_and_units(result))[f"{prefix}design_level"]
+    levels = labelled(found, *sign_and_units(result), prefix=prefix)[f"{prefix}design_level"]
     levels = _with_coords(levels, result, given)
     if fixed is not None and not is_lazy(levels):
         free = given.isnull() & (result[f"{prefix}status"] == 0)
@@ -194,10 +186,10 @@ def _combined(stored: Stored) -> Arrays:
     levels = stored.sign * stored["levels"]
     levels = np.where(np.isnan(levels) & (stored["status"] != 0), np.inf, levels)
     with np.errstate(divide="ignore"):
-        interval = 1 / total_rate(stored.calendar_tail, levels)
-    return {"combined_period": stated_periods(interval, stored.attrs["period_convention"])}
+        recurrence = 1 / total_rate(stored.calendar_tail, levels)
+    return {"combined_period": stated_periods(recurrence, stored.attrs["period_convention"])}
 
 
-def _design(interval: Floats, stored: Stored) -> Arrays:
+def _design(recurrence: Floats, stored: Stored) -> Arrays:
     fixed = stored.sign * stored["levels"]
-    return {"design_level": equal_risk_levels(stored.calendar_tail, interval, fixed)}
+    return {"design_level": equal_risk_levels(stored.calendar_tail, recurrence, fixed)}

@@ -8,21 +8,19 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from potgrid.core import arguments
 from potgrid.core.attributes import period_coordinate, require_kind
 from potgrid.core.cell_blocks import map_rows
+from potgrid.core.choices import SIGNS
 from potgrid.core.flags import Caution
-from potgrid.core.variables import condition_dims, finished, prefixes
+from potgrid.core.return_periods import checked_periods, mean_recurrences, stated_periods
+from potgrid.core.variables import Arrays, condition_dims, labelled, prefixes
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats
 from potgrid.levels.combined_risk import composite_level, equal_risk_levels, total_rate
-from potgrid.storms.extract import SIGNS
 from potgrid.tails.fit_warnings import LONG_EXTRAPOLATION
-from potgrid.tails.pareto import Tail, recurrence_intervals, stated_periods
-
-Arrays = dict[str, NDArray[Any]]
+from potgrid.tails.pareto import Tail
 
 _DEPEND_ON_PERIOD = int(
     Caution.LONG_EXTRAPOLATION
@@ -55,20 +53,10 @@ def return_levels(result: xr.Dataset, return_periods: ArrayLike) -> xr.Dataset:
             outputs["design_level"] = each
         function = partial(_levels, periods, np.asarray(base.get("band_period")))
         arrays = map_stored(function, base, prefix, outputs, {"return_period": periods.size})
-        found = found.assign(finished(arrays, prefix, *sign_and_units(base)).data_vars)
+        found = found.assign(labelled(arrays, *sign_and_units(base), prefix=prefix).data_vars)
     first = [*found.data_vars][:3]
     merged = base.assign_coords(found.coords).assign(found.data_vars)
     return merged[first + [name for name in merged.variables if name not in first]]
-
-
-def checked_periods(return_periods: ArrayLike, convention: str) -> Floats:
-    periods = arguments.periods(return_periods)
-    if convention == "annual" and periods[0] <= 1:
-        raise PotgridError(
-            f"return period {periods[0]:g} has no level with period_convention='annual', where "
-            "1/T is a probability; ask for periods above 1."
-        )
-    return periods
 
 
 def sign_and_units(result: xr.Dataset) -> tuple[int, str | None]:
@@ -159,11 +147,11 @@ def _on_block(
 
 def _levels(periods: Floats, band_periods: Floats, stored: Stored) -> Arrays:
     convention = stored.attrs["period_convention"]
-    intervals = recurrence_intervals(periods, convention)
-    level = stored.tail().level(intervals[:, None])
-    lower, upper = _bounds(stored, intervals, recurrence_intervals(band_periods, convention))
+    recurrences = mean_recurrences(periods, convention)
+    level = stored.tail().level(recurrences[:, None])
+    lower, upper = _bounds(stored, recurrences, mean_recurrences(band_periods, convention))
     raised = {
-        Caution.LONG_EXTRAPOLATION: intervals[-1] / stored.clock
+        Caution.LONG_EXTRAPOLATION: recurrences[-1] / stored.clock
         > LONG_EXTRAPOLATION * stored["observed_years"],
         Caution.PERIOD_TOO_SHORT: np.isnan(level),
         Caution.UNRELIABLE_INTERVAL: np.isfinite(level)
@@ -172,7 +160,7 @@ def _levels(periods: Floats, band_periods: Floats, stored: Stored) -> Arrays:
     }
     found: Arrays = {}
     if "share" in stored.arrays:
-        ceiling = stored.tail("overall_").level(intervals[:, None] / stored.clock)
+        ceiling = stored.tail("overall_").level(recurrences[:, None] / stored.clock)
         above = level > ceiling + 1e-9 * stored["scale"]
         raised[Caution.ABOVE_OVERALL_LEVEL] = above
         if stored.attrs["cap_levels"]:
@@ -180,14 +168,16 @@ def _levels(periods: Floats, band_periods: Floats, stored: Stored) -> Arrays:
             level = np.where(above, ceiling, level)
         tails = stored.calendar_tail
         # A condition with no level of its own is taken to be designed for the overall one.
-        overall = stored.tail("overall_").level(intervals[:, None])
+        overall = stored.tail("overall_").level(recurrences[:, None])
         with_overall = np.where(stored["status"] == 0, level, overall)
         with np.errstate(divide="ignore"):
             combined = stated_periods(1 / total_rate(tails, with_overall), convention)
         found = {
-            "composite_level": composite_level(tails, intervals),
+            "composite_level": composite_level(tails, recurrences),
             "combined_period": combined,
-            "design_level": equal_risk_levels(tails, intervals, np.full(tails.rate.shape, np.nan)),
+            "design_level": equal_risk_levels(
+                tails, recurrences, np.full(tails.rate.shape, np.nan)
+            ),
         }
     warnings = np.nan_to_num(stored["warnings"]).astype(int) & ~_DEPEND_ON_PERIOD
     for bit, where in raised.items():
@@ -200,12 +190,14 @@ def _levels(periods: Floats, band_periods: Floats, stored: Stored) -> Arrays:
     }
 
 
-def _bounds(stored: Stored, intervals: Floats, kept: Floats) -> list[Floats]:
+def _bounds(stored: Stored, recurrences: Floats, kept: Floats) -> list[Floats]:
     """The band's distance from the curve, interpolated in log T."""
     tail, bounds = stored.tail(), []
-    position = np.interp(np.log(intervals), np.log(kept), np.arange(kept.size))
+    position = np.interp(np.log(recurrences), np.log(kept), np.arange(kept.size))
     left, right = np.floor(position).astype(int), np.ceil(position).astype(int)
-    fraction = np.where((kept[0] <= intervals) & (intervals <= kept[-1]), position - left, np.nan)
+    fraction = np.where(
+        (kept[0] <= recurrences) & (recurrences <= kept[-1]), position - left, np.nan
+    )
     for name in ("band_lower", "band_upper")[:: stored.sign]:
         band = stored.sign * stored.arrays[name].reshape(len(tail.rate), kept.size, -1)
         offset = band - tail.extended_level(kept[:, None])
@@ -216,5 +208,5 @@ def _bounds(stored: Stored, intervals: Floats, kept: Floats) -> list[Floats]:
                 offset[:, right],
                 before + fraction[:, None] * (offset[:, right] - before),
             )
-        bounds.append(tail.extended_level(intervals[:, None]) + between)
+        bounds.append(tail.extended_level(recurrences[:, None]) + between)
     return bounds

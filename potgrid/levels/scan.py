@@ -1,6 +1,5 @@
 """The fit at each of many thresholds: the numbers behind every threshold diagnostic."""
 
-import math
 from collections.abc import Mapping
 from functools import partial
 from typing import Any
@@ -10,48 +9,53 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from potgrid.core import arguments
-from potgrid.core.attributes import check_free, described, global_attrs, period_coordinate
-from potgrid.core.cell_blocks import is_lazy, task_count
-from potgrid.core.variables import finished, opposite, order_of
+from potgrid.core import arguments, choices
+from potgrid.core.attributes import check_free, global_attrs, period_coordinate
+from potgrid.core.cell_blocks import is_lazy
+from potgrid.core.choices import SIGNS
+from potgrid.core.conditions import Group
+from potgrid.core.curve_settings import curve_settings
+from potgrid.core.resampling import joined_batches, numbers_in_tasks
+from potgrid.core.variables import (
+    LEVEL,
+    SPREAD,
+    VARIABLES,
+    Arrays,
+    Meaning,
+    opposite,
+    with_bounds,
+)
 from potgrid.errors import PotgridError
-from potgrid.levels.return_levels import checked_periods
-from potgrid.levels.scan_statistics import Request, scan_figures
+from potgrid.levels.scan_statistics import ScanSettings, scan_statistics
 from potgrid.levels.scan_steps import Steps, choose_steps
-from potgrid.storms.by_condition import Block, Group, cell_dims, in_cell_blocks, map_storms
-from potgrid.storms.extract import SIGNS
+from potgrid.storms.by_condition import Block
 from potgrid.storms.inputs import as_peaks, check_record, inherited
+from potgrid.storms.over_cells import (
+    in_cell_blocks,
+    labelled_like,
+    map_storms,
+    spare_tasks,
+)
 from potgrid.tails.method import MIN_PEAKS, MIN_YEARS, choose_method
-from potgrid.tails.pareto import recurrence_intervals
-from potgrid.tails.stages import Arrays
 
-_LOAD_PERIOD = 50.0
-_SIGN_CONVENTIONS = ("standard", "reversed")
 _BOUNDS = ("", "_lower", "_upper")
-_OF_RESULTS = ["threshold", "n_peaks", "rate", "scale", "shape", "goodness_of_fit", "status"]
-_OF_RESULTS += ["warnings", *(f"return_level{end}" for end in _BOUNDS)]
-# Long names, and whether the figure is in the data's units.
+_BANDED = {
+    "shape": VARIABLES["shape"],
+    "modified_scale": Meaning("modified scale", SPREAD),
+    "mean_excess": Meaning("mean excess", SPREAD),
+    "hill": Meaning("Hill estimate"),
+}
 _OWN = {
-    "location_parameter": ("generalised Pareto location", True),
-    "shape_sd": ("standard deviation of the shape", False),
-    "modified_scale": ("modified scale", True),
-    "mean_excess": ("mean excess", True),
-    "hill": ("Hill estimate", False),
-    "end_point": ("end point of the fitted tail, infinite if it has none", True),
-    "load_factor": ("squared ratio of the level to the 50-year level", False),
-    "end_point_load_factor": ("squared ratio of the end point to the 50-year level", False),
-}
-_BANDED = {"shape": ("shape", False)} | {
-    name: _OWN[name] for name in ("modified_scale", "mean_excess", "hill")
-}
-_OWN |= {
-    f"{name}_{side}": (f"{side} bound of the {text}", in_units)
-    for name, (text, in_units) in _BANDED.items()
-    for side in ("lower", "upper")
+    "location_parameter": Meaning("generalised Pareto location", LEVEL),
+    "shape_sd": Meaning("standard deviation of the shape"),
+    "end_point": Meaning("end point of the fitted tail, infinite if it has none", LEVEL),
+    "load_factor": Meaning("squared ratio of the level to the 50-year level"),
+    "end_point_load_factor": Meaning("squared ratio of the end point to the 50-year level"),
+    **{k: v for name, meaning in _BANDED.items() for k, v in with_bounds(name, meaning).items()},
 }
 _ORDER = ["threshold", "n_peaks", "rate", "location_parameter", "scale"]
 _ORDER += [name + end for name in (*_BANDED, "return_level") for end in _BOUNDS]
-_ORDER += [name for name in (*_OWN, *_OF_RESULTS) if name not in _ORDER]
+_ORDER += [name for name in (*_OWN, "goodness_of_fit", "status", "warnings") if name not in _ORDER]
 
 
 def scan_thresholds(
@@ -106,11 +110,14 @@ def scan_thresholds(
         `end_point_load_factor` (squared ratios to the 50-year level), `goodness_of_fit`, `status`
         and `warnings`. Lazy if the input is.
     """
-    arguments.one_of("period_convention", period_convention, ["recurrence", "annual"])
-    arguments.one_of("sign_convention", sign_convention, _SIGN_CONVENTIONS)
-    if return_periods is None:
-        return_periods = [1 if period_convention == "recurrence" else 2, 10, 100]
-    periods = checked_periods(return_periods, period_convention)
+    curve = curve_settings(
+        return_periods,
+        period_convention=period_convention,
+        resamples=resamples,
+        confidence=confidence,
+        seed=seed,
+    )
+    arguments.one_of("sign_convention", sign_convention, choices.SIGN_CONVENTIONS)
     peaks = as_peaks(peaks)
     sign = SIGNS[peaks.attrs["tail"]]
     steps = choose_steps(
@@ -124,13 +131,6 @@ def scan_thresholds(
     )
     fitting: dict[str, Any] = {"estimator": estimator, "estimator_options": estimator_options}
     method = choose_method(sign, seed=seed, min_peaks=min_peaks, min_years=min_years, **fitting)
-    request = Request(
-        method,
-        recurrence_intervals(periods, period_convention),
-        float(recurrence_intervals(_LOAD_PERIOD, period_convention)),
-        arguments.whole_number("resamples", resamples, 0, arguments.MAX_RESAMPLES),
-        arguments.probability("confidence", confidence),
-    )
     check_record(peaks, method.min_years)
     check_free(peaks.observed_years, *_ORDER)
     if method.estimator.needs_positive_threshold and steps.highest <= 0:
@@ -139,54 +139,43 @@ def scan_thresholds(
             f"{'above' if sign > 0 else 'below'} zero; give such thresholds, or use 'mle'."
         )
 
-    units = peaks.value.attrs.get("units")
-    scan = _labelled(_in_batches(peaks, steps, request), sign, units, sign_convention)
+    scan = labelled_like(peaks, _in_batches(peaks, steps, ScanSettings(method, curve)), _OWN)
+    scan = _with_reversed_shape(scan) if sign_convention == "reversed" else scan
     scan["observed_years"] = peaks.observed_years.variable
     settings = {name: v for name, v in method.settings.items() if not name.startswith("selector")}
-    settings |= {"period_convention": period_convention, "sign_convention": sign_convention}
-    settings |= {"confidence": request.confidence, "resamples": request.resamples}
+    settings |= curve.attrs | {"sign_convention": sign_convention}
     scan.attrs = global_attrs(
         "scan", "Threshold scan", {**inherited(peaks), **settings, **steps.settings}
     )
-    scan = scan.assign_coords(return_period=period_coordinate(periods))
+    scan = scan.assign_coords(return_period=period_coordinate(curve.periods))
     return scan if is_lazy(peaks) else scan.compute()
 
 
-def _in_batches(peaks: xr.Dataset, steps: Steps, request: Request) -> xr.Dataset:
+def _in_batches(peaks: xr.Dataset, steps: Steps, settings: ScanSettings) -> xr.Dataset:
     """The figures, with the candidates split among tasks if too few cells would leave some idle."""
-    size, dims = steps.size, cell_dims(peaks)
-    blocks = in_cell_blocks(peaks, size * request.seconds)
-    cells = math.prod(peaks.sizes[dim] for dim in dims)
-    tasks = math.prod(len(blocks.value.variable.chunksizes[dim]) for dim in dims)
-    length = math.ceil(size / max(task_count(cells * size * request.seconds) // tasks, 1))
-    numbers = np.arange(math.ceil(size / length) * length).reshape(-1, length)
-    batches = xr.DataArray(np.minimum(numbers, size - 1), dims=["batch", "draw"]).chunk(batch=1)
+    seconds = steps.size * settings.seconds
+    blocks = in_cell_blocks(peaks, seconds)
+    batches = numbers_in_tasks(steps.size, spare_tasks(blocks, seconds))
     by_period = ("return_level", "load_factor")
     found = map_storms(
-        partial(_scan_block, steps, request),
+        partial(_scan_block, steps, settings),
         blocks,
         {name: ["draw", *["return_period"] * name.startswith(by_period)] for name in _ORDER},
-        {"draw": length, "return_period": request.intervals.size},
+        {"draw": batches.sizes["draw"], "return_period": settings.curve.asked_recurrences.size},
         extra={"numbers": (batches, ["draw"])},
     )
-    joined = {name: found[name].variable.stack(candidate=["batch", "draw"]) for name in _ORDER}
-    return xr.Dataset(joined, found.coords).isel(candidate=slice(size))
+    joined = {n: joined_batches(found[n].variable, "candidate", steps.size) for n in _ORDER}
+    return xr.Dataset(joined, found.coords)
 
 
-def _scan_block(steps: Steps, request: Request, block: Block) -> Arrays:
+def _scan_block(steps: Steps, settings: ScanSettings, block: Block) -> Arrays:
     (storms,) = block.storms(Group())
     thresholds = np.take_along_axis(steps.thresholds(storms.samples), block.arrays["numbers"], 1)
-    return scan_figures(storms, np.array(thresholds, order="C"), request)
+    return scan_statistics(storms, np.array(thresholds, order="C"), settings)
 
 
-def _labelled(found: xr.Dataset, sign: int, units: str | None, convention: str) -> xr.Dataset:
-    scan = finished(found[_OF_RESULTS], "", sign, units)
-    for name, (text, in_units) in _OWN.items():
-        array = found[name].variable.transpose(*order_of(found[name].dims))
-        data = sign * array.data if name in ("location_parameter", "end_point") else array.data
-        scan[name] = (array.dims, data, described(text, units if in_units else "1"))
-    if convention == "reversed":
-        names = [f"shape{end}" for end in _BOUNDS]
-        scan = scan.assign({n: scan[n].copy(data=0 - scan[opposite(n)].data) for n in names})
-        scan["shape"].attrs["long_name"] += ", positive for a bounded tail"
-    return scan[_ORDER]
+def _with_reversed_shape(scan: xr.Dataset) -> xr.Dataset:
+    names = [f"shape{end}" for end in _BOUNDS]
+    scan = scan.assign({n: scan[n].copy(data=0 - scan[opposite(n)].data) for n in names})
+    scan["shape"].attrs["long_name"] += ", positive for a bounded tail"
+    return scan

@@ -1,4 +1,4 @@
-"""The figures of a scan, on plain (row, candidate) arrays. Lower tails are negated."""
+"""The statistics of a scan, on plain (row, candidate) arrays. Lower tails are negated."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -6,34 +6,37 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtrit
 
+from potgrid.core.curve_settings import CurveSettings
 from potgrid.core.flags import Caution, Status
 from potgrid.core.random_streams import Stream, key_for
+from potgrid.core.resampling import percentile_bounds, resample
+from potgrid.core.return_periods import mean_recurrences
+from potgrid.core.variables import Arrays
 from potgrid.kernels.jit import Floats, Integers
 from potgrid.kernels.moments import excess_moments, log_moments
 from potgrid.kernels.profile import profile_excesses
 from potgrid.kernels.resampling import normals
-from potgrid.storms.by_condition import Storms
-from potgrid.storms.ranked import Samples
+from potgrid.storms.ranked import Samples, Storms
 from potgrid.tails.bootstrap import plausible_tails
 from potgrid.tails.fit_warnings import LONG_EXTRAPOLATION, assess
 from potgrid.tails.fitting import Fit, estimate, screen
 from potgrid.tails.likelihood_intervals import covariance, normal_width
 from potgrid.tails.method import Method
 from potgrid.tails.pareto import Tail
-from potgrid.tails.stages import Arrays
+from potgrid.tails.shape_prior import no_prior
 
-_VALUES_AT_ONCE = 1_000_000
+# Load factors refer to the level of this return period.
+_LOAD_PERIOD = 50.0
 
 
 @dataclass(frozen=True)
-class Request:
+class ScanSettings:
     method: Method
-    intervals: Floats
-    """Mean recurrence intervals of the levels."""
-    load_interval: float
-    """The one that load factors refer to."""
-    resamples: int
-    confidence: float
+    curve: CurveSettings
+
+    @property
+    def load_recurrence(self) -> Floats:
+        return mean_recurrences(_LOAD_PERIOD, self.curve.period_convention)
 
     @property
     def by_likelihood(self) -> bool:
@@ -44,13 +47,15 @@ class Request:
         """Rough cost of one candidate."""
         each_draw = 4 * self.method.estimator.seconds + 2e-5
         return 1e-4 + (
-            1e-3 * (self.resamples > 0) if self.by_likelihood else self.resamples * each_draw
+            1e-3 * (self.curve.resamples > 0)
+            if self.by_likelihood
+            else self.curve.resamples * each_draw
         )
 
 
-def scan_figures(storms: Storms, thresholds: Floats, request: Request) -> Arrays:
+def scan_statistics(storms: Storms, thresholds: Floats, settings: ScanSettings) -> Arrays:
     """Arrays of (row, candidate), with a last axis of periods for levels and load factors."""
-    samples, method = storms.samples, request.method
+    samples, method = storms.samples, settings.method
     counts = samples.count_above(thresholds)
     status = _screened(storms, thresholds, counts, method)
     described = counts * np.isin(status, [Status.OK, Status.TOO_FEW_PEAKS])
@@ -67,12 +72,12 @@ def scan_figures(storms: Storms, thresholds: Floats, request: Request) -> Arrays
     location, scale, shape, *fitted = np.where(used > 0, [location, scale, shape, *tail], np.nan)
     tail = Tail(*fitted)
     with np.errstate(all="ignore"):
-        found = _levels(tail, request) | _model_free(samples, thresholds, described, request)
-        found |= _bands(samples, tail, used, request)
+        found = _levels(tail, settings) | _model_free(samples, thresholds, described, settings)
+        found |= _bands(samples, tail, used, settings)
         found["rate"] = np.where(described > 0, counts / samples.years[:, None], np.nan)
     for name in ("return_level_lower", "return_level_upper"):
         found[name] = np.where(np.isnan(found["return_level"]), np.nan, found[name])
-    found |= _checks(storms, tail, status, found["return_level"], request)
+    found |= _checks(storms, tail, status, found["return_level"], settings)
     given = {"threshold": thresholds, "n_peaks": counts, "status": status}
     return found | given | {"location_parameter": location, "scale": scale, "shape": shape}
 
@@ -89,9 +94,9 @@ def _modified_scale(tail: Tail) -> Floats:
     return tail.scale - tail.shape * tail.threshold
 
 
-def _levels(tail: Tail, request: Request) -> Arrays:
-    level = tail.at(np.s_[..., None]).level(request.intervals)
-    reference = tail.level(request.load_interval)
+def _levels(tail: Tail, settings: ScanSettings) -> Arrays:
+    level = tail.at(np.s_[..., None]).level(settings.curve.asked_recurrences)
+    reference = tail.level(settings.load_recurrence)
     end_point = np.where(tail.shape >= 0, np.inf, tail.threshold - tail.scale / tail.shape)
     return {
         "modified_scale": _modified_scale(tail),
@@ -106,39 +111,46 @@ def _around(name: str, centre: Floats, reach: Floats) -> Arrays:
     return {f"{name}_lower": centre - reach, f"{name}_upper": centre + reach}
 
 
-def _model_free(samples: Samples, thresholds: Floats, counts: Integers, request: Request) -> Arrays:
+def _model_free(
+    samples: Samples, thresholds: Floats, counts: Integers, settings: ScanSettings
+) -> Arrays:
     mean, error = excess_moments(samples.values, thresholds, counts)
     hill = log_moments(samples.values, thresholds, counts)[0]
-    student = stdtrit(counts - 1, (1 + request.confidence) / 2)
+    student = stdtrit(counts - 1, (1 + settings.curve.confidence) / 2)
     return {
         "mean_excess": mean,
         **_around("mean_excess", mean, student * error),
         "hill": hill,
-        **_around("hill", hill, normal_width(request.confidence) * hill / np.sqrt(counts)),
+        **_around("hill", hill, normal_width(settings.curve.confidence) * hill / np.sqrt(counts)),
     }
 
 
-def _bands(samples: Samples, tail: Tail, counts: Integers, request: Request) -> Arrays:
-    if request.by_likelihood:
-        return _likelihood_bands(samples, tail, counts, request)
-    found = _simulated_bands(samples, tail, counts, request)
-    if request.method.estimator.shape_sd is not None:
-        found["shape_sd"] = request.method.estimator.shape_sd(tail.shape, counts)
+def _bands(samples: Samples, tail: Tail, counts: Integers, settings: ScanSettings) -> Arrays:
+    if settings.by_likelihood:
+        return _likelihood_bands(samples, tail, counts, settings)
+    found = _simulated_bands(samples, tail, counts, settings)
+    if settings.method.estimator.shape_sd is not None:
+        found["shape_sd"] = settings.method.estimator.shape_sd(tail.shape, counts)
         # Dataplot's 95% band is two standard deviations.
-        reach = 2 * normal_width(request.confidence) / normal_width(0.95) * found["shape_sd"]
+        reach = 2 * normal_width(settings.curve.confidence) / normal_width(0.95) * found["shape_sd"]
         found |= _around("shape", tail.shape, reach)
     return found
 
 
-def _likelihood_bands(samples: Samples, tail: Tail, counts: Integers, request: Request) -> Arrays:
+def _likelihood_bands(
+    samples: Samples, tail: Tail, counts: Integers, settings: ScanSettings
+) -> Arrays:
     """By the delta method for the parameters, and by profile likelihood for the levels."""
-    spread, width = covariance(samples.values, tail, counts), normal_width(request.confidence)
+    spread, width = (
+        covariance(samples.values, tail, counts),
+        normal_width(settings.curve.confidence),
+    )
     modified_sd = np.sqrt(spread.variance(1.0, -tail.threshold))
-    none, wanted = np.zeros(samples.rows), counts * (request.resamples > 0)
-    bounds = np.full((*counts.shape, 2, request.intervals.size), np.nan)
+    none, wanted = np.zeros(samples.rows), counts * (settings.curve.resamples > 0)
+    bounds = np.full((*counts.shape, 2, settings.curve.asked_recurrences.size), np.nan)
     for j in np.flatnonzero(wanted.any(axis=0)):
         threshold, count = np.array(tail.threshold[:, j]), np.array(wanted[:, j])
-        rarities = np.log(np.outer(tail.rate[:, j], request.intervals))
+        rarities = np.log(np.outer(tail.rate[:, j], settings.curve.asked_recurrences))
         bounds[:, j] = threshold[:, None, None] + profile_excesses(
             samples.values, threshold, count, none, none, rarities, width**2 / 2
         )
@@ -151,18 +163,19 @@ def _likelihood_bands(samples: Samples, tail: Tail, counts: Integers, request: R
     }
 
 
-def _simulated_bands(samples: Samples, tail: Tail, counts: Integers, request: Request) -> Arrays:
+def _simulated_bands(
+    samples: Samples, tail: Tail, counts: Integers, settings: ScanSettings
+) -> Arrays:
     """Percentiles of the tails that could have led the estimator to each fit."""
     sd = np.full(counts.shape, np.nan)
-    bounds = np.full((2, *counts.shape, 2 + request.intervals.size), np.nan)
-    shares = (1 + np.array([-1, 1]) * request.confidence) / 2
-    for row, j in np.argwhere(counts * (request.resamples > 1)):
-        drawn = _plausible(samples.take([row]), tail.threshold[row, j], counts[row, j], request)
+    bounds = np.full((2, *counts.shape, 2 + settings.curve.asked_recurrences.size), np.nan)
+    for row, j in np.argwhere(counts * (settings.curve.resamples > 1)):
+        drawn = _plausible(samples.take([row]), tail.threshold[row, j], counts[row, j], settings)
         if drawn.shape.size > 1:
-            levels = drawn.extended_level(request.intervals[:, None])
+            levels = drawn.extended_level(settings.curve.asked_recurrences[:, None])
             figures = np.vstack([drawn.shape, _modified_scale(drawn), levels])
             sd[row, j] = drawn.shape.std(ddof=1)
-            bounds[:, row, j] = np.quantile(figures, shares, axis=1, method="median_unbiased")
+            bounds[:, row, j] = percentile_bounds(figures.T, settings.curve.confidence)
     parts: dict[str, Any] = {"shape": 0, "modified_scale": 1, "return_level": np.s_[2:]}
     return {"shape_sd": sd} | {
         f"{name}_{side}": bound[:, :, part]
@@ -171,28 +184,33 @@ def _simulated_bands(samples: Samples, tail: Tail, counts: Integers, request: Re
     }
 
 
-def _plausible(sample: Samples, threshold: float, count: int, request: Request) -> Tail:
+def _plausible(sample: Samples, threshold: float, count: int, settings: ScanSettings) -> Tail:
     """One tail for each draw that succeeds. The log rate has a variance of 1/n."""
-    draws, method = np.arange(request.resamples), request.method
-    pieces = np.array_split(draws, min(draws.size, 1 + draws.size * count // _VALUES_AT_ONCE))
-    parts = [
-        plausible_tails(sample, np.full(some.size, threshold), method, some) for some in pieces
-    ]
-    drawn = np.concatenate(parts, axis=1)
-    drawn[-1] *= np.exp(normals(key_for(method.seed, Stream.RECORD), draws) / np.sqrt(count))
-    return Tail(*drawn[:, np.isfinite(drawn).all(axis=0)])
+    method = settings.method
+
+    def tails(draws: Integers) -> Floats:
+        tail = plausible_tails(sample, np.full(draws.size, threshold), method, draws)
+        error = normals(key_for(method.seed, Stream.RECORD), draws) / np.sqrt(count)
+        return np.stack(tail._replace(rate=tail.rate * np.exp(error)), axis=1)
+
+    drawn = resample(tails, settings.curve.resamples, count)
+    return Tail(*drawn[np.isfinite(drawn).all(axis=1)].T)
 
 
 def _checks(
-    storms: Storms, tail: Tail, status: Integers, levels: Floats, request: Request
+    storms: Storms, tail: Tail, status: Integers, levels: Floats, settings: ScanSettings
 ) -> Arrays:
     """`goodness_of_fit` and `warnings`, as `analyze` gives them at each threshold."""
     each = []
     for j in range(status.shape[1]):
         one = Tail(*(np.array(array[:, j]) for array in tail))
-        each.append(assess(storms, Fit(one, status[:, j], tail, status, tail.rate, {}, None)))
+        each.append(
+            assess(
+                storms, Fit(one, status[:, j], tail, status, tail.rate, {}, no_prior(len(status)))
+            )
+        )
     found = {name: np.stack([one[name] for one in each], axis=1) for name in each[0]}
-    far = request.intervals[-1] > LONG_EXTRAPOLATION * storms.samples.years[:, None]
+    far = settings.curve.asked_recurrences[-1] > LONG_EXTRAPOLATION * storms.samples.years[:, None]
     raised = far * int(Caution.LONG_EXTRAPOLATION)
     raised = raised | np.isnan(levels).any(axis=-1) * int(Caution.PERIOD_TOO_SHORT)
     warnings = found["warnings"] | raised * (status == 0)

@@ -13,18 +13,24 @@ from numpy.typing import ArrayLike
 from potgrid.core import arguments
 from potgrid.core.attributes import check_free, described, global_attrs
 from potgrid.core.cell_blocks import is_lazy
-from potgrid.core.variables import finished
+from potgrid.core.choices import SIGNS
+from potgrid.core.conditions import Group
+from potgrid.core.variables import LEVEL, SPREAD, Arrays, Meaning
 from potgrid.errors import PotgridError
-from potgrid.storms.by_condition import Block, Group, in_cell_blocks, map_storms
-from potgrid.storms.extract import SIGNS
+from potgrid.storms.by_condition import Block
 from potgrid.storms.inputs import as_peaks, check_record, inherited
+from potgrid.storms.over_cells import in_cell_blocks, labelled_like, map_storms
 from potgrid.tails.fitting import fit_storms
 from potgrid.tails.method import MIN_PEAKS, MIN_YEARS, Method, SelectorChoice, choose_method
 from potgrid.tails.pareto import Tail
-from potgrid.tails.stages import Arrays, candidate_arrays, end_of_range
+from potgrid.tails.stages import candidate_arrays, end_of_range
 from potgrid.thresholds import mcdm
 
 _BY_STEPS = "sensitivity_threshold"
+_OF_MCDM = {
+    "criterion_weight": Meaning("weight of the criterion"),
+    _BY_STEPS: Meaning("threshold chosen with this many candidates", LEVEL),
+}
 
 
 def select_threshold(
@@ -66,32 +72,27 @@ def select_threshold(
     if steps and candidates is not None:
         raise PotgridError("sensitivity varies mcdm's own candidates; leave out one of the two.")
     figures = {name: mcdm.CRITERIA[name] for name in criteria} | dict(method.selector.diagnostics)
-    own = {f"candidate_{name}": (text, "candidate") for name, text in figures.items()}
-    own |= {"criterion_weight": ("weight of the criterion", "criterion")} if is_mcdm else {}
+    units = peaks.value.attrs.get("units")
+    own = {
+        f"candidate_{name}": Meaning(text, _units_of(name, units)) for name, text in figures.items()
+    }
 
     outputs: dict[str, list[str]] = {
         name: [] for name in (*Tail._fields, "n_peaks", "threshold_at_end", "status")
     }
     outputs |= {f"candidate_{name}": ["candidate"] for name in (*Tail._fields, "weight", "n_peaks")}
-    outputs |= {name: [dim] for name, (_, dim) in own.items()}
+    outputs |= {name: ["candidate"] for name in own}
+    outputs |= {"criterion_weight": ["criterion"]} if is_mcdm else {}
     outputs |= {_BY_STEPS: ["steps"]} if steps else {}
     check_free(peaks.observed_years, *outputs, *(dim for dims in outputs.values() for dim in dims))
     blocks = in_cell_blocks(peaks, method.selector.seconds[0] * (1 + len(steps)))
     sizes = {"candidate": method.candidate_count, "criterion": len(criteria), "steps": len(steps)}
     found = map_storms(partial(_choose, method, steps), blocks, outputs, sizes)
 
-    units = peaks.value.attrs.get("units")
-    choice = finished(
-        found[[n for n in outputs if n not in own and n != _BY_STEPS]], "", sign, units
-    )
-    for name, (text, dim) in own.items():
-        attrs = described(text, _units_of(name, units))
-        choice[name] = found[name].transpose(dim, ...).assign_attrs(attrs)
+    choice = labelled_like(peaks, found, own | _OF_MCDM)
     if is_mcdm:
         choice.coords["criterion"] = ("criterion", criteria, described("criterion", None))
     if steps:
-        attrs = described("threshold chosen with this many candidates", units)
-        choice[_BY_STEPS] = (sign * found[_BY_STEPS]).transpose("steps", ...).assign_attrs(attrs)
         choice.coords["steps"] = (
             "steps",
             np.array(steps, np.int32),
@@ -103,7 +104,7 @@ def select_threshold(
 
 def _units_of(name: str, units: str | None) -> str | None:
     inverse = f"1/({units})" if units else None
-    return {"candidate_mean_excess": units, "candidate_density": inverse}.get(name, "1")
+    return {"mean_excess": SPREAD, "density": inverse}.get(name, "1")
 
 
 def _choose(method: Method, steps: Sequence[int], block: Block) -> Arrays:

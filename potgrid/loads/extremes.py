@@ -12,23 +12,17 @@ from numpy.typing import ArrayLike
 from potgrid.core import arguments
 from potgrid.core.attributes import cell_coords, check_free, described, global_attrs
 from potgrid.core.cell_blocks import is_lazy, map_rows, on_cells
+from potgrid.core.choices import SIGNS
+from potgrid.core.curve_settings import CurveSettings, curve_settings
 from potgrid.core.flags import Status
+from potgrid.core.variables import Arrays, Meaning, count_of, labelled, stack_tails
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats
-from potgrid.levels.return_curves import (
-    CURVE_OUTPUTS,
-    Arrays,
-    Request,
-    curve_arrays,
-    label_arrays,
-    make_request,
-    stack_rows,
-)
-from potgrid.storms.by_condition import Storms
-from potgrid.storms.extract import SIGNS, provenance
-from potgrid.storms.ranked import Samples
+from potgrid.levels.return_curves import CURVE_OUTPUTS, curve_arrays, stack_rows
+from potgrid.storms.extract import provenance
+from potgrid.storms.ranked import Samples, Storms
 from potgrid.storms.turning_points import as_signal, in_rows, reversals
-from potgrid.tails.bootstrap import replicate
+from potgrid.tails.bootstrap import interval_attrs, replicate
 from potgrid.tails.fit_warnings import assess
 from potgrid.tails.fitting import Fit, fit_storms
 from potgrid.tails.likelihood_intervals import DIRECT_INTERVALS
@@ -41,9 +35,9 @@ _DRAWN_PERIODS = np.outer(10.0 ** np.arange(10), [1, 2, 3, 5]).ravel()
 # Neighbouring cycles are alike, so resamples draw whole stretches of the signal: this many.
 _STRETCHES = 30
 _VARIABLES = {
-    "rate": ("turning points beyond the threshold in a cycle", "1"),
-    "n_peaks": ("turning points beyond the threshold", "1"),
-    "cycles": ("load cycles in the signal", "1"),
+    "rate": Meaning("turning points beyond the threshold in a cycle"),
+    "n_peaks": count_of("turning points beyond the threshold"),
+    "cycles": Meaning("load cycles in the signal"),
 }
 _FIT = (*Tail._fields, "n_peaks", "cycles", "goodness_of_fit", "threshold_at_end")
 _OUTPUTS: dict[str, list[str]] = CURVE_OUTPUTS | {name: [] for name in _FIT}
@@ -51,16 +45,15 @@ _OUTPUTS["largest_peak"] = ["rank"]
 
 
 @dataclass(frozen=True)
-class _Plan:
+class _LoadSettings:
     sign: int
     min_range: float
     method: Method
-    interval: str
-    request: Request
+    wanted: CurveSettings
 
     @property
     def sizes(self) -> dict[str, int]:
-        return {dim: coord.size for dim, coord in self.request.coords.items()} | {
+        return {dim: coord.size for dim, coord in self.wanted.coords.items()} | {
             "rank": LARGEST_KEPT
         }
 
@@ -106,7 +99,7 @@ def analyze_loads(
     signal, dim = as_signal(data, dim)
     cell = signal.isel({dim: 0}, drop=True)
     check_free(cell, "tail", "rank", "return_period", "band_period")
-    request = make_request(
+    wanted = curve_settings(
         return_periods,
         resamples=resamples,
         confidence=confidence,
@@ -114,8 +107,8 @@ def analyze_loads(
         band_periods=_DRAWN_PERIODS,
     )
     min_range = arguments.positive("min_range", min_range, or_zero=True)
-    _check_choices(interval, estimator, selector, upper_threshold, lower_threshold)
-    settings = provenance(signal, {}) | {"min_range": min_range, "interval": interval}
+    _check_choices(selector, upper_threshold, lower_threshold)
+    settings = provenance(signal, {}) | {"min_range": min_range}
     parts = {}
     for tail, threshold in {"upper": upper_threshold, "lower": lower_threshold}.items():
         method = choose_method(
@@ -125,27 +118,27 @@ def analyze_loads(
             selector_options=selector_options if threshold is None else None,
             estimator=estimator,
             estimator_options=estimator_options,
+            interval=interval,
             seed=seed,
             min_peaks=min_peaks,
             min_years=0,
         )
         _check_rate(method)
         given = on_cells(f"{tail}_threshold", 0.0 if threshold is None else threshold, cell)
-        plan = _Plan(SIGNS[tail], min_range, method, interval, request)
+        plan = _LoadSettings(SIGNS[tail], min_range, method, wanted)
         parts[tail] = _fit_tail(signal, dim, given, plan)
         own = {**method.settings, "min_years": None, "threshold": None}
         settings = settings | own if threshold is None else own | settings
         settings[f"{tail}_threshold"] = method.settings["threshold"]
 
-    result = _both_tails(parts, request, cell.dims).assign_coords(cell_coords(signal, dim))
-    result.attrs = global_attrs("loads", "Extreme loads", settings | request.settings)
+    result = _both_tails(parts, wanted, cell.dims).assign_coords(cell_coords(signal, dim))
+    result.attrs = global_attrs(
+        "loads", "Extreme loads", settings | wanted.attrs | interval_attrs(method)
+    )
     return result if is_lazy(signal, upper_threshold, lower_threshold) else result.compute()
 
 
-def _check_choices(interval: str, estimator: str, selector: Any, upper: Any, lower: Any) -> None:
-    arguments.one_of("interval", interval, ["bootstrap", *DIRECT_INTERVALS])
-    if interval != "bootstrap" and estimator != "mle":
-        raise PotgridError(f"interval={interval!r} needs estimator='mle', not {estimator!r}.")
+def _check_choices(selector: Any, upper: Any, lower: Any) -> None:
     if upper is not None and lower is not None and selector is not None:
         raise PotgridError(f"give both thresholds or selector={selector!r}, not all three.")
 
@@ -158,29 +151,25 @@ def _check_rate(method: Method) -> None:
         )
 
 
-def _fit_tail(signal: xr.DataArray, dim: Hashable, given: xr.DataArray, plan: _Plan) -> xr.Dataset:
-    seconds = (1e-2 + 1e-3 * plan.request.resamples) * max(1.0, signal.sizes[dim] / 1e4) ** 0.5
+def _fit_tail(
+    signal: xr.DataArray, dim: Hashable, given: xr.DataArray, plan: _LoadSettings
+) -> xr.Dataset:
+    seconds = (1e-2 + 1e-3 * plan.wanted.resamples) * max(1.0, signal.sizes[dim] / 1e4) ** 0.5
     inputs = [(in_rows(signal, dim, seconds), ["sample"]), (xr.DataArray(given.variable), [])]
     arrays = map_rows(partial(_fit_block, plan), inputs, _OUTPUTS, plan.sizes)
-    return label_arrays(arrays, _VARIABLES, plan.sign, signal.attrs.get("units"), given.dims)
+    return labelled(arrays, plan.sign, signal.attrs.get("units"), own=_VARIABLES, cells=given.dims)
 
 
-def stack_tails(parts: Mapping[str, xr.Dataset], cells: Any) -> xr.Dataset:
-    """Each named tail's variables, along a dimension `tail` before the cells'."""
-    both = xr.concat(list(parts.values()), "tail", data_vars="all").transpose(..., "tail", *cells)
-    return both.assign_coords(tail=("tail", list(parts), described("maxima or minima", None)))
-
-
-def _both_tails(parts: Mapping[str, xr.Dataset], request: Request, cells: Any) -> xr.Dataset:
+def _both_tails(parts: Mapping[str, xr.Dataset], wanted: CurveSettings, cells: Any) -> xr.Dataset:
     result = stack_tails(parts, cells).assign(cycles=parts["upper"]["cycles"])
-    for name, coord in request.coords.items():
+    for name, coord in wanted.coords.items():
         result.coords[name] = (name, coord.values, described("return period", "cycle"))
     result["largest_peak"].attrs["long_name"] = "most extreme turning points"
     ranks = np.arange(1, LARGEST_KEPT + 1, dtype=np.int32)
     return result.assign_coords(rank=("rank", ranks, described("rank, from the most extreme")))
 
 
-def _fit_block(plan: _Plan, signals: Floats, given: Floats) -> Arrays:
+def _fit_block(plan: _LoadSettings, signals: Floats, given: Floats) -> Arrays:
     rows = [_fit_signal(plan, row, level) for row, level in zip(signals, given, strict=True)]
     return stack_rows(rows, _OUTPUTS, plan.sizes)
 
@@ -197,14 +186,16 @@ def _as_storms(extremes: Floats, cycles: float, given: float) -> Storms:
     months = 12 * _STRETCHES
     return Storms(
         Samples(extremes[None, order], *settings),
+        time=order[None].astype(float),
         month=order[None] * months // extremes.size,
         isolated=np.zeros((1, extremes.size), bool),
+        carried={},
         observed=np.full((1, months), cycles / months),
         share=np.ones(1),
     )
 
 
-def _fit_signal(plan: _Plan, signal: Floats, given: float) -> dict[str, Any]:
+def _fit_signal(plan: _LoadSettings, signal: Floats, given: float) -> dict[str, Any]:
     points, kinds = reversals(signal, plan.min_range)
     found: dict[str, Any] = {"cycles": points.size / 2}
     extremes = plan.sign * points[kinds == plan.sign]
@@ -225,15 +216,15 @@ def _fit_signal(plan: _Plan, signal: Floats, given: float) -> dict[str, Any]:
     return found | curve | {"warnings": int(found["warnings"]) | int(curve["warnings"])}
 
 
-def _curve(plan: _Plan, storms: Storms, fit: Fit) -> Arrays:
-    request, cycles = plan.request, storms.samples.years[0]
-    level = fit.tail.at(0).level(request.intervals)
+def _curve(plan: _LoadSettings, storms: Storms, fit: Fit) -> Arrays:
+    wanted, cycles = plan.wanted, storms.samples.years[0]
+    level = fit.tail.at(0).level(wanted.recurrences)
     draws = np.empty((0, level.size))
-    if request.resamples and plan.interval != "bootstrap":
-        direct = DIRECT_INTERVALS[plan.interval]
-        band = direct(storms.samples, fit, request.intervals[None], request.confidence)
-        return curve_arrays(request, level, draws, cycles, band=np.concatenate(band))
-    if request.resamples:
-        tails = replicate(storms, 0, plan.method, np.arange(request.resamples), None)
-        draws = Tail(*tails.T[:, :, None]).extended_level(request.intervals)
-    return curve_arrays(request, level, draws, cycles)
+    if wanted.resamples and plan.method.interval != "bootstrap":
+        direct = DIRECT_INTERVALS[plan.method.interval]
+        band = direct(storms.samples, fit, wanted.recurrences[None], wanted.confidence)
+        return curve_arrays(wanted, level, draws, cycles, band=np.concatenate(band))
+    if wanted.resamples:
+        tails = replicate(storms, 0, plan.method, np.arange(wanted.resamples), fit.prior)
+        draws = Tail(*tails.T[:, :, None]).extended_level(wanted.recurrences)
+    return curve_arrays(wanted, level, draws, cycles)

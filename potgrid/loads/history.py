@@ -10,19 +10,18 @@ import xarray as xr
 from potgrid.core import arguments
 from potgrid.core.attributes import cell_coords, check_free, described, global_attrs, require_kind
 from potgrid.core.cell_blocks import is_lazy, map_rows, on_cells
-from potgrid.core.flags import status_attrs
+from potgrid.core.choices import SIGNS
+from potgrid.core.random_streams import Stream, key_for
+from potgrid.core.variables import VARIABLES, Arrays, attrs_of
 from potgrid.errors import PotgridError
 from potgrid.kernels.gpd import draw_samples
 from potgrid.kernels.jit import Floats
 from potgrid.kernels.random_numbers import derive
-from potgrid.levels.return_curves import Arrays
-from potgrid.storms.extract import SIGNS
 from potgrid.storms.inputs import inherited
 from potgrid.storms.turning_points import as_signal, in_rows, reversals
 
 MAX_REPEATS = 1_000_000
 _MOST_POINTS = 200_000_000
-_STREAM = 104
 _PARAMETERS = ("threshold", "scale", "shape")
 
 
@@ -70,7 +69,7 @@ def extrapolate_loads(
             f"repeats={repeats} makes a history of {repeats * each:,} points, and the most is "
             f"{_MOST_POINTS:,}; lower it, or drop small cycles with min_range."
         )
-    key = derive(arguments.seed_value(seed), _STREAM)
+    key = key_for(arguments.seed_value(seed), Stream.LOAD_HISTORY)
     found = map_rows(
         partial(_block, result.attrs["min_range"], repeats, key, repeats * each),
         [(in_rows(signal, dim, 1e-7 * repeats * each), ["sample"]), *((a, []) for a in stored)],
@@ -79,7 +78,7 @@ def extrapolate_loads(
     ).transpose("reversal", *cell.dims)
     found["value"].attrs = described("load at a turning point", signal.attrs.get("units"))
     found["cycles"].attrs = described("load cycles in the history", "1")
-    found["status"] = (cell.dims, stored[-2].data, status_attrs())
+    found["status"] = (cell.dims, stored[-2].data, attrs_of(VARIABLES["status"]))
     found = found.assign_coords(cell_coords(signal, dim))
     settings = inherited(result) | {"repeats": repeats, "seed": seed}
     found.attrs = global_attrs("load_history", "Extrapolated load history", settings)

@@ -8,14 +8,14 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from potgrid.core.choices import SIGNS
+from potgrid.core.return_periods import mean_recurrences, stated_periods
 from potgrid.crosschecks.beside_result import PREFIXES
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats
 from potgrid.levels.return_levels import return_levels
 from potgrid.plot import selection, site_panel
 from potgrid.plot.style import INK, PALETTE, new_axes
-from potgrid.storms.extract import SIGNS
-from potgrid.tails.pareto import recurrence_intervals, stated_periods
 
 _NAMES = {"gev": "GEV", "gpd": "GPD", "gumbel": "Gumbel", "weibull": "Weibull"}
 _NAMES |= {"poisson": "Poisson", "geometric": "Geometric", "normal": "Normal"}
@@ -25,8 +25,8 @@ _STYLES = ("--", "-.", ":")
 @dataclass(frozen=True)
 class _Curve:
     label: str
-    intervals: Floats
-    """Mean recurrence intervals, whatever the result's convention."""
+    recurrences: Floats
+    """Mean recurrence times, whatever the result's convention."""
     level: Floats
     lower: Floats
     upper: Floats
@@ -59,15 +59,18 @@ def return_curve(
         others.append(_curve_of(picked, ""))
 
     convention = cell.attrs["period_convention"]
-    intervals, observed, noun = _observed(cell, prefix)
-    asked = recurrence_intervals(np.atleast_1d(cell.return_period), convention)
-    span = np.min(intervals, initial=min(0.5, asked[0])), np.max(intervals, initial=10 * asked[-1])
+    recurrences, observed, noun = _observed(cell, prefix)
+    asked = mean_recurrences(np.atleast_1d(cell.return_period), convention)
+    span = (
+        np.min(recurrences, initial=min(0.5, asked[0])),
+        np.max(recurrences, initial=10 * asked[-1]),
+    )
     ax, main = new_axes(ax), _curve_of(cell, prefix)
     _draw(ax, main, span, convention, PALETTE[0], site_panel.interval_label(cell))
     for i, curve in enumerate(others):
         _draw(ax, curve, span, convention, PALETTE[1 + i % 5], None, _STYLES[i % 3])
     if observed.size:
-        ax.plot(stated_periods(intervals, convention), observed, "o", ms=3.5, c=INK, label=noun)
+        ax.plot(stated_periods(recurrences, convention), observed, "o", ms=3.5, c=INK, label=noun)
     _keep_curves_in_view(ax)
     site_panel.log_x(ax)
     in_condition = prefix and cell.attrs["time_base"] == "condition"
@@ -89,9 +92,9 @@ def _label(kind: str, attrs: Any) -> str:
 def _stored(cell: xr.Dataset, prefix: str, label: str) -> _Curve:
     if reason := site_panel.failure(cell[f"{prefix}status"]):
         label += f" (no fit: {reason})"
-    intervals = recurrence_intervals(cell.band_period.values, cell.attrs["period_convention"])
+    recurrences = mean_recurrences(cell.band_period.values, cell.attrs["period_convention"])
     arrays = (cell[f"{prefix}band_{end}"].values for end in ("level", "lower", "upper"))
-    return _Curve(label, intervals, *arrays)
+    return _Curve(label, recurrences, *arrays)
 
 
 def _stored_checks(cell: xr.Dataset) -> Iterator[_Curve]:
@@ -115,7 +118,7 @@ def _curve_of(cell: xr.Dataset, prefix: str) -> _Curve:
 
 
 def _observed(cell: xr.Dataset, prefix: str) -> tuple[Floats, Floats, str]:
-    """The mean recurrence intervals and values of the observations, and what they are."""
+    """The mean recurrence times and values of the observations, and what they are."""
     sign = SIGNS[cell.attrs["tail"]]
     if "year_maximum" in cell:
         values = sign * np.sort(sign * cell.year_maximum.dropna("year").values)[::-1]
@@ -145,9 +148,9 @@ def _draw(
     style: str = "-",
 ) -> None:
     """The curve over the least stretch of its periods that covers `span`."""
-    first = max(np.searchsorted(curve.intervals, span[0] * 1.001) - 1, 0)
-    shown = slice(first, np.searchsorted(curve.intervals, span[1] * 0.999) + 1)
-    periods = stated_periods(curve.intervals[shown], convention)
+    first = max(np.searchsorted(curve.recurrences, span[0] * 1.001) - 1, 0)
+    shown = slice(first, np.searchsorted(curve.recurrences, span[1] * 0.999) + 1)
+    periods = stated_periods(curve.recurrences[shown], convention)
     ax.plot(periods, curve.level[shown], style, color=colour, label=curve.label)
     if style == "-":
         site_panel.band(ax, periods, curve.lower[shown], curve.upper[shown], colour, band)

@@ -7,11 +7,11 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.dates import ConciseDateFormatter
 
+from potgrid.core.choices import SIGNS
 from potgrid.core.time_axis import as_series, read_time_axis
 from potgrid.errors import PotgridError
 from potgrid.plot import selection, site_panel
 from potgrid.plot.style import INK, PALETTE, new_axes, with_units
-from potgrid.storms.extract import SIGNS
 
 _DOTS: dict[str, Any] = {"marker": "o", "ls": "none", "ms": 3, "color": INK, "label": "Observed"}
 _SQUARE = (5.0, 5.0)

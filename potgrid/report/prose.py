@@ -12,7 +12,9 @@ import xarray as xr
 from potgrid.levels.analyze import analyze
 from potgrid.plot.selection import sentence, value_text
 from potgrid.report.payload import check_titles, condition_sets, level_units
-from potgrid.tails.fitting import SELF_SUFFICIENT
+from potgrid.tails.estimators import ESTIMATORS
+from potgrid.tails.shape_prior import SELF_SUFFICIENT
+from potgrid.thresholds.selectors import SELECTORS
 
 Attrs = Mapping[Any, Any]
 
@@ -24,35 +26,6 @@ _RULES = {
     "its peak.",
     "none": "Every value is taken as an independent event.",
     "events": "The storms were supplied already separated.",
-}
-_LOWEST = "The threshold is the least extreme candidate "
-_SELECTORS = {
-    "blend": "Each of a range of candidate thresholds is scored by how closely the fitted "
-    "quantiles follow the storms beyond it (the expected quantile discrepancy of Murphy, Tawn and "
-    "Varty). Candidates with better scores and more storms weigh more. The threshold is where the "
-    "storms have the weighted geometric mean of the candidates' rates. The scale and shape make "
-    "the curve pass through their weighted mean levels at a tenth of the record's length and at "
-    "ten times that length, so are not those of a plain fit at that threshold.",
-    "eqd": "Of a range of candidate thresholds, the one whose fitted quantiles follow the storms "
-    "beyond it most closely is used (the expected quantile discrepancy of Murphy, Tawn and Varty).",
-    "stability": _LOWEST
-    + "whose fit still holds at the candidates beyond it, by likelihood ratio.",
-    "mrl": _LOWEST + "beyond which the mean excess is linear within sampling error.",
-    "thompson": _LOWEST + "beyond which the steps in the modified scale pass a test of normality.",
-    "forward_stop": _LOWEST + "that ordered Anderson-Darling tests do not reject (ForwardStop).",
-    "mcdm": _LOWEST + "among those that rank best on several criteria of fit together (VIKOR).",
-    "sqrt_n": "The threshold keeps √n of the n storm peaks.",
-    "rate": "The threshold keeps a set number of storms a year.",
-    "quantile": "The threshold is a set quantile of the storm peaks.",
-    "strongest": "The threshold keeps a set number of storms.",
-}
-_ESTIMATORS = {
-    "mle": "maximum likelihood",
-    "pwm": "probability-weighted moments",
-    "exponential": "their mean, with the shape held at 0",
-    "dehaan": "de Haan's moment estimator",
-    "cme": "a line through the conditional mean exceedances",
-    "ppcc": "the probability-plot correlation coefficient",
 }
 _CHECKS = {
     "annual_": "It needs no threshold, and leaves out years with too little observed. The level "
@@ -123,9 +96,11 @@ def _storms(attrs: Attrs) -> str:
 
 
 def _threshold(attrs: Attrs, units: str) -> str:
-    selector = attrs.get("selector")
+    selector = str(attrs.get("selector"))
+    if selector in SELECTORS:
+        return SELECTORS[selector].description
     if selector != "given":
-        return _SELECTORS.get(str(selector), f"The threshold was chosen by {selector!r}.")
+        return f"The threshold was chosen by {selector!r}."
     if isinstance(attrs.get("threshold"), str):
         return "The threshold was given for each cell."
     return f"The threshold was set to {value_text(attrs.get('threshold'))} {units}".strip() + "."
@@ -133,12 +108,13 @@ def _threshold(attrs: Attrs, units: str) -> str:
 
 def _tail(attrs: Attrs) -> str:
     estimator = str(attrs.get("estimator"))
+    way = ESTIMATORS[estimator].description if estimator in ESTIMATORS else repr(estimator)
     sign = "−" if attrs.get("tail") == "lower" else "+"
     formula = f"u {sign} σ((λT)^ξ − 1)/\N{WORD JOINER}ξ".replace(" ", "\N{NO-BREAK SPACE}")
     annual = ", where T is −1/log(1 − 1/P) for a return period P"
     return (
         "A generalised Pareto distribution is fitted to the excesses by "
-        f"{_ESTIMATORS.get(estimator, f'the estimator {estimator!r}')}. With threshold u, scale σ, "
+        f"{way}. With threshold u, scale σ, "
         f"shape ξ and λ storms a year beyond the threshold, the level for T years is "
         f"{formula}{annual * (attrs.get('period_convention') == 'annual')}. "
         "A negative shape means that the tail has an end."
@@ -160,8 +136,8 @@ def _intervals(attrs: Attrs) -> str:
         "blend": "The candidates are scored again in the resample, and one is drawn by its score",
     }.get(str(attrs.get("selector")), "The threshold is chosen again in the resample")
     tail = (
-        "drawn in proportion to the likelihood of the observed excesses over that threshold, "
-        "times exp(−ξ)/σ"
+        "drawn from their posterior, given the observed excesses over that threshold and the "
+        "prior exp(−ξ)/σ"
         if attrs.get("estimator") == "mle"
         else "those of a tail whose simulated sample gives the same estimate as the observed "
         "excesses over that threshold"

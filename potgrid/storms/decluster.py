@@ -12,19 +12,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from potgrid.core.conditions import Classes
+from potgrid.core.conditions import CLASS_SOURCES, Classes
+from potgrid.core.ties import past_ties
 from potgrid.core.time_axis import DAY, TimeAxis
+from potgrid.core.variables import Arrays
 from potgrid.kernels import decluster, observed_time
 from potgrid.kernels.jit import Floats, Integers
-from potgrid.storms.ranked import past_ties
-
-Arrays = dict[str, NDArray[Any]]
 
 _SEA_STATE = 3 * 3600
 # A sea does not double and halve again within this time.
 _SPIKE_REACH = 6 * 3600
-
-CLASS_SOURCES = {"sector": "direction", "bin": "covariate"}
 
 
 @dataclass(frozen=True)
@@ -103,11 +100,7 @@ def summarise(rule: Rule, stretch: Stretch, inputs: Mapping[str, NDArray[Any]]) 
     if "floor" in inputs:
         floor = past_ties(inputs["floor"][0] * rule.sign, np.fmax.reduce(signed, axis=0))
     rows = _peak_rows(rule, stretch, signed, floor)
-    found = {
-        name: decluster.take_rows(inputs[name], rows)
-        for name in ("value", *CLASS_SOURCES.values())
-        if name in inputs
-    }
+    found = {name: decluster.take_rows(inputs[name], rows) for name in inputs if name != "floor"}
     found["time_index"] = decluster.shift_rows(rows, stretch.first_row)
     found["isolated"] = decluster.isolated_peaks(signed, rows, stretch.seconds, _SPIKE_REACH)
     for classes in rule.classes:

@@ -1,6 +1,6 @@
 """Peaks from storms that are already separated, and peaks as a table."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,9 +11,11 @@ from numpy.typing import ArrayLike
 from potgrid.core import arguments
 from potgrid.core.attributes import cell_coords, described, global_attrs, require_kind
 from potgrid.core.cell_blocks import on_cells
+from potgrid.core.choices import SIGNS
 from potgrid.core.time_axis import holds_dates, naive
 from potgrid.errors import PotgridError
-from potgrid.storms.extract import SIGNS, check_uncut, provenance, read_companions
+from potgrid.storms.carried import aligned, carried_names, to_carry
+from potgrid.storms.extract import check_uncut, provenance
 
 
 def peaks_from_events(
@@ -25,6 +27,7 @@ def peaks_from_events(
     tail: str = "upper",
     direction: ArrayLike | xr.DataArray | None = None,
     covariate: ArrayLike | xr.DataArray | None = None,
+    carry: Mapping[str, ArrayLike | xr.DataArray] | None = None,
     direction_convention: str | None = None,
     direction_units: str | None = None,
 ) -> xr.Dataset:
@@ -37,7 +40,7 @@ def peaks_from_events(
         dates, they are kept for analyses by season.
     years, rate
         How long the record is, or how many events it has a year. Give one.
-    tail, direction, covariate, direction_convention, direction_units
+    tail, direction, covariate, carry, direction_convention, direction_units
         As for `extract_peaks`.
     """
     arguments.one_of("tail", tail, SIGNS)
@@ -47,20 +50,19 @@ def peaks_from_events(
     if dates is not None and dates.isnull().any():
         raise PotgridError("some events have no date; drop them, or drop the dates.")
 
-    def along_event(given: Any) -> Any:
+    def along_event(name: str, given: Any) -> Any:
         if isinstance(given, pd.Series) and isinstance(values, pd.Series):
             return _in_order_of(values, given)
         if not isinstance(given, xr.DataArray):
             return given
-        given = on_cells("direction or covariate", given, events)
+        given = on_cells(name, given, events)
         return xr.DataArray(given.variable, name=given.name).rename({dim: "event"})
 
-    value = along_event(events)
-    companions = read_companions(
-        value, along_event(direction), along_event(covariate), direction_convention, direction_units
-    )
+    value = along_event("values", events)
+    wanted = {n: along_event(n, v) for n, v in to_carry(direction, covariate, carry).items()}
+    carried = aligned(value, wanted, direction_convention, direction_units)
     peaks = xr.Dataset(coords=cell_coords(events, dim))
-    for name, array in {"value": value.where(np.isfinite(value)), **companions}.items():
+    for name, array in {"value": value.where(np.isfinite(value)), **carried}.items():
         attrs = described(f"{name} of the event", array.attrs.get("units"))
         peaks[name] = (array.dims, array.data, attrs)
     if dates is not None:
@@ -70,7 +72,7 @@ def peaks_from_events(
     length = _length(peaks.value.count("event"), years, rate)
     peaks["observed_years"] = (length.dims, length.data, described("length of the record", "year"))
     settings = {"decluster": "events", "tail": tail, "time_steps": peaks.sizes.get("time")}
-    settings |= provenance(events, companions)
+    settings |= provenance(events, carried)
     peaks.attrs = global_attrs("peaks", "Storm peaks", settings)
     return peaks
 
@@ -99,7 +101,7 @@ def _in_order_of(values: pd.Series, given: pd.Series) -> pd.Series:
     if given.index.equals(values.index):
         return given
     if not (given.index.is_unique and values.index.isin(given.index).all()):
-        raise PotgridError("direction and covariate must have the index of the values.")
+        raise PotgridError("direction, covariate and carry must have the index of the values.")
     return given.loc[values.index]
 
 
@@ -117,10 +119,10 @@ def _length(count: xr.DataArray, years: Any, rate: float | None) -> xr.DataArray
 
 
 def list_storms(peaks: xr.Dataset) -> pd.DataFrame:
-    """One row for each storm: its cell, date, value, and direction and covariate if known."""
+    """One row for each storm: its cell, date, value, and whatever it carries."""
     require_kind(peaks, "peaks", "extract_peaks or peaks_from_events")
     check_uncut(peaks)
-    names = [name for name in ("time_index", "value", "direction", "covariate") if name in peaks]
+    names = [name for name in ("time_index", "value", *carried_names(peaks)) if name in peaks]
     cell_dims = [dim for dim in peaks.value.dims if dim != "event"]
     table = peaks[names].compute().to_dataframe([*cell_dims, "event"]).dropna(subset="value")
     table = table.reset_index().drop(columns="event")

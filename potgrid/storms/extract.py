@@ -11,18 +11,17 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from potgrid.core import arguments
+from potgrid.core import arguments, choices
 from potgrid.core.attributes import cell_coords, described, global_attrs
 from potgrid.core.cell_blocks import BLOCK_BYTES, in_blocks, is_lazy, map_rows, on_cells, tile
-from potgrid.core.conditions import Classes, Sectors, bin_classes, sector_classes
-from potgrid.core.directions import coming_from
+from potgrid.core.choices import SIGNS
+from potgrid.core.conditions import CLASS_SOURCES, Classes, Sectors, bin_classes, sector_classes
 from potgrid.core.time_axis import DAY, TimeAxis, as_series, month_lengths, read_time_axis
 from potgrid.errors import PotgridError
-from potgrid.storms.decluster import CLASS_SOURCES, Rule
+from potgrid.storms.carried import aligned, to_carry
+from potgrid.storms.decluster import Rule
 from potgrid.storms.one_pass import sweep
 
-RULES = ("window", "distance", "runs", "none")
-SIGNS = {"upper": 1, "lower": -1}
 # With no threshold given, runs are cut at the level that this share of values exceeds.
 _RUNS_SHARE = 0.1
 
@@ -41,6 +40,7 @@ def extract_peaks(
     covariate: xr.DataArray | None = None,
     bins: ArrayLike | None = None,
     label: str = "peak",
+    carry: Mapping[str, xr.DataArray] | None = None,
     direction_convention: str | None = None,
     direction_units: str | None = None,
 ) -> xr.Dataset:
@@ -66,6 +66,8 @@ def extract_peaks(
         Treat readings over twice those beside them as missing, instead of flagging such peaks.
     direction, covariate
         Recorded at each peak.
+    carry
+        Further variables to record at each peak, by name, such as `{"period": tp}`.
     sectors, bins
         Also measure the time spent in each sector of `direction` or bin of `covariate`.
     label
@@ -82,11 +84,11 @@ def extract_peaks(
     """
     series = as_series(data)
     axis = read_time_axis(series.time)
-    arguments.one_of("missing", missing, ["gap", "calm"])
-    companions = read_companions(
-        series, direction, covariate, direction_convention, direction_units
+    arguments.one_of("missing", missing, choices.MISSING)
+    carried = aligned(
+        series, to_carry(direction, covariate, carry), direction_convention, direction_units
     )
-    rule = _rule(decluster, separation, tail, classes_asked(sectors, bins, companions), label)
+    rule = _rule(decluster, separation, tail, classes_asked(sectors, bins, carried), label)
     rule = replace(rule, drop_spikes=bool(drop_spikes))
     _check_sampling(axis, rule, separation)
     if threshold is not None and decluster != "runs":
@@ -94,7 +96,7 @@ def extract_peaks(
             f"threshold is for decluster='runs', not {decluster!r}; give it to analyze instead."
         )
 
-    inputs = _chunked({"value": series, **companions}, rule)
+    inputs = _chunked({"value": series, **carried}, rule)
     cell_dims = [dim for dim in series.dims if dim != "time"]
     arrays = {str(name): inputs[name].transpose("time", *cell_dims).data for name in inputs}
     variables: dict[Hashable, Any] = {}
@@ -104,7 +106,7 @@ def extract_peaks(
         attrs = described("threshold that separates the runs", series.attrs.get("units"))
         variables["runs_threshold"] = (cell_dims, floor.data, attrs)
     for name, array in sweep(arrays, axis, rule).items():
-        variables[name] = _labelled(name, array, cell_dims, {"value": series, **companions})
+        variables[name] = _labelled(name, array, cell_dims, {"value": series, **carried})
 
     settings = {
         "decluster": decluster,
@@ -119,33 +121,9 @@ def extract_peaks(
         "record_end": str(series.indexes["time"][-1]),
     } | {f"{classes.dim}_edges": classes.edges for classes in rule.classes}
     peaks = xr.Dataset(variables, cell_coords(series, "time"))
-    peaks.attrs = global_attrs("peaks", "Storm peaks", settings | provenance(series, companions))
+    peaks.attrs = global_attrs("peaks", "Storm peaks", settings | provenance(series, carried))
     peaks = _with_observed_time(peaks, series, axis, missing)
-    return peaks if is_lazy(series, threshold, *companions.values()) else peaks.compute()
-
-
-def read_companions(
-    values: xr.DataArray,
-    direction: Any,
-    covariate: Any,
-    convention: str | None,
-    units: str | None,
-) -> dict[str, xr.DataArray]:
-    """Direction and covariate, where given, with the same dimensions as the values."""
-    found = {}
-    for name, given in {"direction": direction, "covariate": covariate}.items():
-        if given is None:
-            continue
-        if isinstance(given, xr.DataArray | pd.Series) and "event" not in values.dims:
-            given = as_series(given, name)
-        elif not isinstance(given, xr.DataArray):
-            if np.shape(given) != values.shape or "event" not in values.dims:
-                raise PotgridError(f"{name} must be a DataArray, with one entry for each value.")
-            given = xr.DataArray(np.asarray(given, float), dims=values.dims)
-        if name == "direction":
-            given = coming_from(given, convention, units)
-        found[name] = on_cells(name, given, values)
-    return found
+    return peaks if is_lazy(series, threshold, *carried.values()) else peaks.compute()
 
 
 def check_uncut(peaks: xr.Dataset) -> None:
@@ -172,17 +150,19 @@ def classes_asked(
     return tuple(classes)
 
 
-def provenance(values: xr.DataArray, companions: Mapping[str, xr.DataArray]) -> dict[str, Any]:
+def provenance(values: xr.DataArray, carried: Mapping[str, xr.DataArray]) -> dict[str, Any]:
     name = values.attrs.get("source_variable", values.name)
-    settings = {
+    settings: dict[str, Any] = {
         "variable": None if name is None else str(name),
         "variable_long_name": values.attrs.get("long_name"),
     }
-    for role, companion in companions.items():
-        settings[f"{role}_variable"] = companion.attrs.get("source_variable")
-    if "direction" in companions:
+    for role, variable in carried.items():
+        settings[f"{role}_variable"] = variable.attrs.get("source_variable")
+    if others := [name for name in carried if name not in CLASS_SOURCES.values()]:
+        settings["carried"] = others
+    if "direction" in carried:
         settings["direction_convention"] = "coming from, degrees clockwise from north"
-        settings["input_direction_convention"] = companions["direction"].attrs["input_convention"]
+        settings["input_direction_convention"] = carried["direction"].attrs["input_convention"]
     return settings
 
 
@@ -193,9 +173,9 @@ def _rule(
     classes: tuple[Classes, ...],
     label: str,
 ) -> Rule:
-    arguments.one_of("decluster", decluster, RULES)
+    arguments.one_of("decluster", decluster, choices.DECLUSTER_RULES)
     sign = SIGNS[arguments.one_of("tail", tail, SIGNS)]
-    maxima = arguments.one_of("label", label, ["peak", "maximum"]) == "maximum"
+    maxima = arguments.one_of("label", label, choices.LABELS) == "maximum"
     if maxima and not classes:
         raise PotgridError("label='maximum' needs sectors or bins; give one, or leave label out.")
     seconds = 0 if decluster == "none" else arguments.seconds("separation", separation)

@@ -8,9 +8,11 @@ import xarray as xr
 from potgrid.core import arguments
 from potgrid.core.attributes import cell_coords
 from potgrid.core.cell_blocks import is_lazy
+from potgrid.core.choices import SIGNS
 from potgrid.core.time_axis import year_seconds
 from potgrid.errors import PotgridError
-from potgrid.storms.extract import SIGNS, check_uncut, extract_peaks
+from potgrid.storms.carried import carried_names
+from potgrid.storms.extract import check_uncut, extract_peaks
 
 
 def as_peaks(
@@ -32,6 +34,8 @@ def as_peaks(
         options = {
             name: data[name] for name in ("direction", "covariate") if name in data
         } | options
+        if keep_all:
+            options["carry"] = {n: data[n] for n in carried_names(data) if n not in options}
         data = data["value"]
     # What no condition needs is not read.
     for source, classes in (("direction", "sectors"), ("covariate", "bins")):
@@ -93,5 +97,5 @@ def beyond_every_value(threshold: float, sign: int) -> str:
 
 def inherited(peaks: xr.Dataset) -> dict[str, Any]:
     """The attributes of peaks that a result repeats."""
-    own = ("Conventions", "title", "history", "command", "time_steps")
+    own = ("Conventions", "title", "history", "command", "time_steps", "carried")
     return {k: v for k, v in peaks.attrs.items() if k not in own and not k.startswith("potgrid_")}

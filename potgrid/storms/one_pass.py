@@ -21,8 +21,9 @@ from numpy.typing import NDArray
 
 from potgrid.core.cell_blocks import BLOCK_BYTES, tile
 from potgrid.core.time_axis import TimeAxis
+from potgrid.core.variables import Arrays
 from potgrid.kernels.jit import Integers
-from potgrid.storms.decluster import Arrays, Rule, Stretch, slot_edges, stretch_of, summarise
+from potgrid.storms.decluster import Rule, Stretch, slot_edges, stretch_of, summarise
 
 # Input joined by one second-stage task, which holds about half of this meanwhile.
 _RUN_BYTES = 2 * BLOCK_BYTES

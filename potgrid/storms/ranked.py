@@ -1,22 +1,19 @@
-"""A batch of samples, one a row. The rows are cells, or the resamples of one cell."""
+"""Storms ranked from the largest, a sample a row. Rows are cells, or the resamples of one cell."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from potgrid.core.ties import past_ties
 from potgrid.kernels.jit import Floats, Integers
 from potgrid.kernels.resampling import count_above
 
-# The relative error of a decimal number stored in single precision, or unpacked into it.
-ROUNDING = 3e-7
-
-
-def past_ties(thresholds: Floats, largest: Floats) -> Floats:
-    """Thresholds raised by a hair, so that 4.3 in single precision is not above 4.3."""
-    with np.errstate(invalid="ignore"):
-        margin = np.fmin(ROUNDING * np.abs(thresholds), 1e-4 * np.abs(largest - thresholds))
-        return thresholds + margin
+# Storms a year above the lowest default candidate threshold.
+HIGHEST_RATE = 20.0
 
 
 @dataclass(frozen=True)
@@ -35,6 +32,11 @@ class Samples:
     @property
     def rows(self) -> int:
         return self.size.size
+
+    @property
+    def next_below_largest(self) -> Floats:
+        repeats = (self.values == self.values[:, :1]).sum(axis=1)
+        return self.values[np.arange(self.rows), np.minimum(repeats, self.size - 1)]
 
     def row(self, index: int) -> Floats:
         return self.values[index, : self.size[index]]
@@ -70,3 +72,43 @@ class Samples:
         kept = self.count_above(below)
         above = np.take_along_axis(self.values, np.maximum(kept - 1, 0), axis=1)
         return np.where(inside & (kept > 0), (below + above) / 2, np.nan)
+
+
+@dataclass(frozen=True)
+class Storms:
+    """A block of cells, one a row, each with its storms in descending order."""
+
+    samples: Samples
+    time: Floats
+    """(row, rank): seconds since the record's first date; NaN without dates."""
+    month: Integers
+    """(row, rank): months since January of the first year; -1 without dates."""
+    isolated: NDArray[np.bool_]
+    carried: Mapping[str, NDArray[Any]]
+    """(row, rank): other variables at each storm, by name."""
+    observed: Floats
+    """(row, month): years observed. No columns for events, which come with no coverage."""
+    share: Floats
+    """Share of time for which the condition holds."""
+    calendar: str = "standard"
+    is_whole: bool = True
+    """Whether these are all the storms, not one condition's."""
+
+    @property
+    def is_series(self) -> bool:
+        return self.observed.shape[1] > 0
+
+    def where(self, member: NDArray[np.bool_]) -> "Storms":
+        member = member & ~np.isnan(self.samples.values)
+        size = member.sum(axis=1)
+        order = np.argsort(~member, axis=1, kind="stable")[:, : max(1, size.max(initial=0))]
+        take = partial(np.take_along_axis, indices=order, axis=1)
+        values = np.where(take(member), take(self.samples.values), np.nan)
+        return replace(
+            self,
+            samples=replace(self.samples, values=values, size=size),
+            time=take(self.time),
+            month=take(self.month),
+            isolated=take(self.isolated),
+            carried={name: take(array) for name, array in self.carried.items()},
+        )

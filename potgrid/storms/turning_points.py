@@ -11,10 +11,10 @@ import xarray as xr
 from potgrid.core import arguments
 from potgrid.core.attributes import described, global_attrs
 from potgrid.core.cell_blocks import in_blocks, is_lazy, map_rows
+from potgrid.core.variables import Arrays
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats
 from potgrid.kernels.turning import turning_kinds
-from potgrid.levels.return_curves import Arrays
 from potgrid.storms.extract import provenance
 
 _USUAL_DIMS = ("time", "event", "sample", "reversal")

@@ -1,4 +1,4 @@
-"""A record cut into years that start in the calm season, and which of them can be trusted."""
+"""A record cut into years that start in the calm season, so that each winter stays whole."""
 
 import math
 from dataclasses import dataclass
@@ -11,17 +11,18 @@ from numpy.typing import NDArray
 from potgrid.core import arguments
 from potgrid.core.attributes import described
 from potgrid.core.time_axis import month_days, month_numbers
+from potgrid.core.variables import Meaning, count_of
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats, Integers
-from potgrid.storms.by_condition import Storms
+from potgrid.storms.ranked import Storms
 
 MIN_COVERAGE = 0.8
 # The largest storms, this many a year, show when the stormy season is.
 _STORMS_A_YEAR = 3
 YEAR_VARIABLES = {
-    "n_years": ("usable years", "1"),
-    "year_start": ("month in which the years start", "1"),
-    "year_coverage": ("lesser of the observed shares of the year and of its stormy season", "1"),
+    "n_years": count_of("usable years"),
+    "year_start": Meaning("month in which the years start"),
+    "year_coverage": Meaning("lesser of the observed shares of the year and of its stormy season"),
 }
 
 
@@ -31,7 +32,6 @@ class YearRule:
 
     min_coverage: float = MIN_COVERAGE
     year_start: int | None = None
-    calendar: str = "standard"
 
     def __post_init__(self) -> None:
         if arguments.positive("min_coverage", self.min_coverage) > 1:
@@ -77,18 +77,12 @@ def split_years(storms: Storms, row: int, rule: YearRule, count: int) -> Years:
     """The `count` years of one row. The broken years at the two ends are joined as the last."""
     month = storms.month[row, : storms.samples.size[row]]
     length = storms.samples.years[row]
-    is_series = storms.observed.shape[1] > 0
-    days = month_days(rule.calendar)
-    seen = np.zeros(12 * count)
-    if is_series:
-        seen[: storms.observed.shape[1]] = storms.observed[row]
-        seen /= np.tile(days / days.sum(), count)
-    else:
-        seen[month.min() : month.max() + 1] = 1.0
-    storminess = _storminess(month[: max(1, round(_STORMS_A_YEAR * length))], seen)
-    start = _calmest(storminess) if rule.year_start is None else rule.year_start - 1
+    is_series, days = storms.is_series, month_days(storms.calendar)
+    seen = _seen(storms, [row], 12 * count)[0]
+    storminess = _storminess(storms, [row])[0]
+    start = int(_calmest(storminess)) if rule.year_start is None else rule.year_start - 1
 
-    year = np.minimum((np.arange(seen.size) - start) // 12 + 1, count - 1)
+    year = np.minimum(year_of_month(start, seen.size), count - 1)
     # The first and last events do not show where a record ends; its stated length does.
     if is_series or np.ptp(year[month]) >= round(length):
         year = _joined(year, seen, start)
@@ -108,22 +102,77 @@ def split_years(storms: Storms, row: int, rule: YearRule, count: int) -> Years:
     return Years(start + 1, year[month], coverage, shares[1], usable)
 
 
+def year_of_month(start: Any, months: int) -> Integers:
+    """The year of each month since a January, for years that start in month `start` (from 0)."""
+    return (np.arange(months) - np.asarray(start)[..., None]) // 12 + 1
+
+
+def calm_months(storms: Storms, rows: Any = slice(None)) -> Integers:
+    """The month, from 0, in which each row's years start."""
+    storminess = _storminess(storms, rows)
+    if not storms.is_whole and storms.is_series:
+        # A season's years start outside it.
+        storminess *= by_month_of_year(storms.observed[rows]) > 0
+    return _calmest(storminess)
+
+
+def year_blocks(storms: Storms, rows: Any = slice(None)) -> tuple[Integers, Floats]:
+    """The year of each (row, rank) storm of a series, and the time observed in each (row, year).
+
+    The broken years at the two ends count as one, so that each year holds every season.
+    """
+    observed = storms.observed[rows]
+    span = -((np.argmax(observed > 0, axis=1) - observed.shape[1]) // 12)
+    year = (year_of_month(calm_months(storms, rows), observed.shape[1]) - 1) % span[:, None]
+    of_storm = np.take_along_axis(year, storms.month[rows], axis=1)
+    return of_storm, sums_by_row(year, observed, year_count(observed.shape[1]))
+
+
+def sums_by_row(index: Integers, weights: NDArray[Any], length: int) -> Floats:
+    """`numpy.bincount` of each row."""
+    flat = (index + length * np.arange(len(index))[:, None]).ravel()
+    return np.bincount(flat, weights.ravel(), length * len(index)).reshape(-1, length).astype(float)
+
+
 def around(values: NDArray[Any], weights: Any) -> Floats:
-    """Each month's weighted sum of the months around it."""
+    """Each month's weighted sum of the months around it, along the last axis."""
     lags = np.arange(len(weights)) - len(weights) // 2
-    return values[(np.arange(12)[:, None] + lags) % 12] @ np.asarray(weights, float)
+    return (values[..., (np.arange(12)[:, None] + lags) % 12] * np.asarray(weights, float)).sum(-1)
 
 
-def _storminess(largest: Integers, seen: Floats) -> Floats:
-    """The rate of large storms in each month of the year, lightly smoothed."""
-    storms = around(np.bincount(largest % 12, minlength=12), [1, 4, 1])
-    exposure = around(seen.reshape(-1, 12).sum(axis=0), [1, 4, 1])
+def by_month_of_year(months: Floats) -> Floats:
+    return np.stack([months[:, month::12].sum(axis=1) for month in range(12)], axis=1)
+
+
+def _seen(storms: Storms, rows: Any, months: int) -> Floats:
+    """(row, month): the observed share of each month. Events count from the first to the last."""
+    if storms.is_series:
+        observed, days = storms.observed[rows], month_days(storms.calendar)
+        padded = np.pad(observed, ((0, 0), (0, months - observed.shape[1])))
+        return padded / np.resize(days / days.sum(), months)
+    month, held = storms.month[rows], ~np.isnan(storms.samples.values[rows])
+    first = np.min(month, axis=1, where=held, initial=months)[:, None]
+    last = np.max(month, axis=1, where=held, initial=-1)[:, None]
+    return ((first <= np.arange(months)) & (np.arange(months) <= last)).astype(float)
+
+
+def _storminess(storms: Storms, rows: Any) -> Floats:
+    """(row, month of the year): the rate of large storms, lightly smoothed."""
+    wanted = np.maximum(1, np.round(_STORMS_A_YEAR * np.nan_to_num(storms.samples.years[rows])))
+    large = np.minimum(wanted, storms.samples.size[rows])
+    month = storms.month[rows]
+    top = month[:, : int(large.max(initial=0))]
+    counts = around(sums_by_row(top % 12, np.arange(top.shape[1]) < large[:, None], 12), [1, 4, 1])
+    months = max(storms.observed.shape[1], month.max(initial=0) + 1)
+    exposure = around(by_month_of_year(_seen(storms, rows, months)), [1, 4, 1])
+    with np.errstate(invalid="ignore"):
+        usual = counts.sum(axis=1, keepdims=True) / exposure.sum(axis=1, keepdims=True)
     # The one storm and one month added keep a month that was hardly seen from looking calm.
-    return (storms + storms.sum() / exposure.sum()) / (exposure + 1)
+    return np.nan_to_num((counts + usual) / (exposure + 1))
 
 
-def _calmest(storminess: Floats) -> int:
-    return int(np.argmin(around(storminess, [1, 2, 3, 4, 5, 6, 5, 4, 3, 2, 1]).round(12)))
+def _calmest(storminess: Floats) -> Integers:
+    return np.argmin(around(storminess, [1, 2, 3, 4, 5, 6, 5, 4, 3, 2, 1]).round(12), axis=-1)
 
 
 def _joined(year: Integers, seen: Floats, start: int) -> Integers:

@@ -1,8 +1,8 @@
 """Replicate fits that carry the uncertainty of the threshold, the rate, the scale and the shape.
 
 Each replicate resamples whole years and selects a threshold again, which gives its threshold and
-rate. Its scale and shape are then drawn from among those that could have produced the observed
-excesses over that threshold. Refitting the resample instead would repeat the estimator's bias
+rate. Its scale and shape are then drawn from their posterior, given the observed excesses over that
+threshold and the prior exp(-ξ)/σ. Refitting the resample instead would repeat the estimator's bias
 towards short tails, and leave the true level above the interval several times too often.
 """
 
@@ -10,29 +10,31 @@ import numpy as np
 from scipy.special import ndtri
 
 from potgrid.core.random_streams import Stream, key_for
+from potgrid.core.resampling import resample
 from potgrid.kernels.gpd import draw_samples
 from potgrid.kernels.jit import Floats, Integers
 from potgrid.kernels.likelihood import scales_given_shapes
 from potgrid.kernels.posterior_draws import draw_fits
 from potgrid.kernels.resampling import multinomial_repeats, poisson_repeats, repeat_blocks, uniforms
-from potgrid.storms.by_condition import Storms
-from potgrid.storms.ranked import Samples
-from potgrid.tails.fitting import Parent, estimate, make_offer
+from potgrid.storms.ranked import Samples, Storms
+from potgrid.storms.years import year_blocks
+from potgrid.tails.fitting import estimate, make_offer
 from potgrid.tails.method import Method
 from potgrid.tails.pareto import Tail
+from potgrid.tails.shape_prior import ShapePrior
 
+_PRIOR = "exp(-shape)/scale, for shapes of -1 and above"
 # With fewer years than this there are too few blocks to vary, so single storms are drawn.
 _FEWEST_YEARS = 10
-_VALUES_AT_ONCE = 1_000_000
 _SHAPES = (-0.99, 3.0)
 _INVERSION_STEPS = 3
 # Multiples of these cover (0, 1) far more evenly than random numbers, singly and together. That
 # matters because every cell shares the draws, and so would share their error.
-_FOR_SHAPE, _FOR_SCALE, _FOR_PARENT = (5**0.5 - 1) / 2, 2**0.5 - 1, 3**0.5 - 1
+_FOR_SHAPE, _FOR_SCALE, _FOR_PRIOR = (5**0.5 - 1) / 2, 2**0.5 - 1, 3**0.5 - 1
 
 
 def replicate(
-    storms: Storms, row: int, method: Method, draws: Integers, parent: Parent | None
+    storms: Storms, row: int, method: Method, draws: Integers, prior: ShapePrior
 ) -> Floats:
     """(draw, parameter) tails of one fitted row, in the order of `Tail`; NaN where one fails."""
     sample = storms.samples.take([row])
@@ -40,14 +42,14 @@ def replicate(
     if method.is_fixed:
         values = values[values > method.thresholds(sample)[0]]
     block, exposure = np.arange(values.size), np.empty(0)
-    if storms.observed.shape[1]:
-        year, years = storms.years_from_calm(row)
-        if years.size >= _FEWEST_YEARS:
-            block, exposure = year[: values.size], years
+    if storms.is_series:
+        (year,), (years,) = year_blocks(storms, [row])
+        if np.count_nonzero(years) >= _FEWEST_YEARS:
+            block, exposure = (np.cumsum(years > 0) - 1)[year[: values.size]], years[years > 0]
 
-    key, parts = key_for(method.seed, Stream.RECORD), []
-    batches = min(draws.size, 1 + draws.size * values.size // _VALUES_AT_ONCE)
-    for some in np.array_split(draws, batches):
+    key = key_for(method.seed, Stream.RECORD)
+
+    def tails(some: Integers) -> Floats:
         if exposure.size:
             repeats = multinomial_repeats(key, some, exposure.size)
             length = (repeats * exposure).sum(axis=1)
@@ -57,12 +59,20 @@ def replicate(
         resamples = sample.resampled(0, *repeat_blocks(values, block, repeats), length)
         threshold = _reselect(sample, resamples, method, some)
         tail = plausible_tails(sample, threshold, method, some)
-        if parent is not None and parent.weight[row] > 0:
-            tail = _leaning(sample, tail, parent.shape[row], parent.weight[row], some)
+        if prior.storms[row] > 0:
+            tail = _leaning(sample, tail, prior.at(row), some)
         ratio = resamples.count_above(threshold[:, None])[:, 0] / length * sample.years
         rate = tail.rate * ratio / sample.count_above(threshold[None])[0]
-        parts.append(np.stack(tail._replace(rate=np.where(rate > 0, rate, np.nan)), axis=1))
-    return np.concatenate(parts)
+        return np.stack(tail._replace(rate=np.where(rate > 0, rate, np.nan)), axis=1)
+
+    return resample(tails, draws, values.size)
+
+
+def interval_attrs(method: Method) -> dict[str, str]:
+    """What a result says of its intervals."""
+    if method.interval == "bootstrap" and method.settings["estimator"] == "mle":
+        return {"interval": method.interval, "interval_prior": _PRIOR}
+    return {"interval": method.interval}
 
 
 def _reselect(sample: Samples, resamples: Samples, method: Method, draws: Integers) -> Floats:
@@ -89,7 +99,7 @@ def _even(draws: Integers, step: float) -> Floats:
 def plausible_tails(sample: Samples, thresholds: Floats, method: Method, draws: Integers) -> Tail:
     """For each draw, a tail that could have given one sample's excesses over that threshold.
 
-    Maximum likelihood draws from the likelihood. Any other estimator is inverted: the answer is
+    Maximum likelihood draws from the posterior. Any other estimator is inverted: the answer is
     the tail whose simulated sample it maps to the same estimate as the real one.
     """
     counts = sample.count_above(thresholds[None])[0]
@@ -112,24 +122,12 @@ def plausible_tails(sample: Samples, thresholds: Floats, method: Method, draws: 
     return seen._replace(scale=scale, shape=shape)
 
 
-def _leaning(sample: Samples, tail: Tail, parent: float, weight: float, draws: Integers) -> Tail:
-    """Pull the shapes towards a parent that errs as much as a sample of its weight would."""
+def _leaning(sample: Samples, tail: Tail, prior: ShapePrior, draws: Integers) -> Tail:
+    """Combine each drawn shape with a draw from the prior."""
     counts = sample.count_above(tail.threshold[None])[0]
-    error = (1 + max(parent, -0.5)) / np.sqrt(weight) * ndtri(_even(draws, _FOR_PARENT))
-    shape = (counts * tail.shape + weight * (parent + error)) / (counts + weight)
-    shape = np.clip(shape, *_SHAPES)
+    mean = prior.mean + ndtri(_even(draws, _FOR_PRIOR)) / np.sqrt(prior.precision)
+    shape = np.clip(prior._replace(mean=mean).combined_with(tail.shape, counts), *_SHAPES)
     likeliest = scales_given_shapes(sample.values, tail.threshold[None], counts[None], shape[None])
     spread = np.sqrt(np.maximum(1 + 2 * shape, 0) / counts)
     scale = likeliest[0] * np.exp(spread * ndtri(_even(draws, _FOR_SCALE)))
     return tail._replace(scale=scale, shape=shape)
-
-
-def percentile_band(replicates: Floats, intervals: Floats, confidence: float) -> Floats:
-    """(lower and upper, period) bounds from one row's (draw, parameter) replicates."""
-    tails = Tail(*replicates[np.isfinite(replicates).all(axis=1)].T[:, :, None])
-    levels = tails.extended_level(intervals)
-    if len(levels) < 2:
-        return np.full((2, intervals.size), np.nan)
-    outside = (1 - confidence) / 2
-    # NumPy's default places the outer draws too far out, and so would narrow the interval.
-    return np.quantile(levels, [outside, 1 - outside], axis=0, method="median_unbiased")

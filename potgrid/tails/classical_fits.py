@@ -1,4 +1,4 @@
-"""The table of estimators of the generalised Pareto distribution."""
+"""Point estimators of the generalised Pareto tail: likelihood, moments and plots."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -24,6 +24,8 @@ class Estimator:
 
     Scale and shape are NaN where the count is 0 or there is no answer.
     """
+    description: str
+    """For the report, completing "fitted to the excesses by ..."."""
     options: Options = field(default_factory=dict)
     """Defaults of what `estimator_options` may set."""
     check: Callable[[Options], object] | None = None
@@ -89,11 +91,17 @@ def _check_limits(options: Options) -> None:
         )
 
 
-ESTIMATORS: dict[str, Estimator] = {
-    "mle": Estimator(_maximum_likelihood),
-    "pwm": Estimator(_weighted_moments, seconds=2e-6),
-    "exponential": Estimator(_exponential, seconds=1e-6),
-    "dehaan": Estimator(_de_haan, shape_sd=_de_haan_sd, needs_positive_threshold=True),
-    "cme": Estimator(_mean_exceedance, seconds=2e-6),
-    "ppcc": Estimator(_correlation, {"min_shape": -3.0, "max_shape": 3.0}, _check_limits, 2e-4),
-}
+MLE = Estimator(_maximum_likelihood, "maximum likelihood")
+PWM = Estimator(_weighted_moments, "probability-weighted moments", seconds=2e-6)
+EXPONENTIAL = Estimator(_exponential, "their mean, with the shape held at 0", seconds=1e-6)
+DE_HAAN = Estimator(
+    _de_haan, "de Haan's moment estimator", shape_sd=_de_haan_sd, needs_positive_threshold=True
+)
+CME = Estimator(_mean_exceedance, "a line through the conditional mean exceedances", seconds=2e-6)
+PPCC = Estimator(
+    _correlation,
+    "the probability-plot correlation coefficient",
+    {"min_shape": -3.0, "max_shape": 3.0},
+    _check_limits,
+    2e-4,
+)

@@ -8,7 +8,8 @@ from potgrid.core.flags import Caution
 from potgrid.core.time_axis import month_days
 from potgrid.kernels.gpd import anderson_darling
 from potgrid.kernels.jit import Floats, Integers
-from potgrid.storms.by_condition import Storms
+from potgrid.storms.ranked import Storms
+from potgrid.storms.years import by_month_of_year
 from potgrid.tails.fitting import Fit
 
 # The 5% point of A² for a distribution fixed in advance. A fitted one should do far better.
@@ -17,7 +18,6 @@ _UNLIKELY = 0.01
 _UNEVEN_SEASON = 0.1
 # Above this share of the storms, sudden peaks are the variable's nature, as with rain.
 _SPIKY_BY_NATURE = 0.25
-_USABLE_RESAMPLES = 0.8
 # A return period over this many times the record is a long extrapolation.
 LONG_EXTRAPOLATION = 4.0
 
@@ -34,11 +34,6 @@ def spiked(isolated: Any, in_fit: Any = True) -> Any:
     return (spikes > 0) & (spikes <= _SPIKY_BY_NATURE * peaks)
 
 
-def too_few_resamples(usable: Any, resamples: int, confidence: float) -> Any:
-    """Whether too many resamples failed, or too few remain to put a value beyond each bound."""
-    return usable < max(_USABLE_RESAMPLES * resamples, 2 / (1 - confidence) - 1.001)
-
-
 def assess(storms: Storms, fit: Fit) -> dict[str, Floats | Integers]:
     """`n_peaks`, `goodness_of_fit`, and the `warnings` that hold for any return period."""
     samples, tail = storms.samples, fit.tail
@@ -51,7 +46,7 @@ def assess(storms: Storms, fit: Fit) -> dict[str, Floats | Integers]:
         Caution.IMPLAUSIBLE_MAXIMUM: implausible(expected_above),
         Caution.EXTREME_SHAPE: np.abs(tail.shape) > 0.5,
         Caution.ISOLATED_SPIKE: spiked(storms.isolated, in_fit),
-        Caution.BORROWED_SHAPE: fit.parent is not None and fit.parent.weight > 0,
+        Caution.BORROWED_SHAPE: fit.prior.storms > 0,
     }
     warnings = sum(int(bit) * np.asarray(raised) for bit, raised in found.items())
     return {
@@ -65,7 +60,7 @@ def seasonal_gaps(observed: Floats, calendar: str) -> np.ndarray:
     """Whether some three months of the year are observed 10% more or less than their share."""
     if observed.shape[1] == 0:
         return np.zeros(len(observed), bool)
-    by_month = np.stack([observed[:, month::12].sum(axis=1) for month in range(12)], axis=1)
+    by_month = by_month_of_year(observed)
     days = month_days(calendar)
     seen = by_month * days.sum() / days
     seasons = sum(np.roll(seen, lag, axis=1) for lag in (-1, 0, 1)) / 3

@@ -2,36 +2,23 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from potgrid.core.flags import Status
+from potgrid.core.missing_codes import ends_in_code
 from potgrid.kernels.jit import Floats, Integers
 from potgrid.kernels.likelihood import scales_given_shapes
-from potgrid.storms.by_condition import Storms
-from potgrid.storms.ranked import Samples
+from potgrid.storms.ranked import Samples, Storms
 from potgrid.tails.method import Method
 from potgrid.tails.pareto import Tail, tail_through
+from potgrid.tails.shape_prior import ShapePrior, borrowed_shape, no_prior
 from potgrid.thresholds.candidates import Offer
 
-# A condition with this many usable storms keeps its own shape.
-SELF_SUFFICIENT = 100
 # A resample may fall below `min_peaks`; dropping those would narrow the interval.
 _FEWEST_IN_RESAMPLE = 3
 # A blend is pinned at periods this many times shorter and longer than the record.
 _ANCHOR = 10
-_MISSING_VALUE_CODES = (
-    *(9.9, 9.99, 9.999, 19.99, 29.9, 29.99, 99.0, 99.9, 99.99),
-    *(999.0, 999.9, 999.99, 9999.0, 99999.0, 32767.0),
-)
-
-
-class Parent(NamedTuple):
-    """The shape that each row leans on, and how many storms' worth of weight that has."""
-
-    shape: Floats
-    weight: Floats
 
 
 @dataclass(frozen=True)
@@ -43,7 +30,7 @@ class Fit:
     counts: Integers
     weight: Floats
     diagnostics: Mapping[str, Floats]
-    parent: Parent | None
+    prior: ShapePrior
 
 
 def make_offer(samples: Samples, method: Method, draws: Integers | None = None) -> Offer:
@@ -63,7 +50,7 @@ def estimate(
     counts: Integers,
     years: Floats,
     method: Method,
-    parent: Parent | None = None,
+    prior: ShapePrior | None = None,
 ) -> Tail:
     """The fit at each (row, candidate) threshold."""
     location, scale, shape = method.estimator.fit(
@@ -73,10 +60,9 @@ def estimate(
         # An estimator with a location of its own is moved to the threshold, by threshold stability.
         rate = Tail(location, scale, shape, counts / years[:, None]).rate_above(thresholds)
         scale = scale + shape * (thresholds - location)
-        if parent is not None:
-            pull = parent.weight[:, None] / (parent.weight[:, None] + counts)
-            leaned = shape + pull * (parent.shape[:, None] - shape)
-            moved = (pull > 0) & np.isfinite(leaned) & (leaned != shape)
+        if prior is not None and prior.storms.any():
+            leaned = prior.at(np.s_[:, None]).combined_with(shape, counts)
+            moved = np.isfinite(leaned) & (leaned != shape)
             refitted = scales_given_shapes(values, thresholds, counts * moved, leaned)
             scale, shape = np.where(moved, refitted, scale), np.where(moved, leaned, shape)
     valid = (counts > 0) & (scale > 0) & np.isfinite(scale + shape + rate)
@@ -115,14 +101,8 @@ def blend(samples: Samples, candidates: Tail, weight: Floats) -> Tail:
     return Tail(*(np.where(several, x, np.where(weight.any(axis=1), y, np.nan)) for x, y in pairs))
 
 
-def parent_of(offer: Offer, shape: Floats, penalty: float) -> Parent:
-    """The penalty fades out as the storms on offer reach `SELF_SUFFICIENT`."""
-    fade = np.maximum(1 - (offer.counts.max(axis=1) + 1) / SELF_SUFFICIENT, 0)
-    return Parent(shape, np.where(np.isfinite(shape), penalty * fade, 0.0))
-
-
 def fit_storms(
-    storms: Storms, method: Method, parent_shape: Floats | None = None, penalty: float = 0.0
+    storms: Storms, method: Method, overall_shape: Floats | None = None, penalty: float = 0.0
 ) -> Fit:
     """Fit every row. Rows whose status is not 0 have a tail of NaN."""
     samples = storms.samples
@@ -131,9 +111,11 @@ def fit_storms(
     offer.thresholds[status > 0], offer.counts[status > 0] = np.nan, 0
     diagnostics = dict(method.selector.choose(offer))
     chosen = diagnostics.pop("weight")
-    parent = None if parent_shape is None else parent_of(offer, parent_shape, penalty)
+    prior = no_prior(samples.rows)
+    if overall_shape is not None:
+        prior = borrowed_shape(overall_shape, offer.counts.max(axis=1), penalty)
     candidates = estimate(
-        samples.values, offer.thresholds, offer.counts, samples.years, method, parent
+        samples.values, offer.thresholds, offer.counts, samples.years, method, prior
     )
     usable = chosen * (candidates.shape > -1)
     weight = usable / np.maximum(usable.sum(axis=1, keepdims=True), np.finfo(float).tiny)
@@ -159,14 +141,14 @@ def fit_storms(
     )
     weight[status > 0] = 0
     tail = blend(samples, candidates, weight)
-    return Fit(tail, status, candidates, offer.counts, weight, diagnostics, parent)
+    return Fit(tail, status, candidates, offer.counts, weight, diagnostics, prior)
 
 
 def screen(storms: Storms, min_years: float) -> Integers:
     """The status of rows that cannot be fitted at any threshold, else 0."""
     samples, rows = storms.samples, np.arange(storms.samples.rows)
     largest, least = samples.values[:, 0], samples.values[rows, np.maximum(samples.size - 1, 0)]
-    is_series = storms.observed.shape[1] > 0
+    is_series = storms.is_series
     # One peak in a whole series means it never changed; elsewhere it is just too few.
     lone = is_series & storms.is_whole & np.isinf(samples.floor)
     return np.select(
@@ -175,16 +157,7 @@ def screen(storms: Storms, min_years: float) -> Integers:
             # Whole calendar years fall a little short of the mean year.
             is_series & (samples.years < 0.99 * min_years),
             (largest == least) & ((samples.size > 2) | lone),
-            _holds_code(samples),
+            ends_in_code(largest, samples.next_below_largest),
         ],
         [Status.NO_DATA, Status.SHORT_RECORD, Status.CONSTANT, Status.MISSING_VALUE_CODE],
     )
-
-
-def _holds_code(samples: Samples) -> np.ndarray:
-    """Whether the largest value is a well-known code for missing data, far above the rest."""
-    largest = samples.values[:, :1]
-    known = np.isclose(largest, _MISSING_VALUE_CODES, rtol=1e-6, atol=0).any(axis=1)
-    repeats = (samples.values == largest).sum(axis=1)
-    next_down = samples.values[np.arange(samples.rows), np.minimum(repeats, samples.size - 1)]
-    return (largest[:, 0] >= 1e19) | (known & (largest[:, 0] > 2 * next_down))

@@ -17,7 +17,7 @@ from potgrid.storms.ranked import Samples
 from potgrid.tails.fitting import Fit
 from potgrid.tails.pareto import Tail
 
-# From the samples, their fit, mean recurrence intervals of (row, period) in calendar years, and
+# From the samples, their fit, mean recurrence times of (row, period) in calendar years, and
 # the confidence: the lower and upper bounds, each of (row, period).
 Band = Callable[[Samples, Fit, Floats, float], tuple[Floats, Floats]]
 
@@ -57,10 +57,10 @@ def covariance(
         )
 
 
-def _level_sd(tail: Tail, spread: Covariance, counts: Integers, intervals: Floats) -> Floats:
+def _level_sd(tail: Tail, spread: Covariance, counts: Integers, recurrences: Floats) -> Floats:
     """By the delta method. The count is Poisson, so var(log λ) = 1/n."""
     with np.errstate(all="ignore"):
-        rarity = np.log(tail.rate * intervals)
+        rarity = np.log(tail.rate * recurrences)
         x = tail.shape * rarity
         exprel_slope = np.where(np.abs(x) < 1e-4, 1 / 2 + x / 3, (np.exp(x) - exprel(x)) / x)
         of_fit = spread.variance(rarity * exprel(x), tail.scale * rarity**2 * exprel_slope)
@@ -81,37 +81,32 @@ def _refitted(samples: Samples, fit: Fit) -> tuple[_Problem, Tail]:
     """The likelihood to work from, and its maximum as (row, 1) arrays."""
     threshold = np.array(fit.tail.threshold)
     count = samples.count_above(threshold[:, None])[:, 0]
-    borrowed, precision = np.zeros(samples.rows), np.zeros(samples.rows)
-    if fit.parent is not None:
-        # One storm carries information of 1/(1 + ξ)² about the shape, down to ξ = -0.5.
-        borrowed = np.nan_to_num(fit.parent.shape)
-        precision = fit.parent.weight / (1 + np.maximum(borrowed, -0.5)) ** 2
-    problem = _Problem(samples.values, threshold, count, borrowed, precision)
+    problem = _Problem(samples.values, threshold, count, fit.prior.mean, fit.prior.precision)
     with np.errstate(all="ignore"):
         tail = Tail(threshold, *penalised_fits(*problem), count / samples.years)
     return problem, Tail(*(array.reshape(-1, 1) for array in tail))
 
 
 def _delta(
-    samples: Samples, fit: Fit, intervals: Floats, confidence: float
+    samples: Samples, fit: Fit, recurrences: Floats, confidence: float
 ) -> tuple[Floats, Floats]:
     problem, tail = _refitted(samples, fit)
     counts = problem.counts.reshape(-1, 1)
     spread = covariance(samples.values, tail, counts, problem.precision[:, None])
-    reach = normal_width(confidence) * _level_sd(tail, spread, counts, intervals)
-    level = fit.tail.at(np.s_[:, None]).extended_level(intervals)
+    reach = normal_width(confidence) * _level_sd(tail, spread, counts, recurrences)
+    level = fit.tail.at(np.s_[:, None]).extended_level(recurrences)
     return level - reach, level + reach
 
 
 def _profile(
-    samples: Samples, fit: Fit, intervals: Floats, confidence: float
+    samples: Samples, fit: Fit, recurrences: Floats, confidence: float
 ) -> tuple[Floats, Floats]:
     problem, tail = _refitted(samples, fit)
     with np.errstate(all="ignore"):
-        rarities = np.log(tail.rate * intervals)
+        rarities = np.log(tail.rate * recurrences)
         excesses = profile_excesses(*problem, rarities, normal_width(confidence) ** 2 / 2)
-        shift = fit.tail.at(np.s_[:, None]).extended_level(intervals) - tail.extended_level(
-            intervals
+        shift = fit.tail.at(np.s_[:, None]).extended_level(recurrences) - tail.extended_level(
+            recurrences
         )
         return tail.threshold + shift + excesses[:, 0], tail.threshold + shift + excesses[:, 1]
 

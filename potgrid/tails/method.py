@@ -9,11 +9,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from potgrid.core import arguments
+from potgrid.core import arguments, choices
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats
 from potgrid.storms.ranked import Samples
-from potgrid.tails.classical_fits import ESTIMATORS, Estimator
+from potgrid.tails.classical_fits import Estimator
+from potgrid.tails.estimators import ESTIMATORS
 from potgrid.thresholds.candidates import Options, Selector, only
 from potgrid.thresholds.selectors import SELECTORS
 
@@ -31,6 +32,7 @@ class Method:
     """The user's own, ascending; negated for a lower tail."""
     estimator: Estimator
     estimator_options: Options
+    interval: str
     seed: int
     min_peaks: int
     min_years: float
@@ -68,6 +70,7 @@ def choose_method(
     candidates: ArrayLike | None = None,
     estimator: str = "mle",
     estimator_options: Options | None = None,
+    interval: str = "bootstrap",
     seed: int = arguments.DEFAULT_SEED,
     min_peaks: int = MIN_PEAKS,
     min_years: float = MIN_YEARS,
@@ -83,6 +86,12 @@ def choose_method(
         listed = np.unique(sign * arguments.numbers("candidates", candidates))
         arguments.whole_number("the number of candidates", listed.size, 1, arguments.MAX_CANDIDATES)
     fitter = ESTIMATORS[arguments.one_of("estimator", estimator, ESTIMATORS)]
+    arguments.one_of("interval", interval, choices.INTERVALS)
+    if interval != "bootstrap" and estimator != "mle":
+        raise PotgridError(
+            f"interval={interval!r} comes from the likelihood, so needs estimator='mle'; "
+            f"use interval='bootstrap' with {estimator!r}."
+        )
     for_selector = _options("selector", name, chosen, selector_options)
     for_estimator = _options("estimator", estimator, fitter, estimator_options)
     limits: dict[str, Any] = {
@@ -100,7 +109,9 @@ def choose_method(
         "estimator": estimator,
         "estimator_options": _recorded(for_estimator),
     }
-    return Method(chosen, for_selector, listed, fitter, for_estimator, **limits, settings=settings)
+    return Method(
+        chosen, for_selector, listed, fitter, for_estimator, interval, **limits, settings=settings
+    )
 
 
 def _recorded(options: Options) -> Options | None:

@@ -29,7 +29,7 @@ class Tail(NamedTuple):
             return self.threshold + self.scale * rarity * exprel(self.shape * rarity)
 
     def level(self, periods: Any) -> Floats:
-        """The level with each mean recurrence interval, or NaN where λT < 1."""
+        """The level with each mean recurrence time, or NaN where λT < 1."""
         level = np.maximum(self.extended_level(periods), self.threshold)
         return np.where(self.rate * periods >= 1 - 1e-12, level, np.nan)
 
@@ -54,15 +54,3 @@ def tail_through(
         low, high = np.where(too_light, unit.shape, low), np.where(too_light, high, unit.shape)
     found = (low > -1) & (high < _HEAVIEST) & (near > 0)
     return Tail(threshold, np.where(found, near / unit_near, np.nan), unit.shape, rate)
-
-
-def recurrence_intervals(periods: Any, convention: str) -> Floats:
-    """Mean years between exceedances, for return periods in either convention."""
-    periods = np.asarray(periods, float)
-    return periods if convention == "recurrence" else -1 / np.log1p(-1 / periods)
-
-
-def stated_periods(intervals: Floats, convention: str) -> Floats:
-    """The inverse of `recurrence_intervals`."""
-    with np.errstate(divide="ignore"):
-        return intervals if convention == "recurrence" else 1 / -np.expm1(-1 / intervals)

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from potgrid.kernels.jit import Floats, Integers
-from potgrid.storms.by_condition import HIGHEST_RATE
-from potgrid.storms.ranked import Samples
+from potgrid.storms.ranked import HIGHEST_RATE, Samples
 
 Options = Mapping[str, Any]
+
+LOWEST_THAT = "The threshold is the least extreme candidate "
 
 _CANDIDATES = 20
 _LOWEST_RATE = 1.5
@@ -72,3 +73,5 @@ class Selector:
     """Long names of the other (row, candidate) arrays that `choose` gives."""
     seconds: tuple[float, float] = (1e-4, 1e-5)
     """Rough cost of one choice, and of one inside a resample, for sizing tasks."""
+    description: str = ""
+    """A sentence or two for the report."""

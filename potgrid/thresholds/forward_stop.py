@@ -14,7 +14,7 @@ from potgrid.thresholds.candidate_tests import (
     likeliest,
     lowest,
 )
-from potgrid.thresholds.candidates import Offer, Selector
+from potgrid.thresholds.candidates import LOWEST_THAT, Offer, Selector
 
 
 @cache
@@ -76,4 +76,5 @@ FORWARD_STOP = Selector(
         "forward_stop": "mean of -log(1 - p) up to this candidate",
     },
     seconds=(5e-4, 3e-4),
+    description=LOWEST_THAT + "that ordered Anderson-Darling tests do not reject (ForwardStop).",
 )

@@ -8,7 +8,7 @@ from potgrid.kernels.jit import Floats
 from potgrid.kernels.moments import excess_moments
 from potgrid.kernels.threshold_stability import worst_departures, worst_deviances
 from potgrid.thresholds.candidate_tests import check_significance, likeliest, lowest
-from potgrid.thresholds.candidates import Offer, Selector
+from potgrid.thresholds.candidates import LOWEST_THAT, Offer, Selector
 
 # With fewer candidates above it, one would pass for want of anything to disagree with.
 _FEWEST_ABOVE = 3
@@ -47,6 +47,8 @@ STABILITY = Selector(
     check=check_significance,
     diagnostics={"p_value": "p-value of the same fit holding at all higher candidates"},
     seconds=(3e-4, 2e-4),
+    description=LOWEST_THAT
+    + "whose fit still holds at the candidates beyond it, by likelihood ratio.",
 )
 MRL = Selector(
     _linear,
@@ -57,4 +59,5 @@ MRL = Selector(
         "departure": "largest distance of the mean excess from its line, in half-bands",
     },
     seconds=(1e-4, 3e-5),
+    description=LOWEST_THAT + "beyond which the mean excess is linear within sampling error.",
 )

@@ -11,7 +11,7 @@ from potgrid.kernels.misfit import misfits
 from potgrid.storms.ranked import Samples
 from potgrid.thresholds import vikor
 from potgrid.thresholds.candidate_tests import anderson_darlings, likeliest, lowest
-from potgrid.thresholds.candidates import Offer, Options, Selector
+from potgrid.thresholds.candidates import LOWEST_THAT, Offer, Options, Selector
 from potgrid.thresholds.quantile_steps import from_median
 
 # The first four are in the order of `misfits`.
@@ -118,4 +118,6 @@ MCDM = Selector(
         "compromise": "1 if the candidate is in the compromise set",
     },
     seconds=(2e-3, 5e-4),
+    description=LOWEST_THAT
+    + "among those that rank best on several criteria of fit together (VIKOR).",
 )

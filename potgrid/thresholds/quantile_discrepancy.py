@@ -86,5 +86,17 @@ EQD = Selector(
     check=_check,
     diagnostics={"discrepancy": "expected quantile discrepancy"},
     seconds=(6e-3, 2e-4),
+    description="Of a range of candidate thresholds, the one whose fitted quantiles follow the "
+    "storms beyond it most closely is used (the expected quantile discrepancy of Murphy, Tawn and "
+    "Varty).",
 )
-BLEND = replace(EQD, choose=_blend)
+BLEND = replace(
+    EQD,
+    choose=_blend,
+    description="Each of a range of candidate thresholds is scored by how closely the fitted "
+    "quantiles follow the storms beyond it (the expected quantile discrepancy of Murphy, Tawn and "
+    "Varty). Candidates with better scores and more storms weigh more. The threshold is where the "
+    "storms have the weighted geometric mean of the candidates' rates. The scale and shape make "
+    "the curve pass through their weighted mean levels at a tenth of the record's length and at "
+    "ten times that length, so are not those of a plain fit at that threshold.",
+)

@@ -41,7 +41,22 @@ def _check_count(options: Options) -> None:
     arguments.whole_number("count", options["count"], 3, 10**9)
 
 
-SQRT_N = Selector(candidates=_root)
-QUANTILE = Selector(candidates=_quantile, options={"quantile": 0.9}, check=_check_quantile)
-RATE = Selector(candidates=_rate, options={"rate": 5.0}, check=_check_rate)
-STRONGEST = Selector(candidates=_strongest, options={"count": 100}, check=_check_count)
+SQRT_N = Selector(candidates=_root, description="The threshold keeps √n of the n storm peaks.")
+QUANTILE = Selector(
+    candidates=_quantile,
+    options={"quantile": 0.9},
+    check=_check_quantile,
+    description="The threshold is a set quantile of the storm peaks.",
+)
+RATE = Selector(
+    candidates=_rate,
+    options={"rate": 5.0},
+    check=_check_rate,
+    description="The threshold keeps a set number of storms a year.",
+)
+STRONGEST = Selector(
+    candidates=_strongest,
+    options={"count": 100},
+    check=_check_count,
+    description="The threshold keeps a set number of storms.",
+)

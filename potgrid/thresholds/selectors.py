@@ -1,23 +1,23 @@
 """The table of threshold selectors."""
 
-from potgrid.thresholds.candidates import Selector
-from potgrid.thresholds.forward_stop import FORWARD_STOP
-from potgrid.thresholds.graphical import MRL, STABILITY
-from potgrid.thresholds.mcdm import MCDM
-from potgrid.thresholds.quantile_discrepancy import BLEND, EQD
-from potgrid.thresholds.rules_of_thumb import QUANTILE, RATE, SQRT_N, STRONGEST
-from potgrid.thresholds.thompson import THOMPSON
+from typing import TYPE_CHECKING
 
-SELECTORS: dict[str, Selector] = {
-    "blend": BLEND,
-    "eqd": EQD,
-    "stability": STABILITY,
-    "mrl": MRL,
-    "thompson": THOMPSON,
-    "forward_stop": FORWARD_STOP,
-    "mcdm": MCDM,
-    "sqrt_n": SQRT_N,
-    "quantile": QUANTILE,
-    "rate": RATE,
-    "strongest": STRONGEST,
-}
+from potgrid.core.choices import MethodTable
+
+if TYPE_CHECKING:
+    from potgrid.thresholds.candidates import Selector
+
+SELECTORS: MethodTable["Selector"] = MethodTable(
+    "potgrid.thresholds",
+    blend="quantile_discrepancy.BLEND",
+    eqd="quantile_discrepancy.EQD",
+    stability="graphical.STABILITY",
+    mrl="graphical.MRL",
+    thompson="thompson.THOMPSON",
+    forward_stop="forward_stop.FORWARD_STOP",
+    mcdm="mcdm.MCDM",
+    sqrt_n="rules_of_thumb.SQRT_N",
+    quantile="rules_of_thumb.QUANTILE",
+    rate="rules_of_thumb.RATE",
+    strongest="rules_of_thumb.STRONGEST",
+)

@@ -8,7 +8,7 @@ from potgrid.kernels.jit import Floats
 from potgrid.kernels.threshold_stability import normality_of_steps
 from potgrid.storms.ranked import Samples
 from potgrid.thresholds.candidate_tests import check_significance, likeliest, lowest
-from potgrid.thresholds.candidates import Offer, Options, Selector
+from potgrid.thresholds.candidates import LOWEST_THAT, Offer, Options, Selector
 from potgrid.thresholds.quantile_steps import from_median
 
 _FEWEST_STEPS = 8
@@ -48,4 +48,6 @@ THOMPSON = Selector(
     _check,
     {"p_value": "p-value of normality of the steps in the modified scale from here up"},
     seconds=(1e-3, 6e-4),
+    description=LOWEST_THAT
+    + "beyond which the steps in the modified scale pass a test of normality.",
 )

@@ -21,7 +21,7 @@ from hindcast_files import (
 )  # fmt: skip
 
 import potgrid as pg
-from potgrid.io.read.hindcast import expand_sources
+from potgrid.io.paths import expand_sources
 
 pytestmark = pytest.mark.filterwarnings("ignore:Consolidated metadata")
 

@@ -10,8 +10,11 @@ from hindcast_files import grid
 
 import potgrid as pg
 from potgrid.core.attributes import global_attrs
+from potgrid.io.read.results import stored_kind
 from potgrid.io.write import save
-from potgrid.io.write.save import check_output, replacing, spreadsheet_safe, stored_kind
+from potgrid.io.write.atomic import replacing
+from potgrid.io.write.save import check_output
+from potgrid.io.write.tidy_table import spreadsheet_safe
 
 SUFFIXES = [".nc", ".zarr", ".csv"]
 STATIONS = ["=cmd()", "Ålesund", "-2+3"]

@@ -204,14 +204,18 @@ def test_intervals_cover_a_known_level(threshold):
     assert (fit.return_level_upper - fit.return_level_lower).median() < 8 * fit.return_level.std()
 
 
-def test_intervals_carry_years_that_differ(series):
-    """Sorting the same storms into calm and stormy years must widen the 1-year interval."""
+_ONLY_THE_RATE = pytest.mark.xfail(strict=True, reason="only the rate comes from resampled years")
+
+
+@pytest.mark.parametrize("period", [0.2, pytest.param(1, marks=_ONLY_THE_RATE)])
+def test_intervals_carry_years_that_differ(series, period):
+    """Sorting the same storms into calm and stormy years must widen the interval."""
     months = series.time.dt.year * 12 + series.time.dt.month - 7
     by_year = series * np.where(months // 12 % 2, 1.25, 0.8)
     by_month = series * np.where((months + months // 12) % 2, 1.25, 0.8)
     widths = []
     for data in (by_year, by_month):
-        fit = pg.analyze(data, threshold=3.5, return_periods=[0.2], resamples=1000)
+        fit = pg.analyze(data, threshold=3.5, return_periods=[period], resamples=1000)
         widths.append((fit.return_level_upper - fit.return_level_lower).item())
     assert widths[0] > 1.3 * widths[1]
 

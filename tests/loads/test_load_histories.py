@@ -13,7 +13,7 @@ from potgrid.loads.extremes import analyze_loads
 from potgrid.loads.history import extrapolate_loads
 from potgrid.plot.curves import load_curve
 from potgrid.storms.turning_points import turning_points
-from potgrid.tails.classical_fits import ESTIMATORS
+from potgrid.tails.estimators import ESTIMATORS
 from potgrid.thresholds.selectors import SELECTORS
 
 HIGH, LOW = stats.genpareto(0.1, 10, 2), stats.genpareto(-0.2, 5, 1)

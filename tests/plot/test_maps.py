@@ -6,7 +6,7 @@ from matplotlib import colormaps
 from matplotlib.colors import to_rgb
 
 import potgrid as pg
-from potgrid.core.flags import status_attrs
+from potgrid.core.variables import VARIABLES, attrs_of
 from potgrid.plot import result_map, result_maps
 from potgrid.plot.style import LAND
 
@@ -31,7 +31,7 @@ def made_result(coords, dims):
         return_level_lower=0.9 * levels,
         return_level_upper=1.2 * levels,
         shape=(dims, level / 20 - 0.3),
-        status=(dims, status, status_attrs()),
+        status=(dims, status, attrs_of(VARIABLES["status"])),
     )
 
 

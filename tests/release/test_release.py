@@ -54,7 +54,7 @@ def test_everything_stored_opens_whole(folder):
 
 def is_from_resamples(name):
     """Intervals may be corrected, and new cautions raised; point estimates may not move."""
-    return name.endswith(("_lower", "_upper", "warnings", "_sd", "region_level"))
+    return name.endswith(("_lower", "_upper", "warnings", "_sd", "correlation", "region_level"))
 
 
 def assert_same_estimates(found, released):

@@ -10,7 +10,7 @@ from potgrid.report import payload
 from potgrid.report.prose import method_paragraphs
 from potgrid.report.sites import Sites
 from potgrid.report.summary import flagged_cells
-from potgrid.tails.classical_fits import ESTIMATORS
+from potgrid.tails.estimators import ESTIMATORS
 from potgrid.thresholds.selectors import SELECTORS
 
 

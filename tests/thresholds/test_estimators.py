@@ -6,7 +6,7 @@ from scipy import optimize, stats
 
 import potgrid as pg
 from potgrid.core.flags import Status
-from potgrid.tails.classical_fits import ESTIMATORS
+from potgrid.tails.estimators import ESTIMATORS
 
 
 def at(values, threshold, estimator, **options):

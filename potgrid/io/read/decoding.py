@@ -8,15 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from potgrid.core.missing_codes import FILL_LIMIT
 from potgrid.io.read.raw_files import Field
 
 Limits = tuple[float, float]
-# Only fill values, such as 1e20 and 9.97e36, lie beyond these.
-ANY_NUMBER: Limits = (-1e19, 1e19)
+ANY_NUMBER: Limits = (-FILL_LIMIT, FILL_LIMIT)
 _UNLIMITED: Limits = (-np.inf, np.inf)
 # Unpacking in pieces of this many values stays in the processor's cache.
 _SLAB = 2**18
-_CODES = (99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999999, 32767, 32768)
 _BAD_FLAG = re.compile(r"(?<!not_)(?<![a-z])(bad|fail|missing|invalid|erroneous|reject|wrong)")
 _DOUBTFUL_FLAG = re.compile(r"suspect|questionable|doubtful")
 
@@ -144,23 +143,6 @@ def _valid_range(field: Field, scale: float, offset: float, unsigned: bool) -> L
         low, high = sorted((low * scale + offset, high * scale + offset))
     margin = abs(scale) / 2 if is_integer else 0.0
     return low - margin, high + margin
-
-
-def stray_codes(values: NDArray[Any]) -> list[float]:
-    """The usual missing-value codes that occur here and lie far outside all other values."""
-    found = {}
-    for code in (sign * code for code in _CODES for sign in (1, -1)):
-        if (where := values == code).any():
-            found[float(code)] = where
-    if not found:
-        return []
-    others = values[~np.logical_or.reduce([np.isnan(values), *found.values()])]
-    if others.size == 0:
-        return list(found)
-    low, high = float(others.min()), float(others.max())
-    reach = high - low
-    # Among values that are never negative, a negative code stands out however small it is.
-    return [c for c in found if c > high + reach or c < low - reach or c < 0 <= low]
 
 
 @dataclass(frozen=True)

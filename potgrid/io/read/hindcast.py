@@ -1,20 +1,23 @@
 """Opening a hindcast: from files to one lazy Dataset."""
 
+import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import xarray as xr
 
+from potgrid.core.conditions import CLASS_SOURCES
 from potgrid.core.directions import check_options
 from potgrid.errors import PotgridError
 from potgrid.io.paths import Source, expand_sources, file_format
 from potgrid.io.read.gridded import subsets, variable_choice
-from potgrid.io.read.gridded.assembly import Assembly, Request
+from potgrid.io.read.gridded.assembly import Assembly, ReadOptions
 from potgrid.io.read.gridded.direction_variable import read_direction
 from potgrid.io.read.notes import Notes, counted
 from potgrid.io.read.raw_files import Store, open_netcdf, open_zarr
 from potgrid.io.read.text.lines import TextOptions
 from potgrid.io.read.text.tables import open_tables
+from potgrid.storms.carried import check_carried_name
 
 __all__ = ["expand_sources", "open_hindcast"]
 
@@ -29,6 +32,7 @@ def open_hindcast(
     var: Columns | None = None,
     direction: Columns | None = None,
     covariate: Columns | None = None,
+    carry: str | Sequence[str] | Mapping[str, str] | None = None,
     direction_convention: str | None = None,
     direction_units: str | None = None,
     bbox: str | Sequence[float] | None = None,
@@ -56,6 +60,8 @@ def open_hindcast(
             column number from 1, or one column per site: ["A", "B"] or "hs_*".
         direction: By default the mean direction that goes with `var`; "none" for no direction.
         covariate: A further variable, to bin storms by.
+        carry: Further variables to read, under their own names or others: ["tp"], {"period": "tp"}
+            or "period=tp,wind". The attribute `carried` lists them.
         direction_convention: "from", "to" or "cartesian" (going to, anticlockwise from east).
         direction_units: "degrees" or "radians". Both win over what the files say.
         bbox: (west, south, east, north) in degrees. It may cross the date line.
@@ -75,7 +81,7 @@ def open_hindcast(
     if bbox is not None and point is not None:
         raise PotgridError("give either --bbox or --point, not both.")
     codes, words = _missing(missing_values)
-    request = Request(
+    options = ReadOptions(
         box=None if bbox is None else subsets.read_box(bbox),
         point=None if point is None else subsets.read_point(point),
         time_range=time_range,
@@ -87,22 +93,27 @@ def open_hindcast(
         encoding, words,
     )  # fmt: skip
     var, direction, covariate = _name(var), _name(direction), _name(covariate)
-    notes = Notes()
-    stores = _open_stores(expand_sources(source), text, [var, direction, covariate], notes)
+    carried, notes = _carried(carry), Notes()
+    stores = _open_stores(
+        expand_sources(source), text, [var, direction, covariate, *carried.values()], notes
+    )
     chosen = (
         variable_choice.by_name(stores, var, "--var")
         if var
         else variable_choice.values(stores, notes)
     )
-    assembly = Assembly(stores, chosen, request, notes)
+    assembly = Assembly(stores, chosen, options, notes)
     variables = {"value": assembly.value()}
     if (direction or "").lower() != "none":
         turned = read_direction(assembly, direction, direction_convention, direction_units)
         variables |= {} if turned is None else {"direction": turned}
     if covariate:
         chosen = variable_choice.by_name(stores, covariate, "--covariate")
-        variables["covariate"] = assembly.covariate(chosen)
+        variables["covariate"] = assembly.further(chosen, "covariate")
+    for name, stored in carried.items():
+        variables[name] = assembly.further(variable_choice.by_name(stores, stored, "--carry"), name)
     sea = assembly.dataset(variables)
+    sea.attrs |= {"carried": json.dumps(list(carried))} if carried else {}
     return sea.assign_attrs(recognised=notes.publish())
 
 
@@ -110,6 +121,19 @@ def _name(columns: Columns | None) -> str | None:
     if isinstance(columns, Sequence) and not isinstance(columns, str):
         return ",".join(map(str, columns)) + "," * (len(columns) == 1)
     return None if columns is None else str(columns)
+
+
+def _carried(carry: str | Sequence[str] | Mapping[str, str] | None) -> dict[str, str]:
+    """For each further variable's name in the Dataset, its name in the files."""
+    if not isinstance(carry, Mapping):
+        items = carry.split(",") if isinstance(carry, str) else carry or []
+        pairs = [str(item).split("=", 1) for item in items]
+        carry = {pair[0].strip(): pair[-1].strip() for pair in pairs}
+    for name in carry:
+        if name in CLASS_SOURCES.values():
+            raise PotgridError(f"carry has {name!r}; name that variable with --{name} instead.")
+        check_carried_name(name)
+    return dict(carry)
 
 
 def _missing(given: object) -> tuple[tuple[float, ...], tuple[str, ...]]:

@@ -1,29 +1,13 @@
-"""Saving results and reading them back."""
+"""Saving a result as NetCDF, Zarr or CSV."""
 
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 import xarray as xr
 
-from potgrid.core.attributes import FORMAT_VERSION
 from potgrid.errors import PotgridError
-from potgrid.io.cf_conventions import holds_text, prepare, restore
-from potgrid.io.netcdf import netcdf_file
-from potgrid.io.paths import file_format
+from potgrid.io.cf_conventions import holds_text, prepare, quiet_zarr
 from potgrid.io.write.atomic import PathLike, check_target, replacing
-from potgrid.io.write.tidy_table import spreadsheet_safe, tidy_table
-
-__all__ = [
-    "check_output",
-    "open_result",
-    "prepare",
-    "replacing",
-    "save",
-    "spreadsheet_safe",
-    "stored_kind",
-]
+from potgrid.io.write.tidy_table import tidy_table
 
 _LARGEST_IN_MEMORY = 256 * 2**20
 
@@ -92,85 +76,3 @@ def _write_netcdf(dataset: xr.Dataset, path: Path) -> None:
 
 
 _WRITERS = {".nc": _write_netcdf, ".zarr": _write_zarr, ".csv": _write_csv}
-
-
-@contextmanager
-def quiet_zarr() -> Iterator[None]:
-    """Silence Zarr's notices about its own specification, on which no user can act."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", message=".*(onsolidated metadata|Zarr V3 spec).*")
-        yield
-
-
-def open_result(path: PathLike, *, lazy: bool = False) -> xr.Dataset:
-    """Read back what `save` wrote to NetCDF or Zarr: into memory, or as Dask arrays if `lazy`."""
-    stored = _open(Path(path).expanduser(), lazy)
-    try:
-        _check_result(path, stored)
-        if lazy:
-            return restore(stored)
-        with stored:
-            return restore(stored.load())
-    except PotgridError:
-        stored.close()
-        raise
-    except (OSError, RuntimeError, ValueError) as error:
-        raise PotgridError(f"{path} is damaged: {error}.") from error
-
-
-def stored_kind(path: PathLike) -> str | None:
-    """What a file saved by potgrid holds, such as "levels" or "peaks"; None for any other path."""
-    try:
-        kind = _global_attrs(Path(path).expanduser()).get("potgrid_kind")
-    except Exception:  # The reader that comes next names the fault.
-        return None
-    return None if kind is None else str(kind)
-
-
-def _global_attrs(path: Path) -> dict[str, object]:
-    form = file_format(path)
-    if form == "zarr":
-        import zarr
-
-        return dict(zarr.open_group(path, mode="r", use_consolidated=False).attrs)
-    if form == "netcdf":
-        with netcdf_file(path) as file:
-            return dict(file.__dict__)
-    return {}
-
-
-def _open(path: Path, lazy: bool) -> xr.Dataset:
-    if not path.exists():
-        raise PotgridError(f"{path} does not exist.")
-    form = file_format(path)
-    if form == "text":
-        raise PotgridError(
-            f"{path} is a table; only results saved as .nc or .zarr can be read back."
-        )
-    try:
-        if "potgrid_unfinished" in _global_attrs(path):
-            raise PotgridError(f"{path} is from an unfinished run; complete it with --resume.")
-        with quiet_zarr(), warnings.catch_warnings():
-            warnings.simplefilter("ignore", xr.SerializationWarning)
-            return xr.open_dataset(
-                path,
-                engine="zarr" if form == "zarr" else "netcdf4",
-                chunks={} if lazy else None,
-                decode_times=xr.coders.CFDatetimeCoder(time_unit="us"),
-                decode_timedelta=False,
-            )
-    except PotgridError:
-        raise
-    except (OSError, RuntimeError, ValueError, KeyError) as error:
-        raise PotgridError(f"{path} cannot be read as a result: {error}.") from error
-
-
-def _check_result(path: PathLike, stored: xr.Dataset) -> None:
-    version = stored.attrs.get("potgrid_format")
-    if version is None:
-        raise PotgridError(f"{path} was not written by potgrid; analyse it first with potgrid run.")
-    if not str(version).isdigit() or int(version) > FORMAT_VERSION:
-        raise PotgridError(
-            f"{path} has potgrid_format {version}, and this potgrid reads up to {FORMAT_VERSION}; "
-            "upgrade potgrid."
-        )

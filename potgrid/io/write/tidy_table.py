@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from potgrid.core.conditions import CONDITION_DIMS
 from potgrid.errors import PotgridError
 
-_CONDITIONS = ("sector", "bin", "season", "month")
 # The dimensions that say what a row of one cell is, in the order in which rows are sorted.
-_ROW_DIMS = (*_CONDITIONS, "candidate", "return_period", "time", "event")
+_ROW_DIMS = (*CONDITION_DIMS, "candidate", "return_period", "time", "event")
 # The first of these that a Dataset has sets the rows.
 _MAIN_VARIABLES = ("return_level", "value", "threshold")
 _FORMULA_STARTS = tuple("=+-@＝＋－＠")
@@ -49,7 +49,7 @@ def tidy_table(dataset: xr.Dataset) -> pd.DataFrame:
 def _by_condition(dataset: xr.Dataset) -> dict[str, dict[str, Hashable]]:
     """For "all" and for each kind of condition, its variables by their names without the prefix."""
     groups: dict[str, dict[str, Hashable]] = {"all": {}}
-    conditions = [dim for dim in _CONDITIONS if dim in dataset.dims]
+    conditions = [dim for dim in CONDITION_DIMS if dim in dataset.dims]
     for name, variable in dataset.data_vars.items():
         if "grid_mapping_name" not in variable.attrs:
             prefix = "_".join(

@@ -26,7 +26,7 @@ _SHORTEST_CHUNK = 21 * timestamps.DAY
 
 
 @dataclass(frozen=True)
-class Request:
+class ReadOptions:
     box: list[float] | None
     point: list[float] | None
     time_range: Any
@@ -37,8 +37,10 @@ class Request:
 class Assembly:
     """The value sets the times, the cells and the chunks. Other variables are fitted to them."""
 
-    def __init__(self, stores: list[Store], chosen: Chosen, request: Request, notes: Notes) -> None:
-        self.stores, self.request, self.notes = stores, request, notes
+    def __init__(
+        self, stores: list[Store], chosen: Chosen, options: ReadOptions, notes: Notes
+    ) -> None:
+        self.stores, self.options, self.notes = stores, options, notes
         self._first_events: dict[Any, int] = {}
         parts = self._parts(chosen, None, notes)
         self.first = parts[0]
@@ -61,11 +63,11 @@ class Assembly:
             audit.audit_large(self.record, self.subset.indices, self.notes)
         return self.variable(self.record, "value", self.notes)[0]
 
-    def covariate(self, chosen: Chosen) -> xr.Variable:
+    def further(self, chosen: Chosen, role: str) -> xr.Variable:
         record = self.companion(chosen, None, self.notes)
         _check_units(record.parts)
-        self.notes.say(f"Covariate: {label(record)}")
-        return self.variable(record, "covariate", self.notes)[0]
+        self.notes.say(f"{role.capitalize()}: {label(record)}")
+        return self.variable(record, role, self.notes)[0]
 
     def companion(self, chosen: Chosen, possible: Limits | None, notes: Notes) -> Record:
         """A further variable at the value's times and cells."""
@@ -124,7 +126,7 @@ class Assembly:
                 store,
                 field,
                 possible or variable_names.possible_range(field),
-                self.request.codes,
+                self.options.codes,
                 notes,
             )
             for store, field in chosen
@@ -158,7 +160,7 @@ class Assembly:
         stamps = stamps[np.append(True, stamps[1:] != stamps[:-1]) & (stamps != timestamps.NO_DATE)]
         if stamps.size == 0:
             raise PotgridError(f"{self.first.store.path} has no valid date.")
-        if (asked := self.request.time_range) is None:
+        if (asked := self.options.time_range) is None:
             return stamps
         if not self.first.dated:
             raise PotgridError(f"--time-range needs dates, and {self.first.store.path} has none.")
@@ -191,10 +193,10 @@ class Assembly:
                 )
 
     def _subset(self) -> subsets.Subset:
-        if self.request.box:
-            return subsets.in_box(self.grid, self.request.box, self.notes)
-        if self.request.point:
-            return subsets.nearest_sea(self.grid, self.request.point, self._holds_data, self.notes)
+        if self.options.box:
+            return subsets.in_box(self.grid, self.options.box, self.notes)
+        if self.options.point:
+            return subsets.nearest_sea(self.grid, self.options.point, self._holds_data, self.notes)
         return subsets.everything(self.grid)
 
     def _holds_data(self, window: dict[str, Positions]) -> xr.Variable:
@@ -217,7 +219,7 @@ class Assembly:
         if self.first.dated and rows > 1:
             shortest = math.ceil(_SHORTEST_CHUNK / np.median(np.diff(self.stamps)))
         lengths = chunk_plan.chunk_lengths(spans, storage, self.record.dtype.itemsize, shortest)
-        asked = chunk_plan.asked_lengths(self.request.chunks, spans, self.dim)
+        asked = chunk_plan.asked_lengths(self.options.chunks, spans, self.dim)
         lengths |= asked
         if ROW in asked:
             edges = [*range(0, rows, asked[ROW]), rows]

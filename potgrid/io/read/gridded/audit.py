@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from potgrid.core.missing_codes import drop_outages
+from potgrid.core.missing_codes import drop_outages, stray_codes
 from potgrid.errors import PotgridError
 from potgrid.io.read import timestamps, variable_names
-from potgrid.io.read.decoding import stray_codes
 from potgrid.io.read.gridded.block_reader import ROW, Positions, dropped_because
 from potgrid.io.read.gridded.joined_variable import Record
 from potgrid.io.read.notes import Notes, counted, listed

@@ -1,0 +1,72 @@
+"""The variables that a storm carries besides its value: direction, covariate and any others."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from potgrid.core.attributes import RESERVED_NAMES
+from potgrid.core.cell_blocks import on_cells
+from potgrid.core.conditions import CLASS_SOURCES
+from potgrid.core.directions import coming_from
+from potgrid.core.time_axis import as_series
+from potgrid.errors import PotgridError
+
+_TAKEN = (RESERVED_NAMES - {*CLASS_SOURCES.values()}) | {"time", "floor", "runs_threshold"}
+
+
+def to_carry(direction: Any, covariate: Any, carry: Mapping[str, Any] | None) -> dict[str, Any]:
+    """The three keywords as one mapping, with its names checked."""
+    if not isinstance(carry, Mapping | None):
+        raise PotgridError(
+            f"carry is a {type(carry).__name__}; it must map names to variables, such as "
+            "{'period': tp}."
+        )
+    named = {"direction": direction, "covariate": covariate}
+    wanted = {name: given for name, given in named.items() if given is not None}
+    for name, given in (carry or {}).items():
+        if name in wanted:
+            raise PotgridError(f"{name} is given both as {name}= and in carry; give it once.")
+        check_carried_name(name)
+        wanted[name] = given
+    return wanted
+
+
+def check_carried_name(name: Any) -> None:
+    if not (isinstance(name, str) and name.isidentifier()):
+        raise PotgridError(f"carry has the name {name!r}; use letters, digits and underscores.")
+    if (
+        name in _TAKEN
+        or name.endswith("_seconds")
+        or name.startswith(("sector_", "bin_", "overall_"))
+    ):
+        raise PotgridError(f"results use the name {name!r}; give it another in carry.")
+
+
+def aligned(
+    values: xr.DataArray, wanted: Mapping[str, Any], convention: str | None, units: str | None
+) -> dict[str, xr.DataArray]:
+    """Each variable with the same dimensions as the values, and the direction as coming from."""
+    found = {}
+    for name, given in wanted.items():
+        if name in values.dims or (name in values.coords and name not in RESERVED_NAMES):
+            raise PotgridError(f"the data has a coordinate {name!r}; carry needs another name.")
+        if isinstance(given, xr.DataArray | pd.Series) and "event" not in values.dims:
+            given = as_series(given, name)
+        elif not isinstance(given, xr.DataArray):
+            if np.shape(given) != values.shape or "event" not in values.dims:
+                raise PotgridError(f"{name} must be a DataArray, with one entry for each value.")
+            given = xr.DataArray(np.asarray(given, float), dims=values.dims)
+        if name == "direction":
+            given = coming_from(given, convention, units)
+        found[name] = on_cells(name, given, values)
+    return found
+
+
+def carried_names(dataset: xr.Dataset) -> list[str]:
+    """Of peaks, or of a hindcast. The attribute `carried` lists any beyond the usual two."""
+    listed = json.loads(dataset.attrs.get("carried", "[]"))
+    return [name for name in dict.fromkeys([*CLASS_SOURCES.values(), *listed]) if name in dataset]

@@ -1,0 +1,113 @@
+"""Running a function of storms over every cell of a peaks Dataset, lazily."""
+
+import json
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from potgrid.core.cell_blocks import in_blocks, map_rows, on_cells, task_count
+from potgrid.core.choices import SIGNS
+from potgrid.core.conditions import CLASS_SOURCES, Classes
+from potgrid.core.time_axis import month_numbers, step_changes, year_seconds
+from potgrid.core.variables import VariableTable, labelled
+from potgrid.storms.by_condition import CLASS_PEAKS, Block
+
+_ALONG_RECORD = ("event", "record_month", "sector", "bin")
+
+
+def cell_dims(source: xr.Dataset) -> list[Any]:
+    """Of a hindcast, a list of events, or peaks."""
+    return [dim for dim in source.value.dims if dim not in ("time", "event")]
+
+
+def in_cell_blocks(peaks: xr.Dataset, seconds_per_cell: float, threshold: Any = None) -> xr.Dataset:
+    """The peaks in tasks of whole cells, with the user's threshold as `given`."""
+    if threshold is not None:
+        given = on_cells("threshold", threshold, peaks.observed_years)
+        peaks = peaks.assign(given=given.variable.astype(float))
+    coords = {name: coord.variable for name, coord in peaks.coords.items()}
+    bare = in_blocks(peaks.drop_vars(coords), cell_dims(peaks), seconds_per_cell)
+    return bare.assign_coords(coords)
+
+
+def map_storms(
+    function: Callable[[Block], Mapping[str, NDArray[Any]]],
+    peaks: xr.Dataset,
+    outputs: Mapping[str, Sequence[str]],
+    sizes: Mapping[str, int],
+    *,
+    classes: Classes | None = None,
+    carry: Sequence[str] = (),
+    extra: Mapping[str, tuple[xr.DataArray, Sequence[str]]] | None = None,
+) -> xr.Dataset:
+    """`map_rows` for a function of a `Block`.
+
+    The storms carry the variables in `carry`, and `extra` arrays join `Block.arrays`.
+    """
+    names = ["value", "time_index", "isolated", "observed_years", "observed_seconds"]
+    carried = (*carry, *([CLASS_SOURCES[classes.dim]] if classes else []))
+    names += ["runs_threshold", "given", *carried]
+    if classes is not None and measured_for(peaks, classes):
+        names += [f"{classes.dim}_{name}" for name in ("seconds", *CLASS_PEAKS)]
+    inputs: dict[str, tuple[xr.DataArray, Sequence[str]]] = {
+        name: (
+            xr.DataArray(peaks[name].variable),
+            [d for d in _ALONG_RECORD if d in peaks[name].dims],
+        )
+        for name in names
+        if name in peaks
+    }
+    inputs |= {
+        name: (xr.DataArray(array.variable), dims) for name, (array, dims) in (extra or {}).items()
+    }
+    calendar = peaks.attrs.get("calendar", "standard")
+    months = month_numbers(peaks.time) if "time" in peaks.dims else np.zeros(1, int)
+    spans = peaks.month_seconds.values if "month_seconds" in peaks.coords else np.empty(0)
+    empty = Block(
+        {},
+        carried,
+        SIGNS[peaks.attrs["tail"]],
+        step_changes(peaks.time) if "time" in peaks.dims else (np.zeros(1, int),) * 2,
+        np.searchsorted(months, np.arange(months[-1] + 1)),
+        spans / year_seconds(calendar),
+        calendar,
+        peaks.attrs.get("missing") == "calm",
+    )
+    on_block = partial(_on_block, function, empty, tuple(inputs))
+    result = map_rows(on_block, list(inputs.values()), outputs, sizes)
+    return result.assign_coords(
+        {name: coord.variable for name, coord in peaks.observed_years.coords.items()}
+    )
+
+
+def measured_for(peaks: xr.Dataset, classes: Classes) -> bool:
+    """Whether the time in each of these very classes was measured when the peaks were found."""
+    return json.loads(peaks.attrs.get(f"{classes.dim}_edges", "[]")) == list(classes.edges)
+
+
+def _on_block(
+    function: Callable[[Block], Any], empty: Block, names: Sequence[str], *arrays: NDArray[Any]
+) -> Any:
+    return function(replace(empty, arrays=dict(zip(names, arrays, strict=True))))
+
+
+def labelled_like(
+    peaks: xr.Dataset, arrays: xr.Dataset, own: VariableTable | None = None, prefix: str = ""
+) -> xr.Dataset:
+    """`labelled`, with the tail, units and cells of these peaks."""
+    sign, units = SIGNS[peaks.attrs["tail"]], peaks.value.attrs.get("units")
+    return labelled(arrays, sign, units, own=own, prefix=prefix, cells=cell_dims(peaks))
+
+
+def spare_tasks(blocks: xr.Dataset, seconds_per_cell: float) -> int:
+    """Into how many tasks to cut each block of `in_cell_blocks`, to keep all workers busy."""
+    dims = cell_dims(blocks)
+    cells = math.prod(blocks.sizes[dim] for dim in dims)
+    count = math.prod(len(blocks.value.variable.chunksizes[dim]) for dim in dims)
+    return max(1, task_count(cells * seconds_per_cell) // count)
