@@ -24,7 +24,7 @@ Inputs = Annotated[
     list[Path],
     typer.Argument(
         metavar="INPUT...",
-        help="NetCDF files, Zarr stores, text tables, folders or patterns; or saved peaks.",
+        help="NetCDF, Zarr, GRIB, tables, zip archives, folders or patterns; or saved peaks.",
         show_default=False,
     ),
 ]
@@ -43,9 +43,10 @@ INTERVAL_HELP = (
 
 def open_source(inputs: Sequence[Path], reading: Reading) -> "xr.Dataset":
     """A hindcast, a list of events, or peaks that an earlier run saved."""
-    from potgrid.io.read.results import open_result, stored_kind
+    from potgrid.io.paths import input_files, stored_kind
+    from potgrid.io.read.results import open_result
 
-    kind = stored_kind(inputs[0])
+    kind = stored_kind(inputs[0]) if len(inputs) == 1 else stored_kind(input_files(inputs)[0])
     if kind in (None, "hindcast"):
         return reading.open(inputs)
     if kind != "peaks" or len(inputs) > 1:
@@ -89,7 +90,7 @@ class Declustering:
         ),
     ] = None
     drop_spikes: Annotated[
-        bool, switch(_STORMS, "--drop-spikes", "Leave out readings over twice their neighbours.")
+        bool, switch(_STORMS, "--drop-spikes", "Leave out lone readings far above the rest.")
     ] = False
     years: Annotated[
         float | None, flag(_STORMS, "YEARS", "The input is a list of storms from this many years.")
@@ -109,7 +110,7 @@ class Declustering:
 
     def whole_series(self, source: "xr.Dataset", peaks: "xr.Dataset") -> "xr.Dataset | None":
         """What the rule needs as whole series, or None if it works through any chunks."""
-        if self.decluster not in ("runs", "distance") or peaks is source:
+        if self.decluster in (None, "window") or peaks is source:
             return None
         return source[[name for name in source if name in peaks]]
 

@@ -7,6 +7,7 @@ import typer
 
 from potgrid.cli.console import command_line, console
 from potgrid.cli.execution_flags import progress_bars
+from potgrid.cli.outputs import claim_output
 from potgrid.errors import PotgridError
 
 if TYPE_CHECKING:
@@ -63,6 +64,8 @@ def _targets(folder: Path, overwrite: bool) -> list[Path]:
     if folder.exists() and not folder.is_dir():
         raise PotgridError(f"{folder} is not a folder; choose another name with --output.")
     folder.mkdir(parents=True, exist_ok=True)
+    for name in _FILES:
+        claim_output(folder / name)
     return [check_target(folder / name, overwrite=overwrite) for name in _FILES]
 
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from potgrid.cli.console import command_line, console, errors
 from potgrid.cli.flag_groups import flag, switch
+from potgrid.cli.outputs import claim_output
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -76,17 +77,13 @@ class Execution:
     def check(self, output: Path, inputs: Sequence[str | Path] = ()) -> None:
         """Refuse now what would fail later. Call this before opening the inputs."""
         from potgrid.core import arguments
-        from potgrid.errors import PotgridError
         from potgrid.execution.cluster import check_cluster
-        from potgrid.io.paths import expand_sources
         from potgrid.io.write.save import check_output
 
         check_cluster(self.workers, self.memory_limit, self.scheduler, self.dashboard)
         if self.region_cells is not None:
             arguments.whole_number("region_cells", self.region_cells, 1, 10**9)
-        target = output.expanduser().resolve()
-        if inputs and target in {path.resolve() for path in expand_sources(inputs)}:
-            raise PotgridError(f"{output} is one of the inputs; choose another output name.")
+        claim_output(output, inputs)
         check_output(output, overwrite=self.overwrite)
 
     @contextmanager
@@ -132,8 +129,6 @@ class Execution:
             kept = " Continue with --resume." if work.path.exists() else ""
             errors.print(f"Interrupted; earlier output is untouched.{kept}")
             raise
-        finally:
-            work.release()
 
     def run(
         self,

@@ -10,6 +10,7 @@ from potgrid.cli.analysis_flags import INTERVAL_HELP, Fitting, Output, given_fla
 from potgrid.cli.console import command_line, console
 from potgrid.cli.execution_flags import Execution
 from potgrid.cli.flag_groups import choice, flag, number_list, switch
+from potgrid.cli.outputs import claim_output
 from potgrid.cli.reading_flags import Reading
 from potgrid.cli.summary import tally
 from potgrid.core import choices
@@ -141,14 +142,12 @@ def _check_outputs(
 ) -> None:
     from potgrid.io.write.atomic import check_target
 
-    paths = [path for path in tables if path is not None]
-    if len({path.expanduser().resolve() for path in paths}) < len(paths):
-        raise PotgridError("--output, --history and --turning-points must be different files.")
-    for path in paths:
+    for path in filter(None, tables):
         Execution(overwrite=overwrite).check(path, inputs)
     if plot is not None:
         if plot.suffix.lower() not in _PICTURES:
             raise PotgridError(f"--plot {plot} must end in {', '.join(_PICTURES)}.")
+        claim_output(plot, inputs)
         check_target(plot, overwrite=overwrite)
 
 

@@ -13,7 +13,8 @@ import typer
 from potgrid._version import __version__
 from potgrid.cli.console import command_line, console, errors
 from potgrid.cli.flag_groups import with_groups
-from potgrid.errors import PotgridError, PotgridWarning
+from potgrid.cli.outputs import holding_claims
+from potgrid.errors import PotgridError, PotgridWarning, printable
 
 # Each is a module of this package with a function of the same name.
 COMMANDS = ("run", "demo", "inspect", "scan", "marginal", "loads", "report")
@@ -53,12 +54,15 @@ def main(arguments: list[str] | None = None) -> None:
         if issubclass(category, PotgridWarning):
             errors.print(f"Warning: {message}", style="yellow")
         else:
-            show_other(message, category, *details, **options)
+            show_other(printable(str(message)), category, *details, **options)
 
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), holding_claims():
         warnings.showwarning = show
         try:
             app(arguments, prog_name="potgrid")
         except (PotgridError, OSError) as error:
             errors.print(f"Error: {' '.join(str(error).split())}", style="red")
+            sys.exit(1)
+        except MemoryError:
+            errors.print("Error: out of memory; give a smaller input, or a subset.", style="red")
             sys.exit(1)

@@ -25,7 +25,7 @@ Series = Annotated[
     list[Path],
     typer.Argument(
         metavar="INPUT...",
-        help="NetCDF files, Zarr stores, text tables, folders or patterns.",
+        help="NetCDF, Zarr, GRIB, tables, zip archives, folders or patterns.",
         show_default=False,
     ),
 ]
@@ -117,12 +117,12 @@ def marginal(
 ) -> None:
     """The wave climate: a Weibull distribution for all sea states, and how often each occurs."""
     from potgrid.climate.fit_marginal import fit_marginal
-    from potgrid.io.read.results import stored_kind
+    from potgrid.io.paths import input_files, stored_kind
 
     reading.refuse("marginal", "covariate", "carry")
     options = climate.keywords()
     execution.check(output, inputs)
-    if (kind := stored_kind(inputs[0])) not in (None, "hindcast"):
+    if (kind := stored_kind(input_files(inputs)[0])) not in (None, "hindcast"):
         raise PotgridError(f"{inputs[0]} holds saved {kind}; give the hindcast itself.")
     sea = reading.open(inputs)
     if climate.sectors is not None and "direction" not in sea:

@@ -27,7 +27,8 @@ class Reading:
             _WHAT,
             "NAME",
             "Variable or column to analyse; by default the significant wave height. In a table "
-            "also a column number, or one column per site: A,B,C or 'hs_*'.",
+            "also a column number, or one column per site: A,B,C or 'hs_*'. For a speed: wind, "
+            "current, or two components such as u10,v10.",
         ),
     ] = None
     direction: Annotated[
@@ -39,7 +40,7 @@ class Reading:
     ] = None
     carry: Annotated[
         str | None,
-        flag(_WHAT, "NAMES", "Further variables to record at each saved peak: tp,wind=u10."),
+        flag(_WHAT, "NAMES", "Further variables to record at each saved peak: period,wind,t=tm02."),
     ] = None
     direction_convention: Annotated[
         str | None,
@@ -72,7 +73,8 @@ class Reading:
         flag(
             _TEXT,
             "FORMAT",
-            "dmy, mdy, ymd, excel, unix, 'hours since 1990-01-01', or a pattern: '%d/%m/%Y %H:%M'.",
+            "dmy, mdy, ymd, excel, matlab, unix, 'hours since 1990-01-01', or a pattern: "
+            "'%d/%m/%Y %H:%M'.",
         ),
     ] = None
     time_zone: Annotated[
@@ -90,7 +92,26 @@ class Reading:
     ] = None
     missing_values: Annotated[
         str | None,
-        flag(_WHAT, "CODES", "Numbers or words that mean missing, separated by commas: -1,ice."),
+        flag(
+            _WHAT,
+            "CODES",
+            "Numbers or words that mean missing: -1,ice. Add none to keep all that only looks "
+            "like a code.",
+        ),
+    ] = None
+    good_flags: Annotated[
+        str | None,
+        flag(
+            _WHAT,
+            "FLAG=VALUES;...",
+            "Keep only readings whose flag is one of these: QC=1,2. Or none.",
+        ),
+    ] = None
+    group: Annotated[
+        str | None, flag(_WHAT, "NAME", "The group of a NetCDF file or Zarr store.")
+    ] = None
+    sheet: Annotated[
+        str | None, flag(_TEXT, "NAME", "The sheet of a workbook; A,B or '*' joins several.")
     ] = None
 
     def refuse(self, command: str, *unused: str) -> None:
@@ -110,7 +131,5 @@ class Reading:
         for line in sea.attrs["recognised"].splitlines():
             # Warnings have already been shown as such.
             if not line.startswith(WARNING_MARK):
-                console.print(
-                    line.encode(console.encoding, "backslashreplace").decode(console.encoding)
-                )
+                console.print(line)
         return sea

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from potgrid.cli.console import console
+from potgrid.cli.outputs import claim_output
 from potgrid.errors import PotgridError
 
 if TYPE_CHECKING:
@@ -44,5 +45,6 @@ def report(
     levels = opened(result, "levels", "potgrid run")
     held_out = None if validation is None else opened(validation, "validation", "validate")
     output = output or result.with_suffix(".html")
+    claim_output(output, [path for path in (result, validation) if path])
     write_report(levels, output, validation=held_out, title=title, overwrite=overwrite)
     console.print(f"Wrote {output} ({output.expanduser().stat().st_size / 1e6:.1f} MB).")

@@ -16,6 +16,7 @@ from potgrid.cli.console import command_line, console
 from potgrid.cli.cross_check_flags import CrossChecks, print_checks
 from potgrid.cli.execution_flags import Execution
 from potgrid.cli.flag_groups import flag, switch
+from potgrid.cli.outputs import claim_output
 from potgrid.cli.reading_flags import Reading
 from potgrid.cli.summary import print_summary, print_table, require_a_fit
 from potgrid.errors import PotgridError
@@ -51,12 +52,15 @@ def run(
     from potgrid.execution.regions import lazy
     from potgrid.levels.analyze import analyze
     from potgrid.storms.inputs import check_threshold
+    from potgrid.storms.record_checks import warn_if_unused, warn_of_spikes
 
     options: dict[str, Any] = conditions.keywords() | fitting.keywords() | periods.keywords()
     extraction = declustering.extraction(options) | {"keep_all": save_peaks is not None}
     _check_outputs(inputs, output, save_peaks, report, execution)
     if reading.carry is not None and save_peaks is None:
         raise PotgridError("--carry is recorded with the storm peaks; add --save-peaks FILE.")
+    if conditions.bins is None and save_peaks is None:
+        warn_if_unused("--covariate", reading.covariate, "--bins or --save-peaks")
     if validate and report is None:
         raise PotgridError("--validate is shown in the report; add --report FILE.")
 
@@ -79,6 +83,7 @@ def run(
         if (needed := declustering.whole_series(source, peaks)) is not None:
             peaks = declustering.peaks(job.by_series(needed, "Reading"), **extraction)
         peaks = job.by_series(peaks, "Finding storms")
+        warn_of_spikes(peaks)
         # Saved first, so that a refused fit does not lose the pass over the hindcast.
         if save_peaks is not None and not job.work.knows(_PEAKS_SAVED):
             job.write(peaks, lambda part: part, save_peaks, "Saving peaks")
@@ -105,11 +110,14 @@ def _check_outputs(
     if peaks is not None:
         if peaks.suffix.lower() == ".csv" or peaks.resolve() == output.resolve():
             raise PotgridError(f"--save-peaks {peaks} must be another .nc or .zarr file.")
-        if not (execution.resume and is_noted(output, _PEAKS_SAVED)):
+        if execution.resume and is_noted(output, _PEAKS_SAVED):
+            claim_output(peaks, inputs)
+        else:
             execution.check(peaks, inputs)
     if report is not None:
         from potgrid.report.page import check_report_path
 
+        claim_output(report, inputs)
         check_report_path(report, overwrite=execution.overwrite)
 
 

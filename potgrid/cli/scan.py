@@ -14,6 +14,7 @@ from potgrid.cli.analysis_flags import Declustering, Inputs, open_source
 from potgrid.cli.console import command_line, console
 from potgrid.cli.execution_flags import Execution
 from potgrid.cli.flag_groups import flag, switch
+from potgrid.cli.outputs import claim_output
 from potgrid.cli.reading_flags import Reading
 from potgrid.cli.scan_flags import Scanning
 from potgrid.cli.summary import tally
@@ -60,19 +61,16 @@ class Showing:
 
     def check_paths(self, inputs: Sequence[Path], overwrite: bool) -> None:
         from potgrid.core import arguments
-        from potgrid.io.paths import expand_sources
         from potgrid.io.write.atomic import check_target
         from potgrid.io.write.documents import FORMATS
 
         arguments.one_of("x_axis", self.x_axis, ["threshold", "count"])
-        taken = {path.resolve() for path in expand_sources(inputs)}
         for path in self.paths:
             suffixes = _PICTURES if path is self.plot else (*FORMATS, *_DATA)
             if path.suffix.lower() not in suffixes:
                 raise PotgridError(f"{path} must end in one of {', '.join(suffixes)}.")
-            if path.expanduser().resolve() in taken:
-                raise PotgridError(f"{path} is already an input or output; choose another name.")
-            taken.add(check_target(path, overwrite=overwrite).resolve())
+            claim_output(path, inputs)
+            check_target(path, overwrite=overwrite)
 
     def check_result(self, result: "xr.Dataset") -> None:
         """Refuse, before computing it, a result that cannot be shown as asked."""
@@ -125,8 +123,10 @@ def scan(
     from potgrid.execution.cluster import persist
     from potgrid.execution.regions import lazy
     from potgrid.io.write.save import save
+    from potgrid.storms.record_checks import warn_if_unused, warn_of_spikes
 
     reading.refuse("scan", "carry")
+    warn_if_unused("--covariate", reading.covariate, "the --bins of potgrid run")
     function = scanning.analysis()
 
     def analysis(peaks: "xr.Dataset") -> "xr.Dataset":
@@ -147,6 +147,7 @@ def scan(
             if (needed := declustering.whole_series(source, peaks)) is not None:
                 peaks = declustering.peaks(job.by_series(needed, "Reading"))
             peaks = job.by_series(peaks, "Finding storms")
+            warn_of_spikes(peaks)
             if stores:
                 result = job.write(peaks, analysis, stores[0], "Fitting", _require_a_fit)
             else:

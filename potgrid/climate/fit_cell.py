@@ -51,6 +51,7 @@ class ClimateSettings:
     calendar: Calendar | None
     resamples: int
     seed: int
+    guess_missing: bool = True
 
     @property
     def groups(self) -> list[Group]:
@@ -83,7 +84,7 @@ def fit_cell(
     record = make_record(np.maximum(values, 0), valid, *times)
     distinct, ties = np.unique(record.values, return_counts=True)
     lowest = values[valid].min()
-    if status := _screen(distinct, lowest, threshold):
+    if status := _screen(distinct, lowest, threshold, plan.guess_missing):
         return _refuse(plan, status, count)
 
     bins = make_bins(record.values, distinct, ties, threshold)
@@ -107,12 +108,12 @@ def _refuse(plan: ClimateSettings, status: Status, count: int) -> Found:
     return {"n_values": count} | {f"{g.prefix}status": status for g in plan.groups}
 
 
-def _screen(distinct: Floats, lowest: float, threshold: float | None) -> Status:
+def _screen(distinct: Floats, lowest: float, threshold: float | None, guess: bool) -> Status:
     if lowest < -_NEGATIVE_NOISE * distinct[-1]:
         return Status.NEGATIVE_VALUES
     if distinct.size == 1:
         return Status.CONSTANT
-    if distinct.size > 10 and sea_states_end_in_code(distinct):
+    if guess and distinct.size > 10 and sea_states_end_in_code(distinct):
         return Status.MISSING_VALUE_CODE
     if threshold is not None and not 0 <= threshold < np.inf:
         return Status.NO_THRESHOLD

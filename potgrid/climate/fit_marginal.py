@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
@@ -17,6 +16,8 @@ from potgrid.core.cell_blocks import is_lazy
 from potgrid.core.choices import TIME_BASES
 from potgrid.core.conditions import Seasons, Sectors, calendar_groups, sector_classes
 from potgrid.core.directions import check_options, coming_from
+from potgrid.core.missing_codes import GUESS_MISSING
+from potgrid.core.screening import as_numbers, from_pandas, screened
 from potgrid.core.time_axis import as_series, holds_dates, read_time_axis
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats
@@ -83,6 +84,7 @@ def fit_marginal(
         calendar=None if by is None else calendar_groups(by),
         resamples=arguments.whole_number("resamples", resamples, 0, arguments.MAX_RESAMPLES),
         seed=arguments.seed_value(seed),
+        guess_missing=bool(series.attrs.get(GUESS_MISSING, 1)),
     )
     settings: dict[str, Any] = _provenance(series, plan) | {
         "threshold": "per cell" if isinstance(threshold, xr.DataArray) else threshold,
@@ -110,36 +112,27 @@ def fit_marginal(
 
 def _as_record(data: Any, name: str = "data") -> xr.DataArray:
     """The data along `time`, which is a coordinate only if there are dates."""
-    if isinstance(data, xr.Dataset | pd.DataFrame):
+    # A code at either end of the values gives its cell a status.
+    ends = (1, -1) if name == "data" else ()
+    if isinstance(data, xr.Dataset):
         raise PotgridError(
             f"{name} is a {type(data).__name__}; pass one variable, as in sea.value."
         )
-    if isinstance(data, pd.Series) and isinstance(data.index, pd.DatetimeIndex):
-        return as_series(data, name)
+    if isinstance(data, pd.Series | pd.DataFrame):
+        data = from_pandas(data, "time", name)
     if isinstance(data, xr.DataArray):
         if any(dim in data.coords and holds_dates(data[dim]) for dim in data.dims):
-            return as_series(data, name)
+            return as_series(data, name, refused_ends=ends)
     else:
-        data = xr.DataArray(data if is_lazy(data) else _numbers(data, name))
+        data = xr.DataArray(data if is_lazy(data) else as_numbers(data, name))
     if data.ndim != 1 or data.dtype.kind not in "fiu":
         raise PotgridError(
             f"{name} has no dates and holds {data.dtype} values of shape {data.shape}; pass "
             "numbers along a dimension of dates, or a 1-D array of numbers."
         )
     along = [key for key, coord in data.coords.items() if coord.ndim]
-    return data.drop_vars([*along, "time"], errors="ignore").rename({data.dims[0]: "time"})
-
-
-def _numbers(data: Any, name: str) -> Floats:
-    try:
-        if isinstance(data, pd.Series):
-            return data.to_numpy(dtype=float, na_value=np.nan)
-        return np.ma.filled(np.ma.asarray(data, dtype=float), np.nan)
-    except (TypeError, ValueError):
-        raise PotgridError(
-            f"{name} is a {type(data).__name__} that does not hold numbers; pass a DataArray, "
-            "such as open_hindcast(path).value, or a 1-D array."
-        ) from None
+    data = data.drop_vars([*along, "time"], errors="ignore").rename({data.dims[0]: "time"})
+    return screened(data, "time", name, refused_ends=ends)
 
 
 def _check_dating(dated: bool, by: Seasons | None, blocks: int | None) -> None:

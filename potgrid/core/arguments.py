@@ -19,6 +19,7 @@ DEFAULT_SEED = 0
 MAX_RESAMPLES = 100_000
 MAX_CANDIDATES = 1_000
 MAX_CONDITIONS = 72
+MAX_PERIODS = 1_000
 
 
 def one_of(name: str, value: Any, choices: Collection[str]) -> str:
@@ -68,6 +69,10 @@ def numbers(name: str, values: ArrayLike) -> Floats:
 def periods(values: ArrayLike, name: str = "return_periods") -> Floats:
     """Return periods, sorted and without repeats, as a CF coordinate must be."""
     array = np.unique(numbers(name, values))
+    if array.size > MAX_PERIODS:
+        raise PotgridError(
+            f"{name} has {array.size:,} entries, and the limit is {MAX_PERIODS:,}; ask for fewer."
+        )
     if array[0] <= 0:
         raise PotgridError(f"{name}={values!r} must all be above zero, such as [1, 10, 100].")
     return array

@@ -14,7 +14,8 @@ FORMAT_VERSION = 1
 RESERVED_NAMES = frozenset(
     """event record_month value direction covariate isolated time_index given batch draw parameter
     candidate rank sector season month bin return_period band_period return_level threshold scale
-    shape rate n_peaks observed_years coverage status warnings share maximum""".split()  # noqa: SIM905
+    shape rate n_peaks observed_years coverage status warnings share maximum
+    spikes_dropped largest_spike""".split()  # noqa: SIM905
 )
 
 

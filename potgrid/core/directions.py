@@ -8,6 +8,10 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from potgrid.core import arguments, choices
+from potgrid.core.cell_blocks import is_lazy
+from potgrid.core.direction_wording import stated_convention, usual_convention
+from potgrid.core.quantities import DEGREES
+from potgrid.core.screening import warn_anywhere
 from potgrid.errors import PotgridError
 
 _SENSES = {
@@ -15,42 +19,9 @@ _SENSES = {
     "to": "going to",
     "cartesian": "going to, anticlockwise from east",
 }
-# In order of precedence. "From north" says where zero is, and nothing about the sense.
-_WORDINGS = {
-    "cartesian": re.compile(r"cartesian|(anti|counter) ?clockwise from (the )?(east|x)"),
-    "from": re.compile(
-        r"(from direction|direction from|coming from)(?! (true )?north)|nautical|meteorological"
-        r"|from which"
-    ),
-    "to": re.compile(
-        r"\bto direction|direction to\b|(going|travell?ing|propagating) to|towards?\b"
-        r"|oceanographic|direction of .* velocity|propagation direction|direction of propagation"
-    ),
-}
-# In a name or a heading the bare word is enough, but not in "relative to north" or "0 to 360".
-_NO_SENSE = re.compile(
-    r"\b(to|from) (the )?((true|magnetic|grid) )?n(orth)?\b|\d to \d|rel\w* to\b"
-)
-_BARE = {"from": r"\bfrom\b", "to": r"\bto( dir| deg| rad|$)|\b(dir|mwd) to\b"}
-# Further out than a turn and a rounding error is a missing-value code, such as 999.
-_LIMIT = 361.0
-
-
-def stated_convention(attrs: dict[Any, Any], name: object = None) -> str | None:
-    """One of from, to and cartesian if the attributes, or else the name, say which."""
-    if str(attrs.get("direction_convention")) in _SENSES:
-        return str(attrs["direction_convention"])
-    for key in ("standard_name", "long_name", "convention", "comment", "units"):
-        if convention := _worded(re.sub(r"[_-]", " ", str(attrs.get(key, "")).lower())):
-            return convention
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(name or ""))
-    text = _NO_SENSE.sub(" ", " ".join(re.findall(r"[^\W_]+", spaced.lower())))
-    text = " ".join(text.split())
-    return _worded(text) or next((sense for sense in _BARE if re.search(_BARE[sense], text)), None)
-
-
-def _worded(text: str) -> str | None:
-    return next((name for name, wording in _WORDINGS.items() if wording.search(text)), None)
+_ASSUMED = re.compile(r" \(assumed.*\)")
+# Among this many different directions, some would be above 6.3 degrees.
+_ENOUGH_TO_TELL = 20
 
 
 def check_options(convention: str | None, units: str | None) -> None:
@@ -61,30 +32,40 @@ def check_options(convention: str | None, units: str | None) -> None:
 
 
 def coming_from(
-    direction: xr.DataArray, convention: str | None = None, units: str | None = None
+    direction: xr.DataArray,
+    convention: str | None = None,
+    units: str | None = None,
+    usual: str | None = None,
 ) -> xr.DataArray:
     """The directions in [0, 360), lazily. Arguments win over attributes, and those over the name.
 
-    With none, they are taken as degrees coming from. The attribute `input_convention` records
-    what was read, and keeps the same arguments from turning the directions a second time.
+    With none, they are taken as degrees, in the convention that is `usual` for their name or else
+    coming from. The attribute `input_convention` records what was read or assumed, and keeps the
+    same arguments from turning the directions a second time.
     """
     check_options(convention, units)
     earlier_sense, _, earlier_units = str(direction.attrs.get("input_convention")).rpartition(", ")
     if earlier_sense:
-        convention = None if _SENSES.get(str(convention)) == earlier_sense else convention
+        if convention and _SENSES[convention] == _ASSUMED.sub("", earlier_sense):
+            convention = None
         units = None if units == earlier_units else units
-    stated = convention or stated_convention(direction.attrs, direction.name)
     is_restated = earlier_sense and convention is None and units is None
-    units = units or stated_units(direction.name, direction.attrs) or "degrees"
+    stated = convention or stated_convention(direction.attrs, direction.name)
+    usual = usual or usual_convention(direction.name)
+    sense = _SENSES[stated or usual or "from"]
+    sense += "" if stated else " (assumed from its name)" if usual else " (assumed)"
+    units = units or stated_units(direction.name, direction.attrs)
+    if not units and not is_lazy(direction) and could_be_radians(direction.values, _ENOUGH_TO_TELL):
+        raise PotgridError(radians_or_degrees(direction.name or "direction"))
     converted = xr.apply_ufunc(
         _convert,
         direction,
-        kwargs={"radians": units == "radians", "convention": stated},
+        kwargs={"units": units, "convention": stated or usual},
         dask="parallelized",
         output_dtypes=[np.float32],
         keep_attrs="drop_conflicts",
     )
-    read_as = f"{_SENSES[stated] if stated else 'coming from (assumed)'}, {units}"
+    read_as = f"{sense}, {units or 'degrees'}"
     converted.attrs = {
         "long_name": "direction, coming from, clockwise from north",
         "units": "degree",
@@ -99,7 +80,7 @@ def stated_units(name: object, attrs: dict[Any, Any]) -> str | None:
     units = str(attrs.get("units", "")).strip().lower()
     if units.startswith("rad"):
         return "radians"
-    if re.search(r"deg|°|º|^grad(os?|er|en)?$|^graus", units):
+    if re.search(r"deg|°|º|^grad(os?|er|en)?$|^graus|^d\.n$", units):
         return "degrees"
     if units in ("", "1", "-"):
         return None
@@ -109,13 +90,29 @@ def stated_units(name: object, attrs: dict[Any, Any]) -> str | None:
     )
 
 
-def _convert(values: NDArray[Any], radians: bool, convention: str | None) -> NDArray[np.float32]:
-    degrees = np.degrees(values, dtype=np.float64) if radians else np.asarray(values)
+def could_be_radians(values: NDArray[Any], fewest: int = 1) -> bool:
+    highest = np.fmax.reduce(np.abs(values), axis=None, initial=0)
+    return bool(0 < highest < 2 * np.pi + 0.01) and np.unique(values).size >= fewest
+
+
+def radians_or_degrees(name: object) -> str:
+    return (
+        f"{name} states no units and stays below 6.3; say whether it is in radians or degrees "
+        "with --direction-units."
+    )
+
+
+def _convert(
+    values: NDArray[Any], units: str | None, convention: str | None
+) -> NDArray[np.float32]:
+    if units is None and could_be_radians(values, 10 * _ENOUGH_TO_TELL):
+        warn_anywhere(radians_or_degrees("the direction"))
+    degrees = np.degrees(values, dtype=np.float64) if units == "radians" else np.asarray(values)
     if convention in (None, "from") and degrees.size:
         lowest, highest = np.fmin.reduce(degrees, axis=None), np.fmax.reduce(degrees, axis=None)
-        if lowest >= 0 and np.float32(min(highest, _LIMIT)) < 360:
+        if lowest >= 0 and np.float32(min(highest, DEGREES[1])) < 360:
             return degrees.astype(np.float32, copy=False)
-    degrees = np.where((degrees >= -_LIMIT) & (degrees <= _LIMIT), degrees, np.nan)
+    degrees = np.where((degrees >= DEGREES[0]) & (degrees <= DEGREES[1]), degrees, np.nan)
     if convention == "to":
         degrees = degrees + 180
     elif convention == "cartesian":

@@ -32,6 +32,8 @@ class Caution(IntFlag):
     CAPPED = 512
     BORROWED_SHAPE = 1024
     UNLABELLED_STORMS = 2048
+    LOW_COVERAGE = 4096
+    EMPTY_YEARS = 8192
 
 
 # Keyed by the words in `flag_meanings`.
@@ -44,7 +46,8 @@ PLAIN_WORDS = {
     "no_threshold": "the selector found no acceptable threshold",
     "unbounded_likelihood": "the tail ends too abruptly to fit (shape of -1 or below)",
     "fit_failed": "the estimator gave no answer",
-    "missing_value_code": "the largest value looks like a missing-value code, such as 999",
+    "missing_value_code": "the largest value looks like a missing-value code, such as 999; "
+    "list it in --missing-values, or set that to none if it is real",
     "long_extrapolation": "a return period is over four times the length of the record",
     "poor_fit": "the storms do not follow the fitted tail well",
     "seasonal_gaps": "the gaps fall mostly in one season, so the storm rate may be biased",
@@ -57,6 +60,10 @@ PLAIN_WORDS = {
     "capped": "a level was lowered to that of all storms together",
     "borrowed_shape": "few storms, so the shape leans on the fit to all storms",
     "unlabelled_storms": "some large storms have no direction or covariate",
+    "low_coverage": "much of the record is missing; if the gaps are calm or dry, the levels are "
+    "too high without --missing calm, and if readings are sparse, they miss the peaks",
+    "empty_years": "a year or more without any reading counts as calm; if it was not observed, "
+    "leave out --missing calm, or set --time-range",
 }
 
 

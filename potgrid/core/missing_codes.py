@@ -5,18 +5,27 @@ occurs far more often than its neighbours. Readers drop such numbers; a fit refu
 """
 
 from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 Mask = NDArray[np.bool_]
+MissingValues = str | float | Sequence[str | float] | None
 
 # Beyond this lie only fill values, such as 1e20 and 9.97e36.
 FILL_LIMIT = 1e19
 # A measurement could equal these, such as a wave height of 9.99 m, so each cell is judged alone.
 _NINES = (9.9, 9.99, 9.999, 19.99, 29.9, 29.99, 99.9, 99.99)
-_LARGE = (99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999999, 32767, 32768)
+_LARGE = (99, 99.9, 99.99, 99.999, 99.9999, 999, 999.9, 999.99, 999.999, 9999, 9999.9, 9999.99,
+          9999.999, 99999, 99999.9, 999999, 32767, 32768, 65535)  # fmt: skip
+KNOWN_CODES = tuple(float(sign * code) for code in _LARGE for sign in (1, -1))
+# Where a record is never seen whole, these are codes without further evidence.
+SURE_CODES = tuple(code for code in KNOWN_CODES if code <= -999)
+# The attribute, 0 if it is there at all, by which data and peaks say that nothing is to be guessed.
+GUESS_MISSING = "guess_missing"
 # A code stands apart if it is beyond the measurements by this share of their range. Less will do
 # where a cell's whole series is seen, and dropping the value is reported.
 _APART, _APART_IN_SERIES = 1.0, 0.5
@@ -26,6 +35,32 @@ _JUMP = 4.0
 _FREQUENT, _NEAREST = 5, 10
 # A storm passes through one value in a step or two, from values within this share of it.
 _LONGEST_PASSAGE, _CLOSE = 2, 0.25
+
+
+@dataclass(frozen=True)
+class MissingRule:
+    """The user's word on missing values."""
+
+    codes: tuple[float, ...] = ()
+    words: tuple[str, ...] = ()
+    guess: bool = True
+
+
+def missing_rule(given: MissingValues) -> MissingRule:
+    """From numbers and words. "none" among them, or an empty list, turns every guess off."""
+    if given is None:
+        return MissingRule()
+    items = (
+        list(given) if isinstance(given, list | tuple | set | np.ndarray) else str(given).split(",")
+    )
+    codes, words = [], []
+    for item in items:
+        try:
+            codes.append(float(item))
+        except (TypeError, ValueError):
+            words.append(str(item).strip().lower())
+    guess = bool(items) and "none" not in words
+    return MissingRule(tuple(codes), tuple(word for word in words if word != "none"), guess)
 
 
 def stands_apart(code: Any, low: Any, high: Any, margin: float = _APART) -> Any:
@@ -38,15 +73,29 @@ def stands_apart(code: Any, low: Any, high: Any, margin: float = _APART) -> Any:
 def stray_codes(values: NDArray[Any]) -> list[float]:
     """The large codes, of either sign, that occur here and stand apart from all other values."""
     found = {}
-    for code in (sign * code for code in _LARGE for sign in (1, -1)):
-        if (where := values == code).any():
-            found[float(code)] = where
+    lowest, highest = (f.reduce(values, axis=None, initial=0) for f in (np.fmin, np.fmax))
+    for code in KNOWN_CODES:
+        if lowest <= code <= highest and (where := values == code).any():
+            found[code] = where
     if not found:
         return []
     others = values[~np.logical_or.reduce([np.isnan(values), *found.values()])]
     if others.size == 0:
         return list(found)
     return [code for code in found if stands_apart(code, float(others.min()), float(others.max()))]
+
+
+def drop_guessed(
+    values: NDArray[Any], axis: int, *, is_direction: bool, is_height: bool
+) -> Counter[float]:
+    """Make what looks like a code NaN in place, in a whole record along `axis`, and count it."""
+    dropped: Counter[float] = Counter()
+    for code in stray_codes(values):
+        # 99 is a direction like any other, but -99 among positive ones is not.
+        if not is_direction or code < 0:
+            dropped[code] = int(np.count_nonzero(values == code))
+            values[values == code] = np.nan
+    return dropped if is_direction else dropped + _drop_outages(values, axis, is_height)
 
 
 def ends_in_code(largest: Any, next_down: Any) -> Mask:
@@ -61,7 +110,7 @@ def sea_states_end_in_code(distinct: NDArray[Any]) -> bool:
     return bool(ends_in_code(top[-1], top[-2]) or (top[1:] > _JUMP * top[:-1]).any())
 
 
-def drop_outages(values: NDArray[Any], axis: int, is_height: bool) -> Counter[float]:
+def _drop_outages(values: NDArray[Any], axis: int, is_height: bool) -> Counter[float]:
     """Make the codes NaN in place, judging each cell alone along `axis`, and count them."""
     dropped: Counter[float] = Counter()
     cells = np.moveaxis(values, axis, -1)

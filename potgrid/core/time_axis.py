@@ -1,5 +1,6 @@
 """A time coordinate in any calendar, reduced to plain integers."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,8 +9,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
-from scipy.ndimage import grey_opening
+from scipy.ndimage import grey_opening, maximum_filter1d, minimum_filter1d
 
+from potgrid.core.missing_codes import MissingValues
+from potgrid.core.screening import from_pandas, screened
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats, Integers
 
@@ -54,11 +57,15 @@ def year_seconds(calendar: str) -> float:
     return float(month_days(calendar).sum()) * DAY
 
 
-def as_series(data: xr.DataArray | pd.Series, name: str = "data") -> xr.DataArray:
-    """The data as a DataArray of numbers in order along a dimension `time` of dates."""
-    if isinstance(data, pd.Series):
-        values = pd.to_numeric(data).to_numpy(dtype=float, na_value=np.nan)
-        data = xr.DataArray(values, coords=[("time", data.index.to_flat_index())], name=data.name)
+def as_series(
+    data: xr.DataArray | pd.Series | pd.DataFrame,
+    name: str = "data",
+    missing_values: MissingValues = None,
+    refused_ends: Sequence[int] = (),
+) -> xr.DataArray:
+    """The data as a `screened` DataArray, in order along a dimension `time` of dates."""
+    if isinstance(data, pd.Series | pd.DataFrame):
+        data = from_pandas(data, "time", name)
     if not isinstance(data, xr.DataArray):
         raise PotgridError(
             f"{name} is a {type(data).__name__}; pass a DataArray with dates, such as sea.value, "
@@ -72,14 +79,13 @@ def as_series(data: xr.DataArray | pd.Series, name: str = "data") -> xr.DataArra
                 "use peaks_from_events for values without dates."
             )
         data = data.drop_vars("time", errors="ignore").rename({dated[0]: "time"})
-    if data.dtype.kind not in "fiu":
-        raise PotgridError(f"{name} holds {data.dtype} values; it must hold numbers.")
     if getattr(data.indexes["time"], "tz", None) is not None:
         data = data.assign_coords(time=naive(data.time))
     index = data.indexes["time"]
     if index.hasnans:
         raise PotgridError(f"{name} has missing dates; drop those rows first.")
-    return data if index.is_monotonic_increasing else data.sortby("time")
+    data = data if index.is_monotonic_increasing else data.sortby("time")
+    return screened(data, "time", name, missing_values, refused_ends)
 
 
 def naive(dates: xr.DataArray) -> NDArray[Any]:
@@ -150,6 +156,23 @@ def month_lengths(time: xr.DataArray, axis: TimeAxis) -> NDArray[np.int32]:
 
 def row_durations(steps: Integers) -> Integers:
     steady = grey_opening(steps, size=_STEADY_ROWS, mode="reflect")
+    # Where most rows are absent, a run of long steps comes by chance, but not one of equal steps.
+    is_even = maximum_filter1d(steps, _STEADY_ROWS) < 1.5 * minimum_filter1d(steps, _STEADY_ROWS)
+    by_chance = maximum_filter1d(is_even, _STEADY_ROWS) == 0
+    steady[by_chance] = grey_opening(steps, size=5 * _STEADY_ROWS, mode="reflect")[by_chance]
     # Jitter and the unequal lengths of months are not gaps.
     durations = np.where(steps < 1.5 * steady, steps, steady)
     return np.append(durations, durations[-1])
+
+
+def stray_rows(seconds: Integers) -> Integers:
+    """The few rows, at either end of sorted times, that lie far from all the others."""
+    steps = np.diff(seconds)
+    # In a table of storms alone, long waits are usual.
+    waits = steps[steps > 2 * DAY]
+    usual = np.median(waits) if waits.size >= 10 else 0
+    holes = np.flatnonzero(steps > max(366 * DAY, 15 * usual)) + 1
+    few = max(3, seconds.size // 1000) if seconds.size > 30 else 0
+    first = holes[holes <= few].max(initial=0)
+    stop = holes[holes >= seconds.size - few].min(initial=seconds.size)
+    return np.r_[:first, stop : seconds.size]

@@ -17,7 +17,7 @@ from potgrid.core.choices import SIGNS
 from potgrid.core.flags import Caution, Status
 from potgrid.core.random_streams import Stream, key_for
 from potgrid.core.resampling import percentile_bounds, resample
-from potgrid.core.time_axis import TimeAxis, as_series, read_time_axis
+from potgrid.core.time_axis import TimeAxis, as_series, read_time_axis, row_durations
 from potgrid.core.variables import Arrays, Meaning, count_of, labelled, with_bounds
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats, Integers
@@ -175,7 +175,7 @@ def _row(plan: _IndexSettings, row: Floats, given: float) -> dict[str, Any]:
     # One unbroken run, as from a trend, holds no wait between storms to estimate from.
     if position.size < MIN_PEAKS or steps.max() <= 2:
         return found | {"status": Status.TOO_FEW_PEAKS}
-    years = plan.axis.duration[seen].sum() / plan.axis.year_seconds
+    years = row_durations(np.diff(plan.axis.seconds[seen])).sum() / plan.axis.year_seconds
     runs = position.size - np.searchsorted(waits, plan.separations, side="right")
     found |= {"runs_index": runs / position.size, "runs_rate": runs / years}
     found |= _estimates(plan, steps, np.ones(steps.size), waits)

@@ -28,6 +28,7 @@ from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats, Integers
 from potgrid.levels.return_curves import CURVE_OUTPUTS, mask_of, stack_rows
 from potgrid.storms.by_condition import Block
+from potgrid.storms.coverage import coverage_cautions
 from potgrid.storms.inputs import as_peaks, check_record, check_threshold, inherited
 from potgrid.storms.over_cells import in_cell_blocks, labelled_like, map_storms
 from potgrid.storms.ranked import Storms
@@ -216,6 +217,7 @@ def _fit_block(
     samples, (thresholds, status) = storms.samples, _thresholds(storms, choice)
     above = samples.count_above(thresholds[:, None])[:, 0]
     uneven = seasonal_gaps(storms.observed, block.calendar)
+    cautions = coverage_cautions(block)
     rows: list[Any] = []
     for row, (threshold, size) in enumerate(zip(thresholds, above, strict=True)):
         found = {"status": status[row], "n_peaks": size, "observed_years": samples.years[row]}
@@ -231,5 +233,6 @@ def _fit_block(
             spikes = spiked(storms.isolated[row, :size])
             raised = {Caution.SEASONAL_GAPS: uneven[row], Caution.ISOLATED_SPIKE: spikes}
             found |= {"threshold": threshold, "warnings": found["warnings"] | mask_of(raised)}
+            found["warnings"] |= cautions[row]
         rows.append(found)
     return stack_rows(rows, outputs, sizes)

@@ -1,41 +1,25 @@
 """The folder in which a run keeps its progress, and the check that it is the same run."""
 
-import hashlib
 import json
 import shutil
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import locket
-
 from potgrid._version import __version__
 from potgrid.errors import PotgridError
-from potgrid.io.paths import expand_sources
+from potgrid.io.paths import UNFINISHED, file_state, input_files
 
 
 def fingerprint(inputs: Sequence[str | Path], settings: Mapping[str, Any]) -> dict[str, Any]:
     """What must not change between a run and its continuation."""
-    files = {str(path.resolve()): _state(path) for path in expand_sources(inputs)}
+    files = {str(path.resolve()): file_state(path) for path in input_files(inputs)}
     found = {"inputs": files, "settings": {"potgrid version": __version__, **settings}}
     return json.loads(json.dumps(found, default=str))
 
 
-def _state(path: Path) -> str:
-    """Sizes and modification times. Hashing the contents would cost as much as the run's pass."""
-    digest = hashlib.sha256()
-    for file in sorted(path.rglob("*")) if path.is_dir() else [path]:
-        if file.is_file():
-            status = file.stat()
-            digest.update(
-                f"{file.relative_to(path)} {status.st_size} {status.st_mtime_ns}".encode()
-            )
-    return digest.hexdigest()
-
-
 def _folder_for(output: Path) -> Path:
-    return output.expanduser().resolve().with_name(output.name + ".unfinished")
+    return output.expanduser().resolve().with_name(output.name + UNFINISHED)
 
 
 def is_noted(output: Path, name: str) -> bool:
@@ -50,7 +34,7 @@ class WorkFolder:
         self, output: Path, identity: Mapping[str, Any], *, resume: bool, overwrite: bool
     ) -> None:
         self.path = _folder_for(output)
-        self._identity, self._lock = identity, None
+        self._identity = identity
         self.resumed = False
         if not self.path.exists():
             return
@@ -59,27 +43,20 @@ class WorkFolder:
             f.name != "lock" and f.suffix != ".partial" for f in self.path.iterdir()
         ):
             raise PotgridError(f"{self.path} is in the way and is not potgrid's; move it.")
-        self._take_lock()
-        try:
-            if earlier is not None and resume:
-                _check_same(earlier, identity, self.path)
-                self.resumed = True
-            elif earlier is None or overwrite:
-                self.remove()
-            else:
-                raise PotgridError(
-                    f"{self.path} holds an unfinished run; continue it with --resume, or start "
-                    "again with --overwrite."
-                )
-        except PotgridError:
-            self.release()
-            raise
+        if earlier is not None and resume:
+            _check_same(earlier, identity, self.path)
+            self.resumed = True
+        elif earlier is None or overwrite:
+            self.remove()
+        else:
+            raise PotgridError(
+                f"{self.path} holds an unfinished run; continue it with --resume, or start again "
+                "with --overwrite."
+            )
 
     def open(self) -> Path:
-        if self._lock is None:
-            self.path.mkdir(exist_ok=True)
-            self._take_lock()
-            _check_same(self.remember("run", self._identity), self._identity, self.path)
+        self.path.mkdir(exist_ok=True)
+        _check_same(self.remember("run", self._identity), self._identity, self.path)
         return self.path
 
     def remember(self, name: str, value: Any) -> Any:
@@ -93,16 +70,9 @@ class WorkFolder:
     def knows(self, name: str) -> bool:
         return self._read(name) is not None
 
-    def release(self) -> None:
-        if self._lock is not None:
-            with suppress(OSError, locket.LockError):
-                self._lock.release()
-            self._lock = None
-
     def remove(self) -> None:
-        if self._lock is None:
+        if not self.path.exists():
             return
-        self.release()
         # The notes go before the data, so that a half-removed folder never claims finished work.
         for note in self.path.glob("*.json"):
             if note.stem != "run":
@@ -116,19 +86,6 @@ class WorkFolder:
             return json.loads((self.path / f"{name}.json").read_text(encoding="utf-8"))
         except (OSError, ValueError):
             return None
-
-    def _take_lock(self) -> None:
-        lock = locket.lock_file(self.path / "lock", timeout=0)
-        try:
-            lock.acquire()
-        except locket.LockError:
-            raise PotgridError(
-                f"another run is at work in {self.path}; wait, or stop it."
-            ) from None
-        except OSError:
-            # Some cluster file systems have no locks.
-            pass
-        self._lock = lock
 
 
 def _check_same(earlier: Mapping[str, Any], now: Mapping[str, Any], folder: Path) -> None:

@@ -19,6 +19,9 @@ _TILE = 1024
 # Rows are read in multiples of this, running on into the next row, because the leftover of a
 # vectorised loop costs more than the rest of a short row. The extra results are ignored.
 _LANES = 32
+# No round number, so that rounding cannot decide a tie one way on one datum and not on another.
+_TOWERS = 1.5037
+_FEWEST_AROUND = 6
 
 
 @kernel
@@ -147,23 +150,35 @@ def take_rows(values: Values, rows: Rows) -> Values:
 
 
 @kernel
-def isolated_peaks(values: Values, rows: Rows, seconds: Integers, reach: int) -> NDArray[np.int8]:
-    """Whether each peak is over twice the nearest readings within reach on both sides."""
+def isolated_peaks(
+    values: Values, rows: Rows, seconds: Integers, beside: int, around: int
+) -> NDArray[np.int8]:
+    """Whether each peak towers over its neighbours, the nearest readings within `beside`.
+
+    Its rise is compared with the range of the other readings within `around`, without the highest,
+    which may be another spike. Only differences count, so the datum does not.
+    """
     isolated = np.zeros(rows.shape, np.int8)
     for slot in range(rows.shape[0]):
         for c in range(rows.shape[1]):
             row = rows[slot, c]
-            if row < 0:
+            if row < 0 or not np.isfinite(values[row, c]):
                 continue
-            shoulder, half = -np.inf, 0.5 * values[row, c]
+            shoulder, highest, second, lowest, others = -np.inf, -np.inf, -np.inf, np.inf, 0
+            is_spike = True
             for direction in (-1, 1):
-                r = row + direction
-                while 0 <= r < seconds.size and abs(seconds[r] - seconds[row]) <= reach:
-                    if np.isfinite(values[r, c]):
-                        shoulder = max(shoulder, values[r, c])
-                        break
+                r, is_nearest = row + direction, True
+                while (
+                    is_spike and 0 <= r < seconds.size and abs(seconds[r] - seconds[row]) <= around
+                ):
+                    value = np.float64(values[r, c])
+                    if np.isfinite(value):
+                        if is_nearest and abs(seconds[r] - seconds[row]) <= beside:
+                            shoulder = max(shoulder, value)
+                        second, highest = max(second, min(highest, value)), max(highest, value)
+                        lowest, others, is_nearest = min(lowest, value), others + 1, False
+                        # Most peaks fail within a few readings.
+                        is_spike = values[row, c] - shoulder > _TOWERS * max(second - lowest, 0.0)
                     r += direction
-                if shoulder >= half:
-                    break
-            isolated[slot, c] = 0 <= shoulder < half
+            isolated[slot, c] = is_spike and shoulder > -np.inf and others >= _FEWEST_AROUND
     return isolated

@@ -1,8 +1,8 @@
 """Seconds observed in each month, for a block of (time, cell) values.
 
-A reading stands for its row's duration, or for the time until the next reading if that is within
-`bridge`. Only rows `start` to `stop` are counted; later ones are looked at. Whole seconds add up
-exactly, so the sums do not depend on where blocks are cut.
+A reading stands for the time until its cell's next one, unless that is a gap. Only rows `start` to
+`stop` are counted; the others are looked at. Whole seconds add up exactly, so the sums do not
+depend on where blocks are cut.
 """
 
 from typing import Any
@@ -31,27 +31,52 @@ def count_readings(values: NDArray[Any]) -> NDArray[np.int32]:
 
 
 @kernel
+def _stands_for(
+    values: NDArray[Any], row: int, cell: int, seconds: Integers, wait: int, bridge: int, reach: int
+) -> int:
+    """How much of a long wait is observed, judged by the cell's own readings within `reach`.
+
+    Their spacing is the longest time that the cell has just gone without one: the time step of a
+    regular record, and more where readings are sparse.
+    """
+    later, longest, shortest = seconds[row], 0, wait if wait <= reach else 0
+    for r in range(row - 1, -1, -1):
+        if seconds[row] - seconds[r] > reach:
+            break
+        if np.isfinite(values[r, cell]):
+            step = later - seconds[r]
+            longest, shortest = max(longest, step), min(shortest, step) if shortest else step
+            later = seconds[r]
+    longest = max(longest, later - (seconds[row] - reach))
+    # An earlier gap is no time step, however long the separation.
+    spacing = min(longest, max(2 * bridge, shortest))
+    return wait if wait <= reach and wait < 1.5 * spacing else spacing
+
+
+@kernel
 def class_exposure(
     values: NDArray[Any],
     labels: NDArray[np.int8],
     classes: int,
     seconds: Integers,
-    duration: Integers,
     month: Integers,
     start: int,
     stop: int,
     bridge: int,
+    reach: int,
 ) -> Seconds:
     """Seconds by (month, class, cell). A label of -1 counts in the last class."""
     observed = np.zeros((month[stop - 1] + 1, classes, values.shape[1]), np.int32)
     following = np.empty(values.shape[1], np.int64)
     for c in range(following.size):
-        following[c] = seconds[-1] + bridge + 1
+        following[c] = seconds[-1] + reach + 1
     for r in range(values.shape[0] - 1, start - 1, -1):
         for c in range(values.shape[1]):
             if np.isfinite(values[r, c]):
                 if r < stop:
                     wait = following[c] - seconds[r]
-                    observed[month[r], labels[r, c], c] += wait if wait <= bridge else duration[r]
+                    if wait > bridge:
+                        wait = _stands_for(values, r, c, seconds, wait, bridge, reach)
+                    observed[month[r], labels[r, c], c] += wait
                 following[c] = seconds[r]
     return observed

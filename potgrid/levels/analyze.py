@@ -20,6 +20,7 @@ from potgrid.core.conditions import (
     groups_of,
 )
 from potgrid.core.curve_settings import curve_settings
+from potgrid.core.missing_codes import MissingValues
 from potgrid.errors import PotgridError
 from potgrid.levels.return_levels import return_levels
 from potgrid.storms.extract import classes_asked
@@ -37,7 +38,7 @@ _BAND_PERIODS = (
 
 
 def analyze(
-    data: xr.DataArray | xr.Dataset | pd.Series,
+    data: xr.DataArray | xr.Dataset | pd.Series | pd.DataFrame,
     *,
     return_periods: ArrayLike | None = None,
     threshold: float | xr.DataArray | None = None,
@@ -66,6 +67,7 @@ def analyze(
     separation: arguments.Duration | None = None,
     tail: str | None = None,
     missing: str | None = None,
+    missing_values: MissingValues = None,
     label: str | None = None,
     direction_convention: str | None = None,
     direction_units: str | None = None,
@@ -111,6 +113,8 @@ def analyze(
         How many storms' worth of weight a thin condition gives the overall shape; 0 for none.
     cap_levels
         Lower a condition's level to the overall one where it is above it.
+    missing_values
+        Numbers that mean missing; "none" keeps every value that only looks like such a code.
     decluster, separation, tail, missing, drop_spikes, label, direction_convention, direction_units
         As for `extract_peaks`.
 
@@ -139,6 +143,7 @@ def analyze(
         separation=separation,
         tail=tail,
         missing=missing,
+        missing_values=missing_values,
         drop_spikes=drop_spikes,
         label=label,
         direction_convention=direction_convention,
@@ -220,6 +225,7 @@ def _fit_groups(peaks: xr.Dataset, groups: list[Group], fitting: FitSettings) ->
     else:
         overall["coverage"] = peaks.observed_years.variable * np.nan
     result = labelled_like(peaks, overall)
+    result = result.assign({n: peaks[n] for n in ("spikes_dropped", "largest_spike") if n in peaks})
     bin_units = peaks.covariate.attrs.get("units") if "covariate" in peaks else None
     for group in groups[1:]:
         fitted = labelled_like(

@@ -1,7 +1,7 @@
 """Extreme loads against the number of cycles, for both tails of a load signal."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -15,6 +15,7 @@ from potgrid.core.cell_blocks import is_lazy, map_rows, on_cells
 from potgrid.core.choices import SIGNS
 from potgrid.core.curve_settings import CurveSettings, curve_settings
 from potgrid.core.flags import Status
+from potgrid.core.missing_codes import GUESS_MISSING
 from potgrid.core.variables import Arrays, Meaning, count_of, labelled, stack_tails
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats
@@ -50,6 +51,7 @@ class _LoadSettings:
     min_range: float
     method: Method
     wanted: CurveSettings
+    guess_missing: bool = True
 
     @property
     def sizes(self) -> dict[str, int]:
@@ -125,7 +127,9 @@ def analyze_loads(
         )
         _check_rate(method)
         given = on_cells(f"{tail}_threshold", 0.0 if threshold is None else threshold, cell)
-        plan = _LoadSettings(SIGNS[tail], min_range, method, wanted)
+        plan = _LoadSettings(
+            SIGNS[tail], min_range, method, wanted, signal.attrs.get(GUESS_MISSING) != 0
+        )
         parts[tail] = _fit_tail(signal, dim, given, plan)
         own = {**method.settings, "min_years": None, "threshold": None}
         settings = settings | own if threshold is None else own | settings
@@ -205,7 +209,7 @@ def _fit_signal(plan: _LoadSettings, signal: Floats, given: float) -> dict[str, 
         return found | {"status": few if seen.size else Status.NO_DATA}
     threshold = plan.sign * given if plan.method.is_fixed else np.nan
     storms = _as_storms(extremes, found["cycles"], threshold)
-    fit = fit_storms(storms, plan.method)
+    fit = fit_storms(replace(storms, guess_missing=plan.guess_missing), plan.method)
     largest = np.append(storms.samples.row(0), np.full(LARGEST_KEPT, np.nan))[:LARGEST_KEPT]
     found |= {"status": fit.status[0], "largest_peak": largest}
     if fit.status[0]:

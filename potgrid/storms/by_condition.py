@@ -34,6 +34,7 @@ class Block:
     """The length of each month within the record's span."""
     calendar: str
     calm_gaps: bool
+    guess_missing: bool = True
 
     def storms(self, group: Group) -> Iterator[Storms]:
         """The storms of each condition of the group in turn."""
@@ -87,9 +88,10 @@ class Block:
             take(events["isolated"]) == 1 if "isolated" in events else np.zeros(order.shape, bool)
         )
         carried = {name: take(events[name]) for name in self.carried if name in events}
-        return Storms(
+        storms = Storms(
             samples, time, month, isolated, carried, self._observed(), np.ones(rows), self.calendar
         )
+        return replace(storms, guess_missing=self.guess_missing)
 
     def _observed(self) -> Floats:
         if "observed_seconds" not in self.arrays:

@@ -4,16 +4,18 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from potgrid.core.attributes import RESERVED_NAMES
 from potgrid.core.cell_blocks import on_cells
 from potgrid.core.conditions import CLASS_SOURCES
-from potgrid.core.directions import coming_from
+from potgrid.core.directions import check_options, coming_from
+from potgrid.core.missing_codes import MissingValues
+from potgrid.core.screening import as_numbers, screened
 from potgrid.core.time_axis import as_series
 from potgrid.errors import PotgridError
+from potgrid.storms.record_checks import warn_if_unused
 
 _TAKEN = (RESERVED_NAMES - {*CLASS_SOURCES.values()}) | {"time", "floor", "runs_threshold"}
 
@@ -47,19 +49,33 @@ def check_carried_name(name: Any) -> None:
 
 
 def aligned(
-    values: xr.DataArray, wanted: Mapping[str, Any], convention: str | None, units: str | None
+    values: xr.DataArray,
+    wanted: Mapping[str, Any],
+    convention: str | None,
+    units: str | None,
+    missing_values: MissingValues = None,
 ) -> dict[str, xr.DataArray]:
     """Each variable with the same dimensions as the values, and the direction as coming from."""
+    if "direction" not in wanted:
+        check_options(convention, units)
+        warn_if_unused("direction_convention", convention, "a direction")
+        warn_if_unused("direction_units", units, "a direction")
     found = {}
     for name, given in wanted.items():
         if name in values.dims or (name in values.coords and name not in RESERVED_NAMES):
             raise PotgridError(f"the data has a coordinate {name!r}; carry needs another name.")
-        if isinstance(given, xr.DataArray | pd.Series) and "event" not in values.dims:
-            given = as_series(given, name)
-        elif not isinstance(given, xr.DataArray):
-            if np.shape(given) != values.shape or "event" not in values.dims:
+        if "event" not in values.dims:
+            if not isinstance(given, xr.DataArray | pd.Series | pd.DataFrame):
                 raise PotgridError(f"{name} must be a DataArray, with one entry for each value.")
-            given = xr.DataArray(np.asarray(given, float), dims=values.dims)
+            given = as_series(given, name, missing_values)
+        else:
+            if not isinstance(given, xr.DataArray):
+                numbers = as_numbers(given, name)
+                if numbers.shape != values.shape:
+                    raise PotgridError(f"{name} must have one entry for each value.")
+                label = given.name if isinstance(given, pd.Series) else None
+                given = xr.DataArray(numbers, dims=values.dims, name=label)
+            given = screened(given, "event", name, missing_values)
         if name == "direction":
             given = coming_from(given, convention, units)
         found[name] = on_cells(name, given, values)

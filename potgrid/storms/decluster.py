@@ -5,8 +5,7 @@ output is known before any value is read.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -14,14 +13,14 @@ from numpy.typing import NDArray
 
 from potgrid.core.conditions import CLASS_SOURCES, Classes
 from potgrid.core.ties import past_ties
-from potgrid.core.time_axis import DAY, TimeAxis
+from potgrid.core.time_axis import DAY, TimeAxis, row_durations
 from potgrid.core.variables import Arrays
 from potgrid.kernels import decluster, observed_time
 from potgrid.kernels.jit import Floats, Integers
 
 _SEA_STATE = 3 * 3600
-# A sea does not double and halve again within this time.
-_SPIKE_REACH = 6 * 3600
+# A spike's neighbours are this near, and it is judged by the readings of a tidal day either way.
+_SPIKE_SCALES = (6 * 3600, 25 * 3600)
 
 
 @dataclass(frozen=True)
@@ -40,13 +39,19 @@ class Rule:
         return max(min(self.separation // 2, DAY), _SEA_STATE)
 
     @property
+    def longest_step(self) -> int:
+        """Readings further apart than this always leave a gap."""
+        return max(self.separation, self.bridge)
+
+    @property
     def reach(self) -> int:
         """How far either side of a slot its result can depend on, for the local rules."""
-        return max(self.separation, _SPIKE_REACH) + _SPIKE_REACH * self.drop_spikes
+        return max(self.separation, _SPIKE_SCALES[1]) + _SPIKE_SCALES[1] * self.drop_spikes
 
     @property
     def is_local(self) -> bool:
-        return self.name in ("window", "none")
+        """Whether it works through any chunks. The others need whole series."""
+        return self.name == "window"
 
 
 @dataclass(frozen=True)
@@ -55,24 +60,11 @@ class Stretch:
 
     first_row: int
     seconds: Integers
-    duration: Integers
     month: Integers
     edges: Integers
     """Rows at which the reported slots start and the last one ends, counted from `first_row`."""
-
-    # Every block of cells shares its stretch, so these are worked out once.
-    @cached_property
-    def shortest_absence(self) -> float:
-        """The least time between two rows that have absent ones between them."""
-        steps = np.diff(self.seconds)
-        return float(steps[self.duration[:-1] < steps].min(initial=2**62))
-
-    @cached_property
-    def whole_months(self) -> observed_time.Seconds:
-        """The seconds of the reported rows, by month."""
-        own = slice(self.edges[0], self.edges[-1])
-        months = self.month[own] - self.month[own.start]
-        return np.bincount(months, self.duration[own]).astype(np.int32)
+    complete: dict[Rule, observed_time.Seconds] = field(default_factory=dict, compare=False)
+    """The seconds of a cell that lacks no row, kept because every block shares its stretch."""
 
 
 def slot_edges(axis: TimeAxis, separation: int) -> Integers:
@@ -82,7 +74,7 @@ def slot_edges(axis: TimeAxis, separation: int) -> Integers:
 
 def stretch_of(axis: TimeAxis, start: int, stop: int, edges: Integers) -> Stretch:
     rows = slice(start, stop)
-    return Stretch(start, axis.seconds[rows], axis.duration[rows], axis.month[rows], edges - start)
+    return Stretch(start, axis.seconds[rows], axis.month[rows], edges - start)
 
 
 def summarise(rule: Rule, stretch: Stretch, inputs: Mapping[str, NDArray[Any]]) -> Arrays:
@@ -92,17 +84,17 @@ def summarise(rule: Rule, stretch: Stretch, inputs: Mapping[str, NDArray[Any]]) 
     """
     values = inputs["value"]
     signed = values if rule.sign > 0 else -values
+    of_spikes: Arrays = {}
     if rule.drop_spikes:
-        every = np.arange(len(values), dtype=np.int32)[:, None].repeat(values.shape[1], axis=1)
-        spikes = decluster.isolated_peaks(signed, every, stretch.seconds, _SPIKE_REACH)
-        signed = np.where(spikes, np.nan, signed)
+        signed, of_spikes = _without_spikes(stretch, signed)
     floor = np.empty(0)
     if "floor" in inputs:
         floor = past_ties(inputs["floor"][0] * rule.sign, np.fmax.reduce(signed, axis=0))
     rows = _peak_rows(rule, stretch, signed, floor)
     found = {name: decluster.take_rows(inputs[name], rows) for name in inputs if name != "floor"}
+    found |= of_spikes
     found["time_index"] = decluster.shift_rows(rows, stretch.first_row)
-    found["isolated"] = decluster.isolated_peaks(signed, rows, stretch.seconds, _SPIKE_REACH)
+    found["isolated"] = decluster.isolated_peaks(signed, rows, stretch.seconds, *_SPIKE_SCALES)
     for classes in rule.classes:
         labels = classes.label(inputs[CLASS_SOURCES[classes.dim]])
         seconds = _exposure(rule, stretch, signed, labels, classes.size + 2)
@@ -123,9 +115,20 @@ def summarise(rule: Rule, stretch: Stretch, inputs: Mapping[str, NDArray[Any]]) 
     return found
 
 
+def _without_spikes(stretch: Stretch, signed: NDArray[Any]) -> tuple[NDArray[Any], Arrays]:
+    """With each slot's number of spikes, and the largest of them."""
+    every = np.arange(len(signed), dtype=np.int32)[:, None].repeat(signed.shape[1], axis=1)
+    spikes = decluster.isolated_peaks(signed, every, stretch.seconds, *_SPIKE_SCALES)
+    stop, starts = stretch.edges[-1], stretch.edges[:-1]
+    return np.where(spikes, np.nan, signed), {
+        "spikes_dropped": np.add.reduceat(spikes[:stop], starts, dtype=np.int32),
+        "largest_spike": np.fmax.reduceat(np.where(spikes, signed, np.nan)[:stop], starts),
+    }
+
+
 def _peak_rows(rule: Rule, stretch: Stretch, values: NDArray[Any], floor: Floats) -> decluster.Rows:
     seconds, edges = stretch.seconds, stretch.edges
-    if rule.is_local:
+    if rule.name in ("window", "none"):
         return decluster.window_peaks(values, edges, seconds, rule.separation)
     slot = np.repeat(np.arange(edges.size - 1), np.diff(edges))
     if rule.name == "runs":
@@ -134,7 +137,8 @@ def _peak_rows(rule: Rule, stretch: Stretch, values: NDArray[Any], floor: Floats
     for cell in range(values.shape[1]):
         rows = np.flatnonzero(np.isfinite(values[:, cell]))
         rows = rows[decluster.local_maxima(values[rows, cell], seconds[rows], rule.separation)]
-        highest_first = np.argsort(values[rows, cell], kind="stable")[::-1].copy()
+        # SciPy's own sort, so that equal peaks are taken in its order.
+        highest_first = np.argsort(values[rows, cell].astype(float))[::-1].copy()
         rows = rows[decluster.thin_by_distance(seconds[rows], highest_first, rule.separation)]
         found[slot[rows], cell] = rows
     return found
@@ -147,15 +151,38 @@ def _exposure(
     labels: NDArray[np.int8] | None,
     classes: int,
 ) -> observed_time.Seconds:
+    count = _time_of_events if rule.name == "none" else _time_of_storms
+    if labels is None:
+        readings = observed_time.count_readings(values)
+        if ((readings == 0) | (readings == len(values))).all():
+            if rule not in stretch.complete:
+                full = np.zeros((len(values), 1), values.dtype)
+                stretch.complete[rule] = count(rule, stretch, full, full.astype(np.int8), 1)
+            return stretch.complete[rule] * (readings > 0)
+        labels = np.zeros(values.shape, np.int8)
+    return count(rule, stretch, values, labels, classes)
+
+
+def _time_of_storms(
+    rule: Rule, stretch: Stretch, values: NDArray[Any], labels: NDArray[np.int8], classes: int
+) -> observed_time.Seconds:
     start, stop = int(stretch.edges[0]), int(stretch.edges[-1])
-    if labels is None and stretch.shortest_absence > rule.bridge:
-        # Complete or empty cells need no bridging. The last row's time depends on the next row.
-        rows = values[start : stop + 1]
-        counts = observed_time.count_readings(rows)
-        if ((counts == 0) | (counts == len(rows))).all():
-            return stretch.whole_months[:, None, None] * (counts > 0)
     month = stretch.month - stretch.month[start]
-    labels = np.zeros(values.shape, np.int8) if labels is None else labels
     return observed_time.class_exposure(
-        values, labels, classes, stretch.seconds, stretch.duration, month, start, stop, rule.bridge
+        values, labels, classes, stretch.seconds, month, start, stop, rule.bridge, rule.longest_step
     )
+
+
+def _time_of_events(
+    rule: Rule, stretch: Stretch, values: NDArray[Any], labels: NDArray[np.int8], classes: int
+) -> observed_time.Seconds:
+    """Where every value is an event, each stands for one step of its own cell's whole series."""
+    month = stretch.month - stretch.month[0]
+    observed = np.zeros((month[-1] + 1, classes, values.shape[1]), np.int32)
+    for cell in range(values.shape[1]):
+        rows = np.flatnonzero(np.isfinite(values[:, cell]))
+        waits = np.diff(stretch.seconds[rows])
+        spans = row_durations(waits) if waits.size else np.full(rows.size, rule.bridge)
+        spans[:-1] = np.where(waits <= rule.bridge, waits, spans[:-1])
+        np.add.at(observed[:, :, cell], (month[rows], labels[rows, cell]), spans.astype(np.int32))
+    return observed

@@ -1,7 +1,7 @@
 """Peaks from storms that are already separated, and peaks as a table."""
 
 from collections.abc import Hashable, Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,10 +12,14 @@ from potgrid.core import arguments
 from potgrid.core.attributes import cell_coords, described, global_attrs, require_kind
 from potgrid.core.cell_blocks import on_cells
 from potgrid.core.choices import SIGNS
+from potgrid.core.missing_codes import MissingValues
+from potgrid.core.screening import as_numbers, from_pandas, screened
 from potgrid.core.time_axis import holds_dates, naive
 from potgrid.errors import PotgridError
 from potgrid.storms.carried import aligned, carried_names, to_carry
 from potgrid.storms.extract import check_uncut, provenance
+
+_Pandas: TypeAlias = pd.Series | pd.DataFrame
 
 
 def peaks_from_events(
@@ -25,6 +29,7 @@ def peaks_from_events(
     rate: float | None = None,
     dim: Hashable | None = None,
     tail: str = "upper",
+    missing_values: MissingValues = None,
     direction: ArrayLike | xr.DataArray | None = None,
     covariate: ArrayLike | xr.DataArray | None = None,
     carry: Mapping[str, ArrayLike | xr.DataArray] | None = None,
@@ -36,31 +41,37 @@ def peaks_from_events(
     Parameters
     ----------
     values
-        A 1-D array, or a DataArray whose events run along `dim`. NaN is no event. If `dim` holds
-        dates, they are kept for analyses by season.
+        A 1-D array, a DataFrame with one site a column, or a DataArray whose events run along
+        `dim`. NaN is no event. If `dim` holds dates, they are kept for analyses by season.
     years, rate
         How long the record is, or how many events it has a year. Give one.
-    tail, direction, covariate, carry, direction_convention, direction_units
+    tail, missing_values, direction, covariate, carry, direction_convention, direction_units
         As for `extract_peaks`.
     """
     arguments.one_of("tail", tail, SIGNS)
     events, dim = _as_events(values, dim)
+    events = screened(events, dim, "values", missing_values, [SIGNS[tail]]).astype(float)
     dates = events[dim] if dim in events.coords and holds_dates(events[dim]) else None
 
     if dates is not None and dates.isnull().any():
         raise PotgridError("some events have no date; drop them, or drop the dates.")
 
     def along_event(name: str, given: Any) -> Any:
-        if isinstance(given, pd.Series) and isinstance(values, pd.Series):
-            return _in_order_of(values, given)
+        if isinstance(given, _Pandas) and isinstance(values, _Pandas):
+            given = _in_order_of(values, given)
+            if values.ndim == 1:
+                return given
+            given = from_pandas(given.reset_index(drop=True), str(dim), name)
         if not isinstance(given, xr.DataArray):
             return given
         given = on_cells(name, given, events)
-        return xr.DataArray(given.variable, name=given.name).rename({dim: "event"})
+        return xr.DataArray(given.variable, name=given.name, attrs=given.attrs).rename(
+            {dim: "event"}
+        )
 
     value = along_event("values", events)
     wanted = {n: along_event(n, v) for n, v in to_carry(direction, covariate, carry).items()}
-    carried = aligned(value, wanted, direction_convention, direction_units)
+    carried = aligned(value, wanted, direction_convention, direction_units, missing_values)
     peaks = xr.Dataset(coords=cell_coords(events, dim))
     for name, array in {"value": value.where(np.isfinite(value)), **carried}.items():
         attrs = described(f"{name} of the event", array.attrs.get("units"))
@@ -78,13 +89,12 @@ def peaks_from_events(
 
 
 def _as_events(values: Any, dim: Hashable | None) -> tuple[xr.DataArray, Hashable]:
-    if isinstance(values, pd.Series) and isinstance(values.index, pd.DatetimeIndex):
-        values = xr.DataArray(values.to_numpy(float), [("time", values.index)], name=values.name)
-    if not isinstance(values, xr.DataArray):
-        try:
-            values = xr.DataArray(np.ma.filled(np.ma.asarray(values, float), np.nan))
-        except (TypeError, ValueError):
-            raise PotgridError("values must be numbers, one for each event.") from None
+    if isinstance(values, pd.Series | pd.DataFrame):
+        values = from_pandas(values, "event", "values")
+        values = values.rename(event="time") if "event" in values.coords else values
+        dim = values.dims[0] if dim is None else dim
+    elif not isinstance(values, xr.DataArray):
+        values = xr.DataArray(as_numbers(values, "values"))
     if dim is None and (values.ndim == 1 or "event" in values.dims):
         dim = "event" if "event" in values.dims else values.dims[0]
     if dim not in values.dims:
@@ -94,10 +104,10 @@ def _as_events(values: Any, dim: Hashable | None) -> tuple[xr.DataArray, Hashabl
         )
     if values.sizes[dim] == 0:
         raise PotgridError("values is empty; there must be at least one event.")
-    return values.astype(float), dim
+    return values, dim
 
 
-def _in_order_of(values: pd.Series, given: pd.Series) -> pd.Series:
+def _in_order_of(values: _Pandas, given: _Pandas) -> _Pandas:
     if given.index.equals(values.index):
         return given
     if not (given.index.is_unique and values.index.isin(given.index).all()):

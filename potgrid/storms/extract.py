@@ -16,24 +16,27 @@ from potgrid.core.attributes import cell_coords, described, global_attrs
 from potgrid.core.cell_blocks import BLOCK_BYTES, in_blocks, is_lazy, map_rows, on_cells, tile
 from potgrid.core.choices import SIGNS
 from potgrid.core.conditions import CLASS_SOURCES, Classes, Sectors, bin_classes, sector_classes
-from potgrid.core.time_axis import DAY, TimeAxis, as_series, month_lengths, read_time_axis
+from potgrid.core.missing_codes import GUESS_MISSING, MissingValues
+from potgrid.core.time_axis import TimeAxis, as_series, month_lengths, read_time_axis
 from potgrid.errors import PotgridError
 from potgrid.storms.carried import aligned, to_carry
 from potgrid.storms.decluster import Rule
 from potgrid.storms.one_pass import sweep
+from potgrid.storms.record_checks import check_sampling, check_stray_dates, warn_of_absent_rows
 
 # With no threshold given, runs are cut at the level that this share of values exceeds.
 _RUNS_SHARE = 0.1
 
 
 def extract_peaks(
-    data: xr.DataArray | pd.Series,
+    data: xr.DataArray | pd.Series | pd.DataFrame,
     *,
     decluster: str = "window",
     separation: arguments.Duration = "48h",
     threshold: float | xr.DataArray | None = None,
     tail: str = "upper",
     missing: str = "gap",
+    missing_values: MissingValues = None,
     drop_spikes: bool = False,
     direction: xr.DataArray | None = None,
     sectors: Sectors | None = None,
@@ -49,7 +52,7 @@ def extract_peaks(
     Parameters
     ----------
     data
-        Values with a dimension of dates, and any others.
+        Values with a dimension of dates, and any others. A DataFrame has one site a column.
     decluster
         "window": the largest value within ± `separation`, the earliest of ties. "distance": local
         maxima, kept from the highest down, at least `separation` apart. "runs": exceedances of
@@ -62,8 +65,11 @@ def extract_peaks(
         "lower" finds minima.
     missing
         "gap" leaves missing steps out of the observed time; "calm" counts them, as for sea ice.
+    missing_values
+        Numbers that mean missing. "none" keeps every value that only looks like such a code.
     drop_spikes
-        Treat readings over twice those beside them as missing, instead of flagging such peaks.
+        Treat lone readings far above the rest as missing, instead of flagging such peaks. The
+        result then has `spikes_dropped` and `largest_spike`.
     direction, covariate
         Recorded at each peak.
     carry
@@ -82,15 +88,23 @@ def extract_peaks(
         `value` on a dimension `event`, NaN where a slot holds no storm, with `time_index` into the
         coordinate `time`, and `observed_years`. Lazy if the input is. `list_storms` tabulates it.
     """
-    series = as_series(data)
+    sign = SIGNS[arguments.one_of("tail", tail, SIGNS)]
+    series = as_series(data, "data", missing_values, [sign])
     axis = read_time_axis(series.time)
     arguments.one_of("missing", missing, choices.MISSING)
     carried = aligned(
-        series, to_carry(direction, covariate, carry), direction_convention, direction_units
+        series,
+        to_carry(direction, covariate, carry),
+        direction_convention,
+        direction_units,
+        missing_values,
     )
     rule = _rule(decluster, separation, tail, classes_asked(sectors, bins, carried), label)
     rule = replace(rule, drop_spikes=bool(drop_spikes))
-    _check_sampling(axis, rule, separation)
+    check_stray_dates(series.time, axis, missing)
+    check_sampling(axis, rule, separation, missing)
+    if missing != "calm" and series.size == series.sizes["time"]:
+        warn_of_absent_rows(axis, rule)
     if threshold is not None and decluster != "runs":
         raise PotgridError(
             f"threshold is for decluster='runs', not {decluster!r}; give it to analyze instead."
@@ -105,7 +119,10 @@ def extract_peaks(
         arrays["floor"] = da.asarray(floor.data)[None].rechunk((1, *arrays["value"].chunks[1:]))
         attrs = described("threshold that separates the runs", series.attrs.get("units"))
         variables["runs_threshold"] = (cell_dims, floor.data, attrs)
-    for name, array in sweep(arrays, axis, rule).items():
+    found = sweep(arrays, axis, rule)
+    if rule.drop_spikes:
+        variables |= _spike_totals(found, cell_dims, sign, series.attrs.get("units"))
+    for name, array in found.items():
         variables[name] = _labelled(name, array, cell_dims, {"value": series, **carried})
 
     settings = {
@@ -155,6 +172,7 @@ def provenance(values: xr.DataArray, carried: Mapping[str, xr.DataArray]) -> dic
     settings: dict[str, Any] = {
         "variable": None if name is None else str(name),
         "variable_long_name": values.attrs.get("long_name"),
+        GUESS_MISSING: values.attrs.get(GUESS_MISSING),
     }
     for role, variable in carried.items():
         settings[f"{role}_variable"] = variable.attrs.get("source_variable")
@@ -180,26 +198,6 @@ def _rule(
         raise PotgridError("label='maximum' needs sectors or bins; give one, or leave label out.")
     seconds = 0 if decluster == "none" else arguments.seconds("separation", separation)
     return Rule(decluster, seconds, sign, classes, maxima)
-
-
-def _check_sampling(axis: TimeAxis, rule: Rule, separation: arguments.Duration) -> None:
-    steps = np.diff(axis.seconds)
-    regular = (steps <= rule.bridge) | (steps == axis.duration[:-1])
-    if regular.mean() < 0.5:
-        if axis.seconds[-1] < axis.year_seconds:
-            raise PotgridError(
-                f"the record is too short: it spans {axis.seconds[-1] / DAY:.3g} days."
-            )
-        raise PotgridError(
-            "the dates have no steady step, so the time observed is unknown; if this is a list "
-            "of storms, give its length with --years, or use peaks_from_events."
-        )
-    if rule.name != "none" and axis.step > rule.separation:
-        raise PotgridError(
-            f"the record is too short in detail to show storms: its {axis.seconds.size} values "
-            f"are {axis.step / DAY:.3g} days apart, more than separation={separation!r}; if each "
-            "value is an event, set decluster to 'none'."
-        )
 
 
 def _chunked(arrays: Mapping[str, xr.DataArray], rule: Rule) -> xr.Dataset:
@@ -237,6 +235,19 @@ def _runs_floor(
     return map_rows(percentile, [(values, ["time"])], {"floor": []}).floor
 
 
+def _spike_totals(
+    found: dict[str, Any], cell_dims: list[Hashable], sign: int, units: str | None
+) -> dict[Hashable, Any]:
+    """Take the spikes of each slot out of `found`, and total them by cell."""
+    count = found.pop("spikes_dropped").sum(axis=0, dtype=np.int32)
+    largest = da.fmax(found.pop("largest_spike"), -np.inf).max(axis=0)
+    largest = da.where(count > 0, sign * largest, np.nan)
+    return {
+        "spikes_dropped": (cell_dims, count, described("readings dropped as spikes")),
+        "largest_spike": (cell_dims, largest, described("most extreme spike dropped", units)),
+    }
+
+
 def _labelled(
     name: str, array: Any, cell_dims: list[Hashable], inputs: Mapping[str, xr.DataArray]
 ) -> xr.Variable:
@@ -252,7 +263,7 @@ def _labelled(
     elif base == "time_index":
         attrs = described(f"position in time of the peak{within}, or -1")
     else:
-        attrs = described("1 if the peak is over twice the readings beside it")
+        attrs = described("1 if the peak is a lone reading far above those around it")
     return xr.Variable(["event", *inner, *cell_dims], array, attrs)
 
 

@@ -9,10 +9,14 @@ from potgrid.core import arguments
 from potgrid.core.attributes import cell_coords
 from potgrid.core.cell_blocks import is_lazy
 from potgrid.core.choices import SIGNS
+from potgrid.core.directions import check_options
 from potgrid.core.time_axis import year_seconds
 from potgrid.errors import PotgridError
 from potgrid.storms.carried import carried_names
 from potgrid.storms.extract import check_uncut, extract_peaks
+from potgrid.storms.record_checks import warn_if_unused
+
+_NEEDS = {"direction": "sectors", "covariate": "bins"}
 
 
 def as_peaks(
@@ -27,6 +31,9 @@ def as_peaks(
         check_uncut(data)
         labels = cell_coords(data.observed_years, "event")
         return data.drop_vars(data.observed_years.coords.keys() - labels.keys())
+    for source, classes in _NEEDS.items():
+        if classes not in options and not keep_all:
+            warn_if_unused(source, options.get(source), classes)
     if isinstance(data, xr.Dataset):
         if "value" not in data:
             names = ", ".join(map(str, data.data_vars))
@@ -38,9 +45,13 @@ def as_peaks(
             options["carry"] = {n: data[n] for n in carried_names(data) if n not in options}
         data = data["value"]
     # What no condition needs is not read.
-    for source, classes in (("direction", "sectors"), ("covariate", "bins")):
+    for source, classes in _NEEDS.items():
         if classes not in options and not keep_all:
             options.pop(source, None)
+    if "direction" not in options:
+        check_options(options.get("direction_convention"), options.get("direction_units"))
+        for name in ("direction_convention", "direction_units"):
+            warn_if_unused(name, options.pop(name, None), "sectors")
     if options.get("decluster") == "runs":
         options["threshold"] = threshold
     return extract_peaks(data, **options)

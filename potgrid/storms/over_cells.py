@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from potgrid.core.cell_blocks import in_blocks, map_rows, on_cells, task_count
 from potgrid.core.choices import SIGNS
 from potgrid.core.conditions import CLASS_SOURCES, Classes
+from potgrid.core.missing_codes import GUESS_MISSING
 from potgrid.core.time_axis import month_numbers, step_changes, year_seconds
 from potgrid.core.variables import VariableTable, labelled
 from potgrid.storms.by_condition import CLASS_PEAKS, Block
@@ -78,6 +79,7 @@ def map_storms(
         spans / year_seconds(calendar),
         calendar,
         peaks.attrs.get("missing") == "calm",
+        bool(peaks.attrs.get(GUESS_MISSING, 1)),
     )
     on_block = partial(_on_block, function, empty, tuple(inputs))
     result = map_rows(on_block, list(inputs.values()), outputs, sizes)

@@ -93,6 +93,8 @@ class Storms:
     calendar: str = "standard"
     is_whole: bool = True
     """Whether these are all the storms, not one condition's."""
+    guess_missing: bool = True
+    """Whether a largest value such as 999 is taken for a missing-value code."""
 
     @property
     def is_series(self) -> bool:

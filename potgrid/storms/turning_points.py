@@ -11,6 +11,7 @@ import xarray as xr
 from potgrid.core import arguments
 from potgrid.core.attributes import described, global_attrs
 from potgrid.core.cell_blocks import in_blocks, is_lazy, map_rows
+from potgrid.core.screening import as_numbers, from_pandas, screened
 from potgrid.core.variables import Arrays
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats
@@ -87,8 +88,6 @@ def as_signal(data: Any, dim: Hashable | None) -> tuple[xr.DataArray, Hashable]:
         data = data["value"]
     if not isinstance(data, xr.DataArray):
         data = _from_array(data)
-    if data.dtype.kind not in "fiu":
-        raise PotgridError(f"data holds {data.dtype} values; it must hold numbers.")
     if dim is None:
         usual = [name for name in _USUAL_DIMS if name in data.dims]
         dim = data.dims[0] if data.ndim == 1 else usual[0] if usual else None
@@ -101,17 +100,13 @@ def as_signal(data: Any, dim: Hashable | None) -> tuple[xr.DataArray, Hashable]:
         raise PotgridError(f"the signal is too short: it has {data.sizes[dim]} value(s).")
     if "sample" in data.dims and dim != "sample":
         raise PotgridError("results use the name 'sample'; rename that dimension of the data.")
-    return data, dim
+    return screened(data, dim, refused_ends=(1, -1)), dim
 
 
 def _from_array(data: Any) -> xr.DataArray:
-    try:
-        if isinstance(data, pd.Series):
-            values = data.to_numpy(float, na_value=np.nan)
-        else:
-            values = np.ma.filled(np.ma.asarray(data, float), np.nan)
-    except (TypeError, ValueError):
-        raise PotgridError("data must be numbers: the loads, in the order of time.") from None
+    if isinstance(data, pd.DataFrame):
+        return from_pandas(data, "sample", "data").drop_vars("sample", errors="ignore")
+    values = as_numbers(data, "data").astype(float)
     if values.ndim != 1:
         raise PotgridError(
             f"data has shape {values.shape}; pass a 1-D array, or a DataArray for several signals."

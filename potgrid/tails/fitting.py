@@ -157,7 +157,7 @@ def screen(storms: Storms, min_years: float) -> Integers:
             # Whole calendar years fall a little short of the mean year.
             is_series & (samples.years < 0.99 * min_years),
             (largest == least) & ((samples.size > 2) | lone),
-            ends_in_code(largest, samples.next_below_largest),
+            ends_in_code(largest, samples.next_below_largest) & storms.guess_missing,
         ],
         [Status.NO_DATA, Status.SHORT_RECORD, Status.CONSTANT, Status.MISSING_VALUE_CODE],
     )

@@ -23,6 +23,7 @@ from potgrid.core.resampling import (
 from potgrid.core.variables import Arrays
 from potgrid.kernels.jit import Floats
 from potgrid.storms.by_condition import Block
+from potgrid.storms.coverage import coverage_cautions
 from potgrid.storms.over_cells import map_storms, spare_tasks
 from potgrid.storms.ranked import Storms
 from potgrid.tails.bootstrap import replicate
@@ -156,6 +157,8 @@ def _fit_block(group: Group, fitting: FitSettings, block: Block) -> Arrays:
         if group.calendar is None:
             uneven = seasonal_gaps(storms.observed, block.calendar) & (fit.status == 0)
             found["warnings"] |= uneven * int(Caution.SEASONAL_GAPS)
+        if not group.sizes:
+            found["warnings"] |= coverage_cautions(block) * (fit.status == 0)
         each.append(found)
     stacked = {name: np.stack([found[name] for found in each], axis=1) for name in each[0]}
     if group.classes is not None:

@@ -2,28 +2,32 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from pathlib import Path
+from contextlib import suppress
 
 import xarray as xr
 
+from potgrid.core import quantities
 from potgrid.core.conditions import CLASS_SOURCES
 from potgrid.core.directions import check_options
+from potgrid.core.missing_codes import MissingValues, missing_rule
 from potgrid.errors import PotgridError
-from potgrid.io.paths import Source, expand_sources, file_format
+from potgrid.io.paths import Source, expand_sources
+from potgrid.io.read import variable_names
+from potgrid.io.read.flag_rules import GoodFlags, read_good_flags
 from potgrid.io.read.gridded import subsets, variable_choice
 from potgrid.io.read.gridded.assembly import Assembly, ReadOptions
 from potgrid.io.read.gridded.direction_variable import read_direction
-from potgrid.io.read.notes import Notes, counted
-from potgrid.io.read.raw_files import Store, open_netcdf, open_zarr
+from potgrid.io.read.gridded.file_variable import Screening
+from potgrid.io.read.gridded.vectors import Vector
+from potgrid.io.read.notes import Notes, listed
+from potgrid.io.read.raw_files import Field, Store
+from potgrid.io.read.stores import open_stores
 from potgrid.io.read.text.lines import TextOptions
-from potgrid.io.read.text.tables import open_tables
 from potgrid.storms.carried import check_carried_name
 
 __all__ = ["expand_sources", "open_hindcast"]
 
 Columns = str | int | Sequence[str | int]
-_RESULTS = ("levels", "peaks", "scan", "choice", "marginal", "annual", "truth")
-_FORMS = {"netcdf": "NetCDF file", "zarr": "Zarr store", "text": "text table"}
 
 
 def open_hindcast(
@@ -39,7 +43,10 @@ def open_hindcast(
     time_range: str | Sequence[object] | slice | None = None,
     point: str | Sequence[float] | None = None,
     chunks: int | Mapping[str, int] | None = None,
-    missing_values: str | float | Sequence[str | float] | None = None,
+    missing_values: MissingValues = None,
+    good_flags: GoodFlags = None,
+    group: str | None = None,
+    sheet: Columns | None = None,
     time_column: Columns | None = None,
     date_format: str | None = None,
     time_zone: str | None = None,
@@ -48,7 +55,7 @@ def open_hindcast(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> xr.Dataset:
-    """Open NetCDF files, Zarr stores or text tables as one lazy Dataset.
+    """Open NetCDF, Zarr, GRIB, tables or zip archives of them as one lazy Dataset.
 
     It holds `value`, `direction` if there is one (degrees, coming from) and `covariate` if asked
     for, on a sorted dimension `time` without repeats. Values with no dates are on a dimension
@@ -57,20 +64,28 @@ def open_hindcast(
     Args:
         source: A file, a folder, a pattern such as "era5/*.nc", or a list of these.
         var: The variable; by default the significant height of the total sea. In a table also a
-            column number from 1, or one column per site: ["A", "B"] or "hs_*".
+            column number from 1, or one column per site: ["A", "B"] or "hs_*". "wind",
+            "current" or two components, such as "u10,v10", give a speed and its direction.
         direction: By default the mean direction that goes with `var`; "none" for no direction.
         covariate: A further variable, to bin storms by.
         carry: Further variables to read, under their own names or others: ["tp"], {"period": "tp"}
-            or "period=tp,wind". The attribute `carried` lists them.
+            or "period=tp,wind". "period", "tp", "tz", "wind" and "current" are recognised under
+            their usual names. The attribute `carried` lists them.
         direction_convention: "from", "to" or "cartesian" (going to, anticlockwise from east).
         direction_units: "degrees" or "radians". Both win over what the files say.
         bbox: (west, south, east, north) in degrees. It may cross the date line.
         time_range: (start, end), both included, such as ("1990", "2019-06"). Either may be None.
         point: (longitude, latitude); keeps only the nearest cell that holds data.
         chunks: Chunk lengths by dimension, in place of those that potgrid chooses.
-        missing_values: Further numbers, or words in a table, that mean missing.
+        missing_values: Further numbers, or words in a table, that mean missing. "none" among
+            them, or an empty list, keeps every value that only looks like a code or a fault.
+        good_flags: The values of a quality flag that mark a good reading: {"QC": [1, 2]} or
+            "QC=1,2;keep=1". "none" applies no flag.
+        group: The group of a NetCDF file or Zarr store, where several could be meant.
+        sheet: The sheet of a workbook, likewise. Several, or "*", are joined.
         time_column: The column or columns of the date, or "none" for a list of events.
-        date_format: "dmy", "mdy", "ymd", "excel", "unix", CF units, or a strptime pattern.
+        date_format: "dmy", "mdy", "ymd", "excel", "matlab", "unix", CF units, or a strptime
+            pattern.
         time_zone: The zone of a table's dates that state none. All times become UTC.
         site_column: The column or columns of a long table that say which site a row is of.
         separator: What separates a table's columns; also "tab" or "space".
@@ -80,41 +95,100 @@ def open_hindcast(
     check_options(direction_convention, direction_units)
     if bbox is not None and point is not None:
         raise PotgridError("give either --bbox or --point, not both.")
-    codes, words = _missing(missing_values)
+    missing, flags = missing_rule(missing_values), read_good_flags(good_flags)
     options = ReadOptions(
         box=None if bbox is None else subsets.read_box(bbox),
         point=None if point is None else subsets.read_point(point),
         time_range=time_range,
         chunks=chunks,
-        codes=codes,
+        screening=Screening(missing, flags),
     )
     text = TextOptions(
         _name(time_column), date_format, time_zone, _name(site_column), separator, decimal,
-        encoding, words,
+        encoding, _name(sheet), missing.words, flags or {},
     )  # fmt: skip
     var, direction, covariate = _name(var), _name(direction), _name(covariate)
     carried, notes = _carried(carry), Notes()
-    stores = _open_stores(
-        expand_sources(source), text, [var, direction, covariate, *carried.values()], notes
-    )
+    stores = open_stores(source, text, group, [var, direction, covariate, *carried.values()], notes)
+    _check_flags_exist(stores, flags or {})
     chosen = (
-        variable_choice.by_name(stores, var, "--var")
+        variable_choice.requested(stores, var, "--var")
         if var
         else variable_choice.values(stores, notes)
     )
-    assembly = Assembly(stores, chosen, options, notes)
-    variables = {"value": assembly.value()}
-    if (direction or "").lower() != "none":
+    wants_direction = (direction or "").lower() != "none"
+    if isinstance(chosen, Vector):
+        assembly = Assembly(stores, _named(stores, chosen.east), options, notes, "Component")
+        east, north = assembly.value(), _component(assembly, chosen, chosen.north)
+        variables = {"value": chosen.speed(east, north)}
+        notes.say(f"Value: {variables['value'].attrs['long_name']}")
+        if wants_direction and not direction:
+            wants_direction = False
+            if direction_convention or direction_units:
+                raise PotgridError(
+                    "the direction comes from the components; leave out --direction-convention "
+                    "and --direction-units."
+                )
+            try:
+                variables["direction"] = chosen.direction(east, north, assembly.grid)
+                notes.say("Direction: that which the flow comes from, by its components")
+            except PotgridError as error:
+                notes.say(f"No direction: {error}")
+    else:
+        assembly = Assembly(stores, chosen, options, notes, "Value")
+        variables = {"value": assembly.value()}
+    if wants_direction:
         turned = read_direction(assembly, direction, direction_convention, direction_units)
         variables |= {} if turned is None else {"direction": turned}
     if covariate:
-        chosen = variable_choice.by_name(stores, covariate, "--covariate")
-        variables["covariate"] = assembly.further(chosen, "covariate")
+        variables["covariate"] = _further(assembly, covariate, "covariate", "--covariate")
     for name, stored in carried.items():
-        variables[name] = assembly.further(variable_choice.by_name(stores, stored, "--carry"), name)
+        variables[name] = _further(assembly, stored, name, "--carry")
+    if not carried and quantities.height_rank(assembly.first.field):
+        _offer_companions(assembly)
     sea = assembly.dataset(variables)
     sea.attrs |= {"carried": json.dumps(list(carried))} if carried else {}
     return sea.assign_attrs(recognised=notes.publish())
+
+
+def _named(stores: list[Store], field: Field) -> variable_choice.Chosen:
+    return variable_choice.by_name(stores, field.name, "the component")
+
+
+def _component(assembly: Assembly, vector: Vector, field: Field) -> xr.Variable:
+    units = {quantities.plain_units(f.text("units")) for f in (vector.east, vector.north)}
+    if len(units - {""}) > 1:
+        raise PotgridError(f"the components {vector.name} differ in units; convert one.")
+    return assembly.further(_named(assembly.stores, field), "component")
+
+
+def _further(assembly: Assembly, stored: str, role: str, flag: str) -> xr.Variable:
+    chosen = variable_choice.requested(assembly.stores, stored, flag)
+    if isinstance(chosen, Vector):
+        return chosen.speed(*(_component(assembly, chosen, f) for f in (chosen.east, chosen.north)))
+    return assembly.further(chosen, role)
+
+
+def _offer_companions(assembly: Assembly) -> None:
+    offers = []
+    for role in ("period", "wind"):
+        with suppress(PotgridError):
+            if found := variable_choice.by_role(assembly.stores, role, "--carry"):
+                offers.append(
+                    f"{role} ({(found if isinstance(found, Vector) else found[0][1]).name})"
+                )
+    if offers:
+        assembly.notes.say(f"Also there, for --carry: {', '.join(offers)}")
+
+
+def _check_flags_exist(stores: list[Store], flags: Mapping[str, object]) -> None:
+    # A table has checked its own, which need not be numbers.
+    for name in flags if all(store.form != "text" for store in stores) else ():
+        if not any(variable_names.find(store, name) for store in stores):
+            raise PotgridError(
+                f"--good-flags {name} is not in {stores[0].path}, which has "
+                f"{listed(stores[0].fields)}."
+            )
 
 
 def _name(columns: Columns | None) -> str | None:
@@ -134,45 +208,3 @@ def _carried(carry: str | Sequence[str] | Mapping[str, str] | None) -> dict[str,
             raise PotgridError(f"carry has {name!r}; name that variable with --{name} instead.")
         check_carried_name(name)
     return dict(carry)
-
-
-def _missing(given: object) -> tuple[tuple[float, ...], tuple[str, ...]]:
-    """The numbers and the words among the user's missing values."""
-    items = given if isinstance(given, list | tuple | set) else str(given).split(",")
-    codes, words = [], []
-    for item in () if given is None else items:
-        try:
-            codes.append(float(item))
-        except (TypeError, ValueError):
-            words.append(str(item).strip().lower())
-    return tuple(codes), tuple(words)
-
-
-def _open_stores(
-    paths: list[Path], text: TextOptions, wanted: list[str | None], notes: Notes
-) -> list[Store]:
-    forms = {path: file_format(path) for path in paths}
-    groups = {form: [path for path in paths if forms[path] == form] for form in _FORMS}
-    counts = [counted(len(group), _FORMS[form]) for form, group in groups.items() if group]
-    names = paths[0].name + (f" to {paths[-1].name}" if len(paths) > 1 else "")
-    notes.say(f"Input: {' and '.join(counts)} ({names})")
-    if not groups["text"] and (flag := text.first_given()):
-        raise PotgridError(f"{flag} is for text tables, and {paths[0]} is none; leave it out.")
-    stores = [*map(open_netcdf, groups["netcdf"]), *map(open_zarr, groups["zarr"])]
-    stores += open_tables(groups["text"], text, [name for name in wanted if name], notes)
-    return _without_results(stores, notes)
-
-
-def _without_results(stores: list[Store], notes: Notes) -> list[Store]:
-    """A folder or a pattern often takes in the output of an earlier run."""
-    inputs = []
-    for store in stores:
-        if "potgrid_unfinished" in store.attrs or store.attrs.get("potgrid_kind") in _RESULTS:
-            notes.say(f"Left out: {store.path.name}, which is potgrid's own output.")
-        else:
-            inputs.append(store)
-    if not inputs:
-        raise PotgridError(
-            f"{stores[0].path} is potgrid's own output and no hindcast; read it with open_result."
-        )
-    return inputs

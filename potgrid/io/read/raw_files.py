@@ -5,18 +5,24 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from potgrid.core.quantities import Described
 from potgrid.errors import PotgridError
+from potgrid.io.file_formats import zarr_groups
 from potgrid.io.netcdf import netcdf_file
 
 Index = tuple[int | slice, ...]
 # Axes up to this long are read along with the header, which saves opening each file twice.
 _SHORT_AXIS = 20_000
+
+
+class Stored(Protocol):
+    def read(self, index: Index) -> NDArray[Any]: ...
 
 
 @dataclass(frozen=True)
@@ -34,7 +40,14 @@ class OnDisk:
 
                 return np.asarray(zarr.open_array(self.path / self.name, mode="r")[index])
             with netcdf_file(self.path) as file:
-                return np.asarray(file.variables[self.name][index or ...])
+                return np.asarray(file[self.name][index or ...])
+
+    def lacks_chunks(self) -> bool:
+        import zarr
+
+        with naming_faults(self.path):
+            array = zarr.open_array(self.path / self.name, mode="r")
+            return bool(array.nchunks_initialized < array.nchunks)
 
 
 @dataclass
@@ -50,15 +63,14 @@ class InMemory:
 
 
 @dataclass
-class Field:
-    name: str
+class Field(Described):
     dims: tuple[str, ...]
     shape: tuple[int, ...]
-    dtype: np.dtype[Any]
-    attrs: dict[str, Any]
-    data: OnDisk | InMemory
+    data: Stored
     chunks: tuple[int, ...] | None = None
     """Of the storage; None if the array is stored in one run."""
+    store_fill: float | None = None
+    """What Zarr gives where nothing was written, which need not be the `_FillValue`."""
 
     @property
     def size(self) -> int:
@@ -71,9 +83,6 @@ class Field:
     @property
     def is_numeric(self) -> bool:
         return self.dtype.kind in "fiu"
-
-    def text(self, key: str) -> str:
-        return str(self.attrs.get(key, "")).strip()
 
     def read(self) -> NDArray[Any]:
         return self.data.read(())
@@ -103,11 +112,12 @@ class Store:
     form: str
     fields: dict[str, Field]
     attrs: dict[str, Any] = field(default_factory=dict)
+    group: str = ""
 
     def named_by(self, owner: Field, key: str) -> list[Field]:
         """The fields that an attribute such as `coordinates` lists."""
         names = owner.text(key).replace(",", " ").replace(":", " ").split()
-        return [self.fields[name] for name in names if name in self.fields]
+        return [self.fields[n] for name in names if (n := name.rpartition("/")[2]) in self.fields]
 
 
 @contextmanager
@@ -124,42 +134,67 @@ def naming_faults(path: Path) -> Iterator[None]:
         ) from error
 
 
-def open_netcdf(path: Path) -> Store:
-    fields = {}
+def open_netcdf(path: Path) -> list[Store]:
+    """A store for each group that holds variables. A group also sees those above it."""
+
+    def stores(group: Any, above: Store) -> Iterator[Store]:
+        own = {name: _netcdf_field(path, group.path, v) for name, v in group.variables.items()}
+        sizes = {name: len(dim) for name, dim in group.dimensions.items()}
+        inherited = {
+            name: f
+            for name, f in above.fields.items()
+            if f.dims in ((), (name,)) or name.lower().startswith(("lat", "lon"))
+            if all(sizes.get(dim, size) == size for dim, size in f.sizes.items())
+        }
+        store = Store(
+            path, "netcdf", inherited | own, above.attrs | group.__dict__, group.path.strip("/")
+        )
+        if own or not group.groups:
+            yield store
+        for child in group.groups.values():
+            yield from stores(child, store)
+
     with naming_faults(path), netcdf_file(path) as file:
-        for name, variable in file.variables.items():
-            attrs, dims, shape = variable.__dict__, variable.dimensions, variable.shape
-            is_axis = dims in ((), (name,)) or " since " in str(attrs.get("units"))
-            data: OnDisk | InMemory = OnDisk(path, "netcdf", name)
-            if is_axis and math.prod(shape) <= _SHORT_AXIS:
-                data = InMemory(np.asarray(variable[...]))
-            layout = variable.chunking()
-            chunks = tuple(layout) if isinstance(layout, list) else None
-            fields[name] = Field(name, dims, shape, np.dtype(variable.dtype), attrs, data, chunks)
-        if not fields and file.groups:
-            raise PotgridError(
-                f"{path} keeps its variables in groups ({', '.join(file.groups)}); "
-                "write the one to analyse to a file of its own."
-            )
-        return Store(path, "netcdf", fields, file.__dict__)
+        return list(stores(file, Store(path, "netcdf", {})))
 
 
-def open_zarr(path: Path) -> Store:
+def _netcdf_field(path: Path, group: str, variable: Any) -> Field:
+    name, attrs, dims, shape = variable.name, variable.__dict__, variable.dimensions, variable.shape
+    is_axis = dims in ((), (name,)) or " since " in str(attrs.get("units"))
+    data: Stored = OnDisk(path, "netcdf", f"{group}/{name}".strip("/"))
+    if is_axis and math.prod(shape) <= _SHORT_AXIS:
+        data = InMemory(np.asarray(variable[...]))
+    layout = variable.chunking()
+    chunks = tuple(layout) if isinstance(layout, list) else None
+    return Field(name, np.dtype(variable.dtype), attrs, dims, shape, data, chunks)
+
+
+def open_zarr(path: Path, group: str = "") -> list[Store]:
     with naming_faults(path):
         # Consolidated metadata can be stale after an append, and gains little on a local disk.
         raw = xr.open_dataset(
-            path, engine="zarr", decode_cf=False, consolidated=False, create_default_indexes=False
+            path / group,
+            engine="zarr",
+            decode_cf=False,
+            consolidated=False,
+            create_default_indexes=False,
         )
     fields = {
         str(name): Field(
             str(name),
-            tuple(map(str, variable.dims)),
-            variable.shape,
             variable.dtype,
             dict(variable.attrs),
-            OnDisk(path, "zarr", str(name)),
+            tuple(map(str, variable.dims)),
+            variable.shape,
+            OnDisk(path, "zarr", f"{group}/{name}".strip("/")),
             variable.encoding.get("chunks"),
+            variable.encoding.get("fill_value") if variable.dtype.kind in "fiu" else None,
         )
         for name, variable in raw.variables.items()
     }
-    return Store(path, "zarr", fields, dict(raw.attrs))
+    inner = [
+        s
+        for name in zarr_groups(path / group)
+        for s in open_zarr(path, f"{group}/{name}".strip("/"))
+    ]
+    return [Store(path, "zarr", fields, dict(raw.attrs), group)] * bool(fields or not inner) + inner

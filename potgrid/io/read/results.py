@@ -6,11 +6,14 @@ from pathlib import Path
 import xarray as xr
 
 from potgrid.core.attributes import FORMAT_VERSION
+from potgrid.core.protected_inputs import protect
 from potgrid.errors import PotgridError
 from potgrid.io.cf_conventions import quiet_zarr, restore
-from potgrid.io.netcdf import netcdf_file
-from potgrid.io.paths import file_format
+from potgrid.io.file_formats import file_format
+from potgrid.io.paths import stored_attrs, stored_kind
 from potgrid.io.write.atomic import PathLike
+
+__all__ = ["open_result", "stored_kind"]
 
 
 def open_result(path: PathLike, *, lazy: bool = False) -> xr.Dataset:
@@ -18,6 +21,8 @@ def open_result(path: PathLike, *, lazy: bool = False) -> xr.Dataset:
     stored = _open(Path(path).expanduser(), lazy)
     try:
         _check_result(path, stored)
+        if stored.attrs.get("potgrid_kind") in ("peaks", "hindcast"):
+            protect(path)
         if lazy:
             return restore(stored)
         with stored:
@@ -29,37 +34,16 @@ def open_result(path: PathLike, *, lazy: bool = False) -> xr.Dataset:
         raise PotgridError(f"{path} is damaged: {error}.") from error
 
 
-def stored_kind(path: PathLike) -> str | None:
-    """What a file saved by potgrid holds, such as "levels" or "peaks"; None for any other path."""
-    try:
-        kind = _global_attrs(Path(path).expanduser()).get("potgrid_kind")
-    except Exception:  # The reader that comes next names the fault.
-        return None
-    return None if kind is None else str(kind)
-
-
-def _global_attrs(path: Path) -> dict[str, object]:
-    form = file_format(path)
-    if form == "zarr":
-        import zarr
-
-        return dict(zarr.open_group(path, mode="r", use_consolidated=False).attrs)
-    if form == "netcdf":
-        with netcdf_file(path) as file:
-            return dict(file.__dict__)
-    return {}
-
-
 def _open(path: Path, lazy: bool) -> xr.Dataset:
     if not path.exists():
         raise PotgridError(f"{path} does not exist.")
     form = file_format(path)
-    if form == "text":
+    if form not in ("netcdf", "zarr"):
         raise PotgridError(
-            f"{path} is a table; only results saved as .nc or .zarr can be read back."
+            f"{path} is a table or the like; only results saved as .nc or .zarr can be read back."
         )
     try:
-        if "potgrid_unfinished" in _global_attrs(path):
+        if "potgrid_unfinished" in stored_attrs(path):
             raise PotgridError(f"{path} is from an unfinished run; complete it with --resume.")
         with quiet_zarr(), warnings.catch_warnings():
             warnings.simplefilter("ignore", xr.SerializationWarning)

@@ -23,11 +23,18 @@ DAY = 86_400 * SECOND
 _EPOCH = "microseconds since 1970-01-01"
 _UNITS = {"w": 7 * DAY, "d": DAY, "h": 3600 * SECOND, "mil": 1000, "ms": 1000, "mic": 1, "us": 1,
           "min": 60 * SECOND, "s": SECOND, "n": 0.001}  # fmt: skip
-_CALENDARS = {"": "standard", "gregorian": "standard", "365_day": "noleap", "366_day": "all_leap"}
+_CALENDARS = {
+    "": "standard",
+    "gregorian": "standard",
+    "utc": "standard",
+    "tai": "standard",
+    "365_day": "noleap",
+    "366_day": "all_leap",
+}
 _REAL = ("standard", "proleptic_gregorian")
 _REFERENCE = re.compile(
     r"(\w+)\s+since\s+(-?\d{1,4})[-/](\d\d?)(?:[-/](\d\d?))?"
-    r"(?:[t_\s]+(\d\d?)(?::(\d\d?)(?::(\d\d?(?:\.\d*)?))?)?)?"
+    r"(?:[t_\s]+(\d\d?)(?::(\d\d?)(?::(\d\d?(?:\.\d*)?))?)?(?![\d.]))?"
     r"\s*(?:z|utc|gmt)?\s*(?:([+-]?)(\d\d?):?(\d\d)?)?"
 )
 _GREGORIAN_REFORM = np.datetime64("1582-10-15", "us").astype(np.int64)
@@ -65,6 +72,13 @@ def from_numbers(numbers: NDArray[Any], units: str, calendar: str = "") -> Dates
 
 @functools.lru_cache(maxsize=64)
 def _read_units(units: str, calendar: str) -> tuple[float, int]:
+    # A date or a clock without separators, such as 20000101 or 0630.
+    units = re.sub(r"(since\s+\d{4})(\d\d)(\d\d)(?!\d)", r"\1-\2-\3", " ".join(units.split()))
+    units = re.sub(
+        r"(since \S+?[t ])(\d\d?)(\d\d)(\d\d)?(?![\d:])",
+        lambda clock: f"{clock[1]}{clock[2]}:{clock[3]}:{clock[4] or 0}",
+        units,
+    )
     match = _REFERENCE.fullmatch(units)
     if not match:
         raise ValueError("the date after 'since' is not year-month-day")

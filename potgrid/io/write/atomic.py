@@ -7,8 +7,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from potgrid.core.protected_inputs import check_spares_all_read
 from potgrid.errors import PotgridError
-from potgrid.io.paths import is_zarr
+from potgrid.io.file_formats import is_zarr, zarr_groups
 
 PathLike = str | os.PathLike[str]
 
@@ -67,6 +68,7 @@ def _flush(path: Path) -> None:
 def _check_existing(target: Path, overwrite: bool) -> None:
     if not target.exists():
         return
+    check_spares_all_read(target)
     if target.is_dir():
         if not (
             target.suffix.lower() == ".zarr" and (is_zarr(target) or not any(target.iterdir()))
@@ -74,6 +76,11 @@ def _check_existing(target: Path, overwrite: bool) -> None:
             raise PotgridError(
                 f"{target} is a folder and no Zarr store, so it is never replaced; "
                 "choose another output name."
+            )
+        if groups := zarr_groups(target):
+            raise PotgridError(
+                f"{target} holds other data in groups ({', '.join(groups[:5])}), so it is never "
+                "replaced; choose another output name."
             )
     elif not target.is_file():
         raise PotgridError(f"{target} is not an ordinary file; choose another output name.")

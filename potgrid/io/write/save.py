@@ -4,8 +4,10 @@ from pathlib import Path
 
 import xarray as xr
 
+from potgrid.core.protected_inputs import unprotect
 from potgrid.errors import PotgridError
 from potgrid.io.cf_conventions import holds_text, prepare, quiet_zarr
+from potgrid.io.paths import stored_kind
 from potgrid.io.write.atomic import PathLike, check_target, replacing
 from potgrid.io.write.tidy_table import tidy_table
 
@@ -23,6 +25,7 @@ def save(dataset: xr.Dataset, path: PathLike, *, overwrite: bool = False) -> Non
     """Write a result as NetCDF (.nc), Zarr (.zarr) or a table (.csv), computing it if it is lazy.
 
     The output appears whole or not at all, and replaces an earlier one only with `overwrite`.
+    It never replaces a file that data was read from, or a store that holds one.
     Numbers are stored unpacked, whatever the input's packing was.
     """
     if not isinstance(dataset, xr.Dataset):
@@ -30,6 +33,9 @@ def save(dataset: xr.Dataset, path: PathLike, *, overwrite: bool = False) -> Non
             f"save takes a Dataset and then a path, not a {type(dataset).__name__}; "
             "a DataArray has to_dataset()."
         )
+    # Peaks may replace peaks, and a demo hindcast another. Neither may replace what it came from.
+    if (kind := dataset.attrs.get("potgrid_kind")) and overwrite and kind == stored_kind(path):
+        unprotect(Path(path).expanduser())
     target = check_output(path, overwrite=overwrite)
     suffix = target.suffix.lower()
     # What fits in memory is written from here, because workers may not see the output's folder.

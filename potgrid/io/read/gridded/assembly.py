@@ -9,12 +9,15 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
+from potgrid.core import quantities
+from potgrid.core.decoding import UNLIMITED
+from potgrid.core.missing_codes import GUESS_MISSING
+from potgrid.core.quantities import Limits
 from potgrid.errors import PotgridError
 from potgrid.io.read import timestamps, variable_names
-from potgrid.io.read.decoding import Limits
 from potgrid.io.read.gridded import audit, cell_coordinates, chunk_plan, subsets
 from potgrid.io.read.gridded.block_reader import ROW, Positions
-from potgrid.io.read.gridded.file_variable import Part, find_clock, make_part
+from potgrid.io.read.gridded.file_variable import Part, Screening, find_clock, make_part
 from potgrid.io.read.gridded.joined_variable import Record
 from potgrid.io.read.gridded.variable_choice import Chosen
 from potgrid.io.read.notes import Notes, counted, listed
@@ -31,14 +34,14 @@ class ReadOptions:
     point: list[float] | None
     time_range: Any
     chunks: Any
-    codes: tuple[float, ...]
+    screening: Screening
 
 
 class Assembly:
     """The value sets the times, the cells and the chunks. Other variables are fitted to them."""
 
     def __init__(
-        self, stores: list[Store], chosen: Chosen, options: ReadOptions, notes: Notes
+        self, stores: list[Store], chosen: Chosen, options: ReadOptions, notes: Notes, role: str
     ) -> None:
         self.stores, self.options, self.notes = stores, options, notes
         self._first_events: dict[Any, int] = {}
@@ -54,7 +57,7 @@ class Assembly:
             self.dims.insert(0, ROW)
         self.record = Record(parts, self.stamps, self.dims)
         self._check_unused(chosen)
-        notes.say(f"Value: {label(self.record)}")
+        notes.say(f"{role}: {label(self.record)}")
         self.subset = self._subset()
         self.edges, self.tiles = self._chunk_plan()
 
@@ -89,17 +92,17 @@ class Assembly:
 
     def variable(self, record: Record, role: str, notes: Notes) -> tuple[xr.Variable, Any]:
         """The lazy variable, and its values too if it is small enough to have been read."""
-        values = None
+        values, guess = None, self.options.screening.missing.guess
         if audit.is_small(record):
-            values = audit.read_audited(record, self.subset.indices, role, notes)
+            values = audit.read_audited(record, self.subset.indices, role, guess, notes)
             lengths = {dim: tuple(map(len, tiles)) for dim, tiles in self.tiles.items()}
             lengths[ROW] = tuple(np.diff(self.edges).tolist())
             data = da.from_array(values, tuple(lengths[dim] for dim in self.dims))
         else:
-            data = record.lazy(self.edges, self.tiles)
+            data = (record.with_sure_codes() if guess else record).lazy(self.edges, self.tiles)
         dims = [self.dim if dim == ROW else _free_name(dim) for dim in self.dims]
         attrs = _attrs(record) | ({"grid_mapping": self.grid.mapping} if self.grid.mapping else {})
-        return xr.Variable(dims, data, attrs), values
+        return xr.Variable(dims, data, attrs | ({} if guess else {GUESS_MISSING: 0})), values
 
     def dataset(self, variables: dict[str, xr.Variable]) -> xr.Dataset:
         grid, calendar = self.subset.grid, self.first.dates.calendar
@@ -125,8 +128,8 @@ class Assembly:
             make_part(
                 store,
                 field,
-                possible or variable_names.possible_range(field),
-                self.options.codes,
+                possible or quantities.possible_range(field),
+                self.options.screening,
                 notes,
             )
             for store, field in chosen
@@ -184,7 +187,11 @@ class Assembly:
             if dated is None and store.form != "text" and self.first.dated:
                 self.notes.say(f"Left out: {store.path.name}, which has no dates.")
                 continue
-            part = make_part(store, dated, (-np.inf, np.inf), (), Notes()) if dated else None
+            part = (
+                make_part(store, dated, UNLIMITED, self.options.screening, Notes())
+                if dated
+                else None
+            )
             if part is None or not np.isin(part.dates.stamps, known).any():
                 raise PotgridError(
                     f"{store.path} has no {self.record.name}, only "
@@ -268,9 +275,7 @@ def _check_alike(parts: Sequence[Part]) -> None:
 
 
 def _check_units(parts: Sequence[Part]) -> None:
-    stated = {
-        variable_names.plain_units(part.field.text("units")): part for part in reversed(parts)
-    }
+    stated = {quantities.plain_units(part.field.text("units")): part for part in reversed(parts)}
     stated.pop("", None)
     if len(stated) > 1:
         one, other = (

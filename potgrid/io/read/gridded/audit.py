@@ -7,10 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from potgrid.core.missing_codes import drop_outages, stray_codes
+from potgrid.core import quantities
+from potgrid.core.decoding import UNMARKED, dropped_because
+from potgrid.core.missing_codes import drop_guessed
+from potgrid.core.screening import MOST_CODES
 from potgrid.errors import PotgridError
-from potgrid.io.read import timestamps, variable_names
-from potgrid.io.read.gridded.block_reader import ROW, Positions, dropped_because
+from potgrid.io.read import timestamps
+from potgrid.io.read.gridded.block_reader import ROW, Positions, flag_warning
 from potgrid.io.read.gridded.joined_variable import Record
 from potgrid.io.read.notes import Notes, counted, listed
 
@@ -26,33 +29,44 @@ def is_small(record: Record) -> bool:
 
 
 def read_audited(
-    record: Record, cells: dict[str, Positions], role: str, notes: Notes
+    record: Record, cells: dict[str, Positions], role: str, guess: bool, notes: Notes
 ) -> NDArray[Any]:
     """All of a small record, with an exact account of what was dropped."""
     dropped: Counter[str] = Counter()
     values = record.read(range(record.stamps.size), cells, dropped)
     decoder = record.parts[0].layers[0].decoder
-    reasons = {reason: dropped_because(reason, decoder) for reason in ("invalid", "impossible")}
+    reasons = {reason: dropped_because(reason, decoder) for reason in UNMARKED}
     reasons["flagged"] = "that the quality flags mark as bad"
     codes = {code for part in record.parts for code in part.layers[0].decoder.codes}
-    for code in stray_codes(values):
-        # 99 is a direction like any other, but -99 among positive ones is not.
-        if role != "direction" or code < 0:
-            codes.add(code)
-            dropped["code"] += int(np.count_nonzero(values == code))
-            values[values == code] = np.nan
-    if role != "direction":
-        is_height = variable_names.is_wave_height(record.parts[0].field)
-        outages = drop_outages(values, record.dims.index(ROW), is_height)
-        codes |= outages.keys()
-        dropped["code"] += outages.total()
+    guessed = drop_guessed(
+        values if guess else values.copy(),
+        record.dims.index(ROW),
+        is_direction=role == "direction",
+        is_height=quantities.is_wave_height(record.parts[0].field),
+    )
+    if guess:
+        codes |= guessed.keys()
+        dropped["code"] += guessed.total()
+    elif guessed:
+        notes.warn(
+            f"{record.name}: kept {counted(guessed.total(), 'value')} like a missing-value code "
+            f"({listed(f'{c:g}' for c in sorted(guessed))}), as guessing is off."
+        )
     reasons["code"] = f"equal to a missing-value code ({listed(f'{c:g}' for c in sorted(codes))})"
     if role == "value":
         _check_plausible(record, dropped["impossible"], values)
         _check_overlap(record, dropped, notes)
     for reason, why in reasons.items():
         if dropped[reason]:
-            notes.warn(f"{record.name}: dropped {counted(dropped[reason], 'value')} {why}.")
+            is_guess = reason in ("fill", "impossible") or (reason == "code" and guessed and guess)
+            notes.warn(
+                f"{record.name}: dropped {counted(dropped[reason], 'value')} {why}."
+                + " If real, keep with --missing-values none."
+                * bool(is_guess and role != "direction")
+            )
+    for reason, count in (+dropped).items():
+        if message := flag_warning(reason, record.name, counted(count, "value")):
+            notes.warn(message)
     if dropped["doubtful"]:
         notes.warn(
             f"{record.name}: kept {counted(dropped['doubtful'], 'value')} flagged as suspect."
@@ -78,12 +92,12 @@ def _check_plausible(record: Record, impossible: int, values: NDArray[Any]) -> N
     if impossible < 0.05 * (impossible + np.count_nonzero(~np.isnan(values))):
         return
     for part in record.parts:
-        if not variable_names.is_wave_height(part.field):
+        if not quantities.is_wave_height(part.field):
             return
         layer = part.layers[0]
         stored = layer.view.data.read(()).astype(float) * layer.decoder.scale + layer.decoder.offset
         low, high = layer.decoder.possible
-        if np.unique(stored[(stored < low) | (stored > high)]).size > 20:
+        if np.unique(stored[(stored < low) | (stored > high)]).size > MOST_CODES:
             raise PotgridError(
                 f"{part.field.name} in {part.store.path} is often below 0 or above {high:.4g}, "
                 f"which no significant wave height in {part.field.text('units') or 'any unit'} "

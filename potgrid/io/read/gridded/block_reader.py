@@ -1,7 +1,5 @@
 """Reading one block of the joined record: the work of one Dask task."""
 
-import sys
-import warnings
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -9,10 +7,13 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import binary_opening
 
-from potgrid.errors import PotgridError, PotgridWarning
-from potgrid.io.read.decoding import Decoder, FlagRule
-from potgrid.io.read.raw_files import InMemory, OnDisk
+from potgrid.core.decoding import UNMARKED, Decoder, dropped_because
+from potgrid.core.screening import warn_anywhere
+from potgrid.errors import PotgridError
+from potgrid.io.read.flag_rules import FlagRule
+from potgrid.io.read.raw_files import Stored
 
 Positions = NDArray[np.int64]
 Pick = slice | Positions
@@ -24,7 +25,7 @@ ROW = "<row>"
 class View:
     """A stored array under the dimension names of the joined record."""
 
-    data: OnDisk | InMemory
+    data: Stored
     axes: tuple[str | int, ...]
     """For each stored axis its dimension, or the one index at which it is read."""
 
@@ -49,21 +50,29 @@ class Layer:
     file: str
     view: View
     decoder: Decoder
-    flags: tuple[tuple[View, FlagRule, FlagRule], ...] = ()
-    """Quality flags, with their rules for bad and for doubtful values."""
+    flags: tuple[tuple[View, FlagRule], ...] = ()
+    unwritten: float | None = None
+    """What a Zarr store holds where nothing was written, if it would decode as a value."""
 
     def read(self, picks: Mapping[str, Pick], dropped: Counter[str]) -> NDArray[Any]:
         stored = self.view.read(picks)
         sizes = zip(picks.items(), stored.shape, strict=True)
         if any(dim in self.view.axes and length(pick) != size for (dim, pick), size in sizes):
             raise PotgridError(f"{self.file} has changed since it was opened; open it again.")
+        blank = None
+        if self.unwritten is not None:
+            blank = _unwritten(stored, self.unwritten, list(picks).index(ROW))
         values = self.decoder(stored, dropped)
-        for view, is_bad, is_doubtful in self.flags:
-            flags = view.read(picks)
-            bad = is_bad(flags) & ~np.isnan(values)
+        if blank is not None:
+            values[blank] = np.nan
+            dropped["unwritten"] += int(blank.sum())
+        for view, rule in self.flags:
+            verdicts = rule(view.read(picks))
+            bad = verdicts["bad"] & ~np.isnan(values)
             values[bad] = np.nan
             dropped["flagged"] += int(bad.sum())
-            dropped["doubtful"] += int((is_doubtful(flags) & ~np.isnan(values)).sum())
+            dropped["doubtful"] += int((verdicts["doubtful"] & ~np.isnan(values)).sum())
+            dropped[f"unknown {rule.name}"] += int((verdicts["unknown"] & ~np.isnan(values)).sum())
         return values
 
 
@@ -90,10 +99,12 @@ class Block:
         dropped: Counter[str] = Counter()
         values = self.read(dropped)
         # The same words from every block, so that Python shows them once.
-        for reason in ("invalid", "impossible"):
-            if dropped[reason]:
+        for reason in +dropped:
+            if reason in UNMARKED:
                 why = dropped_because(reason, self.pieces[0].layer.decoder)
-                _warn(f"{self.name}: values {why} are read as missing.")
+                warn_anywhere(f"{self.name}: values {why} are read as missing.")
+            elif message := flag_warning(reason, self.name):
+                warn_anywhere(message)
         return values
 
     def read(self, dropped: Counter[str]) -> NDArray[Any]:
@@ -131,23 +142,30 @@ def _fill_gaps(
     return np.where(np.isnan(kept), other, kept)
 
 
-def dropped_because(reason: str, decoder: Decoder) -> str:
-    if reason == "invalid":
-        return "outside the valid range that the file states"
-    low, high = decoder.possible
-    if high > 1e18:
-        return "that are infinite or as large as a fill value (1e20, 9.97e36)"
-    return f"below {0 if low > -20 else low:g} or above {high:.4g} (missing-value codes or faults)"
+def flag_warning(reason: str, name: str, values: str = "values") -> str | None:
+    """Words for a reason that a layer counts beside those of its decoder."""
+    if reason == "unwritten":
+        return (
+            f"{name}: dropped {values} in parts of the Zarr store that were never written; if "
+            "they do hold its fill value, set --missing-values none."
+        )
+    if reason.startswith("unknown "):
+        flag = reason.removeprefix("unknown ")
+        return (
+            f"{name}: kept {values} whose flag {flag} is not understood; name its good values, as "
+            f"in --good-flags {flag}=0,1."
+        )
+    return None
 
 
-def _warn(message: str) -> None:
-    if "distributed" in sys.modules:
-        from distributed import warn
-
-        # From a worker this reaches the client; anywhere else it is a plain warning.
-        warn(message, PotgridWarning)
-    else:
-        warnings.warn(message, PotgridWarning, stacklevel=1)
+def _unwritten(stored: NDArray[Any], fill: float, axis: int) -> NDArray[np.bool_]:
+    """Runs of a store's own fill value, if that is far more frequent than the numbers near it."""
+    is_fill = stored == fill
+    count = np.count_nonzero(is_fill)
+    if not count or count <= 3 * (np.count_nonzero(np.abs(stored - fill) <= 5) - count):
+        return np.zeros(stored.shape, bool)
+    run = [min(3, size) if a == axis else 1 for a, size in enumerate(stored.shape)]
+    return is_fill & binary_opening(is_fill, np.ones(run, bool), border_value=1)
 
 
 def as_pick(positions: Positions) -> Pick:

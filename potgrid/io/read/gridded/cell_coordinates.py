@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from potgrid.core import quantities
+from potgrid.core.decoding import decoder_for
 from potgrid.errors import PotgridError
 from potgrid.io.read import variable_names
-from potgrid.io.read.decoding import decoder_for
 from potgrid.io.read.gridded.file_variable import Part
 from potgrid.io.read.notes import Notes, listed
 from potgrid.io.read.raw_files import Field
@@ -70,9 +71,9 @@ def read_grid(part: Part, notes: Notes) -> Grid:
 
 
 def _describes_cells(field: Field, dims: tuple[str, ...]) -> bool:
-    is_name = _STATION_NAME.fullmatch(variable_names.key(field.name)) or field.text(
-        "cf_role"
-    ).endswith("_id")
+    is_name = _STATION_NAME.fullmatch(quantities.key(field.name)) or field.text("cf_role").endswith(
+        "_id"
+    )
     is_projected = field.text("standard_name").startswith("projection_") or field.name in ("x", "y")
     return bool(dims == (field.name,) or is_name or (dims and is_projected))
 

@@ -1,19 +1,22 @@
 """The direction of a hindcast, and the convention that its files follow."""
 
+import re
+
 import numpy as np
 import xarray as xr
 
-from potgrid.core import directions
+from potgrid.core import directions, quantities
+from potgrid.core.direction_wording import (
+    UnclearConventionError,
+    stated_convention,
+    usual_convention,
+)
 from potgrid.errors import PotgridError
-from potgrid.io.read import variable_names
 from potgrid.io.read.gridded import variable_choice
 from potgrid.io.read.gridded.assembly import Assembly, label
 from potgrid.io.read.gridded.file_variable import Part
 from potgrid.io.read.gridded.joined_variable import Record
 from potgrid.io.read.notes import Notes
-
-# Some files count from -180, and packing overshoots 360 a little.
-_DEGREES = (-361.0, 361.0)
 
 
 def read_direction(
@@ -29,12 +32,17 @@ def read_direction(
         if not chosen:
             raise PotgridError("none was recognised; name one with --direction.")
         variable = _read(
-            assembly, assembly.companion(chosen, _DEGREES, notes), convention, units, notes
+            assembly,
+            assembly.companion(chosen, quantities.DEGREES, notes),
+            convention,
+            units,
+            notes,
         )
     except PotgridError as error:
         if name or convention or units:
             raise PotgridError(f"no usable direction: {error}") from None
-        assembly.notes.say(f"No direction: {error}")
+        is_unclear = isinstance(error, UnclearConventionError)
+        (assembly.notes.warn if is_unclear else assembly.notes.say)(f"No direction: {error}")
         return None
     assembly.notes.extend(notes)
     return variable
@@ -43,7 +51,12 @@ def read_direction(
 def _read(
     assembly: Assembly, record: Record, convention: str | None, units: str | None, notes: Notes
 ) -> xr.Variable:
-    convention = convention or _agreed(record, [_convention(p) for p in record.parts], "convention")
+    usual = None
+    if not convention:
+        stated = [_stated_convention(part, notes) for part in record.parts]
+        likely = [own or _usual_convention(p) for own, p in zip(stated, record.parts, strict=True)]
+        agreed = _agreed(record, likely, "convention")
+        convention, usual = (agreed, None) if any(stated) else (None, agreed)
     if not units:
         stated = [directions.stated_units(p.field.name, p.field.attrs) for p in record.parts]
         units = _agreed(record, stated, "units")
@@ -53,20 +66,25 @@ def _read(
             corner = {dim: tiles[len(tiles) // 2] for dim, tiles in assembly.tiles.items()}
             stretches = record.sample_rows(int(np.prod([at.size for at in corner.values()])), 4)
             values = np.concatenate([record.read(rows, corner).ravel() for rows in stretches])
-        if 0 < np.fmax.reduce(np.abs(values), axis=None) < 2 * np.pi + 0.01:
-            raise PotgridError(
-                f"{record.name} states no units and stays below 6.3; say whether it is in "
-                "radians or degrees with --direction-units."
-            )
-    plain = xr.DataArray(variable.data, dims=variable.dims, attrs={"source_variable": record.name})
-    turned = directions.coming_from(plain, convention, units)
+        if directions.could_be_radians(values):
+            raise PotgridError(directions.radians_or_degrees(record.name))
+    plain = xr.DataArray(
+        xr.Variable(variable.dims, variable.data, {"source_variable": record.name})
+    )
+    turned = directions.coming_from(plain, convention, units or "degrees", usual)
     advice = "" if convention else "; if not, set --direction-convention"
     notes.say(f"Direction: {label(record)}, read as {turned.attrs['input_convention']}{advice}")
     return turned.variable
 
 
-def _convention(part: Part) -> str | None:
-    attrs, name = part.field.attrs, variable_names.key(part.field.name)
+def _stated_convention(part: Part, notes: Notes) -> str | None:
+    attrs, name = part.field.attrs, part.field.name
+    if re.search(
+        r"magnetic|grid north", " ".join(a for a in attrs.values() if isinstance(a, str)).lower()
+    ):
+        notes.warn(
+            f"{name} may count from magnetic or grid north, and is not turned to true north."
+        )
     # SWAN labels its directions alike in both conventions, and says which in a global attribute.
     swan = str(part.store.attrs.get("Directional_convention", "")).lower()
     if stated := {"cartesian": "cartesian", "nautical": "from"}.get(swan):
@@ -78,19 +96,28 @@ def _convention(part: Part) -> str | None:
         )
     # A table's headings, and not the pattern that chose them, have been read already.
     is_table = part.store.form == "text"
-    if stated := directions.stated_convention(attrs, None if is_table else part.field.name):
+    if unclear := attrs.get("unclear_convention"):
+        raise UnclearConventionError(unclear)
+    if stated := stated_convention(attrs, None if is_table else name):
+        if not is_table and (stated == "from") != (
+            (stated_convention({}, name) or stated) == "from"
+        ):
+            notes.warn(f"{name} is read by its attributes, though its name says otherwise.")
         return stated
     if part.store.attrs.get("model") == "SWAN":
         raise PotgridError(
             f"SWAN writes {part.field.name} as nautical or Cartesian, and {part.store.path.name} "
             "does not say which; set --direction-convention to from or cartesian."
         )
-    # WAM's own names, as in NORA3, are for the direction that the waves go to.
-    is_wam = any(variable_names.key(other).startswith("thq") for other in part.store.fields)
-    if is_wam and name.startswith(("thq", "pdir")):
+    return None
+
+
+def _usual_convention(part: Part) -> str | None:
+    # Beside WAM's thq, its peak direction too is the one that the waves go to.
+    is_wam = any(quantities.key(other).startswith("thq") for other in part.store.fields)
+    if is_wam and quantities.key(part.field.name).startswith("pdir"):
         return "to"
-    # These are defined as coming from by ECMWF, NDBC and Copernicus Marine.
-    return "from" if name in ("mwd", "vmdr", "vped", "wdir") else None
+    return usual_convention(part.field.name)
 
 
 def _agreed(record: Record, stated: list[str | None], what: str) -> str | None:

@@ -7,18 +7,31 @@ from typing import Any
 
 import numpy as np
 
+from potgrid.core import quantities
+from potgrid.core.decoding import Decoder, decoder_for, unpacked
+from potgrid.core.missing_codes import MissingRule
+from potgrid.core.quantities import Limits, all_words
 from potgrid.errors import PotgridError
 from potgrid.io.read import timestamps, variable_names
-from potgrid.io.read.decoding import FlagRule, Limits, decoder_for, flag_rules
+from potgrid.io.read.flag_rules import FlagRule, given_rule, stated_rule
 from potgrid.io.read.gridded.block_reader import ROW, Layer, View
 from potgrid.io.read.notes import Notes, counted
-from potgrid.io.read.raw_files import Field, Store
+from potgrid.io.read.raw_files import Field, OnDisk, Store
 from potgrid.io.read.text.dates import parse_dates
 
 _VERTICAL = re.compile(r"(depth|deph|height|altitude|lev|level|z|zlev)\d*")
 _TIME_NAMES = ("time", "times", "date", "datetime", "validtime")
 # Finding the one depth that holds data means reading them all, as only in-situ files allow.
 _LARGEST_PROFILE = 50_000_000
+
+
+@dataclass(frozen=True)
+class Screening:
+    """What the user says is no measurement."""
+
+    missing: MissingRule
+    good_flags: dict[str, tuple[str, ...]] | None
+    """By the name of a flag. None if no flag is to be applied."""
 
 
 @dataclass(frozen=True)
@@ -45,7 +58,7 @@ class Part:
             replace(
                 layer,
                 view=rename(layer.view),
-                flags=tuple((rename(view), bad, doubtful) for view, bad, doubtful in layer.flags),
+                flags=tuple((rename(view), rule) for view, rule in layer.flags),
             )
             for layer in self.layers
         )
@@ -53,7 +66,7 @@ class Part:
 
 
 def make_part(
-    store: Store, field: Field, possible: Limits, codes: tuple[float, ...], notes: Notes
+    store: Store, field: Field, possible: Limits, screening: Screening, notes: Notes
 ) -> Part:
     clock = find_clock(store, field)
     if clock is None:
@@ -69,8 +82,9 @@ def make_part(
     if "expver" in field.dims and row_dim != "expver":
         notes.say("expver: merged into one record, final ERA5 before preliminary.")
         merged["expver"] = _version_order(store, field).tolist()
-    decoder = decoder_for(field, possible, codes)
-    flags = _quality_flags(store, field, clock, notes)
+    decoder = decoder_for(field, possible, screening.missing)
+    unwritten = _unwritten_value(store, field, decoder, notes) if screening.missing.guess else None
+    flags = _quality_flags(store, field, clock, screening, notes)
     layers = []
     for indices in itertools.product(*merged.values()):
         axes: dict[Any, str | int] = {row_dim: ROW, **dict(zip(merged, indices, strict=True))}
@@ -78,8 +92,8 @@ def make_part(
             View(f.data, tuple(axes.get(d, d) for d in f.dims))
             for f in (field, *(f for f, _ in flags))
         ]
-        checks = tuple((view, *rules) for view, (_, rules) in zip(views[1:], flags, strict=True))
-        layers.append(Layer(str(store.path), views[0], decoder, checks))
+        checks = tuple((view, rule) for view, (_, rule) in zip(views[1:], flags, strict=True))
+        layers.append(Layer(str(store.path), views[0], decoder, checks, unwritten))
     cells = {dim: size for dim, size in field.sizes.items() if dim not in axes}
     return Part(store, field, row_dim, dates, clock is not None, cells, tuple(layers))
 
@@ -88,13 +102,13 @@ def find_clock(store: Store, field: Field) -> Field | None:
     """The variable that holds the dates of a field's rows."""
 
     def rank(other: Field) -> int:
-        is_text = other.dtype.kind in "OSUT" and variable_names.key(other.name) in _TIME_NAMES
+        is_text = other.dtype.kind in "OSUT" and quantities.key(other.name) in _TIME_NAMES
         dims = other.dims[:-1] if other.dtype == "S1" else other.dims
         if not (is_text or variable_names.has_dates(other)) or not set(dims) <= set(field.dims):
             return 0
         standard = other.text("standard_name")
         is_time = standard == "time" or other.text("axis") == "T" or dims == (other.name,)
-        is_time |= variable_names.key(other.name) in _TIME_NAMES
+        is_time |= quantities.key(other.name) in _TIME_NAMES
         if not dims and not is_time:
             return 0
         is_valid_time = is_time and standard != "forecast_reference_time"
@@ -102,9 +116,7 @@ def find_clock(store: Store, field: Field) -> Field | None:
 
     for other in store.fields.values():
         # As in a forecast, whose steps would otherwise pass for cells.
-        is_time = (
-            other.text("standard_name") == "time" or variable_names.key(other.name) in _TIME_NAMES
-        )
+        is_time = other.text("standard_name") == "time" or quantities.key(other.name) in _TIME_NAMES
         if (
             is_time
             and variable_names.has_dates(other)
@@ -188,7 +200,7 @@ def _merged_levels(
     for axis, (dim, size) in enumerate(field.sizes.items()):
         attrs = store.fields[dim].attrs if dim in store.fields else {}
         vertical = (
-            _VERTICAL.fullmatch(variable_names.key(dim))
+            _VERTICAL.fullmatch(quantities.key(dim))
             or "positive" in attrs
             or attrs.get("axis") == "Z"
         )
@@ -205,9 +217,9 @@ def _merged_levels(
         elif known.sum(axis).max() == 1:
             levels[dim] = np.flatnonzero(used).tolist()
             # Waves are the same from any level. A wind or a current is not.
-            is_of_waves = variable_names.is_wave_height(
+            is_of_waves = quantities.is_wave_height(field) or variable_names.looks_like_direction(
                 field
-            ) or variable_names.looks_like_direction(field)
+            )
             (notes.say if is_of_waves else notes.warn)(
                 f"{dim}: merged {used.sum()} levels that never hold {field.name} at the same time."
             )
@@ -222,28 +234,64 @@ def _version_order(store: Store, field: Field) -> np.ndarray:
 
 
 def _quality_flags(
-    store: Store, field: Field, clock: Field | None, notes: Notes
-) -> list[tuple[Field, tuple[FlagRule, FlagRule]]]:
+    store: Store, field: Field, clock: Field | None, screening: Screening, notes: Notes
+) -> list[tuple[Field, FlagRule]]:
+    if screening.good_flags is None:
+        return []
     if store.form == "text":
-        for line in field.attrs.get("unapplied_flags", list)():
+        for line in field.attrs.get("flag_warnings", list)():
             notes.warn(line)
         return []
+    linked = _linked_flags(store, field, clock)
+    flags = []
+    for name, good in screening.good_flags.items():
+        if (flag := variable_names.find(store, name)) is None:
+            continue
+        is_own = linked.pop(flag.name, None) is not None
+        has_owner = any(flag.name in _linked_flags(store, f, None) for f in store.fields.values())
+        if is_own or not has_owner:
+            if not set(flag.dims) <= set(field.dims):
+                raise PotgridError(f"--good-flags {name} is not on the dimensions of {field.name}.")
+            flags.append((flag, given_rule(flag, good)))
+    for flag in linked.values():
+        if rule := stated_rule(flag) if set(flag.dims) <= set(field.dims) else None:
+            flags.append((flag, rule))
+        elif re.search(r"qc|flag|quality", all_words(flag)) or "flag_meanings" in flag.attrs:
+            notes.warn(
+                f"{flag.name} is not applied: it needs flag_values, flag_meanings and the "
+                f"dimensions of {field.name}. Name its good values, as in --good-flags "
+                f"{flag.name}=0,1."
+            )
+    return flags
+
+
+def _linked_flags(store: Store, field: Field, clock: Field | None) -> dict[str, Field]:
     linked = [
         f for owner in (field, clock) if owner for f in store.named_by(owner, "ancillary_variables")
     ]
     # Older in-situ files link a flag to its variable by the name alone.
     for suffix in ("QC", "flag", "qc_flag", "quality_flag"):
-        twin = variable_names.find(store, f"{field.name}_{suffix}")
-        if twin and twin.name not in [f.name for f in linked]:
-            linked.append(twin)
-    flags = []
-    for flag in linked:
-        rules = flag_rules(flag) if set(flag.dims) <= set(field.dims) else None
-        if rules and any(rule.pairs for rule in rules):
-            flags.append((flag, rules))
-        elif not rules and re.search(r"qc|flag|quality", flag.name.lower()):
-            notes.warn(
-                f"{flag.name} is not applied: it needs flag_values, flag_meanings and the "
-                f"dimensions of {field.name}."
-            )
-    return flags
+        linked += filter(None, [variable_names.find(store, f"{field.name}_{suffix}")])
+    return {flag.name: flag for flag in linked}
+
+
+def _unwritten_value(store: Store, field: Field, decoder: Decoder, notes: Notes) -> float | None:
+    """What an unwritten part of a Zarr array holds, if it is to be taken for missing.
+
+    Zarr also leaves out a chunk that holds only this number. That is likely of zeros, such as dry
+    days, and else no sea is so still.
+    """
+    fill = field.store_fill
+    if fill is None or np.isnan(decoder(np.array([fill], field.dtype))[0]):
+        return None
+    if unpacked(decoder, fill) != 0:
+        return float(fill)
+    if not (isinstance(field.data, OnDisk) and field.data.lacks_chunks()):
+        return None
+    if quantities.is_wave_height(field) or variable_names.looks_like_direction(field):
+        return float(fill)
+    notes.warn(
+        f"{field.name}: chunks that {store.path.name} lacks are read as 0; if they were never "
+        "written, leave them out with --time-range or --missing-values 0."
+    )
+    return None

@@ -1,10 +1,11 @@
 """A variable joined over its files, on one sorted axis."""
 
+import copy
 import itertools
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import dask.array as da
@@ -12,8 +13,11 @@ import numpy as np
 from dask.base import tokenize
 from numpy.typing import NDArray
 
+from potgrid.core.missing_codes import SURE_CODES
+from potgrid.io.paths import file_state
 from potgrid.io.read.gridded.block_reader import ROW, Block, Layer, Piece, Positions, as_pick
 from potgrid.io.read.gridded.file_variable import Part
+from potgrid.io.read.raw_files import OnDisk
 from potgrid.io.read.timestamps import Stamps
 
 
@@ -41,6 +45,15 @@ class Record:
     def stored_size(self) -> int:
         return sum(part.field.size for part in self.parts)
 
+    def with_sure_codes(self) -> "Record":
+        """For a record that is read a block at a time, and so cannot be searched for codes."""
+        changed = copy.copy(self)
+        changed.runs = []
+        for run in self.runs:
+            decoder = replace(run.layer.decoder, sure_codes=SURE_CODES)
+            changed.runs.append(replace(run, layer=replace(run.layer, decoder=decoder)))
+        return changed
+
     def pieces(self, start: int, stop: int) -> list[Piece]:
         pieces, taken = [], np.zeros(stop - start, bool)
         for index in np.flatnonzero((self._firsts < stop) & (self._lasts >= start)):
@@ -67,8 +80,16 @@ class Record:
         chunks = {ROW: tuple(stop - start for start, stop in spans)}
         chunks |= {dim: tuple(tile.size for tile in tiles) for dim, tiles in cells.items()}
         # A file that was written again must not be served from a cluster's memory.
-        files = [(str(part.store.path), part.store.path.stat().st_mtime_ns) for part in self.parts]
-        layers = repr([run.layer for run in self.runs])
+        files = [
+            (str(part.store.path), part.store.group, part.field.name, _state(part))
+            for part in self.parts
+        ]
+        layers = [
+            repr(
+                (layer.view.axes, layer.decoder, layer.unwritten, [rule for _, rule in layer.flags])
+            )
+            for layer in (run.layer for run in self.runs)
+        ]
         name = f"read-{self.name}-{tokenize(files, layers, self.stamps, edges, cells, self.dims)}"
         graph = {}
         for index in np.ndindex(*(len(chunks[dim]) for dim in self.dims)):
@@ -106,6 +127,14 @@ class Record:
         length = min(24, max(1, 2**20 // cells))
         starts = {int(i * (math.sqrt(5) - 1) / 2 % 1 * rows) for i in range(stretches)}
         return [range(start, min(start + length, rows)) for start in sorted(starts)]
+
+
+def _state(part: Part) -> list[str]:
+    """Of a Zarr store, only the arrays that are read."""
+    layer, path = part.layers[0], part.store.path
+    arrays = [view.data for view in (layer.view, *(view for view, _ in layer.flags))]
+    folders = [a.path / a.name for a in arrays if isinstance(a, OnDisk) and a.form == "zarr"]
+    return [file_state(file, with_change_time=True) for file in folders or [path]]
 
 
 def _runs(part: Part, stamps: Stamps) -> list[Run]:

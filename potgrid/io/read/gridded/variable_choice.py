@@ -3,13 +3,18 @@
 import re
 from collections.abc import Callable, Sequence
 
+from potgrid.core import quantities
+from potgrid.core.quantities import all_words
 from potgrid.errors import PotgridError
 from potgrid.io.read import variable_names
 from potgrid.io.read.gridded.file_variable import find_clock
+from potgrid.io.read.gridded.vectors import Vector, find_vectors, named_vector
 from potgrid.io.read.notes import Notes, listed
 from potgrid.io.read.raw_files import Field, Store
+from potgrid.io.read.text.quality_flags import is_flag
 
 Chosen = list[tuple[Store, Field]]
+_AT_TEN_METRES = re.compile(r"(?<!\d)10(?!\d)")
 
 
 def by_name(stores: Sequence[Store], name: str, flag: str) -> Chosen:
@@ -31,26 +36,70 @@ def by_name(stores: Sequence[Store], name: str, flag: str) -> Chosen:
     return chosen
 
 
+def requested(stores: Sequence[Store], name: str, flag: str) -> Chosen | Vector:
+    """What the user names: a variable, two components, or a role such as "period" or "wind"."""
+    if not any(variable_names.find(store, name) for store in stores):
+        if vector := named_vector(stores, name):
+            return vector
+        if name.lower() in ROLES and (found := by_role(stores, name.lower(), flag)):
+            return found
+    return by_name(stores, name, flag)
+
+
+def by_role(stores: Sequence[Store], role: str, flag: str) -> Chosen | Vector:
+    """Nothing if the files have no such variable."""
+    chosen = _best_of_each(stores, ROLES[role], flag, f"variables for {role}")
+    # One kind of period never fills in for another.
+    top = max((ROLES[role](field) for _, field in chosen), default=0)
+    if chosen:
+        return [(store, field) for store, field in chosen if ROLES[role](field) == top]
+    vectors = [vector for vector in find_vectors(stores) if vector.kind == role]
+    vectors = [v for v in vectors if _AT_TEN_METRES.search(all_words(v.east))] or vectors
+    if len(vectors) > 1:
+        pairs = listed(vector.name.replace(",", "+") for vector in vectors)
+        raise PotgridError(
+            f"{stores[0].path} has several {role}s; choose with {flag} from {pairs}."
+        )
+    return vectors[0] if vectors else []
+
+
+def _wind_rank(field: Field) -> int:
+    text = all_words(field)
+    if not quantities.is_wind_speed(field) or re.search(r"gust|gst|max|qc|flag|neutral", text):
+        return 0
+    return 1 + bool(_AT_TEN_METRES.search(text))
+
+
+ROLES: dict[str, Callable[[Field], int]] = {
+    "period": quantities.period_rank,
+    "tp": lambda field: quantities.period_rank(field) == 3,
+    "tz": lambda field: quantities.period_rank(field) == 2,
+    "wind": _wind_rank,
+    "current": lambda field: bool(re.search(r"(current|sea water) speed", all_words(field))),
+}
+
+
 def values(stores: Sequence[Store], notes: Notes) -> Chosen:
     """The significant height of the total sea, or else the only quantity that the files hold."""
-    if heights := _best_of_each(stores, variable_names.height_rank, "--var", "wave heights"):
+    if heights := _best_of_each(stores, quantities.height_rank, "--var", "wave heights"):
         store, field = heights[0]
         others = [
             f.name
             for f in variable_names.data_fields(store)
-            if variable_names.is_wave_height(f) and f is not field
+            if quantities.is_wave_height(f) and f is not field
         ]
         if others:
             notes.say(f"Other wave heights, for --var: {listed(others, 8)}.")
         return heights
-    found = {store.path: _quantities(store) for store in stores}
-    names = dict.fromkeys(field.name for fields in found.values() for field in fields)
+    found = [_quantities(store) for store in stores]
+    names = dict.fromkeys(field.name for fields in found for field in fields)
     if len(names) == 1 or "value" in names:
         return by_name(stores, "value" if "value" in names else next(iter(names)), "--var")
     store = stores[0]
     if not names:
         raise PotgridError(f"{store.path} holds no numbers to analyse, other than any directions.")
-    is_spectral = any("spectral_density" in f.text("standard_name") for f in found[store.path])
+    vectors = find_vectors(stores)
+    is_spectral = any(f.text("standard_name").endswith("spectral_density") for f in found[0])
     holds = "holds spectra and no wave height" if is_spectral else "has no total wave height"
     if all(re.fullmatch(r"column \d+", name) for name in names):
         raise PotgridError(
@@ -58,6 +107,7 @@ def values(stores: Sequence[Store], notes: Notes) -> Chosen:
             f"{min(int(name[7:]) for name in names)} to {max(int(name[7:]) for name in names)}."
         )
     sites = " For a column per site, name several: --var A,B or --var '*'." * (store.form == "text")
+    sites += f" For a speed, name both components: --var {vectors[0].name}" if vectors else ""
     raise PotgridError(f"{store.path} {holds}; choose with --var from {listed(names)}.{sites}")
 
 
@@ -66,7 +116,9 @@ def _quantities(store: Store) -> list[Field]:
         f for f in variable_names.data_fields(store) if not variable_names.looks_like_direction(f)
     ]
     fields = [field for field in fields if "counts_rows" not in field.attrs] or fields
-    return [field for field in fields if find_clock(store, field)] or fields
+    fields = [field for field in fields if not is_flag(field.name)] or fields
+    dated = {dims: find_clock(store, field) for dims, field in {f.dims: f for f in fields}.items()}
+    return [field for field in fields if dated[field.dims]] or fields
 
 
 def directions(stores: Sequence[Store], value: Field) -> Chosen:

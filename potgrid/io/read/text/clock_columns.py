@@ -13,10 +13,11 @@ from potgrid.io.read.text.columns import Table
 from potgrid.io.read.timestamps import DAY, SECOND, Stamps
 
 HOUR = (
-    r"h|hh|hr|hrs|hour|hhmm|stunde|std|uhr(zeit)?|zeit|heure|hora|ora|ore|uur|tijd|tid|timme|tim"
-    r"|kl|klo|tunti|godzina|godz|hodina|time(utc|gmt|ofday)?|hourutc"
+    r"h|hh|hr|hrs|hour|hhmm(ss)?|stunde|std|uhr(zeit)?|zeit|heure|hora|ora|ore|uur|tijd|tid|timme"
+    r"|tim|kl|klo|tunti|godzina|godz|hodina|time(utc|gmt|ofday)?|hourutc"
 )
 _DAY_AND_CLOCK = re.compile(r"(.*?)(?:(?:^|[ T])(\d\d?:\d\d.*))?")
+_PACKED_SECONDS = re.compile(r"([01]\d|2[0-4])[0-5]\d[0-5]\d")
 # The years of the days that spreadsheets and databases put before a bare time.
 _DAY_ZERO = re.compile(r"1899|1900|1904|1970|0001")
 
@@ -39,8 +40,8 @@ def strip_dummy_days(table: Table) -> None:
 
 
 def _day_and_clock(cell: str) -> tuple[str, str]:
-    match = _DAY_AND_CLOCK.fullmatch(cell)
-    return (match[1].strip(" ,"), match[2] or "") if match else (cell, "")
+    match = _DAY_AND_CLOCK.fullmatch(cell) if ":" in cell else None
+    return (match[1].strip(" ,"), match[2] or "") if match else (cell.strip(" ,"), "")
 
 
 def is_whole(table: Table, index: int, lowest: int = 0, highest: int = 2400) -> bool:
@@ -52,14 +53,25 @@ def counts_hours(table: Table, index: int) -> bool:
     """Whether a column's numbers could be times of day. Under H, fractions are heights."""
     cells = [re.fullmatch(r"(\d\d?)([.,]\d*)?([eE]-\d+)?", cell) for cell in table.samples[index]]
     is_fractional = bool(cells) and all(cell and int(cell[1]) <= 24 for cell in cells)
-    return is_whole(table, index) or (is_fractional and table.keys[index] not in ("h", "hh", "std"))
+    is_hours = is_fractional and table.keys[index] not in ("h", "hh", "std")
+    return is_hours or is_whole(table, index) or _has_packed_seconds(table, index)
+
+
+def _has_packed_seconds(table: Table, index: int) -> bool:
+    """As in 183000. Without its leading zeros, such a clock must reach the evening to be known."""
+    cells = [cell.zfill(6) for cell in table.samples[index]]
+    is_padded = cells == table.samples[index] or max(cells, default="") >= "180000"
+    return bool(cells) and is_padded and all(map(_PACKED_SECONDS.fullmatch, cells))
 
 
 def time_of_day(table: Table, index: int) -> Stamps:
-    """From 18:30, 1830, 18.30, 18.5 hours or 0.7708 of a day."""
+    """From 18:30, 1830, 183000, 18.30, 18.5 hours or 0.7708 of a day."""
     if table.holds(index, "clock"):
         cells = [f"1970-01-01 {cell}" for cell in table.layout.column(index)]
         return dates.parse_dates(cells, table.layout.where)
+    if _has_packed_seconds(table, index):
+        packed = date_part(table, index, 240_000).astype(np.int64)
+        return (packed // 10_000 * 3600 + packed // 100 % 100 * 60 + packed % 100) * SECOND
     hours = date_part(table, index, 2400)
     hundredths = set(np.round(hours % 1 * 100, 6).tolist())
     in_hours = re.fullmatch(r"h|hrs?|hours?", table.headings[index].units.lower())
@@ -89,7 +101,7 @@ def date_part(table: Table, index: int, largest: int) -> NDArray[np.float64]:
 def carry_days_down(table: Table, days: Sequence[int], clock: int) -> bool:
     """Repeat a date written only on a day's first row, until the clock turns over."""
     layout = table.layout
-    if sum(not row[days[-1]] for row in layout.rows) <= 0.2 * len(layout.rows):
+    if layout.column(days[-1]).count("") <= 0.2 * len(layout.rows):
         return False
     layout.keep([bool(row[days[-1]]) or any(map(str.isdigit, "".join(row))) for row in layout.rows])
     steps = np.sign(np.diff(time_of_day(table, clock)))

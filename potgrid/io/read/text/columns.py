@@ -2,17 +2,19 @@
 
 import functools
 import re
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
+from potgrid.core.quantities import key
 from potgrid.errors import PotgridError
 from potgrid.io.read.notes import listed
-from potgrid.io.read.text import dates, numerals
+from potgrid.io.read.text import numerals
 from potgrid.io.read.text.lines import TextOptions
-from potgrid.io.read.text.table_structure import Layout
-from potgrid.io.read.variable_names import key, suggestion
+from potgrid.io.read.text.table_structure import Layout, kind_of
+from potgrid.io.read.variable_names import suggestion
 
 
 class Table:
@@ -20,20 +22,23 @@ class Table:
         self.layout, self.options, self.path = layout, options, layout.path
         self.headings = layout.headings
         plain = [heading.name for heading in self.headings]
-        self.names: list[str] = []
+        counts, names = Counter(plain), dict[str, None]()
         for number, heading in enumerate(self.headings, 1):
-            name = heading.name if plain.count(heading.name) == 1 else heading.text
-            self.names.append(
-                name if name and name not in self.names else f"{name or 'column'} {number}"
-            )
+            name = heading.name if counts[heading.name] == 1 else heading.text
+            name = name if name and name not in names else f"{name or 'column'} {number}"
+            while name in names:
+                name += f" {number}"
+            names[name] = None
+        self.names = list(names)
         self.keys = [key(name) for name in plain]
         self.samples = [layout.sample(index) for index in range(len(self.names))]
 
     def holds(self, index: int, kind: str) -> bool:
         """Whether most of a column is of one kind: "number", "date" or "clock"."""
-        test = {"number": numerals.is_number, "date": dates.is_date, "clock": dates.is_clock}[kind]
         cells = [c for c in self.samples[index] if c.lower() not in self.options.missing_words]
-        return 2 * sum(map(test, cells)) >= len(cells) and (bool(cells) or kind == "number")
+        return 2 * sum(kind_of(cell) == kind for cell in cells) >= len(cells) and (
+            bool(cells) or kind == "number"
+        )
 
     def numbers(self, index: int) -> NDArray[np.float64]:
         return numerals.parse_numbers(
@@ -56,16 +61,18 @@ class Table:
 
     def find(self, name: str) -> int | None:
         """The column of this name, heading or number from 1."""
+        exact, loose = self._indices
         name = name.strip()
-        for known, asked in (
-            (self.names, name),
-            ([heading.text.casefold() for heading in self.headings], name.casefold()),
-            ([own.casefold() for own in self.names], name.casefold()),
-            ([str(number) for number in range(1, len(self.names) + 1)], name),
-        ):
-            if name and asked in known:
-                return known.index(asked)
-        return None
+        return exact.get(name, loose.get(name.casefold())) if name else None
+
+    @functools.cached_property
+    def _indices(self) -> tuple[dict[str, int], dict[str, int]]:
+        loose: dict[str, int] = {}
+        numbers = [str(number) for number in range(1, len(self.names) + 1)]
+        for known in ([heading.text for heading in self.headings], self.names, numbers):
+            for index, name in enumerate(known):
+                loose.setdefault(name.casefold(), index)
+        return {name: index for index, name in enumerate(self.names)}, loose
 
     def require(self, name: str, flag: str) -> int:
         if (index := self.find(name)) is None:

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from potgrid.core.quantities import key
 from potgrid.errors import PotgridError
 from potgrid.io.read import timestamps
-from potgrid.io.read.text.numerals import Where
+from potgrid.io.read.text.limits import LONGEST_VALUE
+from potgrid.io.read.text.numerals import Where, shortened
 from potgrid.io.read.timestamps import DAY, NO_DATE, SECOND, Stamps
-from potgrid.io.read.variable_names import key
 
 Numbers = NDArray[np.int64]
 ORDERS = ("dmy", "mdy", "ymd")
@@ -47,7 +48,13 @@ _SPELLINGS = [
 ]
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d)?)?")
 _TIME_OF_DAY = re.compile(rf"\d\d?[:h]\d\d(?::\d\d(?:[.,]\d+)?)?{_TAIL}", re.IGNORECASE)
-_EXCEL = "days since 1899-12-30"
+_NUMBERED = {
+    "excel": "days since 1899-12-30",
+    "matlab": "days since 1970-01-01",
+    "unix": "seconds since 1970-01-01",
+}
+# MATLAB's number for 1970-01-01.
+MATLAB_1970 = 719_529
 
 
 def is_date(token: str) -> bool:
@@ -64,6 +71,8 @@ def _split(token: str) -> tuple[str, ...] | None:
     """Three parts of the day; hour, minute, minute after a dash, second; a or p; the zone."""
     if "  " in token:
         token = " ".join(token.split())
+    if len(token) > LONGEST_VALUE:
+        return None
     for spelling in _SPELLINGS:
         if match := spelling.fullmatch(token):
             return match.groups("")
@@ -117,11 +126,13 @@ def parse_dates(
 
 
 def _no_date(place: str, token: str) -> PotgridError:
-    return PotgridError(f"{place}: {token!r} is not a date; correct it, or set --date-format.")
+    return PotgridError(
+        f"{place}: {shortened(token)} is not a date; correct it, or set --date-format."
+    )
 
 
 def _integers(column: Sequence[str], blank: int = 0) -> Numbers:
-    known = {t: int(t) if t.isdigit() else _month(t) if t else blank for t in set(column)}
+    known = {t: int(t[:18]) if t.isdecimal() else _month(t) if t else blank for t in set(column)}
     return np.fromiter(map(known.__getitem__, column), np.int64, len(column))
 
 
@@ -215,7 +226,7 @@ def _clock(columns: Sequence[Sequence[str]], tokens: Sequence[str], where: Where
 
 def number_units(date_format: str) -> str | None:
     """The CF units of dates written as numbers, if the format is of that kind."""
-    named = {"excel": _EXCEL, "unix": "seconds since 1970-01-01"}.get(date_format.lower())
+    named = _NUMBERED.get(date_format.lower())
     return named or (date_format if " since " in date_format else None)
 
 
@@ -228,8 +239,8 @@ def _by_format(tokens: Sequence[str], where: Where, pattern: str) -> tuple[Stamp
         dates = pd.to_datetime(list(tokens), format=pattern, errors="coerce", utc=True)
     except (ValueError, re.error):
         raise PotgridError(
-            f"--date-format {pattern!r} must be dmy, mdy, ymd, excel, unix, units such as 'hours "
-            "since 1990-01-01', or a pattern such as '%d/%m/%Y %H:%M'."
+            f"--date-format {pattern!r} must be dmy, mdy, ymd, excel, matlab, unix, units such as "
+            "'hours since 1990-01-01', or a pattern such as '%d/%m/%Y %H:%M'."
         ) from None
     if dates.hasnans:
         row = int(dates.isna().argmax())

@@ -4,11 +4,12 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
+from potgrid.core.quantities import key
 from potgrid.errors import PotgridError
 from potgrid.io.read.notes import Notes
+from potgrid.io.read.text.limits import LONGEST_VALUE
 from potgrid.io.read.text.numerals import is_missing, is_number
 from potgrid.io.read.text.rows import is_comment, quoted_cells
-from potgrid.io.read.variable_names import key
 
 _UNITS = re.compile(
     r"|-|[(\[].*[)\]]|yr|mo|dy|hr|mn|c?m|mm|ft|s|sec|met(er|re)s?|seconds?|°.*|deg.*|rad(ians?)?|%"
@@ -18,7 +19,11 @@ _UNITS = re.compile(
 )
 _UNIT_SUFFIX = re.compile(r".+[_ ](c?m|mm|ft|deg|degrees|rad)", re.IGNORECASE)
 _BRACKETED = re.compile(r"(.*?\S)\s*[(\[]([^()\[\]]*)[)\]]")
-_WORD = re.compile(r'"[^"]*"|[(\[][^)\]]*[)\]]|\S+')
+_WORD = re.compile(r'"[^"]*"|[(\[][^)\]]{0,100}[)\]]|\S+')
+_WORD_WITH_UNITS = re.compile(r'"[^"]*"|[^\s(\[]+(?:\s*[(\[][^)\]]{0,100}[)\]])?')
+# As in "# COLUMN 3 level (m)", and in "# Timezone : GMT".
+_NUMBERED = re.compile(r"\W{0,9}col(?:umn|\.)? ?(\d{1,5})\b[\s:=.)-]*(?!.{0,20}\bcol)(\w.*)", re.I)
+_PROPERTY = re.compile(r"[^\t,;|:=(\[]{1,60}[:=](\s|$)")
 _FAMILIAR = re.compile(r"time|date|year|yy|hs|swh|hm0|wvht|wave|dir")
 
 
@@ -38,6 +43,11 @@ class Heading:
         return match[1] if match else self.text
 
 
+def heading_of(text: str) -> Heading:
+    text = text[:LONGEST_VALUE]
+    return Heading(text, _own_units(text))
+
+
 def read_headings(
     path: Path, preamble: list[str], separator: str, kinds: list[str], notes: Notes
 ) -> list[Heading]:
@@ -48,8 +58,14 @@ def read_headings(
         for line in preamble
         if re.search(r"[^\W_]", line) and not re.match(r"\s*[#%] ?\d", line)
     ][-6:]
+    lines = _with_clock_parts([line for line in lines if not _NUMBERED.match(line)])
     rows = [_cells(_uncommented(line), separator, kinds) for line in lines]
+    rows = [[cell[:LONGEST_VALUE] for cell in row] for row in rows]
     scores = [_score(row, line, kinds) for row, line in zip(rows, lines, strict=True)]
+    numbered = {int(m[1]): m[2].strip(" \t,;") for line in preamble if (m := _NUMBERED.match(line))}
+    has_own = any(s > 1 and not is_comment(line) for s, line in zip(scores, lines, strict=True))
+    if numbered.keys() == set(range(1, len(kinds) + 1)) and not has_own:
+        return [heading_of(numbered[number]) for number in sorted(numbered)]
     if not any(scores):
         if (
             rows
@@ -62,7 +78,7 @@ def read_headings(
             )
         return [Heading("") for _ in kinds]
     chosen = max(range(len(rows)), key=lambda i: (scores[i], i))
-    headings = [Heading(text, _own_units(text)) for text in rows[chosen]]
+    headings = [heading_of(text) for text in rows[chosen]]
     for row, line in zip(rows[chosen + 1 :], lines[chosen + 1 :], strict=True):
         if len(row) == len(headings) and _is_units(row):
             for heading, units in zip(headings, row, strict=True):
@@ -75,7 +91,32 @@ def read_headings(
 
 
 def _uncommented(line: str) -> str:
-    return re.sub(r"^\s*(#+|%+|//|!)", "", line)
+    return re.sub(r"^\s*(#+|%+|//|!)(\s*(columns?|fields|variables) ?:)?", "", line, flags=re.I)
+
+
+def _with_clock_parts(lines: list[str]) -> list[str]:
+    """Spell out a heading Time that stands over "h m s", as in WAVEWATCH III's tables."""
+    for index, line in enumerate(lines[1:], 1):
+        if (parts := re.match(r"\s*h +m +s\b", line)) and "Time" in lines[index - 1]:
+            above = lines[index - 1].replace("Time", "hour minute second", 1)
+            return [
+                *lines[: index - 1],
+                above,
+                "- - - -" + line[parts.end() :],
+                *lines[index + 1 :],
+            ]
+    return lines
+
+
+def _joined_brackets(cells: list[str], separator: str) -> list[str]:
+    """A separator between brackets, as in "Dir (deg, TN)", separates nothing."""
+    joined: list[str] = []
+    for cell in cells:
+        if joined and re.search(r"[(\[][^()\[\]]*$", joined[-1][-LONGEST_VALUE:]):
+            joined[-1] = f"{joined[-1][:LONGEST_VALUE]}{separator} {cell}"
+        else:
+            joined.append(cell)
+    return joined
 
 
 def _cells(line: str, separator: str, kinds: list[str]) -> list[str]:
@@ -88,11 +129,14 @@ def _cells(line: str, separator: str, kinds: list[str]) -> list[str]:
         cells = quoted_cells(line, separator)
         while len(cells) > len(kinds) and not cells[-1]:
             cells.pop()
+        if len(cells) > len(kinds) and len(joined := _joined_brackets(cells, separator)) == len(
+            kinds
+        ):
+            return joined
         return cells
     if len(kinds) == 1:
         return [line.strip().strip('"')]
-    words = _WORD.findall(line)
-    with_units = re.findall(r'"[^"]*"|[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])?', line)
+    words, with_units = _WORD.findall(line), _WORD_WITH_UNITS.findall(line)
     for cells in (with_units, words, re.split(r"\s{2,}|\t", line.strip())):
         cells = [cell.strip('"') for cell in cells]
         # The day and the clock are two cells, and often have one heading.
@@ -108,6 +152,8 @@ def _score(row: list[str], line: str, kinds: list[str]) -> int:
     needed = max((i + 1 for i, kind in enumerate(kinds) if kind != "missing"), default=0)
     filled = sum(map(bool, row))
     if len(row) < needed or not filled or all(is_number(c) or is_missing(c) for c in row):
+        return 0
+    if is_comment(line) and _PROPERTY.match(_uncommented(line).strip()):
         return 0
     is_title = filled == 1 < needed and row[0] and "clock" not in kinds
     if is_title or filled < len(row) / 2 or (is_comment(line) and len(row) > len(kinds)):
@@ -143,7 +189,7 @@ def _describe(headings: list[Heading], rows: list[list[str]]) -> None:
     fields: list[str] = []
     by_name = {heading.name: heading for heading in headings if heading.name}
     for row in rows:
-        if "units" in map(key, row[1:]):
+        if len(row) < 20 and "units" in map(key, row[1:]):
             fields = [key(cell) for cell in row]
         elif row and row[0] in by_name and len(row) == len(fields):
             said = {field: cell for field, cell in zip(fields, row, strict=True) if cell != "-"}
@@ -151,15 +197,3 @@ def _describe(headings: list[Heading], rows: list[list[str]]) -> None:
             heading.units = heading.units or said.get("units", "")
             heading.long_name = said.get("longname", "")
             heading.standard_name = said.get("standardname", "")
-
-
-def stated_position(preamble: list[str]) -> dict[str, float]:
-    """The first latitude and longitude given in decimal degrees, as in "LATITUDE:15.5"."""
-    found = {}
-    for axis, pattern in (("latitude", r"lat(?:itude)?"), ("longitude", r"lon(?:g|gitude)?")):
-        match = re.search(
-            rf"\b{pattern} ?[:=] ?(-?\d+\.\d+) ?°? ?([NSEW]\b)?", "\n".join(preamble), re.IGNORECASE
-        )
-        if match:
-            found[axis] = float(match[1]) * (-1 if (match[2] or "").upper() in ("S", "W") else 1)
-    return found if len(found) == 2 and abs(found["latitude"]) <= 90 else {}

@@ -5,15 +5,17 @@ import codecs
 import dataclasses
 import gzip
 import lzma
-import re
 import unicodedata
 from pathlib import Path
+from typing import IO, Any
 
 from potgrid.errors import PotgridError
 from potgrid.io.read.notes import Notes
 from potgrid.io.read.raw_files import naming_faults
+from potgrid.io.read.text import limits
+from potgrid.io.read.text.preamble import refuse_other_formats
 
-_UNPACKERS = {b"\x1f\x8b": gzip.decompress, b"BZh": bz2.decompress, b"\xfd7zXZ": lzma.decompress}
+_OPENERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -41,7 +43,9 @@ class TextOptions:
     separator: str | None = None
     decimal: str | None = None
     encoding: str | None = None
+    sheet: str | None = None
     missing_words: tuple[str, ...] = ()
+    good_flags: dict[str, tuple[str, ...]] = dataclasses.field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
@@ -53,32 +57,51 @@ class TextOptions:
                     f"--separator {self.separator!r} must be one character, 'tab' or 'space'."
                 )
 
-    def first_given(self) -> str | None:
-        """The flag of any option that only a table can use."""
-        given = [name for name, value in vars(self).items() if isinstance(value, str)]
-        return "--" + given[0].replace("_", "-") if given else None
+    def given(self) -> list[str]:
+        """The names of the options that were set, and that only a table can use."""
+        return [name for name, value in vars(self).items() if isinstance(value, str)]
+
+
+def opened(path: Path) -> IO[bytes]:
+    """The file's bytes, unpacked as they are read."""
+    with path.open("rb") as file:
+        start = file.read(8)
+    return next((opener for mark, opener in _OPENERS.items() if start.startswith(mark)), open)(
+        path, "rb"
+    )
 
 
 def read_lines(path: Path, encoding: str | None, notes: Notes) -> list[str]:
-    """The lines, unpacked and decoded, with typographic spaces, signs and digits made plain."""
-    with naming_faults(path):
-        data = path.read_bytes()
-        for mark, unpack in _UNPACKERS.items():
-            if data.startswith(mark):
-                data = unpack(data)
+    """The lines, unpacked and decoded, and within the limits."""
+    data = bytearray()
+    with naming_faults(path), opened(path) as file:
+        while part := file.read(2**22):
+            data += part
+            limits.check_size(path, len(data))
+    if data[257:262] == b"ustar":
+        raise PotgridError(f"{path} is a tar archive; unpack it first.")
     text = _decode(path, data, encoding, notes).rstrip("\x1a")
-    if binary := re.search(r"[\x00-\x08]", text):
-        line = text.count("\n", 0, binary.start()) + 1
+    del data
+    if binary := [at for code in range(9) if (at := text.find(chr(code))) >= 0]:
+        line = text.count("\n", 0, min(binary)) + 1
         raise PotgridError(
             f"{path} is not a NetCDF file, a Zarr store or a text table, or is corrupt: "
             f"line {line} holds binary data."
         )
-    if not text.isascii():
-        text = unicodedata.normalize("NFC", text.translate(_PLAIN))
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").split("\n")
+    refuse_other_formats(path, text)
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    limits.check_shape(path, text.count("\n"), 1)
+    lines = text.split("\n")
+    limits.check_lines(path, lines)
+    return lines if text.isascii() else [plain_text(line) for line in lines]
 
 
-def _decode(path: Path, data: bytes, encoding: str | None, notes: Notes) -> str:
+def plain_text(text: str) -> str:
+    """With typographic spaces, signs and digits made plain."""
+    return text if text.isascii() else unicodedata.normalize("NFC", text.translate(_PLAIN))
+
+
+def _decode(path: Path, data: bytearray, encoding: str | None, notes: Notes) -> str:
     stated = encoding or next(
         (name for mark, name in _MARKS.items() if data.startswith(mark)), None
     )

@@ -7,11 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from potgrid.errors import PotgridError
+from potgrid.io.read.text.limits import LONGEST_VALUE
 
 Where = Callable[[int], str]
 
 _NUMBER = re.compile(
-    r"[+-]?(?:(?:\d{1,3}(?:[ ,.'’]\d{3})+|\d+)(?:[.,]\d*)?|[.,]\d+)(?:[eEdD][+-]?\d+)?"
+    r"[+-]?(?:(?:\d{1,3}(?:[ ,.'’]\d{3})+|\d+)(?:[.,]\d*)?|[.,]\d+)(?:[eEdD][+-]?\d+)?",
+    re.ASCII,
 )
 _MISSING = re.compile(
     r"|[+-]?(nan|inf|infinity)|n\.?/?a\.?|n\.?/?d\.?|null|none|nil|missing|no ?data|mm?|<na>|nat"
@@ -23,8 +25,13 @@ _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark 
 _OTHER = {".": ",", ",": "."}
 
 
+def shortened(token: str) -> str:
+    """A cell as a message shows it."""
+    return repr(token if len(token) <= 60 else f"{token[:40]}...{token[-10:]}")
+
+
 def is_number(token: str) -> bool:
-    return _NUMBER.fullmatch(token) is not None
+    return len(token) <= LONGEST_VALUE and _NUMBER.fullmatch(token) is not None
 
 
 def is_missing(token: str, words: Sequence[str] = ()) -> bool:
@@ -60,8 +67,8 @@ def parse_numbers(
             numerals.append(token)
         elif not is_missing(token, missing_words):
             raise PotgridError(
-                f"{where(tokens.index(token))}: {token!r} is not a number; correct it, or list it "
-                "in --missing-values."
+                f"{where(tokens.index(token))}: {shortened(token)} is not a number; correct it, or "
+                "list it in --missing-values."
             )
     marks = {decimal} if decimal else shown_marks(numerals) or ({usual} if usual else set())
     if not marks and not any("," in token for token in numerals):

@@ -1,20 +1,31 @@
 """From the lines of a table to rows of cells."""
 
+import copy
 import csv
+import io
 import re
+from bisect import bisect_left, bisect_right
 from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
 
 from potgrid.errors import PotgridError
 from potgrid.io.read.text.numerals import is_number
 
 Row = list[str]
 _SAMPLE = 200
+WITH_UNIT = re.compile(r"[-+]?[\d.,]{0,40}\d ?([cm]?m|ft|s|°|deg|m/s|kts?|[kM]?Nm?|[hkM]Pa|kg|%)")
 _COMMENT = re.compile(r'[ \t"]*(#(?!N/A)|%|//|!)')
 _QUOTED = re.compile(r'"[^"]*"')
 _OPENS_CELL = re.compile(r'(^|[,;\t|]) *"[^"]*$')
 _CLOSES_CELL = re.compile(r'[^"]*" *($|[,;\t|])')
 _LONGEST_CELL = 20  # Lines.
+_ENOUGH_TO_TELL = 2000  # Characters of a line, for its separator.
 # Where spaces separate cells, these still belong to one: "3:00 PM" and "5 Jan 2020".
 _CELL = re.compile(
     r"\d\d?:\d\d\S*(?: [AaPp][Mm]\b)?(?: (?:UTC|GMT|[+-]\d\d:?\d\d)(?!\S))?"
@@ -53,7 +64,7 @@ def find_separator(path: Path, first_line: str, content: list[str], decimal: str
     # The later lines are the least likely to be titles.
     later = content[len(content) // 3 :]
     sample = [line for line in later[:: len(later) // _SAMPLE + 1] if re.search(r"\d", line)]
-    sample = [_QUOTED.sub("q", line) for line in sample]
+    sample = [_QUOTED.sub("q", line)[:_ENOUGH_TO_TELL] for line in sample]
 
     def is_common(mark: str) -> bool:
         return sum(mark in line for line in sample) > 0.5 * len(sample)
@@ -63,7 +74,8 @@ def find_separator(path: Path, first_line: str, content: list[str], decimal: str
             return mark
     if is_common("\t") and not any(re.search(r",\t|\t,(?!\d)", line) for line in sample):
         widths = Counter(line.count("\t") for line in sample)
-        padded = any("\t\t" in line for line in sample) and len(widths) > 1
+        is_cut = any(len(line) == _ENOUGH_TO_TELL for line in sample)
+        padded = any("\t\t" in line for line in sample) and len(widths) > 1 and not is_cut
         mixed = any(re.search(r"(^|\t)[-\d.]+ +-?\d*\.\d+(\t|$)", line) for line in sample)
         return " " if padded or mixed else "\t"
     with_comma = [token for line in sample for token in line.split() if "," in token]
@@ -84,30 +96,82 @@ def _comma_or_decimal(path: Path, content: list[str], sample: list[str]) -> str:
     if any("." in line or line.count(",") > 1 for line in sample):
         return ","
     raise PotgridError(
-        f"{path}: {sample[0].strip()!r} could be one number or two; "
+        f"{path}: {sample[0].strip()[:40]!r} could be one number or two; "
         "set --decimal , or --separator ,"
     )
 
 
-def split_lines(lines: list[str], separator: str) -> list[Row]:
+class Rows(Sequence[Row]):
+    """Lines that are split when they are looked at. Finding the layout looks at few."""
+
+    def __init__(self, lines: list[str], separator: str) -> None:
+        self.lines, self.separator = lines, separator
+        self.units: dict[int, str] = {}
+        """To be taken off the cells of these columns."""
+        self.width: int | None = None
+        """Cells beyond this many are left out."""
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, slice):
+            return self.of(self.lines[index])
+        row = split_line(self.lines[index], self.separator)[: self.width]
+        for column, unit in self.units.items():
+            if column < len(row) and WITH_UNIT.fullmatch(row[column]):
+                row[column] = row[column].removesuffix(unit).rstrip()
+        return row
+
+    def of(self, lines: list[str]) -> "Rows":
+        """Other lines, split in the same way."""
+        other = copy.copy(self)
+        other.lines = lines
+        return other
+
+    def at_once(self, width: int) -> NDArray[np.object_] | None:
+        """All the cells, by pandas' parser, or None if a line needs more than plain splitting."""
+        text, by_space = "\n".join(self.lines), self.separator == " "
+        if self.units or self.width or not self.separator.isascii():
+            return None
+        if any(mark in text for mark in ('"', "'", " #")) or (by_space and not text.isascii()):
+            return None
+        try:
+            frame = pd.read_csv(
+                io.BytesIO(text.encode(errors="replace")),
+                sep=r"\s+" if by_space else self.separator,
+                header=None,
+                dtype=object,
+                na_filter=False,
+                quoting=csv.QUOTE_NONE,
+                low_memory=False,
+            )
+        except ValueError:
+            return None
+        if frame.shape != (len(self), width) or (by_space and (frame[width - 1] == "").any()):
+            return None
+        cells = np.array(frame.to_numpy(object))
+        if not by_space and any(blank in text for blank in {" ", "\t"} - {self.separator}):
+            cells = np.frompyfunc(str.strip, 1, 1)(cells)
+        return cells if cells[0].tolist() == self[0] else None
+
+
+def split_line(line: str, separator: str) -> Row:
     """Each line is one row, so that a stray quote cannot swallow those after it."""
-    rows = []
-    for line in lines:
-        if " #" in line:
-            line = re.sub(r' +# [^"]*$', "", line)
-        if '"' in line or "'" in line:
-            cells = quoted_cells(line, separator)
-        else:
-            cells = _CELL.findall(line) if separator == " " else line.split(separator)
-        rows.append([cell.strip() for cell in cells] if " " in line or "\t" in line else cells)
-    return rows
+    if (remark := line.find(" # ", line.rfind('"') + 1)) >= 0:
+        line = line[:remark].rstrip(" ")
+    if '"' in line or "'" in line:
+        return quoted_cells(line, separator)
+    cells = _CELL.findall(line) if separator == " " else line.split(separator)
+    return [cell.strip() for cell in cells] if " " in line or "\t" in line else cells
 
 
 def quoted_cells(line: str, separator: str) -> Row:
     line = line.strip().replace("\t", " ") if separator == " " else line
-    cells = next(
-        csv.reader([line[: csv.field_size_limit()]], delimiter=separator, skipinitialspace=True), []
-    )
+    try:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    except (csv.Error, ValueError):  # Such as a cell of over 128 kB.
+        cells = line.split(separator)
     # Spreadsheets keep digits as text by writing ="1.5" or '1.5.
     return [re.sub(r"""^="(.*)"$|^'(.*)'$|^'(?=[-\d])""", r"\1\2", cell.strip()) for cell in cells]
 
@@ -115,13 +179,10 @@ def quoted_cells(line: str, separator: str) -> Row:
 def by_position(line: str, model: str) -> Row | None:
     """The cells of a fixed-width line with blanks, placed by a complete line's columns."""
     columns = [match.span() for match in _CELL.finditer(model)]
+    starts, ends = [start for start, _ in columns], [end for _, end in columns]
     cells = [""] * len(columns)
     for match in _CELL.finditer(line):
-        under = [
-            i
-            for i, (start, end) in enumerate(columns)
-            if start < match.end() and match.start() < end
-        ]
+        under = range(bisect_right(ends, match.start()), bisect_left(starts, match.end()))
         if len(under) != 1 or cells[under[0]]:
             return None
         cells[under[0]] = match[0]

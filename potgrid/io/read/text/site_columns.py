@@ -3,9 +3,9 @@
 import re
 from collections.abc import Sequence
 
+from potgrid.core.quantities import key, words
 from potgrid.errors import PotgridError
 from potgrid.io.read.notes import listed
-from potgrid.io.read.variable_names import key, words
 
 
 def site_names(columns: Sequence[str], request: str) -> list[str]:
@@ -34,8 +34,13 @@ def paired(sites: Sequence[str], group: dict[str, int], request: str, place: str
     """The group's column for each site: by name, or in the order of a list that names none."""
     if len(sites) != len(group):
         raise PotgridError(f"{request} is {len(group)} columns of {place}, for {len(sites)} sites.")
-    for is_same in (str.__eq__, lambda one, other: key(one) == key(other), _one_holds_other):
-        found = [[group[name] for name in group if is_same(site, name)] for site in sites]
+    for spelled in (str, key):
+        by_name = {spelled(name): column for name, column in group.items()}
+        if len(by_name) == len(sites) and by_name.keys() == set(map(spelled, sites)):
+            return {site: by_name[spelled(site)] for site in sites}
+    # Comparing every name with every other is for the few that a person would list.
+    if len(sites) <= 500:
+        found = [[group[name] for name in group if _one_holds_other(site, name)] for site in sites]
         if all(len(own) == 1 for own in found) and len({own[0] for own in found}) == len(sites):
             return {site: own[0] for site, own in zip(sites, found, strict=True)}
     in_order = dict(zip(sites, group.values(), strict=True))

@@ -1,30 +1,42 @@
 """Finding the separator, the headings and the rows of data among a table's lines."""
 
+import functools
+import math
 import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+from numpy.typing import NDArray
+
 from potgrid.errors import PotgridError
 from potgrid.io.read.notes import Notes, counted
+from potgrid.io.read.text import limits
 from potgrid.io.read.text.dates import is_clock, is_date
 from potgrid.io.read.text.headings import Heading, read_headings
 from potgrid.io.read.text.lines import TextOptions
 from potgrid.io.read.text.numerals import is_missing, is_number
 from potgrid.io.read.text.rows import (
+    WITH_UNIT,
     Row,
+    Rows,
     by_position,
     find_separator,
     is_comment,
     is_empty,
     joined_quotes,
-    split_lines,
+    split_line,
 )
 
-_SAMPLE = 200
-_WITH_UNIT = re.compile(r"[-+]?[\d.,]*\d ?([cm]?m|ft|s|°|deg|m/s|kts?|[kM]?Nm?|[hkM]Pa|kg|%)")
-_SUMMARY = re.compile(r"\W*((sub|grand )?totals?|sum|mean|average|max(imum)?|min(imum)?|count)\W*")
+_SAMPLE, _SAMPLED_CELLS = 200, 100_000
+# Rows. Fewer are split sooner than pandas starts.
+_WORTH_A_PARSER = 200
+_REPEATS = re.compile(r"[(\[][ijkn][)\]]$|^\.\.\.")
+_SUMMARY = re.compile(
+    r"\W{0,9}((sub|grand )?totals?|sum|mean|average|max(imum)?|min(imum)?|count)\W*"
+)
 
 
 @dataclass
@@ -34,33 +46,41 @@ class Layout:
     headings: list[Heading]
     preamble: list[str]
     """The lines above the data."""
-    rows: list[Row]
-    line_numbers: list[int]
+    rows: NDArray[np.object_]
+    """The cells, as text."""
+    line_numbers: NDArray[np.int64]
+    row_noun: str = "line"
 
     def column(self, index: int) -> list[str]:
-        return [row[index] for row in self.rows]
+        return self.rows[:, index].tolist()
 
     def sample(self, index: int) -> list[str]:
         """Cells from all over a column, without the missing ones."""
-        for rows in (_scattered(self.rows), self.rows):
-            if cells := [c for c in dict.fromkeys(row[index] for row in rows) if not is_missing(c)]:
+        for column in (self.rows[_picks(len(self.rows), _SAMPLE), index], self.rows[:, index]):
+            if cells := [c for c in dict.fromkeys(column) if not is_missing(c)]:
                 return cells[:_SAMPLE]
         return []
 
     def where(self, row: int) -> str:
-        return f"{self.path}, line {self.line_numbers[row]}"
+        return f"{self.path}, {self.row_noun} {self.line_numbers[row]}"
 
     def keep(self, kept: Sequence[bool]) -> None:
-        self.rows = [row for row, keep in zip(self.rows, kept, strict=True) if keep]
-        self.line_numbers = [n for n, keep in zip(self.line_numbers, kept, strict=True) if keep]
+        if not any(kept):
+            raise PotgridError(f"{self.path} has no row with a date; set --time-column.")
+        self.rows, self.line_numbers = self.rows[np.array(kept)], self.line_numbers[np.array(kept)]
 
 
-def _scattered(rows: list[Row]) -> list[Row]:
+@functools.lru_cache(maxsize=8)
+def _picks(rows: int, count: int) -> list[int]:
     """Rows picked by the golden ratio. An even stride can meet only one hour, or one site."""
-    if len(rows) <= _SAMPLE:
-        return rows
-    picks = {int(i * (5**0.5 - 1) / 2 % 1 * len(rows)) for i in range(_SAMPLE)}
-    return [rows[pick] for pick in sorted(picks)]
+    if rows <= count:
+        return list(range(rows))
+    return sorted({int(i * (5**0.5 - 1) / 2 % 1 * rows) for i in range(count)})
+
+
+def _scattered(rows: Rows, width: int) -> list[Row]:
+    count = max(20, min(_SAMPLE, _SAMPLED_CELLS // max(width, 1)))
+    return [rows[pick] for pick in _picks(len(rows), count)]
 
 
 def read_layout(path: Path, lines: list[str], options: TextOptions, notes: Notes) -> Layout:
@@ -69,33 +89,48 @@ def read_layout(path: Path, lines: list[str], options: TextOptions, notes: Notes
     numbers = [n for n in filled if not is_comment(lines[n - 1])]
     content = [lines[n - 1] for n in numbers]
     separator = options.separator or find_separator(path, lines[0], content, options.decimal)
-    rows = split_lines(content, separator)
-    units = _strip_units(rows)
-    kinds = _column_kinds(rows, separator)
+    widest = max(content, key=len, default="")
+    limits.check_shape(path, 1, len(split_line(widest, separator)))
+    rows = Rows(content, separator)
+    rows.units = _units_in_cells(rows)
+    kinds = _column_kinds(rows)
     if kinds[:1] == ["text"] and len(numbers) < len(filled):
         numbers = [
             n
             for n in filled
             if not is_comment(lines[n - 1]) or _is_marked_row(lines[n - 1], kinds, separator)
         ]
-        rows = split_lines([lines[n - 1] for n in numbers], separator)
-        _strip_units(rows)
-    start = _first_data_row(rows, kinds, separator, options.missing_words)
+        rows = rows.of([lines[n - 1] for n in numbers])
+    if fixed := _fixed_headings(rows, kinds, options.missing_words):
+        rows.width, kinds = len(fixed), kinds[: len(fixed)]
+        notes.say(f"Columns: those after {fixed[-1]} vary in number, and are left out.")
+    start = _first_data_row(rows, kinds, options.missing_words)
     if start is None:
         raise PotgridError(f"{path} holds no rows of numbers; if it is a table, set --separator.")
     preamble = lines[: numbers[start] - 1]
-    headings = read_headings(path, preamble, separator, kinds, notes)
+    titles = [separator.join(fixed)] if fixed else preamble
+    headings = read_headings(path, titles, separator, kinds, notes)
     for index, heading in enumerate(headings):
-        heading.units = units.get(index, heading.units)
-    table = Layout(path, separator, headings, preamble, rows[start:], numbers[start:])
-    _tidy_rows(table, lines, kinds, notes)
-    return table
+        heading.units = rows.units.get(index, heading.units)
+
+    # Joined files repeat their headings.
+    above = {line.strip() for line in preamble}
+    numbers = [n for n in numbers[start:] if lines[n - 1].strip() not in above] or numbers[start:]
+    rows = rows.of([lines[n - 1] for n in numbers])
+    end = _end_of_data(path, rows, numbers[-1] == len(lines), kinds, notes)
+    rows, numbers = rows[:end], numbers[:end]
+    width = len(kinds) if separator == " " else max(len(kinds), len(headings))
+    limits.check_shape(path, len(rows), width)
+    cells = rows.at_once(width) if len(rows) >= _WORTH_A_PARSER else None
+    if cells is None:
+        cells = _even_rows(path, rows, numbers, kinds, width)
+    return Layout(path, separator, headings, preamble, cells, np.array(numbers))
 
 
 def _is_marked_row(line: str, kinds: list[str], separator: str) -> bool:
     """Whether what looks like a comment is the row of a site with a name such as #1."""
-    row = split_lines([line], separator)[0]
-    found = [_kind(cell) for cell in row[1:]]
+    row = split_line(line, separator)
+    found = [kind_of(cell) for cell in row[1:]]
     is_data = len(row) == len(kinds) and _is_data(row, kinds, separator)
     return (
         is_data
@@ -104,34 +139,32 @@ def _is_marked_row(line: str, kinds: list[str], separator: str) -> bool:
     )
 
 
-def _strip_units(rows: list[Row]) -> dict[int, str]:
-    """Take the unit out of cells such as "3.2 m", in columns where most carry the same one."""
-    sample = rows[:: len(rows) // _SAMPLE + 1]
+def _units_in_cells(rows: Rows) -> dict[int, str]:
+    """Of the columns in which most cells carry the same unit, as in "3.2 m"."""
+    sample = _scattered(rows, len(rows[-1]) if rows else 1)
     found = Counter(
         (index, match[1])
         for row in sample
         for index, cell in enumerate(row)
-        if (match := _WITH_UNIT.fullmatch(cell))
+        if (match := WITH_UNIT.fullmatch(cell))
     )
-    units = {index: unit for (index, unit), count in found.items() if count > 0.4 * len(sample)}
-    for row in rows if units else ():
-        for index, unit in units.items():
-            if index < len(row) and _WITH_UNIT.fullmatch(row[index]):
-                row[index] = row[index].removesuffix(unit).rstrip()
-    return units
+    return {index: unit for (index, unit), count in found.items() if count > 0.4 * len(sample)}
 
 
-def _kind(cell: str) -> str:
+@functools.lru_cache(maxsize=2**14)
+def kind_of(cell: str) -> str:
     if is_missing(cell):
         return "missing"
     tests = {"number": is_number, "date": is_date, "clock": is_clock}
     return next((kind for kind, test in tests.items() if test(cell)), "text")
 
 
-def _column_kinds(rows: list[Row], separator: str) -> list[str]:
+def _column_kinds(rows: Rows) -> list[str]:
     """What each column usually holds."""
-    later = rows[len(rows) // 3 :]
-    sample = [[_kind(cell) for cell in row] for row in _scattered(later)]
+    later, separator = rows[len(rows) // 3 :], rows.separator
+    sample = [
+        [kind_of(cell) for cell in row] for row in _scattered(later, len(rows[-1]) if rows else 1)
+    ]
     sample = [row for row in sample if "number" in row] or sample
     widths = Counter(len(row) for row in sample)
     # Cells left out at the end of a row make it shorter, and nothing makes many rows longer.
@@ -165,15 +198,13 @@ def _is_data(row: Row, kinds: list[str], separator: str, words: Sequence[str] = 
     return numbers > others and (separator != " " or len(row) > 0.6 * len(kinds))
 
 
-def _first_data_row(
-    rows: list[Row], kinds: list[str], separator: str, words: Sequence[str]
-) -> int | None:
+def _first_data_row(rows: Rows, kinds: list[str], words: Sequence[str]) -> int | None:
     def is_heading(row: Row) -> bool:
-        return len(row) >= len(kinds) > 1 and all(_kind(c) == "text" for c in row[1 : len(kinds)])
+        return len(row) >= len(kinds) > 1 and all(kind_of(c) == "text" for c in row[1 : len(kinds)])
 
-    for index, row in enumerate(rows):
-        if _is_data(row, kinds, separator, words):
-            found = [_kind(cell) for cell in row[: len(kinds)]]
+    for index, row in enumerate(rows[: limits.MOST_LINES_ABOVE_DATA]):
+        if _is_data(row, kinds, rows.separator, words):
+            found = [kind_of(cell) for cell in row[: len(kinds)]]
             # A date or a count in the title lines can pass for data, but not above the headings.
             if found == kinds or not any(map(is_heading, rows[index + 1 : index + 6])):
                 return index
@@ -182,39 +213,59 @@ def _first_data_row(
     return None
 
 
-def _tidy_rows(table: Layout, lines: list[str], kinds: list[str], notes: Notes) -> None:
-    """Leave out repeated headings and footers, and give every row the table's width."""
-    above = {line.strip() for line in table.preamble}
-    table.keep([lines[number - 1].strip() not in above for number in table.line_numbers])
-    _drop_footer(table, lines, kinds, notes)
-    width = len(kinds) if table.separator == " " else max(len(kinds), len(table.headings))
-    full = next((i for i, row in enumerate(table.rows) if len(row) == width), 0)
-    for index, row in enumerate(table.rows):
+def _even_rows(
+    path: Path, rows: Rows, numbers: list[int], kinds: list[str], width: int
+) -> NDArray[np.object_]:
+    """Line by line, every row given the table's width."""
+    cells = np.full((len(rows), width), "", object)
+    full = next((i for i, row in enumerate(rows) if len(row) == width), 0)
+    for index, row in enumerate(rows):
         if len(row) == width:
             full = index
         elif len(row) > width and not any(row[width:]):
             del row[width:]
-        elif len(row) < width and (
-            table.separator != " "
-            or (set(kinds[: len(row)]) <= {"date", "clock"} and not is_clock(row[0]))
+        elif len(row) > width or (
+            rows.separator == " "
+            and not (row and set(kinds[: len(row)]) <= {"date", "clock"} and not is_clock(row[0]))
         ):
-            row += [""] * (width - len(row))
-        else:
-            line, model = (lines[table.line_numbers[i] - 1] for i in (index, full))
-            placed = by_position(line, model) if table.separator == " " else None
+            placed = (
+                by_position(rows.lines[index], rows.lines[full]) if rows.separator == " " else None
+            )
             if placed is None or len(placed) != width:
                 raise PotgridError(
-                    f"{table.where(index)} has {counted(len(row), 'cell')} where others have "
-                    f"{width}; correct it, or set --separator."
+                    f"{path}, line {numbers[index]} has {counted(len(row), 'cell')} where others "
+                    f"have {width}; correct it, or set --separator."
                 )
-            table.rows[index] = placed
+            row = placed
+        cells[index, : len(row)] = row
+    return cells
+
+
+def _fixed_headings(rows: Rows, kinds: list[str], words: Sequence[str]) -> list[str] | None:
+    """The headings that every row has, if rows go on with groups such as wave partitions."""
+    sample = _scattered(rows[len(rows) // 3 :], len(kinds))
+    widths = {len(row) for row in sample if all(kind_of(cell) != "text" for cell in row)}
+    start = _first_data_row(rows, kinds[: min(widths)], words) if widths else None
+    if not start or "text" in kinds:
+        return None
+    names = rows[start - 1]
+    marked = [i for i, name in enumerate(names) if _REPEATS.search(name)]
+    if marked and 0 < marked[0] <= min(widths) and max(widths) > len(names):
+        return names[: marked[0]]
+    # A stray separator or a decimal comma lengthens a row by one, and must still be refused.
+    group = math.gcd(*(width - len(names) for width in widths))
+    is_grouped = (
+        len(names) == min(widths) and group > 1 and len(widths) > 1 + (rows.separator == ",")
+    )
+    is_usual = sum(len(row) > len(names) for row in sample) > 0.2 * len(sample)
+    return names if is_grouped and is_usual else None
 
 
 def _lacks_only_its_date(row: Row, kinds: list[str]) -> bool:
     """As in a table that writes the date once a day, beside a clock or an hour."""
     if "date" not in kinds or len(kinds) < 3:
         return False
-    at, found = kinds.index("date"), [_kind(cell) for cell in row]
+    at, found = kinds.index("date"), [kind_of(cell) for cell in row]
     if len(row) == len(kinds) - 1 and found[at : at + 1] == ["clock"]:
         found.insert(at, "missing")
     agree = [kind in (usual, "missing") for kind, usual in zip(found, kinds, strict=False)]
@@ -222,25 +273,22 @@ def _lacks_only_its_date(row: Row, kinds: list[str]) -> bool:
     return found[at : at + 1] == ["missing"] and all(agree) and ("clock" in found or filled > 1)
 
 
-def _drop_footer(table: Layout, lines: list[str], kinds: list[str], notes: Notes) -> None:
-    end = len(table.rows)
+def _end_of_data(path: Path, rows: Rows, last_is_open: bool, kinds: list[str], notes: Notes) -> int:
+    """Where any footer starts. `last_is_open` is whether the last row lacks its line end."""
+    end = len(rows)
     while end > 1:
-        row = table.rows[end - 1]
-        is_data = _is_data(row, kinds, table.separator) or _lacks_only_its_date(row, kinds)
+        row = rows[end - 1]
+        is_data = _is_data(row, kinds, rows.separator) or _lacks_only_its_date(row, kinds)
         if is_data and not _SUMMARY.fullmatch(row[0].lower()):
             break
         end -= 1
     # A last line with neither all its cells nor a line end was cut off, perhaps inside a number.
-    if (
-        table.line_numbers[end - 1] == len(lines)
-        and len(table.rows[end - 1]) < len(kinds)
-        and end > 1
-    ):
-        notes.warn(f"{table.path.name}: dropped the last line, which is cut short.")
-        end -= 1
-    elif dropped := [row for row in table.rows[end:] if not all(map(is_missing, row))]:
+    if last_is_open and end == len(rows) > 1 and len(rows[end - 1]) < len(kinds):
+        notes.warn(f"{path.name}: dropped the last line, which is cut short.")
+        return end - 1
+    if dropped := [row for row in rows[end:] if not all(map(is_missing, row))]:
         start = " ".join(dropped[0])[:40].strip()
         notes.warn(
-            f"{table.path.name}: dropped {counted(len(dropped), 'line')} below the data: {start!r}."
+            f"{path.name}: dropped {counted(len(dropped), 'line')} below the data: {start!r}."
         )
-    del table.rows[end:], table.line_numbers[end:]
+    return end

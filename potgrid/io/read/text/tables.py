@@ -2,41 +2,33 @@
 
 import fnmatch
 import functools
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from potgrid.core.directions import stated_convention
 from potgrid.errors import PotgridError
 from potgrid.io.read.notes import Notes, listed
 from potgrid.io.read.raw_files import Field, InMemory, Store
+from potgrid.io.read.text.column_attrs import column_attrs, group_attrs
 from potgrid.io.read.text.columns import Table
-from potgrid.io.read.text.headings import is_unit, stated_position
-from potgrid.io.read.text.lines import TextOptions, read_lines
-from potgrid.io.read.text.quality_flags import is_flag, unapplied_flags
+from potgrid.io.read.text.lines import TextOptions
+from potgrid.io.read.text.preamble import declared_codes, stated_position
+from potgrid.io.read.text.quality_flags import FlagColumns, check_flags, is_flag
 from potgrid.io.read.text.site_columns import paired, site_names
-from potgrid.io.read.text.table_structure import read_layout
+from potgrid.io.read.text.table_structure import Layout
 from potgrid.io.read.text.time_columns import read_times
 from potgrid.io.read.timestamps import Stamps
+from potgrid.io.read.variable_names import are_components
 
 _SITE = r"(site|station|stn|location|loc|buoy|platform|point|node)(name|id|code|no|number)?"
-_COUNTER = r"|unnamed0?|index|id|no|nr|n|row|rank|event|storm(no|id)?|year|yr|time|t|record"
 _POSITIONS = {"latitude": r"lat(itude)?", "longitude": r"lon(g|gitude)?|lng"}
 _PROJECTED = {"x": r"xp?|easting", "y": r"yp?|northing"}
-# The units and the missing-value code of each of NDBC's columns.
-_NDBC = {"wvht": ("m", 99), "swh": ("m", 99), "wwh": ("m", 99), "dpd": ("s", 99), "apd": ("s", 99),
-         "wspd": ("m/s", 99), "gst": ("m/s", 99), "mwd": ("degree", 999), "wdir": ("degree", 999),
-         "wd": ("degree", 999), "pres": ("hPa", 9999), "bar": ("hPa", 9999), "atmp": ("degC", 999),
-         "wtmp": ("degC", 999), "dewp": ("degC", 999), "vis": ("nmi", 99),
-         "tide": ("ft", 99)}  # fmt: skip
 # A table with a row for each site and time is spread out, and its gaps then take memory too.
-_MOST_CELLS = 500_000_000
+_MOST_CELLS = 200_000_000
 
 
 @dataclass
@@ -51,13 +43,15 @@ class _Sheet:
     """Of each row, in a long table."""
     groups: dict[str, dict[str, int]]
     """For each request such as "hs_*", the column of each site."""
+    flags: FlagColumns
 
 
 def open_tables(
-    paths: Sequence[Path], options: TextOptions, wanted: Sequence[str], notes: Notes
+    layouts: Sequence[Layout], options: TextOptions, wanted: Sequence[str], notes: Notes
 ) -> list[Store]:
     """`wanted` are the user's names for the variables, which may stand for several columns."""
-    sheets = [_read_sheet(path, options, wanted, notes) for path in paths]
+    sheets = [_read_sheet(Table(layout, options), wanted, notes) for layout in layouts]
+    check_flags([sheet.flags for sheet in sheets])
     labels = [
         label for sheet in sheets for label in sheet.sites or next(iter(sheet.groups.values()), ())
     ]
@@ -66,31 +60,36 @@ def open_tables(
     return [_store(sheet, sites, positions, notes) for sheet in sheets]
 
 
-def _read_sheet(path: Path, options: TextOptions, wanted: Sequence[str], notes: Notes) -> _Sheet:
-    table = Table(
-        read_layout(path, read_lines(path, options.encoding, notes), options, notes), options
-    )
+def _read_sheet(table: Table, wanted: Sequence[str], notes: Notes) -> _Sheet:
     stamps, used = read_times(table, notes)
     columns = _site_columns(table, stamps, used)
     sites = None
     if columns:
         # Fortran writes a whole number as "1000.".
         ends = {i: "." * table.holds(i, "number") for i in columns}
-        sites = [
-            ", ".join(row[i].removesuffix(ends[i]) for i in columns) for row in table.layout.rows
-        ]
+        parts = [[cell.removesuffix(ends[i]) for cell in table.layout.column(i)] for i in columns]
+        sites = list(map(", ".join, zip(*parts, strict=True)))
         if "" in sites and len(set(sites)) > 1:
             raise PotgridError(
                 f"{table.layout.where(sites.index(''))} names no site in "
                 f"{table.names[columns[0]]}; fill it in."
             )
         notes.say(f"Sites: told apart by {' and '.join(table.names[i] for i in columns)}.")
-    sheet = _Sheet(table, stamps, used + columns, sites, {})
+    sheet = _Sheet(table, stamps, used + columns, sites, {}, FlagColumns(table))
     for name in wanted if not sites else ():
-        if table.find(name) is None and (group := _column_group(sheet, name)):
+        if (
+            table.find(name) is None
+            and not _are_components(table, name)
+            and (group := _column_group(sheet, name))
+        ):
             first = next(iter(sheet.groups.values()), group)
-            sheet.groups[name] = paired(list(first), group, name, str(path))
+            sheet.groups[name] = paired(list(first), group, name, str(table.path))
     return sheet
+
+
+def _are_components(table: Table, request: str) -> bool:
+    names = [table.names[i] for name in request.split(",") if (i := table.find(name)) is not None]
+    return len(names) == 2 and are_components(*names)
 
 
 def _site_columns(table: Table, stamps: Stamps | None, used: list[int]) -> list[int]:
@@ -112,7 +111,7 @@ def _site_columns(table: Table, stamps: Stamps | None, used: list[int]) -> list[
         for axes in (_POSITIONS, _PROJECTED)
     ]
     for columns in [*labels, *positions]:
-        cells = [tuple(row[i] for i in columns) for row in table.layout.rows]
+        cells = list(map(tuple, table.layout.rows[:, columns].tolist()))
         is_distinct = len(set(zip(cells, stamps.tolist(), strict=True))) > 0.95 * stamps.size
         if is_distinct and len(set(cells)) <= stamps.size / 2:
             return columns
@@ -182,20 +181,40 @@ def _store(
     def add(name: str, dims: tuple[str, ...], values: Any, attrs: dict[str, Any]) -> None:
         dtype = np.dtype(getattr(values, "dtype", float))
         shape = tuple(sizes[dim] for dim in dims)
-        store.fields[name] = Field(name, dims, shape, dtype, attrs, InMemory(values))
+        store.fields[name] = Field(name, dtype, attrs, dims, shape, InMemory(values))
 
     is_ndbc = "wvht" in table.keys and "apd" in table.keys
     if is_ndbc:
         notes.say("NDBC format: MM, and 99, 999 or 9999 as the column has it, mean missing.")
-    if any("SWAN" in line for line in table.layout.preamble) and "hsig" in table.keys:
+    mark = "SWAN" if "hsig" in table.keys else "SWAN version"
+    if any(mark in line for line in table.layout.preamble):
         store.attrs["model"] = "SWAN"
+    if codes := declared_codes(table.layout.preamble):
+        notes.say(f"Missing values, as the header declares: {listed(f'{c:.10g}' for c in codes)}")
+
+    def with_screening(attrs: dict[str, Any], columns: list[int]) -> dict[str, Any]:
+        return attrs | {
+            "missing_value": [*codes, *np.ravel(attrs.get("missing_value", []))],
+            "flag_warnings": functools.partial(sheet.flags.warnings, columns),
+        }
+
     for index in _numeric_columns(sheet):
-        values = functools.partial(_column_values, table, index, spread)
+        values = functools.partial(_column_values, sheet, index, spread)
         dims = (row_dim, "site") if sheet.sites else (row_dim,)
-        add(table.names[index], dims, values, _attrs(table, index, is_ndbc))
+        add(
+            table.names[index],
+            dims,
+            values,
+            with_screening(column_attrs(table, index, is_ndbc), [index]),
+        )
     for request, group in sheet.groups.items():
-        values = functools.partial(_group_values, table, group, sites)
-        add(request, (row_dim, "site"), values, _group_attrs(table, group))
+        values = functools.partial(_group_values, sheet, group, sites)
+        add(
+            request,
+            (row_dim, "site"),
+            values,
+            with_screening(group_attrs(table, group), list(group.values())),
+        )
     if sheet.stamps is not None:
         add("time", ("time",), stamps.astype("datetime64[us]"), {})
     if sheet.sites or sheet.groups:
@@ -240,79 +259,12 @@ def _spreader(sheet: _Sheet, sites: list[str]) -> tuple[Stamps, Spread]:
     return rows[:, 0], spread
 
 
-def _column_values(table: Table, index: int, spread: Spread) -> NDArray[np.float64]:
-    return spread(table.numbers(index))
+def _column_values(sheet: _Sheet, index: int, spread: Spread) -> NDArray[np.float64]:
+    return spread(sheet.flags.numbers(index))
 
 
-def _group_values(table: Table, group: dict[str, int], sites: list[str]) -> NDArray[np.float64]:
-    absent = np.full(len(table.layout.rows), np.nan)
-    return np.stack([table.numbers(group[site]) if site in group else absent for site in sites], 1)
-
-
-def _attrs(table: Table, index: int, is_ndbc: bool) -> dict[str, Any]:
-    heading, name = table.headings[index], table.keys[index]
-    written = f"{heading.text} {heading.below}".strip()
-    attrs: dict[str, Any] = {
-        "column": index + 1,
-        "heading": heading.text,
-        "long_name": heading.long_name,
-        "standard_name": heading.standard_name,
-        "units": heading.units,
-        "unapplied_flags": functools.partial(unapplied_flags, table, [index]),
-    }
-    if heading.units and not is_unit(heading.units):
-        # As in "Hs (swell)" and "direction (going to)".
-        units = next(
-            (
-                word
-                for word in re.split(r"[\s,;()\[\]]+", f"{heading.units} {heading.below}")
-                if word.lower().startswith(("deg", "rad", "°")) or word in ("m", "cm", "ft")
-            ),
-            "",
-        )
-        attrs |= {"long_name": heading.long_name or written, "units": units}
-    if convention := stated_convention(attrs, written):
-        attrs["direction_convention"] = convention
-    if is_ndbc and name in _NDBC:
-        attrs |= {"units": heading.units or _NDBC[name][0], "missing_value": _NDBC[name][1]}
-        # NDBC's SwH is the swell, where ECMWF's swh is the total sea.
-        attrs |= (
-            {
-                "long_name": "swell height",
-                "standard_name": "sea_surface_swell_wave_significant_height",
-            }
-            if name == "swh"
-            else {}
-        )
-    if table.first_called(_COUNTER, [index]) is not None and (name or _ascends(table, index)):
-        attrs["counts_rows"] = True
-    return attrs
-
-
-def _ascends(table: Table, index: int) -> bool:
-    """Whether a first column with no heading is a row number or the time of a load history."""
-    if index > 0 or len(table.names) == 1:
-        return False
-    steps = np.diff(table.numbers(index))
-    return steps.size > 1 and bool(steps[0] > 0 and np.allclose(steps, np.median(steps), rtol=0.05))
-
-
-def _group_attrs(table: Table, group: dict[str, int]) -> dict[str, Any]:
-    columns = [_attrs(table, index, False) for index in group.values()]
-    units = {column["units"] for column in columns} - {""}
-    if len(units) > 1:
-        raise PotgridError(
-            f"the chosen columns of {table.path} differ in units: {listed(sorted(units))}."
-        )
-    attrs: dict[str, Any] = {
-        "units": next(iter(units), ""),
-        "unapplied_flags": functools.partial(unapplied_flags, table, list(group.values())),
-    }
-    senses = {column.get("direction_convention"): column["heading"] for column in columns}
-    if "from" in senses:
-        senses.pop(None, None)
-    if len(senses) > 1:
-        attrs["mixed_conventions"] = listed(f"{s or 'unstated'} in {c}" for s, c in senses.items())
-    elif sense := next(iter(senses)):
-        attrs["direction_convention"] = sense
-    return attrs
+def _group_values(sheet: _Sheet, group: dict[str, int], sites: list[str]) -> NDArray[np.float64]:
+    absent = np.full(len(sheet.table.layout.rows), np.nan)
+    return np.stack(
+        [sheet.flags.numbers(group[site]) if site in group else absent for site in sites], 1
+    )

@@ -11,7 +11,6 @@ from potgrid.io.read.notes import Notes, counted
 from potgrid.io.read.text import clock_columns, dates
 from potgrid.io.read.text.clock_columns import counts_hours, date_part, is_whole, time_of_day
 from potgrid.io.read.text.columns import Table
-from potgrid.io.read.text.numerals import is_missing
 from potgrid.io.read.timestamps import DAY, NO_DATE, SECOND, Stamps
 
 _DATE = r".*(date|datum|fecha|dato|timestamp|epoch).*|data|yyyymmdd.*"
@@ -43,7 +42,7 @@ def read_times(table: Table, notes: Notes) -> tuple[Stamps | None, list[int]]:
     if asked:
         names = [asked] if table.find(asked) is not None else filter(None, asked.split(","))
         columns = [table.require(name, "--time-column") for name in names]
-        if len(columns) > 2:
+        if len(columns) > 2 and not _gives_days(table, columns[0]):
             split = dict(zip(_SPLIT, columns, strict=False))
     elif not (columns := _date_columns(table)):
         split = _split_columns(table) or _unnamed_split(table)
@@ -73,7 +72,7 @@ def read_times(table: Table, notes: Notes) -> tuple[Stamps | None, list[int]]:
 def _gives_bare_days(table: Table) -> bool:
     """Whether some column, or several together, give the day and no time of day."""
     return "day" in _split_columns(table) or any(
-        (table.holds(index, "date") or _is_packed(table, index)) and not _has_clock(table, index)
+        _gives_days(table, index) and not _has_clock(table, index)
         for index in range(len(table.names))
     )
 
@@ -102,7 +101,21 @@ def _with_clock(table: Table, day: int) -> list[int]:
         clock = table.first_called(
             clock_columns.HOUR, [i for i in others if counts_hours(table, i)]
         )
-    return [day] if clock is None or _has_clock(table, day) else [day, clock]
+    if clock is None or _has_clock(table, day):
+        return [day]
+    columns = [day, clock]
+    for part in ("minute", "second") if is_whole(table, clock, highest=24) else ():
+        after = [
+            i for i in others if i == columns[-1] + 1 and is_whole(table, i, 0, _LARGEST[part])
+        ]
+        if table.first_called(_SPLIT[part], after) is None:
+            break
+        columns += after
+    return columns
+
+
+def _gives_days(table: Table, index: int) -> bool:
+    return table.holds(index, "date") or _is_packed(table, index)
 
 
 def _is_packed(table: Table, index: int) -> bool:
@@ -157,7 +170,9 @@ def _unnamed_split(table: Table) -> dict[str, int]:
             or (part == "hour" and table.holds(index, "clock"))
         ):
             break
-        repeats = len({tuple(row[:index]) for row in table.layout.rows}) < len(table.layout.rows)
+        repeats = len(set(map(tuple, table.layout.rows[:, :index].tolist()))) < len(
+            table.layout.rows
+        )
         if index > 2 and not repeats and len(table.samples[index]) > 1:
             break
         found[part] = index
@@ -168,12 +183,16 @@ def _numbered_column(table: Table) -> list[int]:
     """A column of dates that are numbers, or in a spelling that needs --date-format."""
     index = table.first_called(_TIME)
     if table.options.date_format:
-        is_serial_day = table.options.date_format.lower() == "excel"
+        is_serial_day = table.options.date_format.lower() in ("excel", "matlab")
         if is_serial_day and is_whole(table, index or 0, highest=10**6):
             return _with_clock(table, index or 0)
         return [index or 0]
     if index is None:
-        return []
+        # MATLAB's day numbers are taken for dates, so that their format is asked for.
+        is_matlab = all(re.fullmatch(r"7[0-6]\d{4}\.\d+", cell) for cell in table.samples[0])
+        return (
+            [0] if is_matlab and table.samples[0] and table.keys[1:] and not table.keys[0] else []
+        )
     units = table.headings[index].units
     if table.holds(index, "clock"):
         return []
@@ -193,7 +212,7 @@ def _numbered_column(table: Table) -> list[int]:
 def _drop_undated(table: Table, index: int, notes: Notes) -> None:
     layout = table.layout
     # A line of words among the rows is a remark. One with a measurement must have a date.
-    blank = {c for c in set(layout.column(index)) if not re.search(r"\d", c) or is_missing(c)}
+    blank = {c for c in set(layout.column(index)) if not (c[:1].isdigit() or re.search(r"\d", c))}
     if blank:
         undated = [row for row in layout.rows if row[index] in blank]
         if lost := sum(any(re.search(r"\d", cell) for cell in row) for row in undated):
@@ -217,7 +236,8 @@ def _from_text(table: Table, columns: Sequence[int], zone: str | None, notes: No
     date_format = table.options.date_format or _stated_format(table.headings[index].units)
     if units := dates.number_units(date_format or ""):
         try:
-            stamps = timestamps.from_numbers(table.numbers(index), units).stamps
+            origin = dates.MATLAB_1970 * (str(date_format).lower() == "matlab")
+            stamps = timestamps.from_numbers(table.numbers(index) - origin, units).stamps
         except PotgridError:
             raise
         except ValueError as error:
@@ -225,18 +245,18 @@ def _from_text(table: Table, columns: Sequence[int], zone: str | None, notes: No
                 f"--date-format {date_format!r} does not fit {table.path}: {error}."
             ) from None
         if len(columns) > 1:
-            stamps = stamps + time_of_day(table, columns[1])
+            stamps = stamps + _since_midnight(table, columns[1:])
         return stamps if date_format == "unix" else dates.in_utc(stamps, zone, layout.where)
     if not date_format and table.holds(index, "number") and not _is_packed(table, index):
         raise PotgridError(
             f"{layout.where(0)}: {table.names[index]} is the number {layout.rows[0][index]}; set "
-            "--date-format to excel, unix or the likes of 'hours since 1990-01-01', or read a list "
-            "of events with --time-column none."
+            "--date-format to excel, matlab, unix or the likes of 'hours since 1990-01-01', or "
+            "read a list of events with --time-column none."
         )
     cells = layout.column(index)
     if len(columns) > 1:
         if counts_hours(table, columns[1]) and not re.search("%[HI]", date_format or ""):
-            hours = time_of_day(table, columns[1])
+            hours = _since_midnight(table, columns[1:])
             local = dates.parse_dates(cells, layout.where, date_format, None, notes.say) + hours
             return dates.in_utc(local, zone, layout.where)
         days = {cell: re.sub(r"[ T]0?0:00(:00)?$", "", cell) for cell in set(cells)}
@@ -245,6 +265,15 @@ def _from_text(table: Table, columns: Sequence[int], zone: str | None, notes: No
             for day, clock in zip(cells, layout.column(columns[1]), strict=True)
         ]
     return dates.parse_dates(cells, layout.where, date_format, zone, notes.say)
+
+
+def _since_midnight(table: Table, columns: Sequence[int]) -> Stamps:
+    """From the column of the hour or clock, and any of the minute and the second."""
+    stamps = time_of_day(table, columns[0])
+    for part, index in zip(("minute", "second"), columns[1:], strict=False):
+        seconds = date_part(table, index, _LARGEST[part]) * _SECONDS[part]
+        stamps = stamps + np.rint(seconds * SECOND).astype(np.int64)
+    return stamps
 
 
 def _stated_format(units: str) -> str | None:
@@ -274,10 +303,5 @@ def _from_parts(table: Table, split: dict[str, int]) -> Stamps:
         raise PotgridError(
             f"{layout.where(row)}: {cells!r} is not a date; correct it, or set --time-column."
         )
-    if "hour" in split:
-        stamps += time_of_day(table, split["hour"])
-    for part in split.keys() & {"minute", "second"}:
-        stamps += np.rint(
-            date_part(table, split[part], _LARGEST[part]) * _SECONDS[part] * SECOND
-        ).astype(np.int64)
-    return stamps
+    clock = [split[part] for part in _SECONDS if part in split]
+    return stamps + _since_midnight(table, clock) if clock else stamps

@@ -1,0 +1,95 @@
+"""A file's format, told by its content."""
+
+import json
+import zipfile
+from pathlib import Path
+
+from potgrid.errors import PotgridError
+
+NETCDF_SUFFIXES = (".nc", ".nc3", ".nc4", ".cdf", ".netcdf")
+GRIB_SUFFIXES = (".grib", ".grib1", ".grib2", ".grb", ".grb1", ".grb2")
+TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".tab")
+_COMPRESSED_SUFFIXES = (".gz", ".bz2", ".xz")
+_SIGNATURES = {
+    "netcdf": (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF"),
+    "workbook": (b"\xd0\xcf\x11\xe0",),
+    "parquet": (b"PAR1\x15",),
+    "zip": (b"PK\x03\x04", b"PK\x05\x06"),
+}
+_EXPORT = "export it to CSV or NetCDF"
+_OTHER_FORMATS = {
+    b"DHI_DFS": f"a MIKE file (dfs0, dfs1, dfs2 or dfsu); {_EXPORT}, for example with mikeio",
+    b"MATLAB": f"a MATLAB file; {_EXPORT}",
+    b"BUFR": f"a BUFR file; {_EXPORT}",
+    b"\x0e\x03\x13\x01": f"an HDF4 file; {_EXPORT}",
+    b"SQLite format": f"an SQLite database or a GeoPackage; {_EXPORT}",
+    b"ARROW1": "an Arrow or Feather file; save it as Parquet or CSV",
+    b"\x93NUMPY": "a NumPy array; load it in Python and give it dates",
+    b"II*\x00": f"a TIFF picture or raster; {_EXPORT}",
+    b"%PDF-": "a PDF document; get the table as CSV",
+    b"7z\xbc\xaf": "a 7z archive; unpack it first",
+    b"Rar!\x1a": "a RAR archive; unpack it first",
+    b"\x28\xb5\x2f\xfd": "compressed with Zstandard; unpack it first",
+}
+
+
+def suffix_of(name: str) -> str:
+    """In lower case, and before any suffix of compression."""
+    path = Path(name.lower())
+    return Path(path.stem).suffix if path.suffix in _COMPRESSED_SUFFIXES else path.suffix
+
+
+def is_zarr(path: Path) -> bool:
+    return any((path / marker).is_file() for marker in ("zarr.json", ".zgroup"))
+
+
+def zarr_groups(store: Path) -> list[str]:
+    """The groups directly inside a store. potgrid writes none."""
+
+    def is_group(folder: Path) -> bool:
+        try:
+            return json.loads((folder / "zarr.json").read_bytes())["node_type"] == "group"
+        except (OSError, ValueError, KeyError, TypeError):
+            return (folder / ".zgroup").is_file()
+
+    return sorted(child.name for child in store.iterdir() if child.is_dir() and is_group(child))
+
+
+def file_format(path: Path) -> str:
+    """One of zarr, netcdf, grib, workbook, parquet, text, zip, and packed (such as .nc.gz)."""
+    if path.is_dir():
+        return "zarr"
+    try:
+        with path.open("rb") as file:
+            start = file.read(512)
+    except OSError as error:
+        raise PotgridError(f"{path} cannot be read: {error.strerror}.") from None
+    if not start:
+        raise PotgridError(f"{path} is empty; fetch it again, or leave it out.")
+    for form, marks in _SIGNATURES.items():
+        if start.startswith(marks):
+            return "workbook" if form == "zip" and _is_workbook(path) else form
+    # A bulletin's heading may come before the first message. The eighth byte is the edition.
+    if (at := start.find(b"GRIB")) >= 0 and start[at + 7 : at + 8] in (b"\x01", b"\x02"):
+        return "grib"
+    suffix = suffix_of(path.name)
+    for mark, advice in _OTHER_FORMATS.items():
+        if start.startswith(mark) and (suffix not in TEXT_SUFFIXES or b"\0" in start):
+            raise PotgridError(f"{path} is {advice}.")
+    if suffix in NETCDF_SUFFIXES + GRIB_SUFFIXES:
+        if path.suffix.lower() != suffix:
+            return "packed"
+        kind = "GRIB" if suffix in GRIB_SUFFIXES else "NetCDF"
+        raise PotgridError(f"{path} is not a {kind} file, or is damaged; fetch it again.")
+    return "text"
+
+
+def _is_workbook(path: Path) -> bool:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            names = set(archive.namelist())
+    except (OSError, ValueError, NotImplementedError, zipfile.BadZipFile):
+        return False
+    return (
+        bool(names & {"xl/workbook.xml", "xl/workbook.bin"}) or {"mimetype", "content.xml"} <= names
+    )

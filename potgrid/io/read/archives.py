@@ -1,0 +1,85 @@
+"""Zip archives and compressed files, unpacked into a temporary folder."""
+
+import atexit
+import functools
+import shutil
+import tempfile
+import zipfile
+from pathlib import Path
+from typing import IO
+
+from potgrid.errors import PotgridError
+from potgrid.io.file_formats import GRIB_SUFFIXES, suffix_of
+from potgrid.io.paths import expand_sources, file_state
+from potgrid.io.read.raw_files import naming_faults
+from potgrid.io.read.text.limits import check_size
+from potgrid.io.read.text.lines import opened
+
+_MOST_MEMBERS = 100_000
+_ARRAY_MARKS = (b"CDF", b"\x89HDF", b"GRIB")
+
+
+def unpacked_files(path: Path, form: str) -> list[Path]:
+    """What the archive holds, chosen as in a folder. The files last until the process ends."""
+    folder = _unpack(path, form, file_state(path, with_change_time=True))
+    try:
+        return expand_sources(folder)
+    except PotgridError:
+        files = [file for file in folder.rglob("*") if file.is_file()]
+        if len(files) == 1:
+            return files
+        raise PotgridError(
+            f"{path} holds no NetCDF file, Zarr store, GRIB file or table."
+        ) from None
+
+
+@functools.cache
+def _unpack(path: Path, form: str, state: str) -> Path:
+    scratch = tempfile.mkdtemp(prefix="potgrid-")
+    atexit.register(shutil.rmtree, scratch, ignore_errors=True)
+    # Messages then show the archive's name before the member's.
+    folder = Path(scratch, path.name)
+    folder.mkdir()
+    room = shutil.disk_usage(folder).free // 2
+    with naming_faults(path):
+        if form == "zip":
+            _unzip(path, folder, room)
+        else:
+            with opened(path) as source:
+                _copy(source, folder / path.stem, path, room)
+    return folder
+
+
+def _unzip(path: Path, folder: Path, room: int) -> None:
+    with zipfile.ZipFile(path) as archive:
+        members = [member for member in archive.infolist() if not member.is_dir()]
+        if any(member.flag_bits & 1 for member in members):
+            raise PotgridError(f"{path} needs a password; unpack it first.")
+        if len(members) > _MOST_MEMBERS or sum(member.file_size for member in members) > room:
+            raise _too_large(path)
+        other_bytes = 0
+        for member in members:
+            with archive.open(member) as file:
+                is_array = file.read(4).startswith(_ARRAY_MARKS)
+            is_zarr = ".zarr" in f"{path.name}/{member.filename}".lower()
+            other_bytes += 0 if is_array or is_zarr else member.file_size
+        check_size(path, other_bytes)
+        archive.extractall(folder, members)
+
+
+def _copy(source: IO[bytes], target: Path, path: Path, room: int) -> None:
+    with target.open("wb") as file:
+        while data := source.read(2**22):
+            if file.tell() == 0 and not any(mark in data[:512] for mark in _ARRAY_MARKS):
+                kind = "GRIB" if suffix_of(path.name) in GRIB_SUFFIXES else "NetCDF"
+                raise PotgridError(f"{path} is no compressed {kind} file; fetch it again.")
+            if file.tell() > room:
+                raise _too_large(path)
+            file.write(data)
+
+
+def _too_large(path: Path) -> PotgridError:
+    return PotgridError(
+        f"{path} holds over {_MOST_MEMBERS:,} files, or more than half the room left in "
+        f"{tempfile.gettempdir()}; unpack it yourself, or set TMPDIR."
+    )

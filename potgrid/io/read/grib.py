@@ -1,0 +1,159 @@
+"""GRIB files given the form of a NetCDF file, through cfgrib and with no index file.
+
+cfgrib's own index reads some forty keys of every message, several times over. Here it describes
+one message of each variable, and the others are placed by the few keys that tell them apart.
+"""
+
+import threading
+from collections import Counter, defaultdict
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from potgrid.errors import PotgridError
+from potgrid.io.read.extras import needed_for
+from potgrid.io.read.raw_files import Field, Index, InMemory, Store, naming_faults
+
+_MISSING = float(np.finfo(np.float32).max)
+# Finding a small message costs far more than its values, so these are kept from the scan.
+_SMALL_MESSAGE, _MOST_KEPT = 1000, 50_000_000
+_ECCODES_LOCK = threading.Lock()
+
+
+class _Found(NamedTuple):
+    place: Any
+    time: datetime
+    member: int
+    values: NDArray[np.float32] | None
+
+
+@dataclass(frozen=True)
+class _Messages:
+    """An array with one message for each time, or time and member. None is a message it lacks."""
+
+    path: Path
+    places: NDArray[np.object_]
+    map_shape: tuple[int, ...]
+
+    def read(self, index: Index) -> NDArray[Any]:
+        places, within = self.places[index[: self.places.ndim]], index[self.places.ndim :]
+        places = np.asarray(places, object)
+        shape = np.broadcast_to(0, self.map_shape)[within].shape
+        values = np.full((*places.shape, *shape), np.nan, np.float32)
+        stream = _stream(self.path)
+        with naming_faults(self.path), _ECCODES_LOCK:
+            for at, found in np.ndenumerate(places):
+                if found is not None:
+                    values[at] = _values(stream[found.item]).reshape(self.map_shape)[within]
+        return values
+
+
+@dataclass(frozen=True)
+class _Place:
+    """Wraps cfgrib's key of a message, which may be a tuple."""
+
+    item: Any
+
+
+def open_grib(path: Path) -> list[Store]:
+    """A store for each grid in the file."""
+    stream = _stream(path)
+    variables: dict[tuple[Any, ...], list[_Found]] = defaultdict(list)
+    room = _MOST_KEPT
+    with naming_faults(path), _ECCODES_LOCK:
+        for item, message in stream.items():
+            points = message["numberOfPoints"]
+            room -= points
+            day, clock = message["validityDate"], message["validityTime"]
+            variables[_identity(message)].append(
+                _Found(
+                    _Place(item),
+                    datetime(day // 10_000, day // 100 % 100, day % 100, *divmod(clock, 100)),
+                    message.get("number") or 0,
+                    _values(message) if points <= _SMALL_MESSAGE and room > 0 else None,
+                )
+            )
+        described = {key: _describe(stream[f[0].place.item]) for key, f in variables.items()}
+    names = Counter((key[0], array.name) for key, array in described.items())
+    stores: dict[str, Store] = {}
+    for key, found in variables.items():
+        grid, level_type, level = key[:3]
+        array = described[key]
+        name = str(array.name)
+        name += f"_{level_type}_{level:g}" if names[grid, name] > 1 else ""
+        store = stores.setdefault(grid, Store(path, "grib", {}))
+        _add(store, name + f"_{len(store.fields)}" * (name in store.fields), array, found)
+    return list(stores.values())
+
+
+def _stream(path: Path) -> Any:
+    return needed_for(path, "cfgrib", "grib").FileStream(str(path), errors="raise")
+
+
+def _identity(message: Any) -> tuple[Any, ...]:
+    # In edition 1 these two say as much as paramId, which is slow to look up.
+    is_first = message["edition"] == 1
+    keys = ("table2Version", "indicatorOfParameter") if is_first else ("paramId", "stepType")
+    return tuple(message.get(key) for key in ("md5GridSection", "typeOfLevel", "level", *keys))
+
+
+def _values(message: Any) -> NDArray[np.float32]:
+    message["missingValue"] = _MISSING
+    values = np.atleast_1d(np.asarray(message["values"], np.float32))
+    return np.where(values == _MISSING, np.float32(np.nan), values)
+
+
+def _describe(message: Any) -> xr.DataArray:
+    """One message's name, attributes and grid."""
+    if message.get("alternativeRowScanning") or message.get("jPointsAreConsecutive"):
+        raise PotgridError(
+            f"{message['shortName']} is not stored row by row; convert it with grib_to_netcdf."
+        )
+    messages: Any = [message]
+    one = xr.open_dataset(messages, engine="cfgrib", time_dims=("valid_time",), decode_times=False)
+    (array,) = one.data_vars.values()
+    return array.rename(message["shortName"]) if array.name == "unknown" else array
+
+
+def _add(store: Store, name: str, array: xr.DataArray, found: list[_Found]) -> None:
+    def add(name: str, dims: Any, values: NDArray[Any], attrs: dict[Any, Any]) -> None:
+        data = InMemory(values)
+        store.fields[name] = Field(name, values.dtype, dict(attrs), dims, values.shape, data)
+
+    # A time's second message, as from overlapping forecasts, gets a row of its own.
+    seen: Counter[tuple[datetime, int]] = Counter()
+    keys = []
+    for one in found:
+        keys.append((one.time, seen[one.time, one.member]))
+        seen[one.time, one.member] += 1
+    rows = {key: row for row, key in enumerate(sorted(set(keys)))}
+    members = {member: i for i, member in enumerate(sorted({one.member for one in found}))}
+    places = np.full((len(rows), len(members)), None, object)
+    is_kept = all(one.values is not None for one in found)
+    kept = np.full((*places.shape, array.size if is_kept else 0), np.nan, np.float32)
+    for key, one in zip(keys, found, strict=True):
+        places[rows[key], members[one.member]] = one.place
+        if is_kept:
+            kept[rows[key], members[one.member]] = one.values
+
+    dims = (f"time of {name}", "number")[: 1 + (len(members) > 1)]
+    add(dims[0], dims[:1], np.array([time for time, _ in rows], "datetime64[us]"), {})
+    if len(members) > 1:
+        add("number", ("number",), np.array(list(members)), {"long_name": "ensemble member"})
+    else:
+        places = places[:, 0]
+    for axis in ("latitude", "longitude"):
+        if axis in array.coords:
+            add(axis, array[axis].dims, array[axis].values, array[axis].attrs)
+    shape = (*places.shape, *array.shape)
+    attrs = {k: v for k, v in array.attrs.items() if v != "unknown"}
+    data = InMemory(kept.reshape(shape)) if is_kept else _Messages(store.path, places, array.shape)
+    chunks = (1,) * places.ndim + array.shape
+    store.fields[name] = Field(
+        name, kept.dtype, attrs, (*dims, *map(str, array.dims)), shape, data, chunks
+    )

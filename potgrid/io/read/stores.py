@@ -1,0 +1,118 @@
+"""From the user's source to the stores that hold its variables, whatever their format."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from potgrid.core.protected_inputs import protect
+from potgrid.core.quantities import height_rank
+from potgrid.errors import PotgridError
+from potgrid.io.file_formats import file_format
+from potgrid.io.paths import Source, expand_sources, is_own_output, marks_own_output
+from potgrid.io.read.archives import unpacked_files
+from potgrid.io.read.grib import open_grib
+from potgrid.io.read.notes import Notes, counted, listed
+from potgrid.io.read.raw_files import Store, open_netcdf, open_zarr
+from potgrid.io.read.text.lines import TextOptions, read_lines
+from potgrid.io.read.text.table_structure import read_layout
+from potgrid.io.read.text.tables import open_tables
+from potgrid.io.read.text.typed_tables import parquet_layout, sheet_layouts
+from potgrid.io.read.variable_names import data_fields, find
+
+_FORMS = {"netcdf": "NetCDF file", "zarr": "Zarr store", "grib": "GRIB file",
+          "text": "text table", "workbook": "workbook", "parquet": "Parquet file"}  # fmt: skip
+_TABLES = ("text", "workbook", "parquet")
+# The formats that can use an option, for any that not every table can.
+_ONLY_FOR = {
+    "separator": ("text tables", {"text"}),
+    "encoding": ("text tables", {"text"}),
+    "sheet": ("workbooks", {"workbook"}),
+    "group": ("NetCDF files and Zarr stores", {"netcdf", "zarr"}),
+}
+
+
+def open_stores(
+    source: Source, text: TextOptions, group: str | None, wanted: Sequence[str | None], notes: Notes
+) -> list[Store]:
+    """`wanted` are the user's names for the variables, that of the value first."""
+    given = expand_sources(source)
+    forms = _without_archives(given)
+    paths = {form: [path for path in forms if forms[path] == form] for form in _FORMS}
+    counts = [counted(len(found), _FORMS[form]) for form, found in paths.items() if found]
+    names = given[0].name + (f" to {given[-1].name}" if len(given) > 1 else "")
+    notes.say(f"Input: {' and '.join(counts)} ({names})")
+    for name in [*text.given(), *(["group"] if group else [])]:
+        noun, users = _ONLY_FOR.get(name, ("text tables", set(_TABLES)))
+        if users.isdisjoint(forms.values()):
+            raise PotgridError(
+                f"--{name.replace('_', '-')} is for {noun}, and {given[0]} is none; leave it out."
+            )
+
+    stores, results = [], [path for path in paths["text"] if is_own_output(path)]
+    for groups in [*map(open_netcdf, paths["netcdf"]), *map(open_zarr, paths["zarr"])]:
+        if marks_own_output(groups[0].attrs):
+            results.append(groups[0].path)
+        else:
+            stores += _chosen_groups(groups, group, wanted[0], notes)
+    # A table of levels, given alone, is a table like any other.
+    results = [] if list(forms) == results == paths["text"] else results
+    for path in results:
+        notes.say(f"Left out: {path.name}, which is potgrid's own output.")
+    if len(results) == len(forms):
+        raise PotgridError(
+            f"{results[0]} is potgrid's own output and no hindcast; read it with open_result."
+        )
+    for path in set(given) - set(results):
+        protect(path)
+    stores += [store for path in paths["grib"] for store in open_grib(path)]
+    layouts = [
+        read_layout(path, read_lines(path, text.encoding, notes), text, notes)
+        for path in paths["text"]
+        if path not in results
+    ]
+    layouts += [one for path in paths["workbook"] for one in sheet_layouts(path, text, notes)]
+    layouts += [parquet_layout(path, text) for path in paths["parquet"]]
+    return stores + open_tables(layouts, text, [name for name in wanted if name], notes)
+
+
+def _without_archives(paths: list[Path]) -> dict[Path, str]:
+    """The format of each file, with the contents of an archive in its place."""
+    forms = {}
+    for path in paths:
+        if (form := file_format(path)) in _FORMS:
+            forms[path] = form
+            continue
+        for member in unpacked_files(path, form):
+            forms[member] = file_format(member)
+            if forms[member] not in _FORMS:
+                raise PotgridError(f"{path} holds another archive, {member.name}; unpack it first.")
+    return forms
+
+
+def _chosen_groups(
+    groups: list[Store], asked: str | None, var: str | None, notes: Notes
+) -> list[Store]:
+    """The groups named, or else the one that holds the variable."""
+    by_name = {store.group or "/": store for store in groups}
+    if asked:
+        names = [name.strip().strip("/") or "/" for name in asked.split(",")]
+        if not set(names) <= by_name.keys():
+            raise PotgridError(
+                f"--group {asked} is not in {groups[0].path}, which has {listed(by_name)}."
+            )
+        return [by_name[name] for name in names]
+    if len(groups) > 1:
+        filled = [store for store in groups if data_fields(store)]
+        fitting = [
+            store
+            for store in filled
+            if (find(store, var) if var else any(map(height_rank, data_fields(store))))
+        ]
+        groups = fitting or filled or groups[:1]
+    if groups[0].group and len(groups) > 1:
+        raise PotgridError(
+            f"{groups[0].path} keeps its variables in groups; choose with --group from "
+            f"{listed(store.group for store in groups)}."
+        )
+    if groups[0].group:
+        notes.say(f"Group: {groups[0].group}")
+    return groups[:1]
