@@ -17,6 +17,7 @@ HOUR = (
     r"|tim|kl|klo|tunti|godzina|godz|hodina|time(utc|gmt|ofday)?|hourutc"
 )
 _DAY_AND_CLOCK = re.compile(r"(.*?)(?:(?:^|[ T])(\d\d?:\d\d.*))?")
+_WHOLE = re.compile(r"(\d+)([.,]0*)?")
 _PACKED_SECONDS = re.compile(r"([01]\d|2[0-4])[0-5]\d[0-5]\d")
 # The years of the days that spreadsheets and databases put before a bare time.
 _DAY_ZERO = re.compile(r"1899|1900|1904|1970|0001")
@@ -25,6 +26,8 @@ _DAY_ZERO = re.compile(r"1899|1900|1904|1970|0001")
 def strip_dummy_days(table: Table) -> None:
     """Make clocks of the likes of "1899-12-30 03:00". For tables that give the day elsewhere."""
     for index, sample in enumerate(table.samples):
+        if ":" not in "".join(sample):
+            continue
         parts = [_day_and_clock(cell) for cell in sample]
         days = {day for day, _ in parts} - {""}
         if len(days) != 1 or not any(day and clock for day, clock in parts):
@@ -36,7 +39,7 @@ def strip_dummy_days(table: Table) -> None:
             for row in table.layout.rows:
                 day, clock = cells[row[index]]
                 row[index] = clock or ("00:00" if day in days else day)
-            table.samples[index] = table.layout.sample(index)
+            table.resample(index)
 
 
 def _day_and_clock(cell: str) -> tuple[str, str]:
@@ -45,8 +48,8 @@ def _day_and_clock(cell: str) -> tuple[str, str]:
 
 
 def is_whole(table: Table, index: int, lowest: int = 0, highest: int = 2400) -> bool:
-    cells = [re.fullmatch(r"(\d+)([.,]0*)?", cell) for cell in table.samples[index]]
-    return bool(cells) and all(cell and lowest <= int(cell[1]) <= highest for cell in cells)
+    cells = map(_WHOLE.fullmatch, table.samples[index])
+    return bool(table.samples[index]) and all(c and lowest <= int(c[1]) <= highest for c in cells)
 
 
 def counts_hours(table: Table, index: int) -> bool:

@@ -32,13 +32,21 @@ class Table:
         self.names = list(names)
         self.keys = [key(name) for name in plain]
         self.samples = [layout.sample(index) for index in range(len(self.names))]
+        self._kinds: dict[int, Counter[str]] = {}
+
+    def resample(self, index: int) -> None:
+        """After a column's cells were changed."""
+        self.samples[index] = self.layout.sample(index)
+        self._kinds.pop(index, None)
 
     def holds(self, index: int, kind: str) -> bool:
         """Whether most of a column is of one kind: "number", "date" or "clock"."""
-        cells = [c for c in self.samples[index] if c.lower() not in self.options.missing_words]
-        return 2 * sum(kind_of(cell) == kind for cell in cells) >= len(cells) and (
-            bool(cells) or kind == "number"
-        )
+        if index not in self._kinds:
+            words = self.options.missing_words
+            cells = [cell for cell in self.samples[index] if cell.lower() not in words]
+            self._kinds[index] = Counter(map(kind_of, cells))
+        found = self._kinds[index]
+        return 2 * found[kind] >= found.total() and (bool(found) or kind == "number")
 
     def numbers(self, index: int) -> NDArray[np.float64]:
         return numerals.parse_numbers(
@@ -52,7 +60,7 @@ class Table:
     @functools.cached_property
     def _usual_mark(self) -> str | None:
         """The decimal mark, for a column that does not settle it alone."""
-        marks = numerals.shown_marks([cell for cells in self.samples for cell in cells])
+        marks = numerals.shown_marks(set().union(*self.samples))
         if marks:
             return marks.pop() if len(marks) == 1 else None
         # Semicolons separate columns where commas mark decimals.

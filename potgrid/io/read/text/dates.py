@@ -138,7 +138,8 @@ def _integers(column: Sequence[str], blank: int = 0) -> Numbers:
 
 def month_numbers(column: Sequence[str]) -> Numbers:
     """From numbers or names; 0 for anything else."""
-    return _integers([re.sub(r"[.,]0*$", "", cell) for cell in column])
+    plain = {cell: re.sub(r"[.,]0*$", "", cell) for cell in set(column)}
+    return _integers([plain[cell] for cell in column])
 
 
 def _days(

@@ -1,7 +1,8 @@
 """Numbers as people write them."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +23,7 @@ _MISSING = re.compile(
 )
 # 1,234 or 1.234: thousands to some, and a fraction to others.
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
+_PLAIN_NUMERALS = str.maketrans("", "", "0123456789.+-eE")
 _OTHER = {".": ",", ",": "."}
 
 
@@ -35,10 +37,12 @@ def is_number(token: str) -> bool:
 
 
 def is_missing(token: str, words: Sequence[str] = ()) -> bool:
+    if token[-1:].isdigit() and not words:
+        return False
     return _MISSING.fullmatch(token) is not None or token.lower() in words
 
 
-def shown_marks(tokens: Sequence[str]) -> set[str]:
+def shown_marks(tokens: Iterable[str]) -> set[str]:
     """The decimal marks that these numbers prove to be in use."""
     marks = set()
     for token in tokens:
@@ -60,6 +64,9 @@ def parse_numbers(
     missing_words: Sequence[str] = (),
 ) -> NDArray[np.float64]:
     """A column's numbers. `decimal` is the user's word; `usual` is what the table suggests."""
+    if (decimal or usual) != "," and not "".join(tokens).translate(_PLAIN_NUMERALS):
+        with suppress(ValueError):
+            return np.array([token or "nan" for token in tokens], object).astype(float)
     distinct = list(dict.fromkeys(tokens))
     numerals = []
     for token in distinct:

@@ -46,7 +46,7 @@ def joined_quotes(lines: list[str]) -> list[str]:
     """Put a quoted cell with line breaks on one line. Blank lines keep the numbering."""
     lines = list(lines)
     for start, line in enumerate(lines):
-        if line.count('"') % 2 and _OPENS_CELL.search(line.replace('""', "")):
+        if '"' in line and line.count('"') % 2 and _OPENS_CELL.search(line.replace('""', "")):
             later = range(start + 1, min(start + _LONGEST_CELL, len(lines)))
             end = next((i for i in later if '"' in lines[i].replace('""', "")), None)
             if (
@@ -134,7 +134,9 @@ class Rows(Sequence[Row]):
         text, by_space = "\n".join(self.lines), self.separator == " "
         if self.units or self.width or not self.separator.isascii():
             return None
-        if any(mark in text for mark in ('"', "'", " #")) or (by_space and not text.isascii()):
+        if any(mark in text for mark in (" #", *"\"'\v\f\x1c\x1d\x1e\x1f")) or (
+            by_space and not text.isascii()
+        ):
             return None
         try:
             frame = pd.read_csv(
@@ -152,7 +154,9 @@ class Rows(Sequence[Row]):
             return None
         cells = np.array(frame.to_numpy(object))
         if not by_space and any(blank in text for blank in {" ", "\t"} - {self.separator}):
-            cells = np.frompyfunc(str.strip, 1, 1)(cells)
+            for column in cells.T:
+                if any(blank in "".join(column) for blank in " \t"):
+                    column[:] = [cell.strip() for cell in column]
         return cells if cells[0].tolist() == self[0] else None
 
 

@@ -57,7 +57,7 @@ class Layout:
     def sample(self, index: int) -> list[str]:
         """Cells from all over a column, without the missing ones."""
         for column in (self.rows[_picks(len(self.rows), _SAMPLE), index], self.rows[:, index]):
-            if cells := [c for c in dict.fromkeys(column) if not is_missing(c)]:
+            if cells := [c for c in dict.fromkeys(column.tolist()) if not is_missing(c)]:
                 return cells[:_SAMPLE]
         return []
 

@@ -24,6 +24,7 @@ _SPLIT = {
     "minute": r"m|mm|mn|mi|min|minut[eoiat]?|minuut|minuutti",
     "second": r"s|ss|sec|second[eo]?|seg|segundo|sek|sekunde?",
 }
+_DAY_OF_YEAR = r"doy|dayofyear|jday|yday|julianday"
 _LARGEST = {"hour": 24, "minute": 59, "second": 60}
 _SECONDS = {"hour": 3600, "minute": 60, "second": 1}
 
@@ -42,7 +43,13 @@ def read_times(table: Table, notes: Notes) -> tuple[Stamps | None, list[int]]:
     if asked:
         names = [asked] if table.find(asked) is not None else filter(None, asked.split(","))
         columns = [table.require(name, "--time-column") for name in names]
-        if len(columns) > 2 and not _gives_days(table, columns[0]):
+        is_split = len(columns) > 2 and not _gives_days(table, columns[0])
+        if len(set(columns)) < len(columns) or len(columns) > (6 if is_split else 4):
+            raise PotgridError(
+                f"--time-column {asked} must name each column once, from the year or the date "
+                "down to the second at most."
+            )
+        if is_split:
             split = dict(zip(_SPLIT, columns, strict=False))
     elif not (columns := _date_columns(table)):
         split = _split_columns(table) or _unnamed_split(table)
@@ -98,9 +105,8 @@ def _with_clock(table: Table, day: int) -> list[int]:
     others = [index for index in range(len(table.names)) if index != day]
     clock = next((i for i in others if table.holds(i, "clock")), None)
     if clock is None:
-        clock = table.first_called(
-            clock_columns.HOUR, [i for i in others if counts_hours(table, i)]
-        )
+        named = (i for i in others if re.fullmatch(clock_columns.HOUR, table.keys[i]))
+        clock = next((i for i in named if counts_hours(table, i)), None)
     if clock is None or _has_clock(table, day):
         return [day]
     columns = [day, clock]
@@ -136,6 +142,8 @@ def _split_columns(table: Table) -> dict[str, int]:
         if part in ("minute", "second"):
             # Elsewhere in the row, "min" is a minimum.
             free = [i for i in free if i == list(found.values())[-1] + 1]
+        names = f"{pattern}|jj|{_DAY_OF_YEAR}"
+        free = [i for i in free if re.fullmatch(names, table.keys[i])]
         if part != "second":
             fits = counts_hours if part == "hour" else is_whole
             free = [i for i in free if fits(table, i) or table.holds(i, "clock") or part == "month"]
@@ -144,7 +152,7 @@ def _split_columns(table: Table) -> dict[str, int]:
             # JJ is the day beside a French year, and else a German or Dutch year.
             index = table.first_called("jj", free)
         if index is None and part == "month":
-            index, part = table.first_called(r"doy|dayofyear|jday|yday|julianday", free), "day"
+            index, part = table.first_called(_DAY_OF_YEAR, free), "day"
         if index is None:
             break
         found[part] = index
