@@ -48,6 +48,8 @@ def _stands_for(
             longest, shortest = max(longest, step), min(shortest, step) if shortest else step
             later = seconds[r]
     longest = max(longest, later - (seconds[row] - reach))
+    # A few uneven readings seldom show how long their waits can be.
+    longest *= 2 if longest >= 1.5 * shortest else 1
     # An earlier gap is no time step, however long the separation.
     spacing = min(longest, max(2 * bridge, shortest))
     return wait if wait <= reach and wait < 1.5 * spacing else spacing

@@ -102,8 +102,9 @@ def extract_peaks(
     rule = _rule(decluster, separation, tail, classes_asked(sectors, bins, carried), label)
     rule = replace(rule, drop_spikes=bool(drop_spikes))
     check_stray_dates(series.time, axis, missing)
-    check_sampling(axis, rule, separation, missing)
-    if missing != "calm" and series.size == series.sizes["time"]:
+    cells = series.size // series.sizes["time"]
+    check_sampling(axis, rule, separation, missing, cells)
+    if missing != "calm" and cells == 1:
         warn_of_absent_rows(axis, rule)
     if threshold is not None and decluster != "runs":
         raise PotgridError(

@@ -15,9 +15,11 @@ _CALM = "set missing to 'calm' (--missing calm)"
 
 
 def check_sampling(
-    axis: TimeAxis, rule: Rule, separation: arguments.Duration, missing: str
+    axis: TimeAxis, rule: Rule, separation: arguments.Duration, missing: str, cells: int
 ) -> None:
-    if _is_regular(axis, rule).mean() < 0.5 and missing != "calm":
+    # Sites that each keep their own clock share an uneven axis, but a dense one.
+    is_interleaved = cells > 1 and np.median(np.diff(axis.seconds)) <= DAY
+    if _is_regular(axis, rule).mean() < 0.5 and missing != "calm" and not is_interleaved:
         if axis.seconds[-1] < axis.year_seconds:
             raise PotgridError(
                 f"the record is too short: it spans {axis.seconds[-1] / DAY:.3g} days."

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 import xarray as xr
+from hindcast_files import DIRECTIONS, assert_clean, series_file
 
-from potgrid import PotgridError
+from potgrid import PotgridError, PotgridWarning, open_hindcast
 from potgrid.core.directions import coming_from, stated_convention
 
 
@@ -63,3 +64,50 @@ def test_convention_in_the_name(name, expected):
     once = coming_from(xr.DataArray([10.0], name=name))
     assert once == expected and coming_from(once) == expected
     assert coming_from(xr.DataArray([10.0], name=name, attrs={"comment": "coming from"})) == 10
+
+
+TO = "sea_surface_wave_to_direction"
+
+
+@pytest.mark.parametrize(
+    ("attrs", "convention"),
+    [
+        ({"standard_name": TO, "comment": "counterclockwise from east"}, "cartesian"),
+        ({"long_name": "Mean wave direction to true north"}, None),
+        ({"comment": "direction the waves come from, 90 = travelling towards west"}, "from"),
+        ({"comment": "0 degrees means towards north; 90 means towards east"}, "to"),
+        ({"comment": "0 = E, 90 = N"}, "cartesian"),
+        ({"comment": "coming from (not going to), clockwise from north"}, "from"),
+        ({"comment": "from the Norwegian Meteorological Institute, at 0 E"}, None),
+        ({"standard_name": TO, "long_name": "mean direction from variance spectrum"}, "to"),
+    ],
+)
+def test_wording_is_read_as_a_whole(attrs, convention):
+    assert stated_convention(attrs) == convention
+
+
+@pytest.mark.parametrize(
+    ("attrs", "words"),
+    [
+        ({"standard_name": TO, "units": "degrees_CW_from_East"}, "not understood in units"),
+        ({"comment": "anticlockwise from north"}, "not understood in comment"),
+        ({"standard_name": TO, "long_name": "coming from"}, "conflict in standard_name.*long_name"),
+        ({"long_name": "coming from", "comment": "Cartesian"}, "conflict"),
+        ({"comment": "nautical: 90 = towards east"}, "conflict"),
+    ],
+)
+def test_unclear_wording_is_asked_about(tmp_path, attrs, words):
+    path = series_file(tmp_path / "a.nc", mwd=("time", DIRECTIONS, attrs))
+    with pytest.warns(PotgridWarning, match=f"{words}.*--direction-convention"):
+        assert "direction" not in open_hindcast(path)
+    assert_clean(open_hindcast(path, direction_convention="from"))
+
+
+def test_a_guess_from_the_name_says_so(tmp_path):
+    read_as = open_hindcast(series_file(tmp_path / "a.nc")).direction.input_convention
+    assert read_as == "coming from (assumed from its name), degrees"
+
+
+def test_the_name_that_dask_gives_an_array_says_nothing():
+    random = np.random.default_rng(0)
+    assert {stated_convention({}, f"array-{random.bytes(16).hex()}") for _ in range(2000)} == {None}

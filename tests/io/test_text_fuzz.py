@@ -24,7 +24,8 @@ ROWS = [
 ]
 PIECES = [*",;\t|\"'#%()[]:/.-+ \n\r=*e", "  ", "²", "٣", "é", "\x1b[2J", "\x0c", "\x85", "9" * 30,
           "1e999", "nan", "24:00", "99:99", "0000", "Jan", "PM", "UTC+99", "sep=", "time", "hs",
-          "site", "lat", "since", "hours since 1", "2001-02-30", "-1", "\n\n", "1,234", "h m s"]  # fmt: skip
+          "site", "lat", "since", "hours since 1", "2001-02-30", "-1", "\n\n", "1,234",
+          "h m s"]  # fmt: skip
 OPTIONS = [{}, {}, {}, {"var": 2}, {"var": "*"}, {"time_column": "1,2"}, {"time_column": "1,2,3,4"},
            {"time_column": "none"}, {"date_format": "excel"}, {"date_format": "%Y-%m-%d %H:%M"},
            {"decimal": ","}, {"separator": "space"}, {"site_column": 3}, {"good_flags": "4=1"},
@@ -123,7 +124,10 @@ def test_long_runs_take_no_time(tmp_path, piece):
 def test_time_is_linear_in_columns(tmp_path):
     def seconds(columns):
         names = [f"{name}_{i}" for i in range(columns // 2) for name in ("hs", "dir")]
-        rows = [f"{t},{','.join([f'{h},210'] * (columns // 2))}" for t, h in zip(TIMES, HEIGHTS, strict=True)]
+        rows = [
+            f"{t},{','.join([f'{h},210'] * (columns // 2))}"
+            for t, h in zip(TIMES, HEIGHTS, strict=True)
+        ]
         (tmp_path / "a.csv").write_text("\n".join([",".join(["time", *names]), *rows]))
         start = time.process_time()
         sea = quietly(tmp_path / "a.csv", var="hs_*", direction="dir_*")
