@@ -35,8 +35,8 @@ Output = Annotated[
 
 _STORMS, _FIT, _LEVELS, _CONDITIONS = "Storms", "Threshold and fit", "Levels", "Conditions"
 _MOST_STORMS_A_YEAR = 400
-INTERVAL_HELP = (
-    "By default, bootstrap: it resamples years for the threshold and rate, and draws scale and "
+BOOTSTRAP_HELP = (
+    "The bootstrap resamples years for the threshold and rate, and draws scale and "
     "shape from their posterior under the prior exp(-shape)/scale."
 )
 
@@ -202,7 +202,7 @@ class Fitting:
     ] = None
     selector: Annotated[
         str | None,
-        choice(_FIT, SELECTORS, "By default, blend."),
+        choice(_FIT, SELECTORS, "By default cross_validation, or blend with a classical option."),
     ] = None
     selector_options: Annotated[
         str | None, flag(_FIT, "KEY=VALUE;...", "The selector's options, such as rate=5.")
@@ -210,25 +210,39 @@ class Fitting:
     candidates: Annotated[
         str | None, flag(_FIT, "VALUES", "Thresholds to choose among, such as 4,4.5,5.")
     ] = None
-    estimator: Annotated[str | None, choice(_FIT, ESTIMATORS, "By default, mle.")] = None
+    estimator: Annotated[
+        str | None,
+        choice(_FIT, ESTIMATORS, "By default posterior, or mle with a threshold or selector."),
+    ] = None
     estimator_options: Annotated[
         str | None, flag(_FIT, "KEY=VALUE;...", "The estimator's options.")
+    ] = None
+    shape_prior: Annotated[
+        str | None, flag(_FIT, "MEAN,SD", "Normal prior on the shape; -0.05,0.2 by default.")
     ] = None
     min_peaks: Annotated[
         int | None, flag(_FIT, "N", "Fewest storms above the threshold; 10 by default.")
     ] = None
-    interval: Annotated[str | None, choice(_LEVELS, choices.INTERVALS, INTERVAL_HELP)] = None
+    interval: Annotated[
+        str | None,
+        choice(_LEVELS, choices.INTERVALS, f"By default that of the estimator. {BOOTSTRAP_HELP}"),
+    ] = None
+    predictive: Annotated[
+        bool, switch(_LEVELS, "--predictive", "Also give levels that average over the uncertainty.")
+    ] = False
     resamples: Annotated[
         int | None, flag(_LEVELS, "N", "Bootstrap resamples; 200 by default, 0 for no intervals.")
     ] = None
     confidence: Annotated[float | None, flag(_LEVELS, "SHARE", "0.95 by default.")] = None
-    seed: Annotated[int | None, flag(_LEVELS, "N", "Of the random draws; 0 by default.")] = None
+    seed: Annotated[
+        int | None, flag(_LEVELS, "N", "Of any resampling; 0 by default. The default has none.")
+    ] = None
 
     def keywords(self) -> dict[str, Any]:
         """For `analyze`."""
         options = given_flags(self)
-        if self.candidates is not None:
-            options["candidates"] = number_list("--candidates", self.candidates)
+        for name in options.keys() & {"candidates", "shape_prior"}:
+            options[name] = number_list("--" + name.replace("_", "-"), options[name])
         for name in options.keys() & {"selector_options", "estimator_options"}:
             options[name] = option_mapping("--" + name.replace("_", "-"), options[name])
         return options

@@ -4,11 +4,14 @@ import dataclasses
 import functools
 import inspect
 from collections.abc import Callable, Collection
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import typer
 
 from potgrid.errors import PotgridError
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _WIDEST_CHOICE = 24
 
@@ -68,3 +71,19 @@ def sectors_value(text: str | None) -> int | list[float] | None:
     if text.strip().isdigit():
         return int(text)
     return number_list("--sectors", text)
+
+
+def number_or_map(flag: str, text: str | None) -> "float | xr.DataArray | None":
+    """A number, or the only variable of a NetCDF file or Zarr store."""
+    import xarray as xr
+
+    try:
+        return None if text is None else float(text)
+    except ValueError:
+        pass
+    try:
+        return xr.load_dataarray(str(text))
+    except (OSError, ValueError) as error:
+        raise PotgridError(
+            f"{flag} {text!r} must be a number, or a NetCDF or Zarr file of one variable: {error}"
+        ) from None

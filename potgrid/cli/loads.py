@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from potgrid.cli.analysis_flags import INTERVAL_HELP, Fitting, Output, given_flags
+from potgrid.cli.analysis_flags import BOOTSTRAP_HELP, Fitting, Output, given_flags
 from potgrid.cli.console import command_line, console
 from potgrid.cli.execution_flags import Execution
 from potgrid.cli.flag_groups import choice, flag, number_list, switch
@@ -53,7 +53,10 @@ class Tails:
     return_periods: Annotated[
         str | None, flag(_LEVELS, "CYCLES", "Numbers of cycles; 1e3,1e4,1e5,1e6 by default.")
     ] = None
-    interval: Annotated[str | None, choice(_LEVELS, choices.INTERVALS, INTERVAL_HELP)] = None
+    interval: Annotated[
+        str | None,
+        choice(_LEVELS, choices.LOAD_INTERVALS, f"By default, bootstrap. {BOOTSTRAP_HELP}"),
+    ] = None
     resamples: Annotated[int | None, flag(_LEVELS, "N", "200 by default; 0 for no intervals.")] = (
         None
     )

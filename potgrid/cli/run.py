@@ -15,9 +15,9 @@ from potgrid.cli.analysis_flags import (
 from potgrid.cli.console import command_line, console
 from potgrid.cli.cross_check_flags import CrossChecks, print_checks
 from potgrid.cli.execution_flags import Execution
-from potgrid.cli.flag_groups import flag, switch
+from potgrid.cli.flag_groups import flag, number_list, number_or_map, switch
 from potgrid.cli.reading_flags import Reading
-from potgrid.cli.summary import print_summary, print_table, require_a_fit
+from potgrid.cli.summary import print_method, print_summary, print_table, require_a_fit
 from potgrid.errors import PotgridError
 
 if TYPE_CHECKING:
@@ -32,6 +32,13 @@ def run(
     output: Output,
     *,
     periods: Periods,
+    levels: Annotated[
+        str | None, flag("Levels", "VALUES", "Also give the return periods of these: 9,10.5.")
+    ] = None,
+    physical_limit: Annotated[
+        str | None,
+        flag("Levels", "VALUE|FILE", "No level passes this number, or the one map in this file."),
+    ] = None,
     report: Annotated[Path | None, flag(_OUTPUTS, "FILE", "Also write an HTML report.")] = None,
     validate: Annotated[
         bool, switch(_OUTPUTS, "--validate", "Score the method on held-out years, in the report.")
@@ -50,6 +57,7 @@ def run(
     from potgrid.execution.cluster import persist
     from potgrid.execution.regions import lazy
     from potgrid.levels.analyze import analyze
+    from potgrid.levels.period_of_level import return_period_of
     from potgrid.storms.inputs import check_threshold
 
     options: dict[str, Any] = conditions.keywords() | fitting.keywords() | periods.keywords()
@@ -60,8 +68,13 @@ def run(
     if validate and report is None:
         raise PotgridError("--validate is shown in the report; add --report FILE.")
 
+    limit = number_or_map("--physical-limit", physical_limit)
+
     def analysis(peaks: "xr.Dataset") -> "xr.Dataset":
-        result = cross_checks.added_to(peaks, analyze(peaks, **options))
+        result = cross_checks.added_to(peaks, analyze(peaks, physical_limit=limit, **options))
+        if levels is not None:
+            asked = return_period_of(result, number_list("--levels", levels))
+            result = result.assign(asked.data_vars)
         return result.assign_attrs(command=command_line.get())
 
     source = open_source(inputs, reading)
@@ -72,7 +85,12 @@ def run(
     # Building the lazy results finds a bad request before anything is read.
     analysis(peaks)
     scores = _held_out(peaks, options) if validate else None
-    groups = {"reading": reading, "declustering": declustering, "cross_checks": cross_checks}
+    groups: dict[str, Any] = {
+        "reading": reading,
+        "declustering": declustering,
+        "cross_checks": cross_checks,
+    }
+    groups |= {"levels": levels, "physical_limit": physical_limit}
     with execution.running(
         inputs, output, options | extraction | groups | {"save_peaks": save_peaks}
     ) as job:
@@ -116,9 +134,10 @@ def _check_outputs(
 def _held_out(peaks: "xr.Dataset", options: dict[str, Any]) -> "xr.Dataset":
     """The run's own method, scored beside the annual-maximum fit."""
     from potgrid.crosschecks.held_out_years import FITTING_KEYWORDS, validate
+    from potgrid.tails.method import choose_method
 
     own = {name: value for name, value in options.items() if name in FITTING_KEYWORDS}
-    label = options.get("selector", "given threshold" if "threshold" in own else "blend")
+    label = choose_method(1, **own).settings["selector"].replace("given", "given threshold")
     convention = options.get("period_convention", "recurrence")
     return validate(peaks, selectors={label: own}, period_convention=convention)
 
@@ -127,6 +146,7 @@ def _print_result(result: "xr.Dataset") -> None:
     from potgrid.core.variables import prefixes
     from potgrid.levels.design_criteria import level_table
 
+    print_method(result)
     print_summary(result)
     if result.status.size == 1:
         for prefix in prefixes(result)[1:]:

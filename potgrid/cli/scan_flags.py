@@ -23,7 +23,7 @@ class Scanning:
     """Each field is a keyword of `scan_thresholds`, `select_threshold` or `compare_selectors`."""
 
     candidates: Annotated[
-        str | None, flag(_STEPS, "VALUES", "Such as 4,4.5,5; by default those of potgrid run.")
+        str | None, flag(_STEPS, "VALUES", "Such as 4,4.5,5; by default 20, by storm rate.")
     ] = None
     counts: Annotated[
         str | None, flag(_STEPS, "COUNTS", "Or numbers of storms above it, such as 25,50,100.")
@@ -52,6 +52,9 @@ class Scanning:
     estimator: Annotated[str | None, choice(_FIT, ESTIMATORS, "By default, mle.")] = None
     estimator_options: Annotated[
         str | None, flag(_FIT, "KEY=VALUE;...", "For ppcc: 'min_shape=-1;max_shape=0.5'.")
+    ] = None
+    shape_prior: Annotated[
+        str | None, flag(_FIT, "MEAN,SD", "Of the posterior; -0.05,0.2 by default.")
     ] = None
     return_periods: Annotated[str | None, flag(_FIT, "YEARS", "1,10,100 by default.")] = None
     period_convention: Annotated[
@@ -105,7 +108,7 @@ class Scanning:
 
     def _keywords(self) -> dict[str, Any]:
         options = given_flags(self)
-        for name in options.keys() & {"candidates", "counts", "return_periods"}:
+        for name in options.keys() & {"candidates", "counts", "return_periods", "shape_prior"}:
             options[name] = number_list("--" + name.replace("_", "-"), options[name])
         for name in options.keys() & {"selector_options", "estimator_options"}:
             options[name] = option_mapping("--" + name.replace("_", "-"), options[name])

@@ -45,6 +45,14 @@ def require_a_fit(result: "xr.Dataset") -> None:
     raise PotgridError(f"none of the {result.status.size:,} cells could be fitted: {causes}.")
 
 
+def print_method(result: "xr.Dataset") -> None:
+    attrs = result.attrs
+    parts = [f"{name} {attrs[name]}" for name in ("selector", "estimator")]
+    parts += [f"shape prior {attrs['shape_prior']}"] if "shape_prior" in attrs else []
+    parts += [f"interval {attrs['interval']}"] if attrs["resamples"] else []
+    console.print(f"Method: {', '.join(parts)}")
+
+
 def print_summary(result: "xr.Dataset") -> None:
     """For any result with `status`, `warnings` and `return_level`."""
     from potgrid.core.variables import prefixes
@@ -61,6 +69,7 @@ def print_summary(result: "xr.Dataset") -> None:
         _print_flags(status, result[f"{prefix}warnings"], _wording(result))
     if "return_level" in result and fitted.any():
         _print_ranges(result)
+        _print_extras(result)
 
 
 def _print_flags(status: "xr.DataArray", warnings: "xr.DataArray", wording: dict[str, str]) -> None:
@@ -95,6 +104,40 @@ def _print_ranges(result: "xr.Dataset") -> None:
             if width.size:
                 text += f" (median width of the {share} interval {np.median(width):.3g}{units})"
         console.print(f"{period:>8g}-year level: {text}")
+
+
+def _print_extras(result: "xr.Dataset") -> None:
+    """Whichever were asked for, and for one site the plain fit that a checker would make."""
+    units = result.return_level.attrs.get("units", "")
+    units = "" if units in ("", "1") else f" {units}"
+    periods = ", ".join(f"{period:g}" for period in result.return_period.values)
+
+    def listed(name: str) -> str:
+        return ", ".join(_span(part) for part in result[name].transpose("return_period", ...))
+
+    if "predictive_level" in result:
+        console.print(f"Predictive levels for {periods} years: {listed('predictive_level')}{units}")
+    if "mle_level" in result and result.status.size == 1:
+        console.print(
+            f"Plain maximum likelihood above {_span(result.mle_threshold)}{units}, for "
+            f"{periods} years: {listed('mle_level')}{units}"
+        )
+    for level in result.level.values if "period_of_level" in result else ():
+        period, *bounds = (
+            _span(result[f"period_of_level{end}"].sel(level=level), ".3g")
+            for end in ("", "_lower", "_upper")
+        )
+        text = f"{period} years" if period != "none" else "none, as that is short of the threshold"
+        if result.status.size == 1 and "none" not in bounds:
+            text += f" ({100 * result.attrs['confidence']:g}% interval {' to '.join(bounds)})"
+        console.print(f"Return period of {level:g}{units}: {text}")
+
+
+def _span(values: "xr.DataArray", form: str = ".4g") -> str:
+    if values.isnull().all():
+        return "none"
+    ends = (float(values.min()), float(values.max()))
+    return " to ".join(dict.fromkeys(f"{float(format(end, form)):,g}" for end in ends))
 
 
 def print_table(table: "pd.DataFrame") -> None:

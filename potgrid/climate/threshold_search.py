@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from potgrid.core.random_streams import Stream, key_for
-from potgrid.core.resampling import resample
+from potgrid.core.resampling import in_batches
 from potgrid.kernels.jit import Floats, Integers
 from potgrid.kernels.random_numbers import derive
 from potgrid.kernels.weibull import goodness, least_squares, linearised, maximise
@@ -237,7 +237,7 @@ def parameter_covariance(sample: Sample, trial: Trial, resamples: int) -> Floats
             return refit(log_edges, draw(key, draws.size), *fit)
 
         return _covariance(
-            resample(refitted, SEARCH_RESAMPLES + resamples, sum(sample.table.shape))
+            in_batches(refitted, SEARCH_RESAMPLES + resamples, sum(sample.table.shape))
         )
 
     blocked = covariance(

@@ -14,7 +14,8 @@ FORMAT_VERSION = 1
 RESERVED_NAMES = frozenset(
     """event record_month value direction covariate isolated time_index given batch draw parameter
     candidate rank sector season month bin return_period band_period return_level threshold scale
-    shape rate n_peaks observed_years coverage status warnings share maximum""".split()  # noqa: SIM905
+    shape rate n_peaks observed_years coverage status warnings share maximum
+    physical_limit""".split()  # noqa: SIM905
 )
 
 
@@ -78,3 +79,8 @@ def check_free(data: xr.DataArray, *names: str) -> None:
     for name in names:
         if name in data.dims or name in data.coords:
             raise PotgridError(f"results use the name {name!r}; rename it in the data.")
+
+
+def recorded_number(given: Any) -> Any:
+    """A setting that is one number, a map, or None, as an attribute."""
+    return "by cell" if isinstance(given, xr.DataArray) else np.asarray(given).tolist()

@@ -1,5 +1,6 @@
 """Why a cell has no fit, and cautions on one that has. The numbers are stored in results."""
 
+from collections.abc import Mapping
 from enum import IntEnum, IntFlag
 from typing import Any
 
@@ -32,6 +33,11 @@ class Caution(IntFlag):
     CAPPED = 512
     BORROWED_SHAPE = 1024
     UNLABELLED_STORMS = 2048
+    MIXED_STORMS = 2**14
+    PRIOR_CONFLICT = 2**15
+    NOISY_BOUND = 2**16
+    AT_PHYSICAL_LIMIT = 2**17
+    LIMIT_PASSED = 2**18
 
 
 # Keyed by the words in `flag_meanings`.
@@ -57,6 +63,12 @@ PLAIN_WORDS = {
     "capped": "a level was lowered to that of all storms together",
     "borrowed_shape": "few storms, so the shape leans on the fit to all storms",
     "unlabelled_storms": "some large storms have no direction or covariate",
+    "mixed_storms": "the largest storms seem to be of a rarer kind, such as cyclones, of which "
+    "one record holds few",
+    "prior_conflict": "the storms suggest a shape that the prior finds improbable",
+    "noisy_bound": "the outer bound is mostly Monte Carlo noise; use more resamples",
+    "at_physical_limit": "a level or a bound was held at the physical limit",
+    "limit_passed": "the record passes the physical limit, which was therefore not applied",
 }
 
 
@@ -77,3 +89,8 @@ def flag_words(flag: xr.DataArray) -> list[str]:
     if "flag_masks" in flag.attrs:
         return [w for w, bit in zip(words, flag.attrs["flag_masks"], strict=True) if value & bit]
     return [w for w, code in zip(words, flag.attrs["flag_values"], strict=True) if value == code]
+
+
+def mask_of(raised: Mapping[Caution, Any]) -> Any:
+    """The bits of the cautions that hold, from truth values or arrays of them."""
+    return sum(int(bit) * np.asarray(holds, int) for bit, holds in raised.items())

@@ -11,10 +11,13 @@ from potgrid.kernels.jit import Floats, Integers
 
 _VALUES_AT_ONCE = 1_000_000
 _USABLE_SHARE = 0.8
+_IRRATIONALS = ((5**0.5 - 1) / 2, 2**0.5 - 1, 3**0.5 - 1, 7**0.5 - 2, 11**0.5 - 3)
 
 
-def resample(replicates: Callable[[Integers], Floats], draws: int | Integers, size: int) -> Floats:
-    """`replicates` of all the draw numbers along the first axis, in batches that bound the memory.
+def in_batches(
+    replicates: Callable[[Integers], Floats], draws: int | Integers, size: int
+) -> Floats:
+    """`replicates` of all the numbers along the first axis, in batches that bound the memory.
 
     `size` is how many values one resample holds.
     """
@@ -31,18 +34,46 @@ def numbers_in_tasks(count: int, tasks: int) -> xr.DataArray:
     return xr.DataArray(numbers.reshape(-1, length), dims=["batch", "draw"]).chunk(batch=1)
 
 
-def percentile_bounds(draws: Floats, confidence: float) -> Floats:
-    """(lower and upper, ...) over the first axis. Draws that hold NaN are left out.
+def percentiles(draws: Floats, shares: Any) -> Floats:
+    """(share, ...) over the last axis, without its NaN. It takes two draws to have a percentile.
 
     The i-th of n draws stands at i/(n + 1), the chance that a further draw falls below it. Other
-    plotting positions put the outer draws too far out, and so narrow the interval.
+    plotting positions put the outer draws too far out, and so narrow an interval.
     """
-    draws = draws[~np.isnan(draws).any(axis=tuple(range(1, draws.ndim)))]
-    if len(draws) < 2:
-        return np.full((2, *draws.shape[1:]), np.nan)
-    outside = (1 - confidence) / 2
+    nothing = np.full((*draws.shape[:-1], 1), np.nan)
+    return sorted_percentiles(np.sort(draws) if draws.shape[-1] else nothing, shares)
+
+
+def sorted_percentiles(ordered: Floats, shares: Any) -> Floats:
+    """`percentiles` of draws that are in order already."""
+    count = np.full((*ordered.shape[:-1], 1), ordered.shape[-1])
+    failed = np.isnan(ordered[..., -1])
+    count[failed] -= np.isnan(ordered[failed]).sum(axis=-1, keepdims=True)
+    position = np.clip(np.asarray(shares) * (count + 1) - 1, 0, np.maximum(count - 1, 0))
+    low, high = (
+        np.take_along_axis(ordered, f(position).astype(int), -1) for f in (np.floor, np.ceil)
+    )
     with np.errstate(invalid="ignore"):
-        return np.quantile(draws, [outside, 1 - outside], axis=0, method="weibull")
+        found = np.where(low == high, low, low + position % 1 * (high - low))
+    return np.moveaxis(np.where(count > 1, found, np.nan), -1, 0)
+
+
+def tail_shares(confidence: float) -> Floats:
+    return (1 + np.array([-1, 1]) * confidence) / 2
+
+
+def percentile_bounds(draws: Floats, confidence: float) -> Floats:
+    """(lower and upper, ...) over the first axis."""
+    return percentiles(np.moveaxis(draws, 0, -1), tail_shares(confidence))
+
+
+def even_shares(draws: Integers, use: int) -> Floats:
+    """For each draw number a share that covers (0, 1) far more evenly than a random one.
+
+    So do those of different uses, together. That matters because every cell shares the draws, and
+    so would share their error.
+    """
+    return (draws + 0.5) * _IRRATIONALS[use] % 1
 
 
 def too_few_resamples(usable: Any, resamples: int, confidence: float) -> Any:

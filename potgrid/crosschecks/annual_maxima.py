@@ -14,15 +14,15 @@ from potgrid.core.attributes import check_free, global_attrs
 from potgrid.core.cell_blocks import is_lazy
 from potgrid.core.conditions import Group
 from potgrid.core.curve_settings import CurveSettings, curve_settings
-from potgrid.core.flags import Caution, Status
+from potgrid.core.flags import Caution, Status, mask_of
 from potgrid.core.random_streams import Stream, key_for
-from potgrid.core.resampling import resample
+from potgrid.core.resampling import in_batches
 from potgrid.core.variables import LEVEL, SPREAD, Arrays, Meaning
 from potgrid.errors import PotgridError
 from potgrid.kernels.gev import fit_gev, fit_gev_rows
 from potgrid.kernels.gpd import sorted_rarities
 from potgrid.kernels.jit import Floats, Integers
-from potgrid.levels.return_curves import CURVE_OUTPUTS, curve_arrays, mask_of, stack_rows
+from potgrid.levels.return_curves import CURVE_OUTPUTS, curve_arrays, stack_rows
 from potgrid.storms.by_condition import Block
 from potgrid.storms.inputs import as_peaks, check_record, inherited
 from potgrid.storms.over_cells import in_cell_blocks, labelled_like, map_storms
@@ -240,6 +240,6 @@ def _plausible(
         known = (maxima > hidden).sum(axis=1)
         return fit_gev_rows(np.maximum(maxima, hidden), known, method.distribution == "gumbel")
 
-    location, scale, shape = resample(refitted, wanted.resamples, size).T[:, :, None]
+    location, scale, shape = in_batches(refitted, wanted.resamples, size).T[:, :, None]
     scale = fit.scale / scale
     return Tail(fit.threshold - scale * location, scale, 2 * fit.shape - shape, fit.rate)

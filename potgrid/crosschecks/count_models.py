@@ -9,16 +9,16 @@ from scipy import special
 
 from potgrid.core.choices import COUNT_MODELS, PEAK_MODELS
 from potgrid.core.curve_settings import CurveSettings
-from potgrid.core.flags import Caution, Status
+from potgrid.core.flags import Caution, Status, mask_of
 from potgrid.core.random_streams import Stream, key_for
-from potgrid.core.resampling import percentile_bounds, resample
+from potgrid.core.resampling import in_batches, percentile_bounds
 from potgrid.core.return_periods import stated_periods
 from potgrid.core.variables import Arrays
 from potgrid.kernels import counts as models
 from potgrid.kernels.gpd import sorted_rarities
 from potgrid.kernels.jit import Floats, Integers
 from potgrid.kernels.resampling import normals
-from potgrid.levels.return_curves import curve_arrays, mask_of
+from potgrid.levels.return_curves import curve_arrays
 from potgrid.storms.years import YearRule, Years
 from potgrid.tails.fit_warnings import implausible
 
@@ -184,7 +184,7 @@ def _curves(
         chances = np.exp(-sorted_rarities(key, draws, np.full(draws.size, size)))
         return models.fit_peak_rows(peak_model, models.excess_table(peak_model, fit[None], chances))
 
-    refits = resample(refitted, wanted.resamples, size)
+    refits = in_batches(refitted, wanted.resamples, size)
     plausible = partial(_plausible, peak_model, fit, refits)
     chance = model.chances(hazards)
     excess = models.excess_table(peak_model, fit[None], chance)[0]

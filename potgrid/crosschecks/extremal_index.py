@@ -16,7 +16,7 @@ from potgrid.core.cell_blocks import in_blocks, is_lazy, map_rows, on_cells
 from potgrid.core.choices import SIGNS
 from potgrid.core.flags import Caution, Status
 from potgrid.core.random_streams import Stream, key_for
-from potgrid.core.resampling import percentile_bounds, resample
+from potgrid.core.resampling import in_batches, percentile_bounds
 from potgrid.core.time_axis import TimeAxis, as_series, read_time_axis
 from potgrid.core.variables import Arrays, Meaning, count_of, labelled, with_bounds
 from potgrid.errors import PotgridError
@@ -216,7 +216,7 @@ def _resampled_indices(plan: _IndexSettings, terms: Floats, ends: NDArray[np.boo
         ]
         return _index(np.concatenate(drawn, axis=1).sum(axis=1))
 
-    return resample(indices, plan.resamples, 2 * inside.size)
+    return in_batches(indices, plan.resamples, 2 * inside.size)
 
 
 def _estimates(

@@ -31,7 +31,7 @@ from potgrid.storms.years import (
     year_of_month,
 )
 from potgrid.tails.fitting import fit_storms
-from potgrid.tails.method import Method, SelectorChoice, choose_method
+from potgrid.tails.method import DEFAULT_SELECTOR, Method, SelectorChoice, choose_method
 from potgrid.tails.pareto import Tail
 
 Selectors = SelectorChoice | Sequence[SelectorChoice] | Mapping[str, Mapping[str, Any]]
@@ -50,7 +50,7 @@ FITTING_KEYWORDS = tuple(inspect.signature(choose_method).parameters)[1:]
 def validate(
     data: xr.DataArray | xr.Dataset | pd.Series,
     *,
-    selectors: Selectors = "blend",
+    selectors: Selectors = ("blend", DEFAULT_SELECTOR),
     annual_maxima: bool = True,
     return_periods: ArrayLike = (2, 5, 10),
     folds: int = 5,

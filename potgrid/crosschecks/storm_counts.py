@@ -15,7 +15,7 @@ from potgrid.core.cell_blocks import is_lazy
 from potgrid.core.choices import COUNT_MODELS, PEAK_MODELS, SIGNS
 from potgrid.core.conditions import Group
 from potgrid.core.curve_settings import CurveSettings, curve_settings
-from potgrid.core.flags import Caution, Status
+from potgrid.core.flags import Caution, Status, mask_of
 from potgrid.core.variables import LEVEL, SPREAD, Arrays, Meaning
 from potgrid.crosschecks.count_models import (
     HIGHEST_COUNT,
@@ -26,7 +26,7 @@ from potgrid.crosschecks.count_models import (
 )
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats, Integers
-from potgrid.levels.return_curves import CURVE_OUTPUTS, mask_of, stack_rows
+from potgrid.levels.return_curves import CURVE_OUTPUTS, stack_rows
 from potgrid.storms.by_condition import Block
 from potgrid.storms.inputs import as_peaks, check_record, check_threshold, inherited
 from potgrid.storms.over_cells import in_cell_blocks, labelled_like, map_storms
@@ -138,6 +138,7 @@ def fit_storm_counts(
         SIGNS[peaks.attrs["tail"]],
         threshold=threshold,
         selector=selector,
+        estimator="mle",
         selector_options=selector_options,
         candidates=candidates,
         seed=seed,

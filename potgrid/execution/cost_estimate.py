@@ -10,7 +10,7 @@ import xarray as xr
 from potgrid.core.time_axis import TimeAxis
 from potgrid.core.variables import prefixes
 from potgrid.tails.estimators import ESTIMATORS
-from potgrid.tails.stages import cell_seconds
+from potgrid.tails.fit_settings import cell_seconds
 from potgrid.thresholds.candidates import Selector
 from potgrid.thresholds.selectors import SELECTORS
 

@@ -31,8 +31,14 @@ def vector_kernel(function: Function) -> Function:
     return _compile(function, fastmath={"reassoc", "contract"})
 
 
-def _compile(function: Function, fastmath: bool | set[str]) -> Function:
+def inline_kernel(function: Function) -> Function:
+    """Compile a small scalar function into its callers' loops, keeping its order of operations."""
+    return _compile(function, fastmath={"contract"}, forceinline=True)
+
+
+def _compile(function: Function, fastmath: bool | set[str], **further: bool) -> Function:
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": fastmath}
+    options |= further
     folder = _cache_folder(function.__module__.rpartition(".")[2])
     if folder is None:
         return cast(Function, numba.njit(**options)(function))

@@ -1,6 +1,6 @@
 """The whole analysis: peaks, threshold, fit, intervals and levels, overall and by condition."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from potgrid.core import arguments, choices
-from potgrid.core.attributes import described, global_attrs
+from potgrid.core.attributes import described, global_attrs, recorded_number
 from potgrid.core.cell_blocks import is_lazy
 from potgrid.core.choices import SIGNS
 from potgrid.core.conditions import (
@@ -19,15 +19,17 @@ from potgrid.core.conditions import (
     calendar_groups,
     groups_of,
 )
-from potgrid.core.curve_settings import curve_settings
+from potgrid.core.curve_settings import CurveSettings, curve_settings
 from potgrid.errors import PotgridError
 from potgrid.levels.return_levels import return_levels
 from potgrid.storms.extract import classes_asked
 from potgrid.storms.inputs import as_peaks, check_record, check_threshold, inherited
 from potgrid.storms.over_cells import in_cell_blocks, labelled_like, measured_for
 from potgrid.tails.bootstrap import interval_attrs
-from potgrid.tails.method import MIN_PEAKS, MIN_YEARS, SelectorChoice, choose_method
-from potgrid.tails.stages import FitSettings, draw_tails, fit_group, with_band
+from potgrid.tails.fit_settings import FitSettings
+from potgrid.tails.likelihood_intervals import DIRECT_INTERVALS
+from potgrid.tails.method import MIN_PEAKS, MIN_YEARS, Method, SelectorChoice, choose_method
+from potgrid.tails.stages import draw_tails, fit_group, with_band
 
 SHAPE_PENALTY = 50.0
 _BAND_PERIODS = (
@@ -44,9 +46,12 @@ def analyze(
     selector: SelectorChoice | None = None,
     selector_options: Mapping[str, Any] | None = None,
     candidates: ArrayLike | None = None,
-    estimator: str = "mle",
+    estimator: str | None = None,
     estimator_options: Mapping[str, Any] | None = None,
-    interval: str = "bootstrap",
+    shape_prior: Sequence[float] | None = None,
+    physical_limit: float | xr.DataArray | None = None,
+    interval: str | None = None,
+    predictive: bool = False,
     resamples: int = 200,
     confidence: float = 0.95,
     seed: int = arguments.DEFAULT_SEED,
@@ -72,6 +77,11 @@ def analyze(
 ) -> xr.Dataset:
     """Return levels with intervals for every cell of a hindcast, series or set of peaks.
 
+    By default, thresholds are weighted by cross-validation, the tail above each has a posterior
+    under `shape_prior`, and a rarer, larger kind of storm is allowed for where one is likely.
+    A call that names a threshold, selector, candidates, estimator or interval, or their options,
+    gets "blend", "mle" and "bootstrap" for the rest, unless it asks for the posterior or its prior.
+
     Parameters
     ----------
     data
@@ -82,17 +92,26 @@ def analyze(
     threshold
         A number, or a DataArray over the cells. Without it, the selector chooses.
     selector, selector_options
-        A name ("blend" by default) and its options, or a function from a cell's ascending peaks to
-        a threshold or None.
+        A name, such as "cross_validation" or "blend", and its options; or a function from a cell's
+        ascending peaks to a threshold or None.
     candidates
         Thresholds for the selector to choose among, in the data's units.
     estimator, estimator_options
-        How the generalised Pareto distribution is fitted; "mle" is maximum likelihood.
+        How the generalised Pareto distribution is fitted, such as "posterior" or "mle".
+    shape_prior
+        The mean and standard deviation of the normal prior on the shape; (-0.05, 0.2) by default.
+    physical_limit
+        A number or a DataArray that no level can pass, such as `0.6 * depth`. It is not applied in
+        a cell whose record passes it.
     interval
-        "bootstrap" resamples years for the threshold and the rate, and draws the scale and shape
-        from their posterior under the prior exp(-ξ)/σ. "delta" and "profile" hold the threshold.
+        "posterior" gives percentiles of the posterior. "bootstrap" resamples years for the
+        threshold and the rate, and draws the scale and shape from their posterior under the prior
+        exp(-ξ)/σ. "delta" and "profile" hold the threshold fixed.
+    predictive
+        Also give `predictive_level`, whose rate, averaged over its uncertainty, is 1/T.
     resamples, confidence, seed
-        `resamples=0` skips intervals. Every cell uses the same draws.
+        `resamples=0` skips intervals. Otherwise `resamples` and `seed` are those of the bootstrap
+        and of selectors that resample; the posterior's levels and intervals depend on neither.
     period_convention
         "recurrence": exceeded on average once in T years. "annual": with probability 1/T in a
         year, for which the default periods are 2, 10 and 100.
@@ -119,6 +138,10 @@ def analyze(
     Dataset
         `return_level`, its bounds, the fitted parameters, `status` and `warnings`, on the input's
         other dimensions. Lazy if the input is.
+
+    References
+    ----------
+    Northrop, Attalides and Jonathan (2017), doi:10.1111/rssc.12159.
     """
     curve = curve_settings(
         return_periods,
@@ -153,6 +176,7 @@ def analyze(
         estimator=estimator,
         estimator_options=estimator_options,
         interval=interval,
+        shape_prior=shape_prior,
         seed=seed,
         min_peaks=min_peaks,
         min_years=min_years,
@@ -162,16 +186,22 @@ def analyze(
         curve,
         arguments.one_of("time_base", time_base, choices.TIME_BASES),
         arguments.positive("shape_penalty", shape_penalty, or_zero=True),
+        _checked_predictive(predictive, method, curve),
     )
     groups = _groups(peaks, sectors, bins, by, time_base)
     check_record(peaks, method.min_years)
     check_threshold(peaks, threshold)
 
-    result = _fit_groups(in_cell_blocks(peaks, fitting.seconds(groups), threshold), groups, fitting)
+    blocks = in_cell_blocks(
+        peaks, fitting.seconds(groups), threshold, physical_limit=physical_limit
+    )
+    result = _fit_groups(blocks, groups, fitting)
     settings = {
         "sectors": sectors,
         "bins": bins,
         "by": None if by is None else calendar_groups(by).describe() if by != "season" else by,
+        "physical_limit": recorded_number(physical_limit),
+        "predictive": fitting.predictive or None,
         "cap_levels": bool(cap_levels),
         "condition_counts": {d: n for group in groups for d, n in group.sizes.items()} or None,
     }
@@ -182,7 +212,16 @@ def analyze(
         "levels", "Return levels", {**inherited(peaks), **method.settings, **settings}
     )
     result = return_levels(result, curve.periods)
-    return result if is_lazy(peaks, threshold) else result.compute()
+    return result if is_lazy(peaks, threshold, physical_limit) else result.compute()
+
+
+def _checked_predictive(predictive: bool, method: Method, curve: CurveSettings) -> bool:
+    if predictive and (method.interval in DIRECT_INTERVALS or not curve.resamples):
+        raise PotgridError(
+            "predictive=True averages over draws of the tail, so needs interval='posterior' or "
+            "'bootstrap', and resamples above 0."
+        )
+    return bool(predictive)
 
 
 def _groups(

@@ -18,7 +18,6 @@ from potgrid.tails.method import SelectorChoice
 from potgrid.thresholds.candidates import only
 from potgrid.thresholds.selectors import SELECTORS
 
-_OF_ONE_SELECTOR = ("selector", "selector_options", "threshold", "candidates")
 _CURVES = ("candidate", "rank", "band_period")
 
 
@@ -78,10 +77,15 @@ def compare_selectors(
         keywords["selector_options"] = (selector_options or {}).get(label)
         result = analyze(lazy, resamples=resamples, **keywords, **options)
         results.append(result.drop_dims(_CURVES, errors="ignore"))
+    shared = [name for name in results[0] if all(name in result for result in results)]
+    results = [result[shared] for result in results]
 
     joined = xr.concat(results, "selector", "all", "minimal", "override", join="exact")
     joined.coords["selector"] = ("selector", list(entries), described("threshold selector", None))
-    settings = {k: v for k, v in inherited(results[0]).items() if k not in _OF_ONE_SELECTOR}
+    of_one = ("selector", "selector_options", "threshold", "candidates")
+    settings = {k: v for result in results for k, v in inherited(result).items() if k not in of_one}
+    for name in ("estimator", "interval"):
+        settings[name] = ", ".join(dict.fromkeys(result.attrs[name] for result in results))
     settings |= {"selector_options": selector_options, "candidates": candidates}
     joined.attrs = global_attrs("comparison", "Threshold selectors compared", settings)
     return joined if is_lazy(peaks) else joined.compute()

@@ -18,7 +18,8 @@ from potgrid.core.variables import Arrays, condition_dims, labelled, prefixes
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats
 from potgrid.levels.combined_risk import equal_risk_levels, total_rate
-from potgrid.levels.return_levels import Stored, cut_dims, map_stored, return_levels, sign_and_units
+from potgrid.levels.return_levels import return_levels
+from potgrid.levels.stored_fit import Stored, cut_dims, map_stored, sign_and_units
 
 Levels = ArrayLike | xr.DataArray | Mapping[Any, float]
 
@@ -186,10 +187,11 @@ def _combined(stored: Stored) -> Arrays:
     levels = stored.sign * stored["levels"]
     levels = np.where(np.isnan(levels) & (stored["status"] != 0), np.inf, levels)
     with np.errstate(divide="ignore"):
-        recurrence = 1 / total_rate(stored.calendar_tail, levels)
+        recurrence = 1 / total_rate(stored.calendar_tail, stored.unreachable(levels))
     return {"combined_period": stated_periods(recurrence, stored.attrs["period_convention"])}
 
 
 def _design(recurrence: Floats, stored: Stored) -> Arrays:
     fixed = stored.sign * stored["levels"]
-    return {"design_level": equal_risk_levels(stored.calendar_tail, recurrence, fixed)}
+    levels = equal_risk_levels(stored.calendar_tail, recurrence, fixed)
+    return {"design_level": np.where(np.isnan(fixed), stored.limited(levels), levels)}

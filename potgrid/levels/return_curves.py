@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from potgrid.core.curve_settings import CurveSettings
-from potgrid.core.flags import Caution
+from potgrid.core.flags import Caution, mask_of
 from potgrid.core.resampling import percentile_bounds, too_few_resamples
 from potgrid.core.variables import Arrays
 from potgrid.kernels.jit import Floats
@@ -44,10 +44,6 @@ def curve_arrays(
     for end, array in curves.items():
         found["return_level" + f"_{end}" * (end != "level")] = array[wanted.asked]
     return found | {"warnings": np.array(mask_of(raised))}
-
-
-def mask_of(raised: Mapping[Caution, Any]) -> int:
-    return sum(int(bit) for bit, holds in raised.items() if holds)
 
 
 def stack_rows(

@@ -1,24 +1,18 @@
 """Return levels from a result's stored parameters and band."""
 
-import json
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from potgrid.core.attributes import period_coordinate, require_kind
-from potgrid.core.cell_blocks import map_rows
-from potgrid.core.choices import SIGNS
 from potgrid.core.flags import Caution
 from potgrid.core.return_periods import checked_periods, mean_recurrences, stated_periods
 from potgrid.core.variables import Arrays, condition_dims, labelled, prefixes
-from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats
 from potgrid.levels.combined_risk import composite_level, equal_risk_levels, total_rate
+from potgrid.levels.stored_fit import Stored, cut_dims, map_stored, sign_and_units
 from potgrid.tails.fit_warnings import LONG_EXTRAPOLATION
 from potgrid.tails.pareto import Tail
 
@@ -27,7 +21,13 @@ _DEPEND_ON_PERIOD = int(
     | Caution.PERIOD_TOO_SHORT
     | Caution.ABOVE_OVERALL_LEVEL
     | Caution.CAPPED
+    | Caution.NOISY_BOUND
+    | Caution.AT_PHYSICAL_LIMIT
 )
+# Further levels, and the stored variable that each needs.
+_OPTIONAL = {"predictive_level": "band_predictive", "mle_level": "mle_shape"}
+# Seeds move a bound over four standard errors. Beyond this share, that is more than its reach.
+_NOISY = 0.25
 
 
 def return_levels(result: xr.Dataset, return_periods: ArrayLike) -> xr.Dataset:
@@ -48,6 +48,7 @@ def return_levels(result: xr.Dataset, return_periods: ArrayLike) -> xr.Dataset:
         each = ["return_period", *conditions]
         outputs = {f"return_level{end}": each for end in ("", "_lower", "_upper")}
         outputs["warnings"] = conditions
+        outputs |= {name: each for name, source in _OPTIONAL.items() if prefix + source in base}
         if prefix and not cut_dims(base, prefix):
             outputs |= {"composite_level": each[:1], "combined_period": each[:1]}
             outputs["design_level"] = each
@@ -59,97 +60,14 @@ def return_levels(result: xr.Dataset, return_periods: ArrayLike) -> xr.Dataset:
     return merged[first + [name for name in merged.variables if name not in first]]
 
 
-def sign_and_units(result: xr.Dataset) -> tuple[int, str | None]:
-    return SIGNS[result.attrs["tail"]], result.threshold.attrs.get("units")
-
-
-@dataclass(frozen=True)
-class Stored:
-    """A block of one group's variables, as (row, 1, condition): the middle axis is for periods."""
-
-    arrays: Mapping[str, Floats]
-    attrs: Mapping[str, Any]
-
-    @property
-    def sign(self) -> int:
-        return SIGNS[self.attrs["tail"]]
-
-    def __getitem__(self, name: str) -> Floats:
-        array = self.arrays[name]
-        return array.reshape(len(array), 1, -1)
-
-    def tail(self, prefix: str = "") -> Tail:
-        tail = Tail(*(self[prefix + name] for name in Tail._fields))
-        return tail._replace(threshold=self.sign * tail.threshold)
-
-    @property
-    def clock(self) -> Floats | float:
-        """Years of the result's time base in one calendar year."""
-        in_condition = self.attrs["time_base"] == "condition" and "share" in self.arrays
-        return self["share"] if in_condition else 1.0
-
-    @property
-    def calendar_tail(self) -> Tail:
-        """Each condition's tail, by calendar year.
-
-        One that is too thin to fit but has large storms takes its share of the overall tail.
-        Leaving it out would understate the risk.
-        """
-        own, overall = self.tail()._replace(rate=self["rate"] * self.clock), self.tail("overall_")
-        with np.errstate(all="ignore"):
-            part = overall._replace(rate=overall.rate * self["n_large"] / self["overall_n_peaks"])
-        thin = (self["status"] != 0) & (self["n_large"] > 0)
-        return Tail(*(np.where(thin, x, y) for x, y in zip(part, own, strict=True)))
-
-
-def cut_dims(result: xr.Dataset, prefix: str) -> list[str]:
-    """The dimensions of this group along which some conditions were selected away."""
-    counts = json.loads(result.attrs.get("condition_counts", "{}"))
-    return [dim for dim in condition_dims(prefix) if result.sizes.get(dim) != counts[dim]]
-
-
-def map_stored(
-    function: Callable[[Stored], Arrays],
-    result: xr.Dataset,
-    prefix: str,
-    outputs: Mapping[str, Sequence[str]],
-    sizes: Mapping[str, int],
-    extra: Mapping[str, xr.DataArray] | None = None,
-) -> xr.Dataset:
-    """`map_rows` for a function of the stored fits that have this prefix."""
-    names = [*Tail._fields, "status", "warnings", "observed_years", "band_lower", "band_upper"]
-    if lacking := [prefix + name for name in names if prefix + name not in result]:
-        raise PotgridError(
-            f"the result lacks {', '.join(lacking)}; pass it with all its variables."
-        )
-    arrays = {name: result[prefix + name] for name in names}
-    if prefix:
-        arrays |= {name: result[prefix + name] for name in ("share", "n_large")}
-        arrays |= {f"overall_{name}": result[name] for name in (*Tail._fields, "n_peaks")}
-    arrays |= extra or {}
-    conditions = [dim for dim in condition_dims(prefix) if dim in result.dims]
-    inputs = []
-    for array in arrays.values():
-        core = [dim for dim in ("band_period", *conditions) if dim in array.dims]
-        whole = array.variable.chunk(dict.fromkeys(core, -1)) if array.chunks else array.variable
-        inputs.append((xr.DataArray(whole), core))
-    on_block = partial(_on_block, function, tuple(arrays), dict(result.attrs))
-    return map_rows(
-        on_block, inputs, outputs, {d: result.sizes[d] for d in conditions} | dict(sizes)
-    )
-
-
-def _on_block(
-    function: Callable[[Stored], Arrays], names: Sequence[str], attrs: Any, *arrays: Floats
-) -> Arrays:
-    return function(Stored(dict(zip(names, arrays, strict=True)), attrs))
-
-
 def _levels(periods: Floats, band_periods: Floats, stored: Stored) -> Arrays:
     convention = stored.attrs["period_convention"]
     recurrences = mean_recurrences(periods, convention)
     level = stored.tail().level(recurrences[:, None])
-    lower, upper = _bounds(stored, recurrences, mean_recurrences(band_periods, convention))
+    along = partial(
+        _along_curve, stored.tail(), recurrences, mean_recurrences(band_periods, convention)
+    )
+    lower, upper = (along(stored.band(f"band_{side}")) for side in ("lower", "upper"))
     raised = {
         Caution.LONG_EXTRAPOLATION: recurrences[-1] / stored.clock
         > LONG_EXTRAPOLATION * stored["observed_years"],
@@ -158,7 +76,17 @@ def _levels(periods: Floats, band_periods: Floats, stored: Stored) -> Arrays:
         & ~np.isfinite(upper - lower)
         & (stored.attrs["resamples"] > 0),
     }
+    raised[Caution.AT_PHYSICAL_LIMIT] = np.fmax(level, upper) >= stored.limit
     found: Arrays = {}
+    if "band_error" in stored.arrays:
+        inward = stored.band("band_upper") - stored.sign * stored.band("band_error")
+        noisy = upper - along(inward) > _NOISY * (upper - level)
+        raised[Caution.NOISY_BOUND] = noisy & (upper < stored.limit)
+    if "band_predictive" in stored.arrays:
+        predictive = np.where(np.isnan(level), np.nan, along(stored.band("band_predictive")))
+        found["predictive_level"] = stored.limited(predictive)
+    if "mle_shape" in stored.arrays:
+        found["mle_level"] = stored.tail("mle_").level(recurrences[:, None])
     if "share" in stored.arrays:
         ceiling = stored.tail("overall_").level(recurrences[:, None] / stored.clock)
         above = level > ceiling + 1e-9 * stored["scale"]
@@ -171,42 +99,37 @@ def _levels(periods: Floats, band_periods: Floats, stored: Stored) -> Arrays:
         overall = stored.tail("overall_").level(recurrences[:, None])
         with_overall = np.where(stored["status"] == 0, level, overall)
         with np.errstate(divide="ignore"):
-            combined = stated_periods(1 / total_rate(tails, with_overall), convention)
-        found = {
-            "composite_level": composite_level(tails, recurrences),
+            combined = stated_periods(
+                1 / total_rate(tails, stored.unreachable(with_overall)), convention
+            )
+        found |= {
+            "composite_level": stored.limited(composite_level(tails, recurrences)),
             "combined_period": combined,
-            "design_level": equal_risk_levels(
-                tails, recurrences, np.full(tails.rate.shape, np.nan)
+            "design_level": stored.limited(
+                equal_risk_levels(tails, recurrences, np.full(tails.rate.shape, np.nan))
             ),
         }
     warnings = np.nan_to_num(stored["warnings"]).astype(int) & ~_DEPEND_ON_PERIOD
     for bit, where in raised.items():
         warnings |= (where.any(axis=1, keepdims=True) & (stored["status"] == 0)) * int(bit)
     return found | {
-        "return_level": level,
-        "return_level_lower": np.minimum(lower, level),
-        "return_level_upper": np.maximum(upper, level),
+        "return_level": stored.limited(level),
+        "return_level_lower": stored.limited(np.minimum(lower, level)),
+        "return_level_upper": stored.limited(np.maximum(upper, level)),
         "warnings": warnings,
     }
 
 
-def _bounds(stored: Stored, recurrences: Floats, kept: Floats) -> list[Floats]:
-    """The band's distance from the curve, interpolated in log T."""
-    tail, bounds = stored.tail(), []
+def _along_curve(tail: Tail, recurrences: Floats, kept: Floats, band: Floats) -> Floats:
+    """A band that is stored at `kept`, by interpolating its distance from the curve in log T."""
     position = np.interp(np.log(recurrences), np.log(kept), np.arange(kept.size))
     left, right = np.floor(position).astype(int), np.ceil(position).astype(int)
-    fraction = np.where(
-        (kept[0] <= recurrences) & (recurrences <= kept[-1]), position - left, np.nan
-    )
-    for name in ("band_lower", "band_upper")[:: stored.sign]:
-        band = stored.sign * stored.arrays[name].reshape(len(tail.rate), kept.size, -1)
-        offset = band - tail.extended_level(kept[:, None])
-        before = np.where(np.isnan(offset[:, left]), offset[:, right], offset[:, left])
-        with np.errstate(invalid="ignore"):
-            between = np.where(
-                (fraction == 0)[:, None],
-                offset[:, right],
-                before + fraction[:, None] * (offset[:, right] - before),
-            )
-        bounds.append(tail.extended_level(recurrences[:, None]) + between)
-    return bounds
+    inside = (kept[0] <= recurrences) & (recurrences <= kept[-1])
+    fraction = np.where(inside, position - left, np.nan)[:, None]
+    if not fraction.any():
+        return band[:, right]
+    before, after = (band[:, at] - tail.extended_level(kept[at, None]) for at in (left, right))
+    before = np.where(np.isnan(before), after, before)
+    with np.errstate(invalid="ignore"):
+        between = tail.extended_level(recurrences[:, None]) + before + fraction * (after - before)
+    return np.where(fraction == 0, band[:, right], between)

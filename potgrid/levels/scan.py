@@ -1,6 +1,6 @@
 """The fit at each of many thresholds: the numbers behind every threshold diagnostic."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -47,7 +47,6 @@ _BANDED = {
 }
 _OWN = {
     "location_parameter": Meaning("generalised Pareto location", LEVEL),
-    "shape_sd": Meaning("standard deviation of the shape"),
     "end_point": Meaning("end point of the fitted tail, infinite if it has none", LEVEL),
     "load_factor": Meaning("squared ratio of the level to the 50-year level"),
     "end_point_load_factor": Meaning("squared ratio of the end point to the 50-year level"),
@@ -55,7 +54,11 @@ _OWN = {
 }
 _ORDER = ["threshold", "n_peaks", "rate", "location_parameter", "scale"]
 _ORDER += [name + end for name in (*_BANDED, "return_level") for end in _BOUNDS]
-_ORDER += [name for name in (*_OWN, "goodness_of_fit", "status", "warnings") if name not in _ORDER]
+_ORDER += [
+    name
+    for name in ("shape_sd", *_OWN, "goodness_of_fit", "status", "warnings")
+    if name not in _ORDER
+]
 
 
 def scan_thresholds(
@@ -69,6 +72,7 @@ def scan_thresholds(
     iterations: int | None = None,
     estimator: str = "mle",
     estimator_options: Mapping[str, Any] | None = None,
+    shape_prior: Sequence[float] | None = None,
     return_periods: ArrayLike | None = None,
     period_convention: str = "recurrence",
     sign_convention: str = "standard",
@@ -85,7 +89,7 @@ def scan_thresholds(
     peaks
         Peaks, or a series to decluster in the default way.
     candidates
-        Thresholds in the data's units. By default, those that `analyze` chooses among.
+        Thresholds in the data's units. By default 20, from 20 storms a year down to 1.5.
     counts
         Or numbers of storms: for k, the threshold is the (k + 1)-th largest peak.
     start_count, start_threshold, increment, iterations
@@ -98,7 +102,9 @@ def scan_thresholds(
         Of the bands, which hold each threshold fixed. They come from the likelihood for "mle" and
         from `resamples` simulated samples for other estimators. `resamples=0` skips the slow
         ones: those of the levels, and all that are simulated.
-    estimator, estimator_options, return_periods, period_convention, min_peaks, min_years
+    estimator, estimator_options, shape_prior
+        As for `analyze`, but "mle" by default.
+    return_periods, period_convention, min_peaks, min_years
         As for `analyze`.
 
     Returns
@@ -129,8 +135,19 @@ def scan_thresholds(
         increment=increment,
         iterations=iterations,
     )
-    fitting: dict[str, Any] = {"estimator": estimator, "estimator_options": estimator_options}
-    method = choose_method(sign, seed=seed, min_peaks=min_peaks, min_years=min_years, **fitting)
+    fitting: dict[str, Any] = {
+        "selector": "blend",
+        "estimator": estimator,
+        "estimator_options": estimator_options,
+    }
+    method = choose_method(
+        sign,
+        seed=seed,
+        min_peaks=min_peaks,
+        min_years=min_years,
+        shape_prior=shape_prior,
+        **fitting,
+    )
     check_record(peaks, method.min_years)
     check_free(peaks.observed_years, *_ORDER)
     if method.estimator.needs_positive_threshold and steps.highest <= 0:

@@ -9,7 +9,7 @@ from scipy.special import stdtrit
 from potgrid.core.curve_settings import CurveSettings
 from potgrid.core.flags import Caution, Status
 from potgrid.core.random_streams import Stream, key_for
-from potgrid.core.resampling import percentile_bounds, resample
+from potgrid.core.resampling import in_batches, percentile_bounds
 from potgrid.core.return_periods import mean_recurrences
 from potgrid.core.variables import Arrays
 from potgrid.kernels.jit import Floats, Integers
@@ -60,9 +60,7 @@ def scan_statistics(storms: Storms, thresholds: Floats, settings: ScanSettings) 
     status = _screened(storms, thresholds, counts, method)
     described = counts * np.isin(status, [Status.OK, Status.TOO_FEW_PEAKS])
     used = counts * (status == 0)
-    location, scale, shape = method.estimator.fit(
-        samples.values, thresholds, used, method.estimator_options
-    )
+    location, scale, shape = method.fit(samples.values, thresholds, used)
     tail = estimate(samples.values, thresholds, used, samples.years, method)
     status = np.select(
         [status > 0, tail.shape <= -1, np.isnan(tail.shape)],
@@ -193,7 +191,7 @@ def _plausible(sample: Samples, threshold: float, count: int, settings: ScanSett
         error = normals(key_for(method.seed, Stream.RECORD), draws) / np.sqrt(count)
         return np.stack(tail._replace(rate=tail.rate * np.exp(error)), axis=1)
 
-    drawn = resample(tails, settings.curve.resamples, count)
+    drawn = in_batches(tails, settings.curve.resamples, count)
     return Tail(*drawn[np.isfinite(drawn).all(axis=1)].T)
 
 

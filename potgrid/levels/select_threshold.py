@@ -20,11 +20,19 @@ from potgrid.errors import PotgridError
 from potgrid.storms.by_condition import Block
 from potgrid.storms.inputs import as_peaks, check_record, inherited
 from potgrid.storms.over_cells import in_cell_blocks, labelled_like, map_storms
-from potgrid.tails.fitting import fit_storms
-from potgrid.tails.method import MIN_PEAKS, MIN_YEARS, Method, SelectorChoice, choose_method
+from potgrid.tails.fit_block import candidate_arrays, end_of_range
+from potgrid.tails.fitting import fit_storms, make_offer
+from potgrid.tails.method import (
+    DEFAULT_SELECTOR,
+    MIN_PEAKS,
+    MIN_YEARS,
+    Method,
+    SelectorChoice,
+    choose_method,
+)
 from potgrid.tails.pareto import Tail
-from potgrid.tails.stages import candidate_arrays, end_of_range
 from potgrid.thresholds import mcdm
+from potgrid.thresholds.quantile_discrepancy import EQD, discrepancy
 
 _BY_STEPS = "sensitivity_threshold"
 _OF_MCDM = {
@@ -36,9 +44,10 @@ _OF_MCDM = {
 def select_threshold(
     peaks: xr.Dataset | xr.DataArray | pd.Series,
     *,
-    selector: SelectorChoice = "blend",
+    selector: SelectorChoice | None = None,
     selector_options: Mapping[str, Any] | None = None,
     candidates: ArrayLike | None = None,
+    shape_prior: Sequence[float] | None = None,
     seed: int = arguments.DEFAULT_SEED,
     min_peaks: int = MIN_PEAKS,
     min_years: float = MIN_YEARS,
@@ -50,7 +59,7 @@ def select_threshold(
     Returns
     -------
     Dataset
-        `threshold`, `status`, `threshold_at_end`, the maximum-likelihood fit there, and on the
+        `threshold`, `status`, `threshold_at_end`, the fit there, and on the
         dimension `candidate` each candidate's fit, weight and the selector's own figures. "mcdm"
         adds `criterion_weight`, and `sensitivity_threshold` if its option `sensitivity` is set.
     """
@@ -61,6 +70,7 @@ def select_threshold(
         selector=selector,
         selector_options=selector_options,
         candidates=candidates,
+        shape_prior=shape_prior,
         seed=seed,
         min_peaks=min_peaks,
         min_years=min_years,
@@ -72,6 +82,8 @@ def select_threshold(
     if steps and candidates is not None:
         raise PotgridError("sensitivity varies mcdm's own candidates; leave out one of the two.")
     figures = {name: mcdm.CRITERIA[name] for name in criteria} | dict(method.selector.diagnostics)
+    if method.settings["selector"] == DEFAULT_SELECTOR:
+        figures |= EQD.diagnostics
     units = peaks.value.attrs.get("units")
     own = {
         f"candidate_{name}": Meaning(text, _units_of(name, units)) for name, text in figures.items()
@@ -113,10 +125,14 @@ def _choose(method: Method, steps: Sequence[int], block: Block) -> Arrays:
     again = (
         replace(method, selector_options={**method.selector_options, "steps": m}) for m in steps
     )
+    diagnostics = dict(fit.diagnostics)
+    if method.settings["selector"] == DEFAULT_SELECTOR:
+        # A second opinion on the candidates, which the default choice has always come with.
+        diagnostics["discrepancy"] = discrepancy(make_offer(storms.samples, method))
     return {
         **fit.tail._asdict(),
         **candidate_arrays(fit),
-        **{f"candidate_{name}": np.asarray(array) for name, array in fit.diagnostics.items()},
+        **{f"candidate_{name}": np.asarray(array) for name, array in diagnostics.items()},
         "criterion_weight": fit.diagnostics.get("criterion_weight", np.empty(0)),
         _BY_STEPS: np.transpose([fit_storms(storms, other).tail.threshold for other in again]),
         "candidate_n_peaks": fit.counts,

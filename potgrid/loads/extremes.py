@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from potgrid.core import arguments
+from potgrid.core import arguments, choices
 from potgrid.core.attributes import cell_coords, check_free, described, global_attrs
 from potgrid.core.cell_blocks import is_lazy, map_rows, on_cells
 from potgrid.core.choices import SIGNS
@@ -23,12 +23,12 @@ from potgrid.storms.extract import provenance
 from potgrid.storms.ranked import Samples, Storms
 from potgrid.storms.turning_points import as_signal, in_rows, reversals
 from potgrid.tails.bootstrap import interval_attrs, replicate
+from potgrid.tails.fit_block import LARGEST_KEPT, end_of_range
 from potgrid.tails.fit_warnings import assess
 from potgrid.tails.fitting import Fit, fit_storms
 from potgrid.tails.likelihood_intervals import DIRECT_INTERVALS
 from potgrid.tails.method import MIN_PEAKS, Method, SelectorChoice, choose_method
 from potgrid.tails.pareto import Tail
-from potgrid.tails.stages import LARGEST_KEPT, end_of_range
 
 _PERIODS = (1e3, 1e4, 1e5, 1e6)
 _DRAWN_PERIODS = np.outer(10.0 ** np.arange(10), [1, 2, 3, 5]).ravel()
@@ -107,6 +107,7 @@ def analyze_loads(
         band_periods=_DRAWN_PERIODS,
     )
     min_range = arguments.positive("min_range", min_range, or_zero=True)
+    arguments.one_of("interval", interval, choices.LOAD_INTERVALS)
     _check_choices(selector, upper_threshold, lower_threshold)
     settings = provenance(signal, {}) | {"min_range": min_range}
     parts = {}
@@ -114,7 +115,7 @@ def analyze_loads(
         method = choose_method(
             SIGNS[tail],
             threshold=threshold,
-            selector=selector if threshold is None else None,
+            selector=(selector or "blend") if threshold is None else None,
             selector_options=selector_options if threshold is None else None,
             estimator=estimator,
             estimator_options=estimator_options,

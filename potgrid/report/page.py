@@ -16,7 +16,7 @@ from potgrid.core.attributes import require_kind
 from potgrid.core.variables import condition_dims, prefixes
 from potgrid.errors import PotgridError
 from potgrid.io.write.atomic import PathLike, check_target, replacing
-from potgrid.levels.return_levels import cut_dims
+from potgrid.levels.stored_fit import cut_dims
 from potgrid.plot.selection import CONDITIONS, sentence, subject
 from potgrid.report import prose
 from potgrid.report.held_out import held_out_summary, matching_validation

@@ -26,11 +26,17 @@ def cell_dims(source: xr.Dataset) -> list[Any]:
     return [dim for dim in source.value.dims if dim not in ("time", "event")]
 
 
-def in_cell_blocks(peaks: xr.Dataset, seconds_per_cell: float, threshold: Any = None) -> xr.Dataset:
-    """The peaks in tasks of whole cells, with the user's threshold as `given`."""
-    if threshold is not None:
-        given = on_cells("threshold", threshold, peaks.observed_years)
-        peaks = peaks.assign(given=given.variable.astype(float))
+def in_cell_blocks(
+    peaks: xr.Dataset, seconds_per_cell: float, threshold: Any = None, **by_cell: Any
+) -> xr.Dataset:
+    """The peaks in tasks of whole cells, with the user's threshold as `given`.
+
+    `by_cell` are further numbers or maps, which become variables of the same names.
+    """
+    for name, value in {"threshold": threshold, **by_cell}.items():
+        if value is not None:
+            spread = on_cells(name, value, peaks.observed_years).variable.astype(float)
+            peaks = peaks.assign({"given" if name == "threshold" else name: spread})
     coords = {name: coord.variable for name, coord in peaks.coords.items()}
     bare = in_blocks(peaks.drop_vars(coords), cell_dims(peaks), seconds_per_cell)
     return bare.assign_coords(coords)

@@ -60,14 +60,18 @@ class Samples:
         nearest = np.take_along_axis(self.values, last, axis=1)
         return np.where((rank < self.size[:, None]) & (nearest > thresholds), nearest, thresholds)
 
-    def keeping(self, counts: Any) -> Floats:
-        """Thresholds with (row, candidate) `counts` values above them, or fewer at a tie.
+    def keeping(self, counts: Any, with_ties: bool = False) -> Floats:
+        """Thresholds with (row, candidate) `counts` values above them.
 
-        Each lies midway between two values, which is right for rounded data and leaves no doubt
-        about which side a value is on.
+        A tie makes that fewer, or more `with_ties`. Each lies midway between two values, which is
+        right for rounded data and leaves no doubt about which side a value is on.
         """
         counts = np.asarray(counts, np.int64)
         inside = (counts > 0) & (counts < self.size[:, None])
+        if with_ties:
+            last = np.take_along_axis(self.values, np.where(inside, counts - 1, 0), axis=1)
+            tied = self.count_above(np.nextafter(last, -np.inf))
+            counts = np.where(tied < self.size[:, None], tied, counts)
         below = np.take_along_axis(self.values, np.where(inside, counts, 0), axis=1)
         kept = self.count_above(below)
         above = np.take_along_axis(self.values, np.maximum(kept - 1, 0), axis=1)

@@ -4,20 +4,22 @@ Each replicate resamples whole years and selects a threshold again, which gives 
 rate. Its scale and shape are then drawn from their posterior, given the observed excesses over that
 threshold and the prior exp(-ξ)/σ. Refitting the resample instead would repeat the estimator's bias
 towards short tails, and leave the true level above the interval several times too often.
+Where years differ, the scale also follows the resample's mean excess.
 """
 
 import numpy as np
 from scipy.special import ndtri
 
 from potgrid.core.random_streams import Stream, key_for
-from potgrid.core.resampling import resample
+from potgrid.core.resampling import even_shares, in_batches
 from potgrid.kernels.gpd import draw_samples
 from potgrid.kernels.jit import Floats, Integers
 from potgrid.kernels.likelihood import scales_given_shapes
-from potgrid.kernels.posterior_draws import draw_fits
+from potgrid.kernels.moments import excess_moments
+from potgrid.kernels.posterior import draw_fits
 from potgrid.kernels.resampling import multinomial_repeats, poisson_repeats, repeat_blocks, uniforms
 from potgrid.storms.ranked import Samples, Storms
-from potgrid.storms.years import year_blocks
+from potgrid.storms.years import winter_effects, year_blocks
 from potgrid.tails.fitting import estimate, make_offer
 from potgrid.tails.method import Method
 from potgrid.tails.pareto import Tail
@@ -26,11 +28,11 @@ from potgrid.tails.shape_prior import ShapePrior
 _PRIOR = "exp(-shape)/scale, for shapes of -1 and above"
 # With fewer years than this there are too few blocks to vary, so single storms are drawn.
 _FEWEST_YEARS = 10
+# A normal with this mean and variance is exp(-ξ) wherever a shape can be.
+_TILT = (-1e4, 1e4)
 _SHAPES = (-0.99, 3.0)
 _INVERSION_STEPS = 3
-# Multiples of these cover (0, 1) far more evenly than random numbers, singly and together. That
-# matters because every cell shares the draws, and so would share their error.
-_FOR_SHAPE, _FOR_SCALE, _FOR_PRIOR = (5**0.5 - 1) / 2, 2**0.5 - 1, 3**0.5 - 1
+_FOR_SHAPE, _FOR_SCALE, _FOR_PRIOR = range(3)
 
 
 def replicate(
@@ -47,7 +49,10 @@ def replicate(
         if np.count_nonzero(years) >= _FEWEST_YEARS:
             block, exposure = (np.cumsum(years > 0) - 1)[year[: values.size]], years[years > 0]
 
-    key = key_for(method.seed, Stream.RECORD)
+    key, of_years = key_for(method.seed, Stream.RECORD), 0.0
+    if exposure.size:
+        lowest = np.nanmin(make_offer(sample, method).thresholds, keepdims=True)
+        of_years = winter_effects(storms, lowest, sample.count_above(lowest), [row])[2].item()
 
     def tails(some: Integers) -> Floats:
         if exposure.size:
@@ -61,11 +66,22 @@ def replicate(
         tail = plausible_tails(sample, threshold, method, some)
         if prior.storms[row] > 0:
             tail = _leaning(sample, tail, prior.at(row), some)
-        ratio = resamples.count_above(threshold[:, None])[:, 0] / length * sample.years
-        rate = tail.rate * ratio / sample.count_above(threshold[None])[0]
-        return np.stack(tail._replace(rate=np.where(rate > 0, rate, np.nan)), axis=1)
+        seen = _counts_and_means(sample, threshold[None])[:, 0]
+        count, size = _counts_and_means(resamples, threshold[:, None])[..., 0] / seen
+        # The posterior holds the error of independent storms. Stormy and calm years add the rest.
+        scale = tail.scale * np.nan_to_num(size, nan=1.0) ** np.sqrt(of_years)
+        rate = tail.rate * count * sample.years / length
+        return np.stack(tail._replace(scale=scale, rate=np.where(rate > 0, rate, np.nan)), axis=1)
 
-    return resample(tails, draws, values.size)
+    return in_batches(tails, draws, values.size)
+
+
+def _counts_and_means(samples: Samples, thresholds: Floats) -> Floats:
+    """Of the excesses over (row, candidate) thresholds."""
+    counts = samples.count_above(thresholds)
+    return np.stack(
+        [counts, excess_moments(samples.values, np.array(thresholds, order="C"), counts)[0]]
+    )
 
 
 def interval_attrs(method: Method) -> dict[str, str]:
@@ -92,10 +108,6 @@ def _reselect(sample: Samples, resamples: Samples, method: Method, draws: Intege
     return np.where(usable, chosen, highest)
 
 
-def _even(draws: Integers, step: float) -> Floats:
-    return (draws + 0.5) * step % 1
-
-
 def plausible_tails(sample: Samples, thresholds: Floats, method: Method, draws: Integers) -> Tail:
     """For each draw, a tail that could have given one sample's excesses over that threshold.
 
@@ -103,9 +115,10 @@ def plausible_tails(sample: Samples, thresholds: Floats, method: Method, draws: 
     the tail whose simulated sample it maps to the same estimate as the real one.
     """
     counts = sample.count_above(thresholds[None])[0]
-    if method.settings["estimator"] == "mle":
-        shares, normals = _even(draws, _FOR_SHAPE), ndtri(_even(draws, _FOR_SCALE))
-        scale, shape = draw_fits(sample.row(0), thresholds, counts, shares, normals)
+    if method.estimator.takes_prior or method.settings["estimator"] == "mle":
+        mean, variance = method.prior(1)[:, 0] if method.estimator.takes_prior else _TILT
+        shares, normals = even_shares(draws, _FOR_SHAPE), ndtri(even_shares(draws, _FOR_SCALE))
+        scale, shape = draw_fits(sample.row(0), thresholds, counts, mean, variance, shares, normals)
         return Tail(thresholds, scale, shape, counts / sample.years)
 
     seen = estimate(sample.values, thresholds[None], counts[None], sample.years, method).at(0)
@@ -125,9 +138,9 @@ def plausible_tails(sample: Samples, thresholds: Floats, method: Method, draws: 
 def _leaning(sample: Samples, tail: Tail, prior: ShapePrior, draws: Integers) -> Tail:
     """Combine each drawn shape with a draw from the prior."""
     counts = sample.count_above(tail.threshold[None])[0]
-    mean = prior.mean + ndtri(_even(draws, _FOR_PRIOR)) / np.sqrt(prior.precision)
+    mean = prior.mean + ndtri(even_shares(draws, _FOR_PRIOR)) / np.sqrt(prior.precision)
     shape = np.clip(prior._replace(mean=mean).combined_with(tail.shape, counts), *_SHAPES)
     likeliest = scales_given_shapes(sample.values, tail.threshold[None], counts[None], shape[None])
     spread = np.sqrt(np.maximum(1 + 2 * shape, 0) / counts)
-    scale = likeliest[0] * np.exp(spread * ndtri(_even(draws, _FOR_SCALE)))
+    scale = likeliest[0] * np.exp(spread * ndtri(even_shares(draws, _FOR_SCALE)))
     return tail._replace(scale=scale, shape=shape)

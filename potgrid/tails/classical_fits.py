@@ -35,6 +35,8 @@ class Estimator:
     shape_sd: Callable[[Floats, Integers], Floats] | None = None
     """From shapes and counts, where a formula is used in place of resampling."""
     needs_positive_threshold: bool = False
+    takes_prior: bool = False
+    """Whether `fit` wants the rows' means and variances of the shape as the option "prior"."""
 
 
 def _maximum_likelihood(values: Floats, thresholds: Floats, counts: Integers, _: Options) -> Fits:

@@ -9,6 +9,7 @@ if TYPE_CHECKING:
 
 ESTIMATORS: MethodTable["Estimator"] = MethodTable(
     "potgrid.tails",
+    posterior="posterior.POSTERIOR",
     mle="classical_fits.MLE",
     pwm="classical_fits.PWM",
     exponential="classical_fits.EXPONENTIAL",

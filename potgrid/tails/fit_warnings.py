@@ -4,13 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from potgrid.core.flags import Caution
+from potgrid.core.flags import Caution, mask_of
 from potgrid.core.time_axis import month_days
 from potgrid.kernels.gpd import anderson_darling
 from potgrid.kernels.jit import Floats, Integers
 from potgrid.storms.ranked import Storms
 from potgrid.storms.years import by_month_of_year
 from potgrid.tails.fitting import Fit
+from potgrid.tails.mixed_storms import LIKELY
 
 # The 5% point of A² for a distribution fixed in advance. A fitted one should do far better.
 _POOR_FIT = 2.492
@@ -48,7 +49,11 @@ def assess(storms: Storms, fit: Fit) -> dict[str, Floats | Integers]:
         Caution.ISOLATED_SPIKE: spiked(storms.isolated, in_fit),
         Caution.BORROWED_SHAPE: fit.prior.storms > 0,
     }
-    warnings = sum(int(bit) * np.asarray(raised) for bit, raised in found.items())
+    if fit.posterior is not None:
+        is_mixed = fit.posterior.mixed.probability > LIKELY
+        found[Caution.MIXED_STORMS] = is_mixed
+        found[Caution.PRIOR_CONFLICT] = fit.posterior.conflicts_with_prior & ~is_mixed
+    warnings = mask_of(found)
     return {
         "n_peaks": count,
         "goodness_of_fit": statistic,

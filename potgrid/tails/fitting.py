@@ -1,7 +1,7 @@
 """From samples to one fitted tail each: offer candidates, weigh them, fit them, blend them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,14 +11,14 @@ from potgrid.kernels.jit import Floats, Integers
 from potgrid.kernels.likelihood import scales_given_shapes
 from potgrid.storms.ranked import Samples, Storms
 from potgrid.tails.method import Method
-from potgrid.tails.pareto import Tail, tail_through
+from potgrid.tails.one_tail import blend, heaviest_of, median_tail
+from potgrid.tails.pareto import Tail
+from potgrid.tails.posterior import Posterior, posterior_of
 from potgrid.tails.shape_prior import ShapePrior, borrowed_shape, no_prior
 from potgrid.thresholds.candidates import Offer
 
 # A resample may fall below `min_peaks`; dropping those would narrow the interval.
 _FEWEST_IN_RESAMPLE = 3
-# A blend is pinned at periods this many times shorter and longer than the record.
-_ANCHOR = 10
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,8 @@ class Fit:
     weight: Floats
     diagnostics: Mapping[str, Floats]
     prior: ShapePrior
+    """The borrowed one."""
+    posterior: Posterior | None = None
 
 
 def make_offer(samples: Samples, method: Method, draws: Integers | None = None) -> Offer:
@@ -41,7 +43,10 @@ def make_offer(samples: Samples, method: Method, draws: Integers | None = None) 
     # Ties can make neighbouring candidates the same, which would count that one twice.
     usable[:, 1:] &= thresholds[:, 1:] != thresholds[:, :-1]
     thresholds[~usable] = np.nan
-    return Offer(samples, thresholds, counts * usable, method.selector_options, method.seed, draws)
+    prior = method.prior(samples.rows)
+    return Offer(
+        samples, thresholds, counts * usable, prior, method.selector_options, method.seed, draws
+    )
 
 
 def estimate(
@@ -53,52 +58,18 @@ def estimate(
     prior: ShapePrior | None = None,
 ) -> Tail:
     """The fit at each (row, candidate) threshold."""
-    location, scale, shape = method.estimator.fit(
-        values, thresholds, counts, method.estimator_options
-    )
+    location, scale, shape = method.fit(values, thresholds, counts, prior)
     with np.errstate(all="ignore"):
         # An estimator with a location of its own is moved to the threshold, by threshold stability.
         rate = Tail(location, scale, shape, counts / years[:, None]).rate_above(thresholds)
         scale = scale + shape * (thresholds - location)
-        if prior is not None and prior.storms.any():
+        if prior is not None and prior.storms.any() and not method.estimator.takes_prior:
             leaned = prior.at(np.s_[:, None]).combined_with(shape, counts)
             moved = np.isfinite(leaned) & (leaned != shape)
             refitted = scales_given_shapes(values, thresholds, counts * moved, leaned)
             scale, shape = np.where(moved, refitted, scale), np.where(moved, leaned, shape)
     valid = (counts > 0) & (scale > 0) & np.isfinite(scale + shape + rate)
     return Tail(thresholds, *(np.where(valid, array, np.nan) for array in (scale, shape, rate)))
-
-
-def blend(samples: Samples, candidates: Tail, weight: Floats) -> Tail:
-    """One tail for each row: its only weighted candidate, or the average of several.
-
-    The average starts where the storms have the weighted geometric mean of the candidates' rates,
-    and passes through their weighted mean levels at two periods. Averaging the parameters instead
-    would extend the high candidates' curves far below their thresholds, where they fit nothing.
-    """
-
-    def mean(values: Floats) -> Floats:
-        return np.where(weight > 0, weight * values, 0).sum(axis=1)
-
-    heaviest = candidates.at((np.arange(samples.rows), weight.argmax(axis=1)))
-    with np.errstate(all="ignore"):
-        wanted = np.round(np.exp(mean(np.log(candidates.rate))) * samples.years)
-        threshold = samples.keeping(np.minimum(wanted, samples.size - 1)[:, None])
-        count = samples.count_above(threshold)[:, 0]
-        periods = samples.years / np.minimum(_ANCHOR, count / 2), samples.years * _ANCHOR
-        levels = [mean(candidates.extended_level(period[:, None])) for period in periods]
-        average = tail_through(threshold[:, 0], count / samples.years, periods, levels)
-        # A shape that all the candidates share, as exponential ones do, is kept.
-        shared = ((weight == 0) | (candidates.shape == heaviest.shape[:, None])).all(axis=1)
-        unit = Tail(np.zeros(1), np.ones(1), heaviest.shape, average.rate)
-        scale = (levels[1] - average.threshold) / unit.extended_level(periods[1])
-        average = average._replace(
-            scale=np.where(shared, scale, average.scale),
-            shape=np.where(shared, heaviest.shape, average.shape),
-        )
-    several = ((weight > 0).sum(axis=1) > 1) & (average.scale > 0)
-    pairs = zip(average, heaviest, strict=True)
-    return Tail(*(np.where(several, x, np.where(weight.any(axis=1), y, np.nan)) for x, y in pairs))
 
 
 def fit_storms(
@@ -109,11 +80,12 @@ def fit_storms(
     status = screen(storms, method.min_years)
     offer = make_offer(samples, method)
     offer.thresholds[status > 0], offer.counts[status > 0] = np.nan, 0
-    diagnostics = dict(method.selector.choose(offer))
-    chosen = diagnostics.pop("weight")
     prior = no_prior(samples.rows)
     if overall_shape is not None:
         prior = borrowed_shape(overall_shape, offer.counts.max(axis=1), penalty)
+        offer = replace(offer, prior=method.prior(samples.rows, prior))
+    diagnostics = dict(method.selector.choose(offer))
+    chosen = diagnostics.pop("weight")
     candidates = estimate(
         samples.values, offer.thresholds, offer.counts, samples.years, method, prior
     )
@@ -140,8 +112,12 @@ def fit_storms(
         ],
     )
     weight[status > 0] = 0
-    tail = blend(samples, candidates, weight)
-    return Fit(tail, status, candidates, offer.counts, weight, diagnostics, prior)
+    if method.estimator.takes_prior:
+        posterior = posterior_of(storms, offer, weight, method.tests_mixture)
+        tail = median_tail(posterior, heaviest_of(candidates, weight))
+    else:
+        posterior, tail = None, blend(samples, candidates, weight)
+    return Fit(tail, status, candidates, offer.counts, weight, diagnostics, prior, posterior)
 
 
 def screen(storms: Storms, min_years: float) -> Integers:

@@ -1,6 +1,6 @@
 """How a tail is fitted: the user's choices, checked once and carried to the workers."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -10,16 +10,19 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from potgrid.core import arguments, choices
+from potgrid.core.attributes import recorded_number
 from potgrid.errors import PotgridError
-from potgrid.kernels.jit import Floats
+from potgrid.kernels.jit import Floats, Integers
 from potgrid.storms.ranked import Samples
-from potgrid.tails.classical_fits import Estimator
+from potgrid.tails.classical_fits import Estimator, Fits
 from potgrid.tails.estimators import ESTIMATORS
+from potgrid.tails.shape_prior import SEA_PRIOR, ShapePrior, checked_prior, normal_prior
 from potgrid.thresholds.candidates import Options, Selector, only
 from potgrid.thresholds.selectors import SELECTORS
 
 SelectorChoice = str | Callable[[Floats], float | None]
 
+DEFAULT_SELECTOR = "cross_validation"
 MIN_PEAKS = 10
 MIN_YEARS = 2.0
 
@@ -33,6 +36,7 @@ class Method:
     estimator: Estimator
     estimator_options: Options
     interval: str
+    shape_prior: tuple[float, float]
     seed: int
     min_peaks: int
     min_years: float
@@ -48,6 +52,26 @@ class Method:
     def may_decline(self) -> bool:
         """Whether having no candidate is the user's doing, and not for want of storms."""
         return self.is_fixed or self.settings["selector"].startswith("function")
+
+    @property
+    def tests_mixture(self) -> bool:
+        return self.estimator.takes_prior and self.selector_options.get("mixed_storms", False)
+
+    def prior(self, rows: int, borrowed: ShapePrior | None = None) -> Floats:
+        """The means and variances of the stated prior, together with any borrowed one."""
+        stated = normal_prior(np.full(rows, self.shape_prior[0]), self.shape_prior[1])
+        return (stated if borrowed is None else stated.times(borrowed)).moments
+
+    def fit(
+        self,
+        values: Floats,
+        thresholds: Floats,
+        counts: Integers,
+        borrowed: ShapePrior | None = None,
+    ) -> Fits:
+        """The estimator's own answer. `borrowed` counts only for one that takes a prior."""
+        prior = {"prior": self.prior(len(values), borrowed)} if self.estimator.takes_prior else {}
+        return self.estimator.fit(values, thresholds, counts, {**self.estimator_options, **prior})
 
     def thresholds(self, samples: Samples) -> Floats:
         if self.candidates is not None:
@@ -68,14 +92,17 @@ def choose_method(
     selector: SelectorChoice | None = None,
     selector_options: Options | None = None,
     candidates: ArrayLike | None = None,
-    estimator: str = "mle",
+    estimator: str | None = None,
     estimator_options: Options | None = None,
-    interval: str = "bootstrap",
+    interval: str | None = None,
+    shape_prior: Sequence[float] | None = None,
     seed: int = arguments.DEFAULT_SEED,
     min_peaks: int = MIN_PEAKS,
     min_years: float = MIN_YEARS,
 ) -> Method:
     """Check the keywords that `analyze` documents. `sign` is -1 for a lower tail."""
+    named = (threshold, selector_options or None, candidates, estimator_options or None)
+    selector, estimator, interval = _defaults(selector, estimator, interval, shape_prior, named)
     name, chosen = _selector(sign, threshold, selector)
     listed = None
     if candidates is not None:
@@ -86,14 +113,13 @@ def choose_method(
         listed = np.unique(sign * arguments.numbers("candidates", candidates))
         arguments.whole_number("the number of candidates", listed.size, 1, arguments.MAX_CANDIDATES)
     fitter = ESTIMATORS[arguments.one_of("estimator", estimator, ESTIMATORS)]
-    arguments.one_of("interval", interval, choices.INTERVALS)
-    if interval != "bootstrap" and estimator != "mle":
-        raise PotgridError(
-            f"interval={interval!r} comes from the likelihood, so needs estimator='mle'; "
-            f"use interval='bootstrap' with {estimator!r}."
-        )
     for_selector = _options("selector", name, chosen, selector_options)
     for_estimator = _options("estimator", estimator, fitter, estimator_options)
+    _check_interval(interval, estimator, for_selector)
+    uses_prior = fitter.takes_prior or name == DEFAULT_SELECTOR
+    if shape_prior is not None and not uses_prior:
+        raise PotgridError(f"shape_prior has no use with estimator={estimator!r}; leave one out.")
+    prior = SEA_PRIOR if shape_prior is None else checked_prior(shape_prior)
     limits: dict[str, Any] = {
         "seed": arguments.seed_value(seed),
         "min_peaks": arguments.whole_number("min_peaks", min_peaks, 3, 10**9),
@@ -102,16 +128,62 @@ def choose_method(
     settings = limits | {
         "selector": name,
         "selector_options": _recorded(for_selector),
-        "threshold": "by cell"
-        if isinstance(threshold, xr.DataArray)
-        else np.asarray(threshold).tolist(),
+        "threshold": recorded_number(threshold),
         "candidates": None if listed is None else sign * listed,
         "estimator": estimator,
         "estimator_options": _recorded(for_estimator),
+        "shape_prior": prior if uses_prior else None,
     }
     return Method(
-        chosen, for_selector, listed, fitter, for_estimator, interval, **limits, settings=settings
+        chosen,
+        for_selector,
+        listed,
+        fitter,
+        for_estimator,
+        interval,
+        prior,
+        **limits,
+        settings=settings,
     )
+
+
+def _defaults(
+    selector: SelectorChoice | None,
+    estimator: str | None,
+    interval: str | None,
+    shape_prior: Any,
+    others: tuple[Any, ...],
+) -> tuple[SelectorChoice | None, str, str]:
+    """The selector, estimator and interval, where they are not named.
+
+    A call that names any part of a classical analysis gets the classical rest, as it always has.
+    """
+    is_bayesian = "posterior" in (estimator, interval) or shape_prior is not None
+    is_bayesian |= selector == DEFAULT_SELECTOR
+    is_bayesian |= all(given is None for given in (selector, estimator, interval, *others))
+    if selector is None and others[0] is None:
+        selector = DEFAULT_SELECTOR if is_bayesian else "blend"
+    if estimator is None:
+        estimator = "posterior" if is_bayesian and interval in (None, "posterior") else "mle"
+    if interval is None:
+        interval = "posterior" if estimator == "posterior" else "bootstrap"
+    return selector, estimator, interval
+
+
+def _check_interval(interval: str, estimator: str, selector_options: Options) -> None:
+    arguments.one_of("interval", interval, choices.INTERVALS)
+    needed = {"posterior": "posterior", "bootstrap": estimator}.get(interval, "mle")
+    if estimator != needed:
+        source = "the posterior" if needed == "posterior" else "the likelihood"
+        raise PotgridError(
+            f"interval={interval!r} comes from {source}, so needs estimator={needed!r}; "
+            f"use interval='bootstrap' with {estimator!r}."
+        )
+    if (interval, estimator) == ("bootstrap", "posterior") and selector_options.get("mixed_storms"):
+        raise PotgridError(
+            "interval='bootstrap' cannot allow for mixed storms; leave it out, or set "
+            "mixed_storms to false in selector_options."
+        )
 
 
 def _recorded(options: Options) -> Options | None:
@@ -126,7 +198,7 @@ def _selector(sign: int, threshold: Any, selector: SelectorChoice | None) -> tup
     if callable(selector):
         name = f"function {getattr(selector, '__name__', type(selector).__name__)}"
         return name, Selector(candidates=partial(_asked_of, selector, sign), seconds=(1e-3, 1e-3))
-    name = arguments.one_of("selector", "blend" if selector is None else selector, SELECTORS)
+    name = arguments.one_of("selector", selector, SELECTORS)
     return name, SELECTORS[name]
 
 

@@ -1,70 +1,34 @@
 """The Dask stages for one group of conditions: the fit, draws of its tail, and their band."""
 
 import math
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
 from potgrid.core.cell_blocks import map_rows
 from potgrid.core.conditions import Group
-from potgrid.core.curve_settings import CurveSettings
-from potgrid.core.flags import Caution
+from potgrid.core.flags import Caution, mask_of
 from potgrid.core.resampling import (
+    in_batches,
     joined_batches,
     numbers_in_tasks,
-    percentile_bounds,
     too_few_resamples,
 )
 from potgrid.core.variables import Arrays
 from potgrid.kernels.jit import Floats
+from potgrid.kernels.tail_draws import PARAMETERS, RARE_RATE, RATE
 from potgrid.storms.by_condition import Block
 from potgrid.storms.over_cells import map_storms, spare_tasks
 from potgrid.storms.ranked import Storms
 from potgrid.tails.bootstrap import replicate
-from potgrid.tails.classical_fits import Estimator
-from potgrid.tails.fit_warnings import assess, seasonal_gaps
-from potgrid.tails.fitting import Fit, fit_storms
-from potgrid.tails.likelihood_intervals import DIRECT_INTERVALS
-from potgrid.tails.method import Method
+from potgrid.tails.draws import as_draws
+from potgrid.tails.fit_block import LARGEST_KEPT, fit_block, fits_in, holding, outputs_of
+from potgrid.tails.fit_settings import FitSettings
 from potgrid.tails.pareto import Tail
 from potgrid.tails.shape_prior import ShapePrior, no_prior
-from potgrid.thresholds.candidates import Selector
 
-LARGEST_KEPT = 50
 _FEWEST_IN_TASK = 50
-_EVERY_GROUP = (
-    *("status", "warnings", *Tail._fields, "n_peaks", "observed_years"),
-    *("goodness_of_fit", "threshold_at_end"),
-)
-
-
-@dataclass(frozen=True)
-class FitSettings:
-    """Everything about an analysis but the data."""
-
-    method: Method
-    curve: CurveSettings
-    time_base: str
-    shape_penalty: float
-
-    @property
-    def bootstraps(self) -> bool:
-        return self.method.interval == "bootstrap" and self.curve.resamples > 0
-
-    @property
-    def direct_interval(self) -> bool:
-        return self.method.interval != "bootstrap" and self.curve.resamples > 0
-
-    def seconds(self, groups: Iterable[Group]) -> float:
-        """Rough single-core time for one cell."""
-        counts = [group.size for group in groups]
-        resamples = self.curve.resamples * self.bootstraps
-        return cell_seconds(self.method.selector, self.method.estimator, resamples, counts)
 
 
 def fit_group(
@@ -74,21 +38,22 @@ def fit_group(
 
     Lower tails are still negated. `overall` is this function's result for all storms together.
     """
-    conditions = list(group.sizes)
     sizes = {"band_period": fitting.curve.recurrences.size, "rank": LARGEST_KEPT, **group.sizes}
-    outputs: dict[str, list[str]] = dict.fromkeys(_EVERY_GROUP, conditions)
-    extra = {}
-    if overall is None:
-        sizes["candidate"] = fitting.method.candidate_count
-        outputs |= {f"candidate_{name}": ["candidate"] for name in (*Tail._fields, "weight")}
-        outputs["largest_peak"] = ["rank"]
-    else:
-        outputs |= dict.fromkeys(("share", "maximum", "n_large", "prior_storms"), conditions)
-        extra = {f"overall_{name}": (overall[name], ()) for name in ("shape", "threshold")}
-    if not fitting.bootstraps:
-        outputs |= {name: [*conditions, "band_period"] for name in ("band_lower", "band_upper")}
-    function = partial(_fit_block, group, fitting)
+    sizes["candidate"] = fitting.method.candidate_count
+    extra = _from_overall(overall)
+    if overall is None and "physical_limit" in peaks:
+        extra["physical_limit"] = (peaks.physical_limit, [])
+    outputs = outputs_of(group, fitting, "physical_limit" in extra)
+    function = partial(fit_block, group, fitting)
     return map_storms(function, peaks, outputs, sizes, classes=group.classes, extra=extra)
+
+
+def _from_overall(overall: xr.Dataset | None) -> dict[str, tuple[xr.DataArray, list[str]]]:
+    return (
+        {}
+        if overall is None
+        else {f"overall_{n}": (overall[n], []) for n in ("shape", "threshold")}
+    )
 
 
 def draw_tails(
@@ -98,41 +63,72 @@ def draw_tails(
     fitted: xr.Dataset,
     overall: xr.Dataset | None,
 ) -> xr.DataArray:
-    """Equally likely tails of each condition, on `draw` and `parameter` in the order of `Tail`.
+    """`resamples` equally likely tails of each condition, on `parameter` and `draw`.
 
-    Any figure that follows from a tail gets its interval from its percentiles over these. A draw
-    that failed is NaN. `fitted` and `overall` are from `fit_group`.
+    They are from the posterior or the bootstrap, as `kernels.tail_draws` lays them out, and NaN
+    where one failed. Any figure that follows from a tail gets its interval from its percentiles
+    over these. `fitted` and `overall` are from `fit_group`.
     """
     conditions, resamples = list(group.sizes), fitting.curve.resamples
-    # Several tasks share a cell's draws if too few cells would leave workers idle.
-    tasks = spare_tasks(peaks, fitting.seconds([group]))
+    # Several tasks share a cell's bootstrap if too few cells would leave workers idle.
+    tasks = spare_tasks(peaks, fitting.seconds([group])) if fitting.bootstraps else 1
     draws = numbers_in_tasks(resamples, min(tasks, math.ceil(resamples / _FEWEST_IN_TASK)))
-    extra = {"draws": (draws, ["draw"]), "status": (fitted.status, conditions)}
+    extra = _from_overall(overall) | {
+        "draws": (draws, ["draw"]),
+        "status": (fitted.status, conditions),
+    }
     if overall is not None:
         extra["prior_storms"] = (fitted.prior_storms, conditions)
-        extra["overall_shape"] = (overall["shape"], [])
     batches = map_storms(
-        partial(_replicate_block, group, fitting),
+        partial(_bootstrap_block if fitting.bootstraps else _posterior_block, group, fitting),
         peaks,
-        {"tails": [*conditions, "draw", "parameter"]},
-        {"draw": draws.sizes["draw"], "parameter": len(Tail._fields), **group.sizes},
+        {"tails": [*conditions, "parameter", "draw"]},
+        {"draw": draws.sizes["draw"], "parameter": PARAMETERS, **group.sizes},
         classes=group.classes,
         extra=extra,
     ).tails
     return xr.DataArray(joined_batches(batches.variable, "draw", resamples), batches.coords)
 
 
+def _posterior_block(group: Group, fitting: FitSettings, block: Block) -> Arrays:
+    each = []
+    for storms, fit in fits_in(group, fitting, block):
+        assert fit.posterior is not None
+        draws = fit.posterior.over_draws(lambda draws, _: draws, size=fitting.curve.resamples)
+        each.append(_in_time_base(draws, storms, fitting))
+    return {"tails": np.stack(each, axis=1)}
+
+
+def _bootstrap_block(group: Group, fitting: FitSettings, block: Block) -> Arrays:
+    numbers, each = block.arrays["draws"], []
+    status = block.arrays["status"].reshape(len(numbers), -1)
+    for k, storms in enumerate(block.storms(group)):
+        prior = no_prior(len(numbers))
+        if group.sizes:
+            weight = block.arrays["prior_storms"].reshape(status.shape)[:, k]
+            prior = ShapePrior(np.nan_to_num(block.arrays["overall_shape"]), weight)
+        tails = np.full((*numbers.shape, len(Tail._fields)), np.nan)
+        for row in np.flatnonzero(status[:, k] == 0).tolist():
+            wanted = numbers[row][numbers[row] >= 0]
+            tails[row, : wanted.size] = replicate(storms, row, fitting.method, wanted, prior)
+        each.append(_in_time_base(as_draws(tails), storms, fitting))
+    return {"tails": np.stack(each, axis=1)}
+
+
+def _in_time_base(draws: Floats, storms: Storms, fitting: FitSettings) -> Floats:
+    rates = [RATE, RARE_RATE]
+    draws[:, rates] = fitting.in_time_base(draws[:, rates], storms.share[:, None, None])
+    return draws
+
+
 def with_band(
     fitted: xr.Dataset, draws: xr.DataArray, group: Group, fitting: FitSettings
 ) -> xr.Dataset:
-    """The fit, with percentiles of the draws' levels as its band."""
+    """The fit, with the curves of these draws."""
     conditions = list(group.sizes)
-    inputs = [
-        (draws, [*conditions, "draw", "parameter"]),
-        (fitted.status, conditions),
-        (fitted.warnings, conditions),
-    ]
-    outputs = {name: [*conditions, "band_period"] for name in ("band_lower", "band_upper")}
+    inputs = [(draws, [*conditions, "parameter", "draw"])]
+    inputs += [(fitted[name], conditions) for name in ("warnings", *Tail._fields)]
+    outputs = {name: [*conditions, "band_period"] for name in fitting.curve_names}
     sizes = {"band_period": fitting.curve.recurrences.size, **group.sizes}
     band = map_rows(
         partial(_band_block, fitting), inputs, outputs | {"warnings": conditions}, sizes
@@ -140,126 +136,21 @@ def with_band(
     return fitted.assign({name: band[name].variable for name in band})
 
 
-def _in_time_base(rate: Floats, share: Floats, fitting: FitSettings) -> Floats:
-    with np.errstate(all="ignore"):
-        return rate / share if fitting.time_base == "condition" else rate
-
-
-def _fit_block(group: Group, fitting: FitSettings, block: Block) -> Arrays:
-    each = []
-    for storms in block.storms(group):
-        fit = fit_storms(
-            storms, fitting.method, block.arrays.get("overall_shape"), fitting.shape_penalty
-        )
-        found = _describe(storms, fit, fitting)
-        found |= _as_condition(storms, fit, block) if group.sizes else _as_overall(storms, fit)
-        if group.calendar is None:
-            uneven = seasonal_gaps(storms.observed, block.calendar) & (fit.status == 0)
-            found["warnings"] |= uneven * int(Caution.SEASONAL_GAPS)
-        each.append(found)
-    stacked = {name: np.stack([found[name] for found in each], axis=1) for name in each[0]}
-    if group.classes is not None:
-        lost = block.unlabelled_above(group.classes, block.arrays["overall_threshold"])
-        stacked["warnings"] |= (lost[:, None] & (stacked["status"] == 0)) * int(
-            Caution.UNLABELLED_STORMS
-        )
-    return stacked
-
-
-def _describe(storms: Storms, fit: Fit, fitting: FitSettings) -> Arrays:
-    samples = storms.samples
-    found: Arrays = {**fit.tail._asdict(), **assess(storms, fit)}
-    found["rate"] = _in_time_base(fit.tail.rate, storms.share, fitting)
-    if fitting.method.is_fixed:
-        # The count shows why a threshold that is too high gave no fit.
-        found["n_peaks"] = samples.count_above(fitting.method.thresholds(samples))[:, 0]
-    bounds = (np.full((samples.rows, fitting.curve.recurrences.size), np.nan),) * 2
-    if fitting.direct_interval:
-        recurrences = _in_time_base(
-            np.tile(fitting.curve.recurrences, (samples.rows, 1)), storms.share[:, None], fitting
-        )
-        bounds = DIRECT_INTERVALS[fitting.method.interval](
-            samples, fit, recurrences, fitting.curve.confidence
-        )
-    return found | {
-        "status": fit.status,
-        "observed_years": samples.years,
-        "threshold_at_end": end_of_range(fit),
-        "band_lower": bounds[0],
-        "band_upper": bounds[1],
-    }
-
-
-def end_of_range(fit: Fit) -> NDArray[Any]:
-    """-1 or 1 where the heaviest of several candidates is the first or the last usable one."""
-    rank, heaviest = np.cumsum(fit.counts > 0, axis=1), fit.weight.argmax(axis=1)
-    place = rank[np.arange(len(rank)), heaviest]
-    return ((place == rank[:, -1]).astype(int) - (place == 1)) * (fit.status == 0)
-
-
-def _as_overall(storms: Storms, fit: Fit) -> Arrays:
-    largest = np.full((storms.samples.rows, LARGEST_KEPT), np.nan)
-    largest[:, : storms.samples.values.shape[1]] = storms.samples.values[:, :LARGEST_KEPT]
-    return candidate_arrays(fit) | {"largest_peak": largest}
-
-
-def candidate_arrays(fit: Fit) -> Arrays:
-    arrays = fit.candidates._asdict() | {"weight": np.where(fit.counts > 0, fit.weight, np.nan)}
-    return {f"candidate_{name}": array for name, array in arrays.items()}
-
-
-def _as_condition(storms: Storms, fit: Fit, block: Block) -> Arrays:
-    return {
-        "share": np.where(block.arrays["observed_years"] > 0, storms.share, np.nan),
-        "maximum": storms.samples.values[:, 0],
-        "n_large": storms.samples.count_above(block.arrays["overall_threshold"][:, None])[:, 0],
-        "prior_storms": fit.prior.storms,
-    }
-
-
-def _replicate_block(group: Group, fitting: FitSettings, block: Block) -> Arrays:
-    draws = block.arrays["draws"]
-    status = block.arrays["status"].reshape(len(draws), -1)
-    tails = np.full((*status.shape, draws.shape[1], len(Tail._fields)), np.nan)
-    for k, storms in enumerate(block.storms(group)):
-        prior = no_prior(len(draws))
-        if group.sizes:
-            weight = block.arrays["prior_storms"].reshape(status.shape)[:, k]
-            prior = ShapePrior(np.nan_to_num(block.arrays["overall_shape"]), weight)
-        for row in np.flatnonzero(status[:, k] == 0).tolist():
-            wanted = draws[row][draws[row] >= 0]
-            found = replicate(storms, row, fitting.method, wanted, prior)
-            found[:, -1] = _in_time_base(found[:, -1], storms.share[row], fitting)
-            tails[row, k, : wanted.size] = found
-    return {"tails": tails}
-
-
-def _band_block(
-    fitting: FitSettings, replicates: Floats, status: Floats, warnings: Floats
-) -> Arrays:
-    replicates = replicates.reshape(status.size, -1, len(Tail._fields))
-    bounds = np.full((2, status.size, fitting.curve.recurrences.size), np.nan)
-    for row in np.flatnonzero(status == 0):
-        levels = Tail(*replicates[row].T[:, :, None]).extended_level(fitting.curve.recurrences)
-        bounds[:, row] = percentile_bounds(levels, fitting.curve.confidence)
-    usable = np.isfinite(replicates).all(axis=2).sum(axis=1)
-    shaky = too_few_resamples(usable, fitting.curve.resamples, fitting.curve.confidence) & (
-        status.ravel() == 0
+def _band_block(fitting: FitSettings, draws: Floats, warnings: Floats, *fit: Floats) -> Arrays:
+    curve, draws = fitting.curve, draws.reshape(warnings.size, PARAMETERS, -1)
+    tail, times = (
+        Tail(*(p.reshape(-1, 1) for p in fit)),
+        np.tile(curve.recurrences, (len(draws), 1)),
     )
-    return {
-        "band_lower": bounds[0],
-        "band_upper": bounds[1],
-        "warnings": warnings.ravel().astype(int) | shaky * int(Caution.UNRELIABLE_INTERVAL),
-    }
-
-
-def cell_seconds(
-    selector: Selector, estimator: Estimator, resamples: int, conditions: Sequence[int]
-) -> float:
-    """Rough single-core time to fit one cell, given the number of conditions in each group.
-
-    Conditions share the storms, so each costs less than the whole.
-    """
-    point, inner = selector.seconds
-    whole = 5e-4 + point + resamples * (inner + 2 * estimator.seconds)
-    return whole * sum(math.sqrt(count) for count in conditions)
+    curves = in_batches(
+        lambda rows: fitting.curves(draws[rows], times[rows]),
+        len(draws),
+        times.shape[1] * curve.resamples,
+    )
+    found = dict(zip(fitting.curve_names, curves.swapaxes(0, 1), strict=True))
+    usable = np.isfinite(draws).all(axis=1).sum(axis=1)
+    shaky = too_few_resamples(usable, curve.resamples, curve.confidence) & np.isfinite(
+        tail.rate[:, 0]
+    )
+    found["warnings"] = warnings.ravel().astype(int) | mask_of({Caution.UNRELIABLE_INTERVAL: shaky})
+    return found | holding(found, tail.level(times))

@@ -13,9 +13,6 @@ Options = Mapping[str, Any]
 
 LOWEST_THAT = "The threshold is the least extreme candidate "
 
-_CANDIDATES = 20
-_LOWEST_RATE = 1.5
-_FEWEST_PEAKS = 20
 # Fewer storms than this leave nothing to choose between, and too little to fit.
 _FEWEST_OFFERED = 15
 
@@ -29,21 +26,29 @@ class Offer:
     """(row, candidate), ascending; NaN for one that is unusable."""
     counts: Integers
     """Values above each; 0 for one that is unusable."""
+    prior: Floats
+    """The mean and the variance of each row's prior on the shape."""
     options: Options
     seed: int
     draws: Integers | None
     """If the rows are bootstrap resamples, their numbers: a rougher, faster choice will do."""
 
 
-def by_storm_rate(samples: Samples, options: Options) -> Floats:
-    """Candidates spaced geometrically from 20 storms a year to 1.5, each with 20 peaks or more.
+def by_storm_rate(
+    samples: Samples,
+    options: Options,
+    number: int = 20,
+    lowest_rate: float = 1.5,
+    fewest_peaks: int = 20,
+) -> Floats:
+    """Candidates spaced geometrically from 20 storms a year to `lowest_rate`.
 
     A record with fewer storms than that starts from all it has, and keeps the same spread.
     """
     with np.errstate(all="ignore"):
         most = np.fmin(np.round(samples.highest_rate * samples.years), samples.size - 1)
-        fewest = np.minimum(np.maximum(most * _LOWEST_RATE / HIGHEST_RATE, _FEWEST_PEAKS), most)
-        steps = np.linspace(0, 1, _CANDIDATES)
+        fewest = np.minimum(np.maximum(most * lowest_rate / HIGHEST_RATE, fewest_peaks), most)
+        steps = np.linspace(0, 1, number)
         counts = np.round(most[:, None] * (fewest / most)[:, None] ** steps)
     return samples.keeping(np.where(most[:, None] >= _FEWEST_OFFERED, counts, 0))
 

@@ -20,4 +20,5 @@ SELECTORS: MethodTable["Selector"] = MethodTable(
     quantile="rules_of_thumb.QUANTILE",
     rate="rules_of_thumb.RATE",
     strongest="rules_of_thumb.STRONGEST",
+    cross_validation="cross_validation.CROSS_VALIDATION",
 )

@@ -8,8 +8,9 @@ import potgrid as pg
 from potgrid.core.conditions import Group
 from potgrid.core.curve_settings import curve_settings
 from potgrid.storms.over_cells import in_cell_blocks
+from potgrid.tails.fit_settings import FitSettings
 from potgrid.tails.method import choose_method
-from potgrid.tails.stages import FitSettings, draw_tails, fit_group
+from potgrid.tails.stages import draw_tails, fit_group
 
 
 def test_the_interval_is_the_percentiles_of_the_draws():

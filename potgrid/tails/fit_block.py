@@ -1,0 +1,156 @@
+"""What the fit of a block of cells gives to a result. Lower tails are still negated."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from potgrid.core.conditions import Group
+from potgrid.core.flags import Caution, mask_of
+from potgrid.core.variables import Arrays
+from potgrid.kernels.jit import Floats
+from potgrid.kernels.likelihood import fit_rows
+from potgrid.storms.by_condition import Block
+from potgrid.storms.ranked import Storms
+from potgrid.tails.fit_settings import FitSettings
+from potgrid.tails.fit_warnings import assess, seasonal_gaps
+from potgrid.tails.fitting import Fit, fit_storms
+from potgrid.tails.likelihood_intervals import DIRECT_INTERVALS
+from potgrid.tails.one_tail import heaviest_of
+from potgrid.tails.pareto import Tail
+
+LARGEST_KEPT = 50
+_EVERY_GROUP = (
+    *("status", "warnings", *Tail._fields, "n_peaks", "observed_years"),
+    *("goodness_of_fit", "threshold_at_end"),
+)
+
+
+def outputs_of(group: Group, fitting: FitSettings, has_limit: bool) -> dict[str, list[str]]:
+    """The variables of `fit_block`, and their dimensions."""
+    conditions, method = list(group.sizes), fitting.method
+    single = [*_EVERY_GROUP, *["mixed_probability"] * method.tests_mixture]
+    outputs: dict[str, list[str]] = dict.fromkeys(single, conditions)
+    if group.sizes:
+        outputs |= dict.fromkeys(("share", "maximum", "n_large", "prior_storms"), conditions)
+    else:
+        outputs |= {f"candidate_{name}": ["candidate"] for name in (*Tail._fields, "weight")}
+        outputs["largest_peak"] = ["rank"]
+        outputs |= {"physical_limit": []} if has_limit else {}
+        if method.estimator.takes_prior:
+            outputs["candidate_shape_sd"] = ["candidate"]
+            outputs |= {f"mle_{name}": [] for name in Tail._fields}
+    if not fitting.bootstraps:
+        outputs |= {name: [*conditions, "band_period"] for name in fitting.curve_names}
+    return outputs
+
+
+def fits_in(group: Group, fitting: FitSettings, block: Block) -> Iterator[tuple[Storms, Fit]]:
+    for storms in block.storms(group):
+        overall_shape = block.arrays.get("overall_shape")
+        yield storms, fit_storms(storms, fitting.method, overall_shape, fitting.shape_penalty)
+
+
+def fit_block(group: Group, fitting: FitSettings, block: Block) -> Arrays:
+    each = []
+    for storms, fit in fits_in(group, fitting, block):
+        found = _describe(storms, fit, fitting) | _band(storms, fit, fitting)
+        found |= _as_condition(storms, fit, block) if group.sizes else _as_overall(storms, fit)
+        raised: dict[Caution, Any] = {}
+        if group.calendar is None:
+            raised[Caution.SEASONAL_GAPS] = seasonal_gaps(storms.observed, block.calendar)
+        if group.classes is not None:
+            large = block.arrays["overall_threshold"]
+            raised[Caution.UNLABELLED_STORMS] = block.unlabelled_above(group.classes, large)
+        if "physical_limit" in block.arrays:
+            limit = block.sign * block.arrays["physical_limit"]
+            raised[Caution.LIMIT_PASSED] = storms.samples.values[:, 0] > limit
+            found["physical_limit"] = np.where(raised[Caution.LIMIT_PASSED], np.nan, limit)
+        found["warnings"] |= mask_of(raised) * (fit.status == 0)
+        each.append(found)
+    if len(each) == 1:
+        return each[0]
+    return {name: np.stack([found[name] for found in each], axis=1) for name in each[0]}
+
+
+def _describe(storms: Storms, fit: Fit, fitting: FitSettings) -> Arrays:
+    samples = storms.samples
+    found: Arrays = {**fit.tail._asdict(), **assess(storms, fit)}
+    found["rate"] = fitting.in_time_base(fit.tail.rate, storms.share)
+    if fitting.method.is_fixed:
+        # The count shows why a threshold that is too high gave no fit.
+        found["n_peaks"] = samples.count_above(fitting.method.thresholds(samples))[:, 0]
+    if fit.posterior is not None:
+        found["mixed_probability"] = np.where(
+            fit.status == 0, fit.posterior.mixed.probability, np.nan
+        )
+    return found | {
+        "status": fit.status,
+        "observed_years": samples.years,
+        "threshold_at_end": end_of_range(fit),
+    }
+
+
+def _band(storms: Storms, fit: Fit, fitting: FitSettings) -> Arrays:
+    """The curves that need no resampling."""
+    curve, names = fitting.curve, fitting.curve_names
+    shape = storms.samples.rows, curve.recurrences.size
+    if fitting.bootstraps or not curve.resamples:
+        return dict.fromkeys(names, np.broadcast_to(np.nan, shape))
+    times = fitting.in_time_base(np.tile(curve.recurrences, (shape[0], 1)), storms.share[:, None])
+    if fit.posterior is None:
+        direct = DIRECT_INTERVALS[fitting.method.interval]
+        return dict(zip(names, direct(storms.samples, fit, times, curve.confidence), strict=True))
+    curves = fit.posterior.over_draws(lambda draws, rows: fitting.curves(draws, times[rows]))
+    found = dict(zip(names, curves.swapaxes(0, 1), strict=True))
+    return found | holding(found, fit.tail.at(np.s_[:, None]).level(times))
+
+
+def holding(band: Arrays, level: Floats) -> Arrays:
+    """The bounds, moved out to the level wherever it lies beyond one."""
+    lower, upper = band["band_lower"], band["band_upper"]
+    return {
+        "band_lower": np.where(level < lower, level, lower),
+        "band_upper": np.where(level > upper, level, upper),
+    }
+
+
+def end_of_range(fit: Fit) -> NDArray[Any]:
+    """-1 or 1 where the heaviest of several candidates is the first or the last usable one."""
+    rank, heaviest = np.cumsum(fit.counts > 0, axis=1), fit.weight.argmax(axis=1)
+    place = rank[np.arange(len(rank)), heaviest]
+    return ((place == rank[:, -1]).astype(int) - (place == 1)) * (fit.status == 0)
+
+
+def candidate_arrays(fit: Fit) -> Arrays:
+    arrays = fit.candidates._asdict() | {"weight": np.where(fit.counts > 0, fit.weight, np.nan)}
+    return {f"candidate_{name}": array for name, array in arrays.items()}
+
+
+def _as_overall(storms: Storms, fit: Fit) -> Arrays:
+    samples = storms.samples
+    largest = np.full((samples.rows, LARGEST_KEPT), np.nan)
+    largest[:, : samples.values.shape[1]] = samples.values[:, :LARGEST_KEPT]
+    found = candidate_arrays(fit) | {"largest_peak": largest}
+    if fit.posterior is None:
+        return found
+    # The textbook fit, which a checker can repeat with any program.
+    heaviest = heaviest_of(fit.candidates, fit.weight)
+    threshold = heaviest.threshold.reshape(-1, 1)
+    scale, shape = fit_rows(samples.values, threshold, samples.count_above(threshold))
+    plain = heaviest._replace(
+        scale=np.where(shape > -1, scale, np.nan)[:, 0],
+        shape=np.where(shape > -1, shape, np.nan)[:, 0],
+    )
+    found |= {f"mle_{name}": array for name, array in plain._asdict().items()}
+    return found | {"candidate_shape_sd": np.sqrt(fit.posterior.shape_moments[1])}
+
+
+def _as_condition(storms: Storms, fit: Fit, block: Block) -> Arrays:
+    return {
+        "share": np.where(block.arrays["observed_years"] > 0, storms.share, np.nan),
+        "maximum": storms.samples.values[:, 0],
+        "n_large": storms.samples.count_above(block.arrays["overall_threshold"][:, None])[:, 0],
+        "prior_storms": fit.prior.storms,
+    }

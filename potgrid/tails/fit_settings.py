@@ -1,0 +1,61 @@
+"""Everything about an analysis but the data."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from potgrid.core.conditions import Group
+from potgrid.core.curve_settings import CurveSettings
+from potgrid.kernels.jit import Floats
+from potgrid.tails.classical_fits import Estimator
+from potgrid.tails.draws import curve_names, curves_of
+from potgrid.tails.method import Method
+from potgrid.thresholds.candidates import Selector
+
+
+@dataclass(frozen=True)
+class FitSettings:
+    method: Method
+    curve: CurveSettings
+    time_base: str
+    shape_penalty: float
+    predictive: bool = False
+
+    @property
+    def bootstraps(self) -> bool:
+        return self.method.interval == "bootstrap" and self.curve.resamples > 0
+
+    @property
+    def curve_names(self) -> list[str]:
+        """The variables along `band_period`."""
+        return curve_names(self.predictive, self.bootstraps)
+
+    def curves(self, draws: Floats, recurrences: Floats) -> Floats:
+        return curves_of(
+            draws, recurrences, self.curve.confidence, self.predictive, self.bootstraps
+        )
+
+    def in_time_base(self, rate: Floats, share: Floats) -> Floats:
+        """A calendar rate as the result states it. A stated period becomes a calendar one alike."""
+        with np.errstate(all="ignore"):
+            return rate / share if self.time_base == "condition" else rate
+
+    def seconds(self, groups: Iterable[Group]) -> float:
+        """Rough single-core time for one cell."""
+        counts = [group.size for group in groups]
+        resamples = self.curve.resamples * self.bootstraps
+        return cell_seconds(self.method.selector, self.method.estimator, resamples, counts)
+
+
+def cell_seconds(
+    selector: Selector, estimator: Estimator, resamples: int, conditions: Sequence[int]
+) -> float:
+    """Rough single-core time to fit one cell, given the number of conditions in each group.
+
+    Conditions share the storms, so each costs less than the whole.
+    """
+    point, inner = selector.seconds
+    whole = 1e-4 + point + 10 * estimator.seconds + resamples * (inner + 2 * estimator.seconds)
+    return whole * sum(math.sqrt(count) for count in conditions)

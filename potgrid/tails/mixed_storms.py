@@ -1,0 +1,128 @@
+"""The test for a rarer, larger kind of storm, such as hurricanes among winter gales.
+
+A mixture of two generalised Pareto tails is compared with one kind of storm, whose tail is
+generalised Pareto or Weibull. Without the Weibull, the gentle curve of an ordinary sea's tail would
+too often pass for a second kind.
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import expit, gamma, gammaincc, logit, ndtri
+
+from potgrid.core.resampling import even_shares
+from potgrid.kernels.jit import Floats, Integers
+from potgrid.kernels.mixture import evidence_on_points, knots
+from potgrid.kernels.posterior import summarise_rows
+from potgrid.tails.pareto import Tail
+from potgrid.thresholds.candidates import Offer
+
+# The test takes this many storms a year, or the larger half of them, and needs this many in all.
+_RATE, _FEWEST = 15.0, 50
+_PRIOR_PROBABILITY = 0.25
+# Medians and log standard deviations: the rare kind's odds, and its scale over the other's, less 1.
+_ODDS, _SURPLUS = (0.06, 0.8), (2.0, 0.45)
+# Means and standard deviations.
+_COMMON_SHAPE, _RARE_SHAPE = (-0.1, 0.12), (-0.1, 0.1)
+# Medians and log standard deviations: the Weibull's power, and -log of the share that is tested.
+_POWER, _DEPTH = (1.3, 0.4), (1.5, 0.6)
+# Points are placed where a model's mean excess is within about this share of the sample's.
+_MEAN_SPREAD = 0.12
+_MIXTURE_POINTS, _WEIBULL_POINTS = 8192, 2048
+_LEAST_DENSITY = 1e-300
+LIKELY = 0.5
+
+
+class Points(NamedTuple):
+    """Models that sample a prior. Scales are in mean excesses, so one table serves every sample."""
+
+    parameters: Floats
+    """(point, parameter)."""
+    log_densities: NDArray[np.float32]
+    """(knot, point)."""
+    log_weights: Floats
+
+
+class MixtureTest(NamedTuple):
+    threshold: Floats
+    size: Integers
+    probability: Floats
+    """NaN for a row with too few storms to tell."""
+
+    def weight(self, in_band: bool) -> Floats:
+        """Weighing by the probability itself would add error to the many unmixed seas.
+
+        The band takes in a mixture sooner: once the data favour it at all.
+        """
+        ramp = (_PRIOR_PROBABILITY if in_band else 0.55, 0.9)
+        return np.interp(np.nan_to_num(self.probability), ramp, (0, 1))
+
+
+def _deviates(count: int, uses: int) -> list[Floats]:
+    return [ndtri(even_shares(np.arange(count), use)) for use in range(uses)]
+
+
+def _lognormal(prior: tuple[float, float], deviate: Floats) -> Floats:
+    return prior[0] * np.exp(prior[1] * deviate)
+
+
+def _points(parameters: list[Floats], density: Floats, mean_deviate: Floats) -> Points:
+    # The prior 1/σ is flat in the log mean, so each point stands for the inverse of its density.
+    log_weights = mean_deviate**2 / 2 + np.log(
+        _MEAN_SPREAD * np.sqrt(2 * np.pi) / mean_deviate.size
+    )
+    log_densities = np.log(density + _LEAST_DENSITY).astype(np.float32)
+    return Points(np.stack(parameters, axis=1), log_densities, log_weights)
+
+
+@cache
+def mixtures() -> Points:
+    """The common scale and shape, then the rare share, scale and shape."""
+    mean, odds, surplus, common, rare = _deviates(_MIXTURE_POINTS, 5)
+    share, ratio = 1 - 1 / (1 + _lognormal(_ODDS, odds)), 1 + _lognormal(_SURPLUS, surplus)
+    shape = _COMMON_SHAPE[0] + _COMMON_SHAPE[1] * common
+    rare_shape = _RARE_SHAPE[0] + _RARE_SHAPE[1] * rare
+    unit_mean = (1 - share) / (1 - shape) + share * ratio / (1 - rare_shape)
+    scale, excess = np.exp(_MEAN_SPREAD * mean) / unit_mean, knots()[:, None]
+    kinds = (
+        Tail(0 * scale, scale, shape, 1 - share),
+        Tail(0 * scale, scale * ratio, rare_shape, share),
+    )
+    first, second = (
+        k.rate_above(excess) / np.maximum(k.scale + k.shape * excess, 1e-9) for k in kinds
+    )
+    return _points([scale, shape, share, scale * ratio, rare_shape], first + second, mean)
+
+
+@cache
+def weibulls() -> Points:
+    """The scale b, power k and depth H of the survival exp(H - (H^(1/k) + y/b)^k)."""
+    mean, power, depth = _deviates(_WEIBULL_POINTS, 3)
+    power, depth = _lognormal(_POWER, power), _lognormal(_DEPTH, depth)
+    unit_mean = np.exp(depth) * gamma(1 + 1 / power) * gammaincc(1 / power, depth)
+    scale = np.exp(_MEAN_SPREAD * mean) / unit_mean
+    reduced = depth ** (1 / power) + knots()[:, None] / scale
+    density = power / scale * reduced ** (power - 1) * np.exp(depth - reduced**power)
+    return _points([scale, power, depth], density, mean)
+
+
+def mixture_test(offer: Offer) -> MixtureTest:
+    samples = offer.samples
+    wanted = np.fmax(np.fmin(_RATE * samples.years, samples.size / 2), _FEWEST)
+    threshold = samples.keeping(
+        np.minimum(np.round(wanted), offer.counts.max(axis=1))[:, None], with_ties=True
+    )
+    count = samples.count_above(threshold)
+    count *= (count >= _FEWEST) & (threshold >= samples.floor[:, None])
+    pareto = summarise_rows(samples.values, threshold, count, *offer.prior)[-1, :, 0]
+    storms = samples.values, threshold.ravel(), count.ravel()
+    two, weibull = (evidence_on_points(*storms, *points[1:]) for points in (mixtures(), weibulls()))
+    with np.errstate(invalid="ignore"):
+        one = np.logaddexp(pareto, weibull) - np.log(2)
+    return MixtureTest(*storms[1:], expit(two - one + logit(_PRIOR_PROBABILITY)))
+
+
+def untested(rows: int) -> MixtureTest:
+    return MixtureTest(np.full(rows, np.nan), np.zeros(rows, np.int64), np.full(rows, np.nan))

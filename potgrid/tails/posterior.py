@@ -1,0 +1,121 @@
+"""The posterior of the tail, averaged over candidate thresholds and the mixture of two kinds."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtri
+
+from potgrid.core.resampling import even_shares, in_batches, percentiles
+from potgrid.kernels.jit import Floats, Integers
+from potgrid.kernels.posterior import summarise_rows
+from potgrid.kernels.tail_draws import draw_rows, levels_of
+from potgrid.storms.ranked import Storms
+from potgrid.storms.years import winter_effects
+from potgrid.tails.classical_fits import Estimator, Fits, Options
+from potgrid.tails.mixed_storms import MixtureTest, mixture_test, mixtures, untested
+from potgrid.thresholds.candidates import Offer
+
+# From the (row, parameter, draw) tails of some rows, and those rows' numbers.
+Figure = Callable[[Floats, Integers], Floats]
+
+DRAWS = 1000
+# Batches of rows leave room for this many figures of each draw.
+_FIGURES_A_DRAW = 128
+# In standard deviations.
+_CONFLICT = 2.0
+
+
+def _medians(values: Floats, thresholds: Floats, counts: Integers, options: Options) -> Fits:
+    scale, shape = summarise_rows(values, thresholds, counts, *options["prior"])[:2]
+    return thresholds, scale, shape
+
+
+POSTERIOR = Estimator(
+    _medians, "their posterior under a normal prior on the shape", seconds=1e-4, takes_prior=True
+)
+
+
+@cache
+def _normals(size: int) -> Floats:
+    return np.stack([ndtri(even_shares(np.arange(size), use)) for use in range(3)])
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """Of a block of rows. Its models are the candidates, and last the mixture."""
+
+    offer: Offer
+    weight: Floats
+    """The selector's, and 0 throughout a row that has no fit."""
+    mixed: MixtureTest
+    winters: Floats
+
+    @property
+    def counts(self) -> Integers:
+        return np.column_stack([self.offer.counts, self.mixed.size])
+
+    def weights(self, in_band: bool) -> Floats:
+        """(row, model). The band favours size less, so that it spans what high thresholds give."""
+        weight = self.weight / np.sqrt(np.maximum(self.offer.counts, 1)) if in_band else self.weight
+        share = (self.mixed.weight(in_band) * weight.any(axis=1))[:, None]
+        total = np.maximum(weight.sum(axis=1, keepdims=True), np.finfo(float).tiny)
+        return np.column_stack([weight / total * (1 - share), share])
+
+    def over_draws(self, figure: Figure, *, in_band: bool = True, size: int = DRAWS) -> Floats:
+        """A figure of each row, along the first axis, from its equally likely tails."""
+        samples, counts, weights = self.offer.samples, self.counts, self.weights(in_band)
+        thresholds = np.column_stack([self.offer.thresholds, self.mixed.threshold])
+
+        def of_rows(rows: Integers) -> Floats:
+            draws = draw_rows(
+                samples.values[rows],
+                thresholds[rows],
+                counts[rows],
+                weights[rows],
+                samples.years[rows],
+                self.offer.prior.take(rows, axis=1),
+                self.winters.take(rows, axis=1),
+                _normals(size),
+                *mixtures(),
+            )
+            return figure(draws, rows)
+
+        return in_batches(of_rows, samples.rows, _FIGURES_A_DRAW * size)
+
+    def percentiles(self, recurrences: Floats, shares: Any, *, in_band: bool) -> Floats:
+        """(share, row, period) of the levels at (row, period) mean recurrence times."""
+
+        def figure(draws: Floats, rows: Integers) -> Floats:
+            return percentiles(levels_of(draws, recurrences[rows]), shares).swapaxes(0, 1)
+
+        return self.over_draws(figure, in_band=in_band).swapaxes(0, 1)
+
+    @cached_property
+    def shape_moments(self) -> Floats:
+        """The mean and the variance of the shape at each (row, candidate)."""
+        offer = self.offer
+        return summarise_rows(offer.samples.values, offer.thresholds, offer.counts, *offer.prior)[
+            2:4
+        ]
+
+    @property
+    def conflicts_with_prior(self) -> NDArray[np.bool_]:
+        """Whether the storms alone give a shape that the prior finds improbable.
+
+        The posterior mean departs from the prior's by a normal error, whose variance is the
+        prior's less the posterior's.
+        """
+        (mean, variance), prior = self.shape_moments, self.offer.prior[..., None]
+        deviate = (mean - prior[0]) / np.sqrt(np.maximum(prior[1] - variance, 1e-3 * prior[1]))
+        return np.abs(np.nansum(self.weight * deviate, axis=1)) > _CONFLICT
+
+
+def posterior_of(storms: Storms, offer: Offer, weight: Floats, tests_mixture: bool) -> Posterior:
+    mixed = mixture_test(offer) if tests_mixture else untested(storms.samples.rows)
+    thresholds = np.column_stack([offer.thresholds, mixed.threshold])
+    counts = np.column_stack([offer.counts, mixed.size])
+    return Posterior(offer, weight, mixed, winter_effects(storms, thresholds, counts))
