@@ -1,5 +1,6 @@
 """Why a cell has no fit, and cautions on one that has. The numbers are stored in results."""
 
+from collections.abc import Mapping
 from enum import IntEnum, IntFlag
 from typing import Any
 
@@ -34,6 +35,11 @@ class Caution(IntFlag):
     UNLABELLED_STORMS = 2048
     LOW_COVERAGE = 4096
     EMPTY_YEARS = 8192
+    MIXED_STORMS = 2**14
+    PRIOR_CONFLICT = 2**15
+    NOISY_BOUND = 2**16
+    AT_PHYSICAL_LIMIT = 2**17
+    LIMIT_PASSED = 2**18
 
 
 # Keyed by the words in `flag_meanings`.
@@ -64,6 +70,12 @@ PLAIN_WORDS = {
     "too high without --missing calm, and if readings are sparse, they miss the peaks",
     "empty_years": "a year or more without any reading counts as calm; if it was not observed, "
     "leave out --missing calm, or set --time-range",
+    "mixed_storms": "the largest storms seem to be of a rarer kind, such as cyclones, of which "
+    "one record holds few",
+    "prior_conflict": "the storms suggest a shape that the prior finds improbable",
+    "noisy_bound": "the outer bound is mostly Monte Carlo noise; use more resamples",
+    "at_physical_limit": "a level or a bound was held at the physical limit",
+    "limit_passed": "the record passes the physical limit, which was therefore not applied",
 }
 
 
@@ -84,3 +96,8 @@ def flag_words(flag: xr.DataArray) -> list[str]:
     if "flag_masks" in flag.attrs:
         return [w for w, bit in zip(words, flag.attrs["flag_masks"], strict=True) if value & bit]
     return [w for w, code in zip(words, flag.attrs["flag_values"], strict=True) if value == code]
+
+
+def mask_of(raised: Mapping[Caution, Any]) -> Any:
+    """The bits of the cautions that hold, from truth values or arrays of them."""
+    return sum(int(bit) * np.asarray(holds, int) for bit, holds in raised.items())

@@ -58,7 +58,7 @@ def test_what_xarray_opened(tmp_path, decoded):
     stored.to_netcdf(tmp_path / "a.nc")
     with pytest.warns(pg.PotgridWarning, match="default fill value"):
         found = pg.extract_peaks(xr.load_dataarray(tmp_path / "a.nc", mask_and_scale=decoded))
-    assert found.value.max() == pytest.approx(HS[~OUTAGE].max(), abs=3e-4)
+    assert found.value.max() == pytest.approx(HS.values[~OUTAGE].max(), abs=3e-4)
     assert found.observed_years == pytest.approx(5, rel=1e-3)
 
 
