@@ -36,17 +36,20 @@ def _stands_for(
 ) -> int:
     """How much of a long wait is observed, judged by the cell's own readings within `reach`.
 
-    Their spacing is the longest time that the cell has just gone without one: the time step of a
-    regular record, and more where readings are sparse.
+    Where they are dense, the wait is an outage and a reading stands for one step. Else it stands
+    for the longest time that the cell has just gone without one.
     """
     later, longest, shortest = seconds[row], 0, wait if wait <= reach else 0
+    readings = 0
     for r in range(row - 1, -1, -1):
         if seconds[row] - seconds[r] > reach:
             break
         if np.isfinite(values[r, cell]):
             step = later - seconds[r]
             longest, shortest = max(longest, step), min(shortest, step) if shortest else step
-            later = seconds[r]
+            later, readings = seconds[r], readings + 1
+    if readings * bridge >= 4 * reach:
+        return (seconds[row] - later) // readings
     longest = max(longest, later - (seconds[row] - reach))
     # A few uneven readings seldom show how long their waits can be.
     longest *= 2 if longest >= 1.5 * shortest else 1

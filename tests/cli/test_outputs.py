@@ -73,6 +73,13 @@ def test_save_spares_what_was_read(waves, opener):
         pg.save(result, "in.nc", overwrite=True)
 
 
+@pytest.mark.parametrize("name", ["in.nc", "in.zarr"])
+def test_save_spares_a_file_with_the_analysed_variable(waves, name):
+    (waves.to_netcdf if name == "in.nc" else waves.to_zarr)(name)
+    with pytest.raises(pg.PotgridError, match="one of the inputs"):
+        pg.save(pg.extract_peaks(waves.hs), name, overwrite=True)
+
+
 def test_a_store_of_groups_is_never_replaced(waves):
     waves.to_zarr("archive.zarr", group="winds")
     with pytest.raises(pg.PotgridError, match=r"groups \(winds\)"):

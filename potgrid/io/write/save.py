@@ -1,5 +1,6 @@
 """Saving a result as NetCDF, Zarr or CSV."""
 
+from contextlib import suppress
 from pathlib import Path
 
 import xarray as xr
@@ -7,6 +8,7 @@ import xarray as xr
 from potgrid.core.protected_inputs import unprotect
 from potgrid.errors import PotgridError
 from potgrid.io.cf_conventions import holds_text, prepare, quiet_zarr
+from potgrid.io.netcdf import netcdf_file
 from potgrid.io.paths import stored_kind
 from potgrid.io.write.atomic import PathLike, check_target, replacing
 from potgrid.io.write.tidy_table import tidy_table
@@ -37,6 +39,11 @@ def save(dataset: xr.Dataset, path: PathLike, *, overwrite: bool = False) -> Non
     if (kind := dataset.attrs.get("potgrid_kind")) and overwrite and kind == stored_kind(path):
         unprotect(Path(path).expanduser())
     target = check_output(path, overwrite=overwrite)
+    if _holds_source(target, dataset):
+        raise PotgridError(
+            f"{target} holds {dataset.attrs['variable']}, which this result is of, so it may be "
+            "one of the inputs; choose another output name."
+        )
     suffix = target.suffix.lower()
     # What fits in memory is written from here, because workers may not see the output's folder.
     if suffix != ".csv" and dataset.nbytes <= _LARGEST_IN_MEMORY:
@@ -47,6 +54,18 @@ def save(dataset: xr.Dataset, path: PathLike, *, overwrite: bool = False) -> Non
         except (OSError, RuntimeError) as error:
             cause = getattr(error, "strerror", None) or error
             raise PotgridError(f"{target} could not be written: {cause}.") from error
+
+
+def _holds_source(target: Path, dataset: xr.Dataset) -> bool:
+    """For data that another library read, which leaves no word of where from."""
+    variable = str(dataset.attrs.get("variable", ""))
+    if not (variable and target.exists()) or stored_kind(target):
+        return False
+    if target.is_dir():
+        return (target / variable).is_dir()
+    with suppress(OSError, PotgridError), netcdf_file(target) as file:
+        return variable in file.variables
+    return False
 
 
 def _write_csv(dataset: xr.Dataset, path: Path) -> None:

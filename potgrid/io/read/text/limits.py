@@ -27,11 +27,11 @@ def check_size(path: Path, size: int) -> None:
         )
 
 
-def check_shape(path: Path, rows: int, columns: int) -> None:
+def check_shape(path: Path, rows: int, columns: int, cells: int = 0) -> None:
     for count, limit, noun in (
         (rows, MOST_LINES, "lines"),
         (columns, MOST_COLUMNS, "columns"),
-        (rows * columns, MOST_CELLS, "cells"),
+        (max(cells, rows * columns), MOST_CELLS, "cells"),
     ):
         if count > limit:
             raise PotgridError(

@@ -90,7 +90,7 @@ def read_lines(path: Path, encoding: str | None, notes: Notes) -> list[str]:
         )
     refuse_other_formats(path, text)
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    limits.check_shape(path, text.count("\n"), 1)
+    limits.check_shape(path, text.count("\n"), 1, cells=max(map(text.count, ",;\t|")))
     lines = text.split("\n")
     limits.check_lines(path, lines)
     return lines if text.isascii() else [plain_text(line) for line in lines]
