@@ -3,10 +3,13 @@
 import timeit
 import warnings
 
+import dask
 import numpy as np
+import xarray as xr
 from common import print_table
 from scipy.stats import genpareto
 
+import potgrid as pg
 from potgrid.kernels.likelihood import fit_excesses
 
 SAMPLES = 3000
@@ -35,8 +38,26 @@ def speed() -> list[str]:
     return [f"{ours * 1e6:.2f} µs", f"{theirs * 1e3:.1f} ms", f"{theirs / ours:,.0f}"]
 
 
+def whole_analysis() -> list[str]:
+    """`analyze` with a given threshold and no intervals, from events in memory to levels."""
+    rows = genpareto.rvs(0.1, size=(200_000, 200), random_state=0)
+    peaks = pg.peaks_from_events(xr.DataArray(rows, dims=["row", "event"]), years=40)
+    theirs = (
+        min(timeit.repeat(lambda: [genpareto.fit(y, floc=0) for y in rows[:50]], number=1)) / 50
+    )
+    found = []
+    for threads in (1, 2):
+        with dask.config.set(num_workers=threads):
+            taken = timeit.repeat(
+                lambda: pg.analyze(peaks, threshold=0, resamples=0), number=1, repeat=3
+            )
+        found.append(f"{theirs / min(taken) * len(rows):,.0f}")
+    return found
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", RuntimeWarning)
     header = ["Samples", "SciPy's shape above -1", "potgrid worse", "Better by over 0.01"]
     print_table(header, [likelihoods()])
     print_table(["One fit of 200 excesses", "SciPy", "Ratio"], [speed()])
+    print_table(["`analyze` over SciPy, on one thread", "On two"], [whole_analysis()])

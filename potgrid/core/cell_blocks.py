@@ -2,6 +2,7 @@
 
 import math
 import sys
+import uuid
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import partial
 from itertools import accumulate
@@ -77,8 +78,9 @@ def in_blocks(
     whole = {dim: -1 for dim in data.dims if dim not in sizes}
     if is_lazy(data):
         # Splitting first keeps the joined blocks small.
-        data = data.chunk(split)
-    return data.chunk(whole | split)
+        return data.chunk(split).chunk(whole | split)
+    # Without a name of its own, Dask would read every value to make one.
+    return data.chunk(whole | split, token=uuid.uuid4().hex)
 
 
 def _finest(arrays: Sequence[xr.DataArray], dim: Hashable, size: int) -> list[int]:

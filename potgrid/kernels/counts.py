@@ -10,9 +10,9 @@ import math
 import numpy as np
 
 from potgrid.kernels.gev import fit_gev
-from potgrid.kernels.gpd import excess_at, rarity_of
 from potgrid.kernels.jit import Floats, kernel
 from potgrid.kernels.likelihood import fit_excesses
+from potgrid.kernels.vector_math import excess_at, rarity_of
 
 POISSON, GEOMETRIC, NORMAL = 0, 1, 2
 GPD, GUMBEL, WEIBULL = 0, 1, 2

@@ -11,8 +11,8 @@ import math
 
 import numpy as np
 
-from potgrid.kernels.gpd import excess_at
 from potgrid.kernels.jit import Floats, Integers, kernel
+from potgrid.kernels.vector_math import excess_at
 
 _FEWEST = 3
 _HIGHEST_SHAPE = 3.0

@@ -4,41 +4,27 @@ import math
 
 import numpy as np
 
-from potgrid.kernels.jit import Floats, Integers, kernel
+from potgrid.kernels.jit import Floats, Integers, kernel, vector_kernel
 from potgrid.kernels.random_numbers import derive, uniform
+from potgrid.kernels.vector_math import excess_at, expm1, log, rarity_of
 
 
-@kernel
-def excess_at(scale: float, shape: float, rarity: float) -> float:
-    """The excess whose survival is exp(-rarity)."""
-    exponent = shape * rarity
-    return scale * rarity * (math.expm1(exponent) / exponent if exponent != 0.0 else 1.0)
-
-
-@kernel
-def rarity_of(scale: float, shape: float, excess: float) -> float:
-    """Minus the logarithm of the survival; infinite beyond the end point."""
-    reduced = excess / scale
-    if shape * reduced <= -1.0:
-        return math.inf
-    return math.log1p(shape * reduced) / shape if shape != 0.0 else reduced
-
-
-@kernel
+@vector_kernel
 def anderson_darling(
     values: Floats, counts: Integers, threshold: Floats, scale: Floats, shape: Floats
 ) -> Floats:
     """A² of the first `counts` values of each descending row."""
     statistic = np.full(counts.size, np.nan)
     for row in range(counts.size):
-        n = counts[row]
-        total = 0.0
+        n, sample, total = counts[row], values[row], 0.0
+        u, sigma, xi = threshold[row], scale[row], shape[row]
         for i in range(n):
-            rarity = rarity_of(scale[row], shape[row], values[row, i] - threshold[row])
+            rarity = rarity_of(sigma, xi, sample[i] - u)
             # A storm at either end of the support counts heavily, not infinitely.
-            rarity = min(max(rarity, 1e-12), 28.0)
-            total += (2 * i + 1) * rarity - (2 * (n - i) - 1) * math.log(-math.expm1(-rarity))
-        if n > 0 and scale[row] > 0:
+            rarity = 1e-12 if rarity < 1e-12 else 28.0 if rarity > 28.0 else rarity
+            odd = np.int32(2 * i + 1)
+            total += odd * rarity - (2.0 * n - odd) * log(-expm1(-rarity))
+        if n > 0 and sigma > 0:
             statistic[row] = total / n - n
     return statistic
 

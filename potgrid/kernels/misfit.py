@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from potgrid.kernels.gpd import excess_at, rarity_of
 from potgrid.kernels.jit import Floats, Integers, kernel
+from potgrid.kernels.vector_math import excess_at, rarity_of
 
 
 @kernel

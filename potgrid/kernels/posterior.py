@@ -1,12 +1,9 @@
 """The posterior of the generalised Pareto scale and shape, under 1/σ times a normal prior on ξ.
 
 With z, t, g and s as in `likelihood`, and m = n - 1: at a given t, n·g/σ would be gamma with shape
-m but for the prior, and ξ = tσ nearly normal with mean x = t·n·g/m and variance x²/m. So σ
-integrates out, and s has the density
-
-    Γ(m)·(n·g)^(-m)·exp(s - t·n·g)·φ(x; prior mean, prior variance + x²/m)
-
-which is tabulated at `NODES` even steps. One pass over the excesses serves each node.
+m but for the prior on ξ = tσ. So σ is integrated out about its mode, by Laplace's method scaled to
+be exact for a flat prior. That leaves a density of s alone, which is tabulated at `NODES` even
+steps. One pass over the excesses serves each node.
 """
 
 import math
@@ -18,19 +15,38 @@ from potgrid.kernels.likelihood import fit_quickly, profile_terms
 from potgrid.kernels.vector_math import exp, log, log1p_over
 
 NODES = 32
+FEWEST = 3
 # The rows of a table: s, t, n·g, and the node's share of the posterior.
 _S, _T, _SUM, _MASS = range(4)
 # A table reaches to where the density is this many e-folds below its top.
 _DEPTH = 10.0
+_NEWTON_STEPS = 3
 _LOWEST, _HIGHEST = -30.0, 60.0
+
+
+@inline_kernel
+def _mode(m: float, shape: float, mean: float, variance: float) -> tuple[float, float, float]:
+    """The factor w by which the prior moves the mode of σ, at which the shape would be `shape`.
+
+    Also minus the second derivative of the log density in log σ, and the third, both over m.
+    """
+    a, b = shape * shape / (m * variance), shape * mean / (m * variance)
+    # w is the root of 1 - w + b·w² - a·w³.
+    w = (1.0 + max(b, 0.0)) / (1.0 + a - min(b, 0.0))
+    for _ in range(_NEWTON_STEPS):
+        slope = max(1.0 + w * (3.0 * a * w - 2.0 * b), 0.1)
+        w = max(w + (1.0 - w + w * w * (b - a * w)) / slope, 0.25 * w)
+    inverse = 1.0 / w
+    return w, max(inverse + w * (2.0 * a * w - b), 0.1), inverse - w * (4.0 * a * w - b)
 
 
 @inline_kernel
 def _log_integral(m: float, total: float, t: float, mean: float, variance: float) -> float:
     """The log likelihood with σ integrated out, but for Γ(m)/√(2π) and the factor exp(-t·n·g)."""
     shape = t * total / m
-    spread = variance + shape * shape / m
-    return -m * log(total) - 0.5 * (log(spread) + (shape - mean) ** 2 / spread)
+    w, bend, _ = _mode(m, shape, mean, variance)
+    prior = (shape * w - mean) ** 2 / variance + log(variance * bend)
+    return m * (1.0 - 1.0 / w - log(total * w)) - 0.5 * prior
 
 
 @kernel
@@ -100,11 +116,10 @@ def draw_fit(
     growth = log(table[_SUM, left + 1] / table[_SUM, left])
     m = n - 1.0
     scale = table[_SUM, left] * exp(growth * (k + offset - left)) / m
-    # The prior on ξ = tσ moves σ and narrows it. The gamma deviate is Wilson and Hilferty's.
-    shape = t * scale
-    spread = variance + shape * shape / m
-    scale *= max(1.0 + shape * (mean - shape) / (m * spread), 0.05)
-    scale /= max(1 - 1 / (9 * m) - normal * math.sqrt(variance / spread / (9 * m)), 0.05) ** 3
+    w, bend, skew = _mode(m, t * scale, mean, variance)
+    # A normal deviate of log σ, corrected for its skew after Cornish and Fisher.
+    sd = 1.0 / math.sqrt(m * bend)
+    scale *= w * exp(sd * (normal + sd * skew / bend * (normal * normal + 2.0) / 6.0))
     return scale, t * scale
 
 
@@ -136,79 +151,86 @@ def draw_fits(
     return scale, shape
 
 
-@vector_kernel
-def _mean_ratio(
-    table: Floats, n: int, mean: float, variance: float, z: float, change: float, fewer: float
-) -> float:
-    """The posterior mean of S(z), for `change` 1 and `fewer` 0, or of 1/f(z), for -1 and 1.
-
-    Either is a ratio of two integrals over σ, whose factor Γ(m) is left out.
-    """
-    m, total = n - 1.0, 0.0
-    for k in range(NODES):
-        t, sum_ = table[_T, k], table[_SUM, k]
-        own = z * log1p_over(t * z)
-        changed = _log_integral(m - fewer, sum_ + change * own, t, mean, variance)
-        ratio = exp(changed - _log_integral(m, sum_, t, mean, variance) + fewer * t * own)
-        total += table[_MASS, k] * ratio
-    return total
+@kernel
+def tabulate_rows(
+    values: Floats, thresholds: Floats, counts: Integers, priors: Floats
+) -> tuple[Floats, Floats]:
+    """The table and the log evidence of each (row, candidate). `priors` are means and variances."""
+    tables = np.empty((*counts.shape, 4, NODES))
+    evidence, scratch = np.full(counts.shape, np.nan), np.empty(values.shape[1])
+    for row in range(counts.shape[0]):
+        for j, n in enumerate(counts[row]):
+            if n >= FEWEST:
+                excesses = excesses_over(values[row], thresholds[row, j], n, scratch)
+                evidence[row, j] = tabulate(
+                    excesses, priors[0, row], priors[1, row], tables[row, j]
+                )
+    return tables, evidence
 
 
 @kernel
-def summarise_rows(
-    values: Floats, thresholds: Floats, counts: Integers, means: Floats, variances: Floats
-) -> Floats:
-    """(figure, row, candidate): the median scale and shape, the shape's mean and variance, and
-    the log evidence. The prior is by row."""
-    found = np.full((5, *counts.shape), np.nan)
-    table, scratch = np.empty((4, NODES)), np.empty(values.shape[1])
+def summarise(tables: Floats, counts: Integers, priors: Floats) -> Floats:
+    """(figure, row, candidate): the central scale, over the largest excess, and shape, at the
+    median of s; then the mean and the variance of the shape."""
+    found = np.full((4, *counts.shape), np.nan)
     for row in range(counts.shape[0]):
-        mean, variance = means[row], variances[row]
+        mean, variance = priors[0, row], priors[1, row]
         for j, n in enumerate(counts[row]):
-            if n < 3:
+            if n < FEWEST:
                 continue
-            excesses = excesses_over(values[row], thresholds[row, j], n, scratch)
-            found[4, row, j] = tabulate(excesses, mean, variance, table)
-            scale, found[1, row, j] = draw_fit(table, n, mean, variance, 0.5, 0.0)
-            first = second = 0.0
+            table, first, second = tables[row, j], 0.0, 0.0
             for k in range(NODES):
                 shape = table[_T, k] * table[_SUM, k] / (n - 1)
-                pull = shape * shape / (variance * (n - 1) + shape * shape)
-                shape += pull * (mean - shape)
-                first += table[_MASS, k] * shape
-                second += table[_MASS, k] * (shape * shape + pull * variance)
-            found[0, row, j] = scale * excesses[0]
+                w, bend, _ = _mode(n - 1.0, shape, mean, variance)
+                first += table[_MASS, k] * shape * w
+                second += table[_MASS, k] * (shape * w) ** 2 * (1.0 + 1.0 / ((n - 1) * bend))
+            found[0, row, j], found[1, row, j] = draw_fit(table, n, mean, variance, 0.5, 0.0)
             found[2, row, j], found[3, row, j] = first, second - first * first
     return found
 
 
+@vector_kernel
+def _mean_ratio(
+    table: Floats, before: Floats, n: int, mean: float, variance: float, z: float, left_out: bool
+) -> float:
+    """The posterior mean of S(z), or if `left_out` of (n - 2)/f(z).
+
+    At each node that is a ratio of two integrals over σ, the second of which is `before`.
+    """
+    t, sums, mass = table[_T], table[_SUM], table[_MASS]
+    m, sign, total = n - 1.0 - left_out, 1.0 - 2.0 * left_out, 0.0
+    for k in range(mass.size):
+        own = z * log1p_over(t[k] * z)
+        after = _log_integral(m, sums[k] + sign * own, t[k], mean, variance)
+        total += mass[k] * exp(after - before[k] + left_out * t[k] * own)
+    return total
+
+
 @kernel
 def cross_validation_scores(
-    values: Floats, thresholds: Floats, counts: Integers, means: Floats, variances: Floats
+    values: Floats, thresholds: Floats, counts: Integers, priors: Floats, tables: Floats
 ) -> Floats:
     """How well each (row, candidate) predicts the storms above the row's highest candidate.
 
     That is the sum of their log intensities, each with that storm left out, less the number
     expected there. A left-out density is the harmonic mean of the density over the posterior.
     """
-    scores = np.full(counts.shape, np.nan)
-    table, scratch = np.empty((4, NODES)), np.empty(values.shape[1])
+    scores, before = np.full(counts.shape, np.nan), np.empty(NODES)
     for row in range(counts.shape[0]):
-        mean, variance, highest = means[row], variances[row], -1
+        mean, variance, highest = priors[0, row], priors[1, row], -1
         for j in range(counts.shape[1] - 1, -1, -1):
-            n = counts[row, j]
-            if n < 3:
+            n, table, largest = counts[row, j], tables[row, j], values[row, 0] - thresholds[row, j]
+            if n < FEWEST:
                 continue
             highest = j if highest < 0 else highest
-            excesses = excesses_over(values[row], thresholds[row, j], n, scratch)
-            tabulate(excesses, mean, variance, table)
+            for k in range(NODES):
+                before[k] = _log_integral(n - 1.0, table[_SUM, k], table[_T, k], mean, variance)
             # Densities are per span of the validation storms, which leaves the score no units.
-            unit = (values[row, 0] - thresholds[row, highest]) / excesses[0]
-            score = -n * _mean_ratio(table, n, mean, variance, 1.0 - unit, 1.0, 0.0)
+            span = (values[row, 0] - thresholds[row, highest]) / largest
+            score = -n * _mean_ratio(table, before, n, mean, variance, 1.0 - span, False)
             for i in range(counts[row, highest]):
-                inverse = _mean_ratio(
-                    table, n, mean, variance, excesses[i] / excesses[0], -1.0, 1.0
-                )
-                score += math.log((n - 1) * (n - 2) * unit / inverse)
+                z = (values[row, i] - thresholds[row, j]) / largest
+                inverse = _mean_ratio(table, before, n, mean, variance, z, True) / (n - 2)
+                score += math.log((n - 1) * span / inverse)
             scores[row, j] = score
     return scores

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from potgrid.kernels.gpd import excess_at
 from potgrid.kernels.jit import Floats, Integers, kernel
+from potgrid.kernels.vector_math import excess_at
 
 _GRID = 13
 _GOLDEN = (math.sqrt(5.0) - 1.0) / 2.0

@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from potgrid.kernels.gpd import excess_at
 from potgrid.kernels.jit import Floats, Integers, kernel
+from potgrid.kernels.vector_math import excess_at
 
 # At the lowest s the end point is within 1e-6 of the largest excess.
 _LOWEST, _HIGHEST = -14.0, 40.0

@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 
 from potgrid.kernels.jit import Floats, Integers, inline_kernel, kernel, vector_kernel
 from potgrid.kernels.mixture import pick_points
-from potgrid.kernels.posterior import NODES, draw_fit, excesses_over, tabulate
+from potgrid.kernels.posterior import draw_fit
 from potgrid.kernels.vector_math import excess_at, exp, log, rarity_of
 
 PARAMETERS = 7
 THRESHOLD, SCALE, SHAPE, RATE, RARE_SCALE, RARE_SHAPE, RARE_RATE = range(PARAMETERS)
-_NEWTON_STEPS = 4
+_NEWTON_STEPS = 2
 
 
 @kernel
@@ -24,6 +24,7 @@ def draw_rows(
     values: Floats,
     thresholds: Floats,
     counts: Integers,
+    tables: Floats,
     weights: Floats,
     years: Floats,
     priors: Floats,
@@ -41,7 +42,6 @@ def draw_rows(
     """
     size = normals.shape[1]
     draws = np.full((counts.shape[0], PARAMETERS, size), np.nan)
-    table, scratch = np.empty((4, NODES)), np.empty(values.shape[1])
     for row in range(counts.shape[0]):
         out, below, mean, variance = draws[row], 0.0, priors[0, row], priors[1, row]
         for j, weight in enumerate(weights[row]):
@@ -50,13 +50,12 @@ def draw_rows(
             below += weight
             if stop == start:
                 continue
-            excesses = excesses_over(values[row], thresholds[row, j], n, scratch)
-            is_mixture = j == counts.shape[1] - 1
+            is_mixture, unit = j == tables.shape[1], values[row, 0] - thresholds[row, j]
             if is_mixture:
+                excesses = values[row, :n] - thresholds[row, j]
                 unit, picked = pick_points(excesses, log_densities, log_priors, shares)
             else:
-                unit = excesses[0]
-                tabulate(excesses, mean, variance, table)
+                table = tables[row, j]
             for i, share in enumerate(shares):
                 d, rare, rare_scale, rare_shape = start + i, 0.0, 1.0, 0.0
                 if is_mixture:
@@ -84,25 +83,33 @@ def _rate_and_slope(scale: float, shape: float, rate: float, excess: float) -> t
 
 
 @vector_kernel
-def _mixed_levels(draws: Floats, start: int, recurrence: float, levels: Floats) -> None:
-    """Newton steps on the log rate, from where the more frequent kind alone reaches it."""
-    threshold, scale, shape = draws[THRESHOLD, start:], draws[SCALE, start:], draws[SHAPE, start:]
+def _levels_alone(
+    scale: Floats, shape: Floats, log_rate: Floats, log_time: float, excess: Floats
+) -> None:
+    for d in range(excess.size):
+        excess[d] = excess_at(scale[d], shape[d], log_rate[d] + log_time)
+
+
+@vector_kernel
+def _add_rare_kind(
+    draws: Floats, start: int, log_rate: Floats, log_time: float, excess: Floats
+) -> None:
+    """From the common kind's excesses to those of both, by Newton steps on the log rate.
+
+    They start from the higher of the two kinds' own levels, whose rate is less than twice too high.
+    """
+    scale, shape, rate = draws[SCALE, start:], draws[SHAPE, start:], draws[RATE, start:]
     rare_scale, rare_shape = draws[RARE_SCALE, start:], draws[RARE_SHAPE, start:]
-    rate, rare_rate, excess = draws[RATE, start:], draws[RARE_RATE, start:], levels[start:]
-    ceiling = np.empty(excess.size)
-    for bound, time in ((excess, recurrence), (ceiling, 2 * recurrence)):
-        for d in range(excess.size):
-            common = excess_at(scale[d], shape[d], log(rate[d] * time))
-            rare = excess_at(rare_scale[d], rare_shape[d], log(rare_rate[d] * time))
-            bound[d] = common if common > rare else rare
+    rare_rate = draws[RARE_RATE, start:]
+    for d in range(excess.size):
+        rare = excess_at(rare_scale[d], rare_shape[d], log_rate[d] + log_time)
+        excess[d] = rare if rare > excess[d] else excess[d]
     for _ in range(_NEWTON_STEPS):
         for d in range(excess.size):
             common, fall = _rate_and_slope(scale[d], shape[d], rate[d], excess[d])
             rare, more = _rate_and_slope(rare_scale[d], rare_shape[d], rare_rate[d], excess[d])
-            moved = excess[d] + log((common + rare) * recurrence) * (common + rare) / (fall + more)
-            excess[d] = moved if moved < ceiling[d] else ceiling[d]
-    for d in range(excess.size):
-        excess[d] += threshold[d]
+            step = (log(common + rare) + log_time) * (common + rare) / (fall + more)
+            excess[d] += step if fall + more > 0.0 else 0.0
 
 
 @vector_kernel
@@ -112,20 +119,23 @@ def levels_of(draws: Floats, recurrences: Floats) -> Floats:
     A tail is extended below its threshold where it must be. Any mixtures are the last draws.
     """
     size = draws.shape[2]
-    levels, log_rate = np.empty((*recurrences.shape, size)), np.empty(size)
+    levels, log_rate, log_rare = (
+        np.empty((*recurrences.shape, size)),
+        np.empty(size),
+        np.empty(size),
+    )
     for row in range(len(draws)):
-        threshold, scale, shape = draws[row, THRESHOLD], draws[row, SCALE], draws[row, SHAPE]
-        single = size
-        while single > 0 and draws[row, RARE_RATE, single - 1] > 0:
+        one, single = draws[row], size
+        while single > 0 and one[RARE_RATE, single - 1] > 0:
             single -= 1
-        for d in range(single):
-            log_rate[d] = log(draws[row, RATE, d])
+        for d in range(size):
+            log_rate[d], log_rare[d] = log(one[RATE, d]), log(one[RARE_RATE, d])
         for j, recurrence in enumerate(recurrences[row]):
             out, log_time = levels[row, j], math.log(recurrence)
-            for d in range(single):
-                out[d] = threshold[d] + excess_at(scale[d], shape[d], log_rate[d] + log_time)
-            if single < size:
-                _mixed_levels(draws[row], single, recurrence, out)
+            _levels_alone(one[SCALE], one[SHAPE], log_rate, log_time, out)
+            _add_rare_kind(one, single, log_rare[single:], log_time, out[single:])
+            for d in range(size):
+                out[d] += one[THRESHOLD, d]
     return levels
 
 

@@ -7,9 +7,9 @@ import math
 
 import numpy as np
 
-from potgrid.kernels.gpd import rarity_of
 from potgrid.kernels.jit import Floats, Integers, kernel
 from potgrid.kernels.likelihood import fit_quickly
+from potgrid.kernels.vector_math import rarity_of
 
 # The difference that fewer values than this make is far from normal.
 _FEWEST_APART = 10

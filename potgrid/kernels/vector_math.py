@@ -15,8 +15,18 @@ _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
 _SHIFTER = 2.0**52
 _SHIFTER_BITS = 0x4330000000000000
 _ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
-_EXP_SERIES = tuple(1 / math.factorial(k) for k in range(13, 0, -1))
-_LOG_SERIES = tuple(2 / k for k in range(21, 0, -2))
+# Coefficients from the highest power down, in pairs.
+_EXP_SERIES = tuple((1 / math.factorial(k + 1), 1 / math.factorial(k)) for k in range(11, 0, -2))
+_LOG_SERIES = tuple((2 / (k + 2), 2 / k) for k in range(17, 0, -4))
+
+
+@inline_kernel
+def _series(pairs: tuple[tuple[float, float], ...], x: float) -> float:
+    """A polynomial by Horner's rule in x², which halves the chain of dependent steps."""
+    total = 0.0
+    for odd, even in pairs:
+        total = total * (x * x) + (odd * x + even)
+    return total
 
 
 @inline_kernel
@@ -24,13 +34,10 @@ def _reduced(x: float) -> tuple[float, float]:
     """2ᵏ and exp(r) - 1, where x = k·log 2 + r. Beyond ±700, x is taken as that."""
     x = -700.0 if x < -700.0 else x
     x = 700.0 if x > 700.0 else x
-    k = np.floor(x / math.log(2.0) + 0.5)
+    k = np.floor(x * (1 / math.log(2.0)) + 0.5)
     r = x - k * _LN2_HIGH - k * _LN2_LOW
-    total = 0.0
-    for coefficient in _EXP_SERIES:
-        total = (total + coefficient) * r
     bits = np.float64(k + (_SHIFTER + 1023)).view(np.int64) << 52
-    return np.int64(bits).view(np.float64), total
+    return np.int64(bits).view(np.float64), r * _series(_EXP_SERIES, r)
 
 
 @inline_kernel
@@ -53,11 +60,8 @@ def log(x: float) -> float:
     m = np.int64(bits - ((biased - 1023) << 52)).view(np.float64)
     k = np.int64(biased | _SHIFTER_BITS).view(np.float64) - (_SHIFTER + 1023)
     ratio = (m - 1.0) / (m + 1.0)
-    total = 0.0
-    for coefficient in _LOG_SERIES:
-        total = total * ratio * ratio + coefficient
     # The last term carries NaN through.
-    return k * math.log(2.0) + total * ratio + (x - x)
+    return k * math.log(2.0) + ratio * _series(_LOG_SERIES, ratio * ratio) + (x - x)
 
 
 @inline_kernel
@@ -78,6 +82,6 @@ def excess_at(scale: float, shape: float, rarity: float) -> float:
 @inline_kernel
 def rarity_of(scale: float, shape: float, excess: float) -> float:
     """Minus the logarithm of the survival; infinite beyond the end point."""
-    reduced = excess / scale
+    reduced = excess * (1.0 / scale)
     rarity = reduced * log1p_over(shape * reduced)
     return math.inf if shape * reduced <= -1.0 else rarity

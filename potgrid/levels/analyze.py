@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import dask
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -195,7 +196,10 @@ def analyze(
     blocks = in_cell_blocks(
         peaks, fitting.seconds(groups), threshold, physical_limit=physical_limit
     )
-    result = _fit_groups(blocks, groups, fitting)
+    fits = _fit_groups(blocks, groups, fitting)
+    if not is_lazy(peaks, threshold, physical_limit):
+        fits = dask.compute(*fits)
+    result = _labelled(peaks, groups, fits)
     settings = {
         "sectors": sectors,
         "bins": bins,
@@ -211,8 +215,7 @@ def analyze(
     result.attrs = global_attrs(
         "levels", "Return levels", {**inherited(peaks), **method.settings, **settings}
     )
-    result = return_levels(result, curve.periods)
-    return result if is_lazy(peaks, threshold, physical_limit) else result.compute()
+    return return_levels(result, curve.periods)
 
 
 def _checked_predictive(predictive: bool, method: Method, curve: CurveSettings) -> bool:
@@ -251,19 +254,24 @@ def _fit_with_band(
     return fitted.drop_vars("prior_storms", errors="ignore")
 
 
-def _fit_groups(peaks: xr.Dataset, groups: list[Group], fitting: FitSettings) -> xr.Dataset:
+def _fit_groups(
+    peaks: xr.Dataset, groups: list[Group], fitting: FitSettings
+) -> Sequence[xr.Dataset]:
     overall = _fit_with_band(peaks, groups[0], fitting, None)
+    return [overall, *(_fit_with_band(peaks, group, fitting, overall) for group in groups[1:])]
+
+
+def _labelled(peaks: xr.Dataset, groups: list[Group], fits: Sequence[xr.Dataset]) -> xr.Dataset:
+    coverage = peaks.observed_years.variable * np.nan
     if "observed_seconds" in peaks:
         seen = peaks.observed_seconds.variable.sum("record_month", dtype=np.int64)
-        overall["coverage"] = seen / peaks.month_seconds.values.sum(dtype=np.int64)
-    else:
-        overall["coverage"] = peaks.observed_years.variable * np.nan
-    result = labelled_like(peaks, overall)
+        coverage = seen / peaks.month_seconds.values.sum(dtype=np.int64)
+    if is_lazy(fits[0]):
+        coverage = coverage.chunk(dict(fits[0].status.variable.chunksizes))
+    result = labelled_like(peaks, fits[0].assign(coverage=coverage))
     bin_units = peaks.covariate.attrs.get("units") if "covariate" in peaks else None
-    for group in groups[1:]:
-        fitted = labelled_like(
-            peaks, _fit_with_band(peaks, group, fitting, overall), prefix=group.prefix
-        )
-        result = result.assign(fitted.data_vars).assign_coords(group.coords(bin_units))
+    for group, fit in zip(groups[1:], fits[1:], strict=True):
+        own = labelled_like(peaks, fit, prefix=group.prefix)
+        result = result.assign(own.data_vars).assign_coords(group.coords(bin_units))
     ranks = np.arange(1, result.sizes["rank"] + 1, dtype=np.int32)
     return result.assign_coords(rank=("rank", ranks, described("rank, from the most extreme")))

@@ -103,7 +103,7 @@ def _levels(periods: Floats, band_periods: Floats, stored: Stored) -> Arrays:
                 1 / total_rate(tails, stored.unreachable(with_overall)), convention
             )
         found |= {
-            "composite_level": stored.limited(composite_level(tails, recurrences)),
+            "composite_level": stored.limited(composite_level(tails, recurrences)[..., None]),
             "combined_period": combined,
             "design_level": stored.limited(
                 equal_risk_levels(tails, recurrences, np.full(tails.rate.shape, np.nan))

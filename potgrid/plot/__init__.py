@@ -5,6 +5,7 @@ from potgrid.plot.counts import extremal_curve, joint_region, storm_counts
 from potgrid.plot.curves import load_curve, return_curve
 from potgrid.plot.fit import cdf_plot, pp_plot, qq_plot, storm_series
 from potgrid.plot.maps import result_map, result_maps
+from potgrid.plot.posterior import prior_and_posterior, threshold_weights
 from potgrid.plot.rose import sector_rose
 from potgrid.plot.thresholds import (
     hill_curve,
@@ -30,6 +31,7 @@ __all__ = [
     "mean_residual_life",
     "parameter_stability",
     "pp_plot",
+    "prior_and_posterior",
     "qq_plot",
     "result_map",
     "result_maps",
@@ -39,5 +41,6 @@ __all__ = [
     "shape_curve",
     "storm_counts",
     "storm_series",
+    "threshold_weights",
     "weibull_qq",
 ]

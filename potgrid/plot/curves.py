@@ -52,6 +52,8 @@ def return_curve(
     prefix = prefix if f"{prefix}status" in cell else ""
     site_panel.require_fit(cell[f"{prefix}status"])
     others = [] if prefix else list(_stored_checks(cell))
+    if not prefix and "mle_shape" in cell:
+        others.append(_plain_fit(cell))
     for other in [compare] if isinstance(compare, xr.Dataset | xr.DataArray) else compare:
         picked = site_panel.one_cell(other, site_panel.on_its_dims(other, where), *kinds)
         if picked.attrs["tail"] != cell.attrs["tail"]:
@@ -101,6 +103,13 @@ def _stored_checks(cell: xr.Dataset) -> Iterator[_Curve]:
     for prefix in PREFIXES:
         if f"{prefix}band_level" in cell:
             yield _stored(cell, prefix, _label(prefix[:-1], cell.attrs))
+
+
+def _plain_fit(cell: xr.Dataset) -> _Curve:
+    level = return_levels(cell, cell.band_period.values).mle_level.values
+    recurrences = mean_recurrences(cell.band_period.values, cell.attrs["period_convention"])
+    label = f"Maximum likelihood, threshold {float(cell.mle_threshold):.4g}"
+    return _Curve(label, recurrences, level, np.nan * level, np.nan * level)
 
 
 def _curve_of(cell: xr.Dataset, prefix: str) -> _Curve:

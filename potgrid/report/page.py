@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+import re
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -30,9 +31,10 @@ from potgrid.report.payload import (
 from potgrid.report.sites import Sites
 from potgrid.report.summary import counted, flagged_cells, key_figures, record_span
 
-_SCRIPTS = ("data.js", "charts.js", "map.js", "site.js", "main.js")
+_SCRIPTS = ("data.js", "charts.js", "posterior.js", "map.js", "site.js", "main.js")
 # Up to these numbers of cells, the page has a table of them all, and a menu of them.
 _MOST_IN_TABLE, _MOST_IN_MENU = 40, 2000
+_BY_PERIOD = re.compile(r"(?<!_of)(?<!band)_level|combined_period")
 _OF_ALL_CONDITIONS = ("composite_level", "combined_period", "design_level")
 
 
@@ -74,7 +76,7 @@ def _whole(result: Any) -> xr.Dataset:
             "result needs return_level, status and at least one cell; pass it whole."
         )
     if "return_period" not in result.dims:
-        along = [n for n in result if "_level" in str(n) or str(n).endswith("combined_period")]
+        along = [n for n in result if _BY_PERIOD.search(str(n))]
         periods = result.return_period.expand_dims("return_period").variable
         result = result.drop_vars("return_period").assign_coords(return_period=periods)
         result = result.assign({n: result[n].expand_dims("return_period") for n in along})

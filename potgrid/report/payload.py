@@ -2,6 +2,7 @@
 
 import base64
 import itertools
+import json
 import zlib
 from typing import Any
 
@@ -22,12 +23,14 @@ from potgrid.report.sites import Sites
 # Variables in the units of the data, whose decimals depend on the cell.
 _LEVELS = (
     "return_level", "return_level_lower", "return_level_upper", "threshold", "scale", "band_lower",
-    "band_upper", "largest_peak", "candidate_threshold", "candidate_scale",
+    "band_upper", "largest_peak", "candidate_threshold", "candidate_scale", "predictive_level",
+    "mle_level", "mle_threshold", "mle_scale", "physical_limit",
 )  # fmt: skip
 _DECIMALS = {
     "shape": 3, "rate": 2, "n_peaks": 0, "observed_years": 1, "coverage": 3, "goodness_of_fit": 2,
     "threshold_at_end": 0, "status": 0, "warnings": 0, "candidate_shape": 4, "candidate_rate": 3,
-    "candidate_weight": 3,
+    "candidate_weight": 3, "candidate_shape_sd": 3, "mixed_probability": 2, "mle_shape": 3,
+    "mle_rate": 2,
 }  # fmt: skip
 _CONDITION_LEVELS = (
     "return_level", "return_level_lower", "return_level_upper", "threshold", "maximum",
@@ -131,6 +134,7 @@ def build_payload(
         "confidence": float(result.attrs.get("confidence", 0.95)),
         "lowerTail": result.attrs.get("tail") == "lower",
         "annual": result.attrs.get("period_convention") == "annual",
+        "shapePrior": json.loads(result.attrs.get("shape_prior", "null")),
         "conditions": [_condition(result, dims) for dims in condition_sets(result)],
         "checks": list(check_titles(result).items()),
         "statusWords": dict(flag_words(result.status, "flag_values")),

@@ -33,6 +33,16 @@ _CHECKS = {
     "counts_": "The number of storms in a year and their peaks are modelled separately, beyond "
     "the same threshold. Any intervals hold that threshold fixed, so tend to be narrower.",
 }
+_MIXED = (
+    "One kind of storm is compared with a mixture in which a rarer kind, such as cyclones, is "
+    "larger. The mixture's weight in the level rises from none at a probability of 0.55 to all at "
+    "0.9, and in the interval from 0.25. One tail follows a mixture closely from 1 to 100 years, "
+    "and errs high at longer periods."
+)
+_LIMIT = (
+    "Levels and bounds that would pass the given limit are held at it, except in a cell whose "
+    "record passes it. The limit has no say in the fit."
+)
 _INTERVALS = {"delta": "the delta method", "profile": "the profile likelihood"}
 _NOT_SETTINGS = ("Conventions", "title", "history", "command", "potgrid_kind", "potgrid_format")
 
@@ -73,8 +83,11 @@ def method_paragraphs(result: xr.Dataset) -> list[tuple[str, str]]:
         ("Storms", _storms(attrs)),
         ("Threshold", _threshold(attrs, level_units(result))),
         ("Tail", _tail(attrs)),
+        *([("Mixed storms", _MIXED)] if "mixed_probability" in result else []),
         ("Intervals", _intervals(attrs)),
     ]
+    if "physical_limit" in attrs:
+        paragraphs.append(("Physical limit", _LIMIT))
     if condition_sets(result):
         paragraphs.append(("Classes", _conditions(result)))
     for prefix, title in check_titles(result).items():
@@ -112,12 +125,19 @@ def _tail(attrs: Attrs) -> str:
     sign = "−" if attrs.get("tail") == "lower" else "+"
     formula = f"u {sign} σ((λT)^ξ − 1)/\N{WORD JOINER}ξ".replace(" ", "\N{NO-BREAK SPACE}")
     annual = ", where T is −1/log(1 − 1/P) for a return period P"
+    prior = ""
+    if estimator == "posterior":
+        prior = (
+            " The prior on the shape has a mean of {:g} and a standard deviation of {:g}, and that "
+            "on the scale is 1/σ. The reported tail passes through the posterior's median levels "
+            "at 10 and 100 years, or at longer periods if storms are few or span centuries."
+        ).format(*json.loads(attrs["shape_prior"]))
     return (
         "A generalised Pareto distribution is fitted to the excesses by "
         f"{way}. With threshold u, scale σ, "
         f"shape ξ and λ storms a year beyond the threshold, the level for T years is "
         f"{formula}{annual * (attrs.get('period_convention') == 'annual')}. "
-        "A negative shape means that the tail has an end."
+        "A negative shape means that the tail has an end." + prior
     )
 
 
@@ -125,6 +145,12 @@ def _intervals(attrs: Attrs) -> str:
     if not _has_intervals(attrs):
         return "None were computed."
     level, interval = f"{100 * float(attrs['confidence']):g}%", attrs.get("interval")
+    if interval == "posterior":
+        return (
+            f"The {level} intervals are percentiles of the posterior of the level, over all the "
+            "thresholds, with each weight divided by the root of its number of storms. They allow "
+            "for the number of storms, and for stormy and calm years. No random numbers are used."
+        )
     if interval != "bootstrap":
         source = _INTERVALS.get(str(interval), repr(interval))
         return (
@@ -139,6 +165,8 @@ def _intervals(attrs: Attrs) -> str:
         "drawn from their posterior, given the observed excesses over that threshold and the "
         "prior exp(−ξ)/σ"
         if attrs.get("estimator") == "mle"
+        else "drawn from their posterior over that threshold"
+        if attrs.get("estimator") == "posterior"
         else "those of a tail whose simulated sample gives the same estimate as the observed "
         "excesses over that threshold"
     )

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from potgrid.core.conditions import CLASS_SOURCES, Classes, Condition, Group
 from potgrid.core.time_axis import year_seconds
 from potgrid.kernels.jit import Floats, Integers
-from potgrid.storms.ranked import HIGHEST_RATE, Samples, Storms
+from potgrid.kernels.ranking import rank_rows
+from potgrid.storms.ranked import HIGHEST_RATE, Samples, Storms, take_by_row
 
 # A condition offers the selector the same share of its storms as the whole record does, or this
 # many if that is more.
@@ -62,30 +63,23 @@ class Block:
 
     def _ranked(self, events: Mapping[str, NDArray[Any]]) -> Storms:
         """From (row, event) arrays by name."""
-        rows, present = len(events["value"]), np.isfinite(events["value"])
-        size = present.sum(axis=1)
-        # Packing the storms first leaves far less to sort.
-        order = np.argsort(~present, axis=1, kind="stable")[:, : max(1, size.max(initial=0))]
-        values = np.take_along_axis(events["value"], order, axis=1).astype(float) * float(self.sign)
-        values[np.arange(order.shape[1]) >= size[:, None]] = np.nan
-        rank = np.argsort(-values, axis=1, kind="stable")
-        take = partial(np.take_along_axis, indices=np.take_along_axis(order, rank, axis=1), axis=1)
-        time, month = np.full(order.shape, np.nan), np.full(order.shape, -1)
+        values, order, size = rank_rows(events["value"], self.sign)
+        rows, take = len(values), partial(take_by_row, order=order)
+        time, month, isolated = (np.broadcast_to(x, order.shape) for x in (np.nan, -1, False))
         if "time_index" in events:
             position = take(events["time_index"])
             time = np.interp(position, *self.knots)
             month = np.searchsorted(self.month_starts, position, side="right") - 1
         samples = Samples(
-            np.take_along_axis(values, rank, axis=1),
+            values,
             size,
             years=self.arrays["observed_years"].astype(float),
             floor=self.sign * self.arrays.get("runs_threshold", np.full(rows, -self.sign * np.inf)),
             given=self.sign * self.arrays.get("given", np.full(rows, np.nan)),
             highest_rate=np.full(rows, HIGHEST_RATE),
         )
-        isolated = (
-            take(events["isolated"]) == 1 if "isolated" in events else np.zeros(order.shape, bool)
-        )
+        if "isolated" in events:
+            isolated = take(events["isolated"]) == 1
         carried = {name: take(events[name]) for name in self.carried if name in events}
         return Storms(
             samples, time, month, isolated, carried, self._observed(), np.ones(rows), self.calendar

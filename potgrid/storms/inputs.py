@@ -85,8 +85,9 @@ def check_threshold(peaks: xr.Dataset, threshold: Any) -> None:
         )
     if is_lazy(peaks):
         return
-    has_data = peaks.value.notnull().any() or "runs_threshold" in peaks
-    if has_data and not (sign * peaks.value > sign * threshold).any():
+    extreme = (np.fmax if sign > 0 else np.fmin).reduce(peaks.value.values, None, initial=np.nan)
+    has_data = not np.isnan(extreme) or "runs_threshold" in peaks
+    if has_data and not sign * extreme > sign * threshold:
         raise PotgridError(beyond_every_value(threshold, sign))
 
 

@@ -16,6 +16,11 @@ from potgrid.kernels.resampling import count_above
 HIGHEST_RATE = 20.0
 
 
+def take_by_row(array: NDArray[Any], order: Integers) -> NDArray[Any]:
+    """`numpy.take_along_axis` along the rows, at a third of its cost."""
+    return array.take(order + array.shape[1] * np.arange(len(array))[:, None])
+
+
 @dataclass(frozen=True)
 class Samples:
     values: Floats
@@ -35,7 +40,7 @@ class Samples:
 
     @property
     def next_below_largest(self) -> Floats:
-        repeats = (self.values == self.values[:, :1]).sum(axis=1)
+        repeats = self.count_above(np.nextafter(self.values[:, :1], -np.inf))[:, 0]
         return self.values[np.arange(self.rows), np.minimum(repeats, self.size - 1)]
 
     def row(self, index: int) -> Floats:
@@ -106,7 +111,7 @@ class Storms:
         member = member & ~np.isnan(self.samples.values)
         size = member.sum(axis=1)
         order = np.argsort(~member, axis=1, kind="stable")[:, : max(1, size.max(initial=0))]
-        take = partial(np.take_along_axis, indices=order, axis=1)
+        take = partial(take_by_row, order=order)
         values = np.where(take(member), take(self.samples.values), np.nan)
         return replace(
             self,

@@ -130,8 +130,10 @@ def candidate_arrays(fit: Fit) -> Arrays:
 
 def _as_overall(storms: Storms, fit: Fit) -> Arrays:
     samples = storms.samples
-    largest = np.full((samples.rows, LARGEST_KEPT), np.nan)
-    largest[:, : samples.values.shape[1]] = samples.values[:, :LARGEST_KEPT]
+    largest = samples.values[:, :LARGEST_KEPT]
+    largest = np.pad(
+        largest, ((0, 0), (0, LARGEST_KEPT - largest.shape[1])), constant_values=np.nan
+    )
     found = candidate_arrays(fit) | {"largest_peak": largest}
     if fit.posterior is None:
         return found

@@ -41,12 +41,13 @@ def assess(storms: Storms, fit: Fit) -> dict[str, Floats | Integers]:
     count = samples.count_above(tail.threshold[:, None])[:, 0]
     statistic = anderson_darling(samples.values, count, tail.threshold, tail.scale, tail.shape)
     expected_above = tail.rate_above(samples.values[:, 0]) * samples.years
-    in_fit = np.arange(samples.values.shape[1]) < count[:, None]
+    width = count.max(initial=0) * storms.is_series
+    in_fit = np.arange(width) < count[:, None]
     found = {
         Caution.POOR_FIT: statistic > _POOR_FIT,
         Caution.IMPLAUSIBLE_MAXIMUM: implausible(expected_above),
         Caution.EXTREME_SHAPE: np.abs(tail.shape) > 0.5,
-        Caution.ISOLATED_SPIKE: spiked(storms.isolated, in_fit),
+        Caution.ISOLATED_SPIKE: spiked(storms.isolated[:, :width], in_fit),
         Caution.BORROWED_SHAPE: fit.prior.storms > 0,
     }
     if fit.posterior is not None:

@@ -13,7 +13,7 @@ from potgrid.storms.ranked import Samples, Storms
 from potgrid.tails.method import Method
 from potgrid.tails.one_tail import blend, heaviest_of, median_tail
 from potgrid.tails.pareto import Tail
-from potgrid.tails.posterior import Posterior, posterior_of
+from potgrid.tails.posterior import Posterior, central_tails, posterior_of
 from potgrid.tails.shape_prior import ShapePrior, borrowed_shape, no_prior
 from potgrid.thresholds.candidates import Offer
 
@@ -58,12 +58,12 @@ def estimate(
     prior: ShapePrior | None = None,
 ) -> Tail:
     """The fit at each (row, candidate) threshold."""
-    location, scale, shape = method.fit(values, thresholds, counts, prior)
+    location, scale, shape = method.fit(values, thresholds, counts)
     with np.errstate(all="ignore"):
         # An estimator with a location of its own is moved to the threshold, by threshold stability.
         rate = Tail(location, scale, shape, counts / years[:, None]).rate_above(thresholds)
         scale = scale + shape * (thresholds - location)
-        if prior is not None and prior.storms.any() and not method.estimator.takes_prior:
+        if prior is not None and prior.storms.any():
             leaned = prior.at(np.s_[:, None]).combined_with(shape, counts)
             moved = np.isfinite(leaned) & (leaned != shape)
             refitted = scales_given_shapes(values, thresholds, counts * moved, leaned)
@@ -86,9 +86,12 @@ def fit_storms(
         offer = replace(offer, prior=method.prior(samples.rows, prior))
     diagnostics = dict(method.selector.choose(offer))
     chosen = diagnostics.pop("weight")
-    candidates = estimate(
-        samples.values, offer.thresholds, offer.counts, samples.years, method, prior
-    )
+    if method.estimator.takes_prior:
+        candidates = central_tails(offer)
+    else:
+        candidates = estimate(
+            samples.values, offer.thresholds, offer.counts, samples.years, method, prior
+        )
     usable = chosen * (candidates.shape > -1)
     weight = usable / np.maximum(usable.sum(axis=1, keepdims=True), np.finfo(float).tiny)
 

@@ -62,15 +62,9 @@ class Method:
         stated = normal_prior(np.full(rows, self.shape_prior[0]), self.shape_prior[1])
         return (stated if borrowed is None else stated.times(borrowed)).moments
 
-    def fit(
-        self,
-        values: Floats,
-        thresholds: Floats,
-        counts: Integers,
-        borrowed: ShapePrior | None = None,
-    ) -> Fits:
-        """The estimator's own answer. `borrowed` counts only for one that takes a prior."""
-        prior = {"prior": self.prior(len(values), borrowed)} if self.estimator.takes_prior else {}
+    def fit(self, values: Floats, thresholds: Floats, counts: Integers) -> Fits:
+        """The estimator's own answer."""
+        prior = {"prior": self.prior(len(values))} if self.estimator.takes_prior else {}
         return self.estimator.fit(values, thresholds, counts, {**self.estimator_options, **prior})
 
     def thresholds(self, samples: Samples) -> Floats:

@@ -11,12 +11,13 @@ from scipy.special import ndtri
 
 from potgrid.core.resampling import even_shares, in_batches, percentiles
 from potgrid.kernels.jit import Floats, Integers
-from potgrid.kernels.posterior import summarise_rows
+from potgrid.kernels.posterior import summarise, tabulate_rows
 from potgrid.kernels.tail_draws import draw_rows, levels_of
 from potgrid.storms.ranked import Storms
 from potgrid.storms.years import winter_effects
 from potgrid.tails.classical_fits import Estimator, Fits, Options
 from potgrid.tails.mixed_storms import MixtureTest, mixture_test, mixtures, untested
+from potgrid.tails.pareto import Tail
 from potgrid.thresholds.candidates import Offer
 
 # From the (row, parameter, draw) tails of some rows, and those rows' numbers.
@@ -29,14 +30,26 @@ _FIGURES_A_DRAW = 128
 _CONFLICT = 2.0
 
 
-def _medians(values: Floats, thresholds: Floats, counts: Integers, options: Options) -> Fits:
-    scale, shape = summarise_rows(values, thresholds, counts, *options["prior"])[:2]
-    return thresholds, scale, shape
+def _central(
+    values: Floats, thresholds: Floats, counts: Integers, prior: Floats, tables: Floats
+) -> Fits:
+    scale, shape = summarise(tables, counts, prior)[:2]
+    return thresholds, scale * (values[:, :1] - thresholds), shape
 
 
-POSTERIOR = Estimator(
-    _medians, "their posterior under a normal prior on the shape", seconds=1e-4, takes_prior=True
-)
+def _fit(values: Floats, thresholds: Floats, counts: Integers, options: Options) -> Fits:
+    tables = tabulate_rows(values, thresholds, counts, options["prior"])[0]
+    return _central(values, thresholds, counts, options["prior"], tables)
+
+
+def central_tails(offer: Offer) -> Tail:
+    """The estimator's fit at each (row, candidate), from the tables that the offer already has."""
+    values, counts = offer.samples.values, offer.counts
+    fits = _central(values, offer.thresholds, counts, offer.prior, offer.posteriors)
+    return Tail(*fits, np.where(counts > 0, counts, np.nan) / offer.samples.years[:, None])
+
+
+POSTERIOR = Estimator(_fit, "Bayes's rule", seconds=4e-4, takes_prior=True)
 
 
 @cache
@@ -75,6 +88,7 @@ class Posterior:
                 samples.values[rows],
                 thresholds[rows],
                 counts[rows],
+                self.offer.posteriors[rows],
                 weights[rows],
                 samples.years[rows],
                 self.offer.prior.take(rows, axis=1),
@@ -97,10 +111,7 @@ class Posterior:
     @cached_property
     def shape_moments(self) -> Floats:
         """The mean and the variance of the shape at each (row, candidate)."""
-        offer = self.offer
-        return summarise_rows(offer.samples.values, offer.thresholds, offer.counts, *offer.prior)[
-            2:4
-        ]
+        return summarise(self.offer.posteriors, self.offer.counts, self.offer.prior)[2:]
 
     @property
     def conflicts_with_prior(self) -> NDArray[np.bool_]:

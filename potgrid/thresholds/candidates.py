@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from potgrid.kernels.jit import Floats, Integers
+from potgrid.kernels.posterior import tabulate_rows
 from potgrid.storms.ranked import HIGHEST_RATE, Samples
 
 Options = Mapping[str, Any]
@@ -32,6 +34,11 @@ class Offer:
     seed: int
     draws: Integers | None
     """If the rows are bootstrap resamples, their numbers: a rougher, faster choice will do."""
+
+    @cached_property
+    def posteriors(self) -> Floats:
+        """Each candidate's, tabulated once for the selector and the estimator."""
+        return tabulate_rows(self.samples.values, self.thresholds, self.counts, self.prior)[0]
 
 
 def by_storm_rate(

@@ -20,7 +20,7 @@ def _candidates(samples: Samples, options: Options) -> Floats:
 
 def _weigh(offer: Offer) -> dict[str, Floats]:
     score = cross_validation_scores(
-        offer.samples.values, offer.thresholds, offer.counts, *offer.prior
+        offer.samples.values, offer.thresholds, offer.counts, offer.prior, offer.posteriors
     )
     score -= np.fmax.reduce(score, axis=1, keepdims=True)
     # The paper weighs by exp(score). Halving it, and favouring size, steadies a map.

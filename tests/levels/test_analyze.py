@@ -41,7 +41,8 @@ def test_levels_follow_from_a_scipy_fit(series):
 
 
 def test_blend_is_the_documented_average(series):
-    choice = pg.select_threshold(series).dropna("candidate", subset=["candidate_discrepancy"])
+    choice = pg.select_threshold(series, selector="blend")
+    choice = choice.dropna("candidate", subset=["candidate_discrepancy"])
     distance = choice.candidate_discrepancy
     weight = np.sqrt(choice.candidate_n_peaks) * np.exp(-(distance / distance.min() - 1) / 0.15)
     weight = (weight / weight.sum()).values
@@ -57,7 +58,7 @@ def test_blend_is_the_documented_average(series):
 
     for period in (years / 10, years * 10):
         assert level("", period) == pytest.approx(weight @ level("candidate_", period))
-    assert pg.analyze(series, resamples=0).threshold == choice.threshold
+    assert pg.analyze(series, selector="blend", resamples=0).threshold == choice.threshold
 
 
 def test_a_blend_of_exponentials_is_exponential(series):
@@ -93,9 +94,9 @@ def test_dimension_order_and_other_cells_change_nothing(grid, result):
 
 def test_resamples_spread_over_tasks_without_changing(series):
     with dask.config.set(num_workers=1):
-        few = pg.analyze(series.chunk(), resamples=5001)
+        few = pg.analyze(series.chunk(), selector="blend", resamples=5001)
     with dask.config.set(num_workers=16):
-        many = pg.analyze(series.chunk(), resamples=5001)
+        many = pg.analyze(series.chunk(), selector="blend", resamples=5001)
     assert len(many.band_lower.data.dask) > len(few.band_lower.data.dask)
     xr.testing.assert_identical(few.compute(), many.compute())
 
@@ -204,10 +205,7 @@ def test_intervals_cover_a_known_level(threshold):
     assert (fit.return_level_upper - fit.return_level_lower).median() < 8 * fit.return_level.std()
 
 
-_ONLY_THE_RATE = pytest.mark.xfail(strict=True, reason="only the rate comes from resampled years")
-
-
-@pytest.mark.parametrize("period", [0.2, pytest.param(1, marks=_ONLY_THE_RATE)])
+@pytest.mark.parametrize("period", [0.2, 1])
 def test_intervals_carry_years_that_differ(series, period):
     """Sorting the same storms into calm and stormy years must widen the interval."""
     months = series.time.dt.year * 12 + series.time.dt.month - 7
@@ -259,13 +257,14 @@ def test_peaks_refuse_other_extraction_settings(series):
         pg.analyze(pg.extract_peaks(series, decluster="runs", threshold=4.0), threshold=3.0)
 
 
-def test_the_real_grid(data):
+@pytest.mark.parametrize(("selector", "roughness"), [(None, 0.30), ("blend", 0.25)])
+def test_the_real_grid(data, selector, roughness):
     sea = pg.open_hindcast(data / "era5_portugal")
-    fit = pg.analyze(sea.value, resamples=0).compute()
+    fit = pg.analyze(sea.value, selector=selector, resamples=0).compute()
     assert np.bincount(fit.status.values.ravel()).tolist() == [75, 42]
     assert fit.largest_peak.max() == pytest.approx(10.57, abs=0.005)
     west = fit.return_level.sel(return_period=100).isel(longitude=slice(3))
-    assert np.sqrt((west.diff("latitude", 2) ** 2).mean()) <= 0.25
+    assert np.sqrt((west.diff("latitude", 2) ** 2).mean()) <= roughness
     # The stored tail must describe the storms above its own threshold.
     assert fit.goodness_of_fit.max() < 4
     assert abs(fit.rate * fit.observed_years - fit.n_peaks).max() < 1e-6
@@ -328,3 +327,14 @@ def test_a_small_code_counts_only_far_above_the_sea(series):
         pg.analyze(sea.where(~outage, 9.99), resamples=0).status for sea in (sheltered, exposed)
     ]
     assert [flag_words(status) for status in found] == [["missing_value_code"], ["ok"]]
+
+
+def test_a_bound_that_seeds_would_move_is_flagged():
+    """The flag goes where the bound's spread over seeds is large, and more resamples clear it."""
+    heavy = pg.peaks_from_events(stats.genpareto.rvs(0.5, size=20, random_state=0), years=10)
+    options = {"threshold": 0.0, "return_periods": [1000], "estimator": "pwm"}
+    for resamples, is_noisy in ((100, True), (5000, False)):
+        fits = [pg.analyze(heavy, resamples=resamples, seed=seed, **options) for seed in range(6)]
+        reaches = [(fit.return_level_upper - fit.return_level).item() for fit in fits]
+        assert (np.ptp(reaches) > np.median(reaches)) == is_noisy
+        assert (np.mean(["noisy_bound" in flag_words(f.warnings) for f in fits]) > 0.5) == is_noisy

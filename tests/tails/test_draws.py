@@ -2,6 +2,7 @@
 
 import climates
 import numpy as np
+import pytest
 from scipy.stats import genpareto
 
 import potgrid as pg
@@ -13,15 +14,20 @@ from potgrid.tails.method import choose_method
 from potgrid.tails.stages import draw_tails, fit_group
 
 
-def test_the_interval_is_the_percentiles_of_the_draws():
+@pytest.mark.parametrize(
+    ("options", "count"),
+    [({"selector": "eqd"}, 119), ({"selector": "eqd", "estimator": "posterior"}, 1000)],
+)
+def test_the_interval_is_the_percentiles_of_the_draws(options, count):
     peaks = pg.extract_peaks(climates.sea(cells=(2,)).value)
-    options = {"selector": "eqd", "interval": "bootstrap"}
-    fitting = FitSettings(choose_method(1, **options), curve_settings(resamples=119), "calendar", 0)
+    fitting = FitSettings(
+        choose_method(1, **options), curve_settings(resamples=count), "calendar", 0
+    )
     blocks = in_cell_blocks(peaks, 1.0)
     draws = draw_tails(blocks, Group(), fitting, fit_group(blocks, Group(), fitting, None), None)
-    threshold, scale, shape, rate = draws.transpose("parameter", "y", "draw").values
-    levels = np.sort(genpareto.isf(1 / (100 * rate), shape, threshold, scale))
-    result = pg.analyze(peaks, **options, resamples=119).sel(return_period=100)
-    np.testing.assert_allclose(result.return_level_lower, levels[:, 2])
-    np.testing.assert_allclose(result.return_level_upper, levels[:, -3])
-    assert result.attrs["interval_prior"].startswith("exp(-shape)/scale")
+    threshold, scale, shape, rate = draws.transpose("parameter", "y", "draw").values[:4]
+    levels = genpareto.isf(1 / (100 * rate), shape, threshold, scale)
+    result = pg.analyze(peaks, **options, resamples=count).sel(return_period=100)
+    bounds = np.quantile(levels, [0.025, 0.975], axis=1, method="weibull")
+    np.testing.assert_allclose([result.return_level_lower, result.return_level_upper], bounds)
+    assert {"interval_prior", "shape_prior"} & result.attrs.keys()

@@ -58,6 +58,11 @@ function tailLevel(period, threshold, scale, shape, rate) {
   return threshold + (report.lowerTail ? -excess : excess);
 }
 
+function limited(level, cell) {
+  const limit = value("physical_limit", cell);
+  return finite(limit) ? Math[report.lowerTail ? "max" : "min"](level, limit) : level;
+}
+
 const FIT = ["threshold", "scale", "shape", "rate"];
 
 function observedStorms(cell) {
@@ -75,11 +80,11 @@ function returnCurve(cell) {
   const xRange = [first / 1.15, last * 2];
   const curve = range(81)
     .map((i) => xRange[0] * (xRange[1] / xRange[0]) ** (i / 80))
-    .map((period) => [period, tailLevel(period, ...fit)])
+    .map((period) => [period, limited(tailLevel(period, ...fit), cell)])
     .filter(([, level]) => finite(level));
   if (!curve.length && !storms.length) return null;
   const band = report.bandPeriods
-    .map((period, i) => [period, value("band_lower", cell, i), value("band_upper", cell, i)])
+    .map((period, i) => [period, ...["band_lower", "band_upper"].map((name) => limited(value(name, cell, i), cell))])
     .filter((entry) => !entry.some(Number.isNaN));
   const yRange = levelRange(
     [...curve.map(([, level]) => level), ...storms.map((storm) => storm.level)],

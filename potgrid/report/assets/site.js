@@ -13,6 +13,17 @@ function levelTable(cell) {
     ...columns.map((end) => shown(`${prefix}return_level${end}`, cell, i)),
   ]);
   const drawn = table({ id: "levels", class: "levels" }, headings.slice(0, columns.length + 1), rows(""));
+  const further = (name, title) => has(name) && html("tbody", { id: name, class: "check" },
+    html("tr", {}, html("th", { scope: "rowgroup", colspan: columns.length + 1 }, ...title)),
+    rows("").map(([period], i) => tableRow([period, shown(name, cell, i), ...columns.slice(1).map(() => "")])));
+  const plain = `Threshold ${inUnits(shown("mle_threshold", cell))}, scale ${inUnits(shown("mle_scale", cell))}, ` +
+    `shape ${shown("mle_shape", cell)}, ${shown("mle_rate", cell)} storms a year.`;
+  if (!value("status", cell)) {
+    drawn.querySelector("tfoot").before(...[
+      further("predictive_level", ["Predictive level", html("small", {}, "Averages the rate over the uncertainty.")]),
+      further("mle_level", ["For a checker: plain maximum likelihood at the heaviest threshold", html("small", {}, plain)]),
+    ].filter(Boolean));
+  }
   drawn.querySelector("tfoot").before(...report.checks.map(([prefix, title]) => {
     const status = value(`${prefix}status`, cell);
     const heading = html("th", { scope: "rowgroup", colspan: columns.length + 1 },
@@ -37,6 +48,8 @@ function fitFacts(cell) {
     ["n_peaks", "Storms in the fit"],
     ["rate", "Storms a year"],
     ["largest_peak", report.lowerTail ? "Lowest observed" : "Largest observed", (text) => inUnits(text)],
+    ["mixed_probability", "Probability of mixed storms"],
+    ["physical_limit", "Physical limit", (text) => inUnits(text)],
     ["observed_years", "Years observed"],
     ["coverage", "Data coverage", () => percent(value("coverage", cell))],
   ];
@@ -121,6 +134,8 @@ function drawSite({ cell, period }) {
   fill("site-facts", hasData && fitFacts(cell));
   fill("site-curve", hasData && returnCurve(cell));
   fill("site-sensitivity", hasData && sensitivity(cell, period));
+  fill("site-weights", hasData && weightChart(cell));
+  fill("site-prior", hasData && priorChart(cell));
   fill("site-conditions", hasData ? report.conditions.map((c) => conditionPart(c, cell, period)) : siteNotes(cell));
   if (report.heldOut) fill("site-held-out", heldOutTable(cell));
 }
