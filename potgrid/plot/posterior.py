@@ -79,7 +79,7 @@ def prior_and_posterior(result: xr.Dataset, *, ax: Axes | None = None, **where: 
         (centre + 3 * spread).max(),
         *(mean + np.array([-3, 3]) * min(sd, 0.4)),
     )
-    shapes = xr.DataArray(np.linspace(min(ends), max(ends), 400), dims="drawn")
+    shapes = xr.DataArray(np.linspace(np.min(ends), np.max(ends), 400), dims="drawn")
     posterior = (cell.candidate_weight * _normal(shapes, centre, spread)).sum("candidate")
     ax = new_axes(ax)
     ax.plot(

@@ -16,7 +16,7 @@ from distributed import Client, LocalCluster
 import potgrid as pg
 
 FLAGS = ["--resamples", "1500", "--region-cells", "4"]
-pytestmark = pytest.mark.xdist_group("cluster")
+pytestmark = [pytest.mark.xdist_group("cluster"), pytest.mark.slow]
 
 
 @pytest.fixture(scope="module")

@@ -1,6 +1,7 @@
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from scipy import stats
 
 import potgrid as pg
 from potgrid.plot import thresholds
@@ -66,3 +67,18 @@ def test_what_cannot_be_drawn_is_explained(peaks, scan):
         thresholds.shape_curve(pg.scan_thresholds(peaks, candidates=[99]), site="a")
     with pytest.raises(pg.PotgridError, match="selector='mcdm'"):
         thresholds.mcdm_criteria(pg.select_threshold(peaks, selector="mrl"), site="a")
+
+
+def test_the_weights_and_the_prior_of_the_default(peaks):
+    result = pg.analyze(peaks, shape_prior=(0.0, 0.25))
+    cell = result.sel(site="b")
+    ax = pg.plot.threshold_weights(result, site="b")
+    bars = ax.figure.axes[1].collections[0].get_segments()
+    np.testing.assert_allclose([bar[1, 1] for bar in bars], 100 * cell.candidate_weight)
+    assert ax.lines[-1].get_ydata() == cell.mle_level[-1].item()
+    prior, posterior, plain = pg.plot.prior_and_posterior(result, site="b").lines
+    np.testing.assert_allclose(prior.get_ydata(), stats.norm.pdf(prior.get_xdata(), 0, 0.25))
+    assert np.trapezoid(*posterior.get_data()[::-1]) == pytest.approx(1, abs=0.01)
+    assert plain.get_xdata()[0] == cell.mle_shape
+    with pytest.raises(pg.PotgridError, match="no prior to draw"):
+        pg.plot.prior_and_posterior(pg.analyze(peaks, threshold=3.0, resamples=0), site="b")
