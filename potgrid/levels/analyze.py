@@ -21,6 +21,7 @@ from potgrid.core.conditions import (
     groups_of,
 )
 from potgrid.core.curve_settings import CurveSettings, curve_settings
+from potgrid.core.missing_codes import MissingValues
 from potgrid.errors import PotgridError
 from potgrid.levels.return_levels import return_levels
 from potgrid.storms.extract import classes_asked
@@ -40,7 +41,7 @@ _BAND_PERIODS = (
 
 
 def analyze(
-    data: xr.DataArray | xr.Dataset | pd.Series,
+    data: xr.DataArray | xr.Dataset | pd.Series | pd.DataFrame,
     *,
     return_periods: ArrayLike | None = None,
     threshold: float | xr.DataArray | None = None,
@@ -72,6 +73,7 @@ def analyze(
     separation: arguments.Duration | None = None,
     tail: str | None = None,
     missing: str | None = None,
+    missing_values: MissingValues = None,
     label: str | None = None,
     direction_convention: str | None = None,
     direction_units: str | None = None,
@@ -131,6 +133,8 @@ def analyze(
         How many storms' worth of weight a thin condition gives the overall shape; 0 for none.
     cap_levels
         Lower a condition's level to the overall one where it is above it.
+    missing_values
+        Numbers that mean missing; "none" keeps every value that only looks like such a code.
     decluster, separation, tail, missing, drop_spikes, label, direction_convention, direction_units
         As for `extract_peaks`.
 
@@ -163,6 +167,7 @@ def analyze(
         separation=separation,
         tail=tail,
         missing=missing,
+        missing_values=missing_values,
         drop_spikes=drop_spikes,
         label=label,
         direction_convention=direction_convention,
@@ -269,6 +274,7 @@ def _labelled(peaks: xr.Dataset, groups: list[Group], fits: Sequence[xr.Dataset]
     if is_lazy(fits[0]):
         coverage = coverage.chunk(dict(fits[0].status.variable.chunksizes))
     result = labelled_like(peaks, fits[0].assign(coverage=coverage))
+    result = result.assign({n: peaks[n] for n in ("spikes_dropped", "largest_spike") if n in peaks})
     bin_units = peaks.covariate.attrs.get("units") if "covariate" in peaks else None
     for group, fit in zip(groups[1:], fits[1:], strict=True):
         own = labelled_like(peaks, fit, prefix=group.prefix)

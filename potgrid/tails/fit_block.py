@@ -12,6 +12,7 @@ from potgrid.core.variables import Arrays
 from potgrid.kernels.jit import Floats
 from potgrid.kernels.likelihood import fit_rows
 from potgrid.storms.by_condition import Block
+from potgrid.storms.coverage import coverage_cautions
 from potgrid.storms.ranked import Storms
 from potgrid.tails.fit_settings import FitSettings
 from potgrid.tails.fit_warnings import assess, seasonal_gaps
@@ -60,6 +61,8 @@ def fit_block(group: Group, fitting: FitSettings, block: Block) -> Arrays:
         raised: dict[Caution, Any] = {}
         if group.calendar is None:
             raised[Caution.SEASONAL_GAPS] = seasonal_gaps(storms.observed, block.calendar)
+        if not group.sizes:
+            raised |= coverage_cautions(block)
         if group.classes is not None:
             large = block.arrays["overall_threshold"]
             raised[Caution.UNLABELLED_STORMS] = block.unlabelled_above(group.classes, large)

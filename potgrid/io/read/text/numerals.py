@@ -1,17 +1,20 @@
 """Numbers as people write them."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 
 import numpy as np
 from numpy.typing import NDArray
 
 from potgrid.errors import PotgridError
+from potgrid.io.read.text.limits import LONGEST_VALUE
 
 Where = Callable[[int], str]
 
 _NUMBER = re.compile(
-    r"[+-]?(?:(?:\d{1,3}(?:[ ,.'’]\d{3})+|\d+)(?:[.,]\d*)?|[.,]\d+)(?:[eEdD][+-]?\d+)?"
+    r"[+-]?(?:(?:\d{1,3}(?:[ ,.'’]\d{3})+|\d+)(?:[.,]\d*)?|[.,]\d+)(?:[eEdD][+-]?\d+)?",
+    re.ASCII,
 )
 _MISSING = re.compile(
     r"|[+-]?(nan|inf|infinity)|n\.?/?a\.?|n\.?/?d\.?|null|none|nil|missing|no ?data|mm?|<na>|nat"
@@ -20,18 +23,26 @@ _MISSING = re.compile(
 )
 # 1,234 or 1.234: thousands to some, and a fraction to others.
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
+_PLAIN_NUMERALS = str.maketrans("", "", "0123456789.+-eE")
 _OTHER = {".": ",", ",": "."}
 
 
+def shortened(token: str) -> str:
+    """A cell as a message shows it."""
+    return repr(token if len(token) <= 60 else f"{token[:40]}...{token[-10:]}")
+
+
 def is_number(token: str) -> bool:
-    return _NUMBER.fullmatch(token) is not None
+    return len(token) <= LONGEST_VALUE and _NUMBER.fullmatch(token) is not None
 
 
 def is_missing(token: str, words: Sequence[str] = ()) -> bool:
+    if token[-1:].isdigit() and not words:
+        return False
     return _MISSING.fullmatch(token) is not None or token.lower() in words
 
 
-def shown_marks(tokens: Sequence[str]) -> set[str]:
+def shown_marks(tokens: Iterable[str]) -> set[str]:
     """The decimal marks that these numbers prove to be in use."""
     marks = set()
     for token in tokens:
@@ -53,6 +64,9 @@ def parse_numbers(
     missing_words: Sequence[str] = (),
 ) -> NDArray[np.float64]:
     """A column's numbers. `decimal` is the user's word; `usual` is what the table suggests."""
+    if (decimal or usual) != "," and not "".join(tokens).translate(_PLAIN_NUMERALS):
+        with suppress(ValueError):
+            return np.array([token or "nan" for token in tokens], object).astype(float)
     distinct = list(dict.fromkeys(tokens))
     numerals = []
     for token in distinct:
@@ -60,8 +74,8 @@ def parse_numbers(
             numerals.append(token)
         elif not is_missing(token, missing_words):
             raise PotgridError(
-                f"{where(tokens.index(token))}: {token!r} is not a number; correct it, or list it "
-                "in --missing-values."
+                f"{where(tokens.index(token))}: {shortened(token)} is not a number; correct it, or "
+                "list it in --missing-values."
             )
     marks = {decimal} if decimal else shown_marks(numerals) or ({usual} if usual else set())
     if not marks and not any("," in token for token in numerals):

@@ -1,0 +1,34 @@
+"""Cautions on how much of each cell's record was observed."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from potgrid.core.flags import Caution
+from potgrid.core.time_axis import year_seconds
+from potgrid.storms.by_condition import Block
+
+# Of the time from a cell's first month to its last, and of its median month with any reading.
+# A buoy loses whole months. A table of storms or wet days loses a part of each.
+_LEAST_OF_SPAN, _LEAST_OF_MONTH = 0.6, 0.9
+
+
+def coverage_cautions(block: Block) -> dict[Caution, NDArray[np.bool_]]:
+    """Which cells have each caution."""
+    is_low, has_empty_years = np.zeros((2, len(block.arrays["value"])), bool)
+    found = {Caution.LOW_COVERAGE: is_low, Caution.EMPTY_YEARS: has_empty_years}
+    if "observed_seconds" not in block.arrays:
+        return found
+    span = block.month_years * year_seconds(block.calendar)
+    for cell, seconds in enumerate(block.arrays["observed_seconds"]):
+        seen = np.flatnonzero((seconds > 0) & (span > 0))
+        if seen.size == 0:
+            continue
+        if block.calm_gaps:
+            empty_months = np.diff([np.argmax(span > 0) - 1, *seen, span.size]) - 1
+            has_empty_years[cell] = empty_months.max() >= 12
+        elif (
+            seconds.sum(dtype=float) < _LEAST_OF_SPAN * span[seen[0] : seen[-1] + 1].sum()
+            or np.median(seconds[seen] / span[seen]) < _LEAST_OF_MONTH
+        ):
+            is_low[cell] = True
+    return found
