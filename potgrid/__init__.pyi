@@ -19,7 +19,7 @@ from .levels.analyze import analyze as analyze
 from .levels.compare_selectors import compare_selectors as compare_selectors
 from .levels.design_criteria import combined_return_period as combined_return_period
 from .levels.design_criteria import design_levels as design_levels
-from .levels.design_criteria import level_table as level_table
+from .levels.level_table import level_table as level_table
 from .levels.period_of_level import return_period_of as return_period_of
 from .levels.return_levels import return_levels as return_levels
 from .levels.scan import scan_thresholds as scan_thresholds

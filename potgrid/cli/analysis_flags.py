@@ -106,7 +106,8 @@ class Declustering:
     @staticmethod
     def extraction(options: dict[str, Any]) -> dict[str, Any]:
         """Those keywords of `analyze` that bear on finding the storms."""
-        return {name: options.get(name) for name in ("threshold", "sectors", "bins", "label")}
+        own = {name: options.get(name) for name in ("threshold", "sectors", "bins", "label")}
+        return own | {"by_month": "by" in options}
 
     def whole_series(self, source: "xr.Dataset", peaks: "xr.Dataset") -> "xr.Dataset | None":
         """What the rule needs as whole series, or None if it works through any chunks."""
@@ -119,8 +120,8 @@ class Declustering:
     ) -> "xr.Dataset":
         """The peaks of what `open_source` gave; lazy if that is.
 
-        `extraction` may hold `threshold`, `sectors`, `bins` and `label`. `keep_all` records all
-        that the source can carry, even if nothing uses it.
+        `extraction` may hold `threshold`, `sectors`, `bins`, `label` and `by_month`. `keep_all`
+        records all that the source can carry, even if nothing uses it.
         """
         from potgrid.storms.carried import carried_names
         from potgrid.storms.event_lists import peaks_from_events
@@ -264,7 +265,9 @@ class Conditions:
     label: Annotated[
         str | None,
         choice(
-            _CONDITIONS, choices.LABELS, "Label storms at the peak, or in each sector they pass."
+            _CONDITIONS,
+            choices.LABELS,
+            "Count a storm in each sector that it passes (default), or at its peak.",
         ),
     ] = None
     time_base: Annotated[
@@ -273,11 +276,29 @@ class Conditions:
     ] = None
     shape_penalty: Annotated[
         float | None,
-        flag(_CONDITIONS, "STORMS", "Weight of the overall shape in thin sectors; 0 for none."),
+        flag(
+            _CONDITIONS,
+            "STORMS",
+            "Instead of the smooth model, lean on the overall shape; 0 for none.",
+        ),
     ] = None
     cap_levels: Annotated[
-        bool, switch(_CONDITIONS, "--cap-levels", "Cap levels at the overall level.")
+        bool,
+        switch(
+            _CONDITIONS,
+            "--cap-levels",
+            "Cap levels at the overall level, as the smooth model does.",
+        ),
     ] = False
+    separately: Annotated[
+        bool, switch(_CONDITIONS, "--separately", "Do not cross the sectors or bins with --by.")
+    ] = False
+    design_rule: Annotated[
+        str | None,
+        choice(
+            _CONDITIONS, choices.DESIGN_RULES, "How design levels are set; equal_risk by default."
+        ),
+    ] = None
 
     def keywords(self) -> dict[str, Any]:
         """For `analyze`."""

@@ -152,7 +152,7 @@ def _held_out(peaks: "xr.Dataset", options: dict[str, Any]) -> "xr.Dataset":
 
 def _print_result(result: "xr.Dataset") -> None:
     from potgrid.core.variables import prefixes
-    from potgrid.levels.design_criteria import level_table
+    from potgrid.levels.level_table import level_table
 
     print_method(result)
     print_summary(result)

@@ -215,6 +215,24 @@ class Group:
         coords = self.classes.coords(units) if self.classes else {}
         return coords | (self.calendar.coords() if self.calendar else {})
 
+    def is_ring(self, dim: str) -> bool:
+        """Whether the last condition along a dimension has the first as a further neighbour."""
+        return dim != "bin" and self.sizes[dim] > 2
+
+    def spacing(self, dim: str) -> Floats:
+        """From each condition to the next, in months, in sectors of 30 degrees, or in bins."""
+        if self.classes and dim == "sector":
+            widths = np.diff(self.classes.edges).round(9)
+            return (widths + np.roll(widths, -1)) / 60
+        if self.calendar and dim == self.calendar.dim:
+            turns = np.array(
+                [np.exp(2j * np.pi * np.array(m) / 12).sum() for m in self.calendar.months]
+            )
+            return np.maximum(
+                np.abs(np.angle(np.roll(turns, -1) * turns.conj())) * 6 / np.pi, 1
+            ).round(9)
+        return np.ones(self.sizes[dim])
+
     def conditions(self) -> list[Condition]:
         """In the order of `sizes`, the last changing fastest."""
         numbers = range(self.classes.size) if self.classes else [None]

@@ -40,6 +40,9 @@ class Caution(IntFlag):
     NOISY_BOUND = 2**16
     AT_PHYSICAL_LIMIT = 2**17
     LIMIT_PASSED = 2**18
+    PEAKS_ONLY = 2**19
+    CAUTIOUS_BOUND = 2**20
+    PASSED_TOO_OFTEN = 2**21
 
 
 # Keyed by the words in `flag_meanings`.
@@ -63,8 +66,8 @@ PLAIN_WORDS = {
     "isolated_spike": "a storm in the fit is a single reading far above its neighbours",
     "unreliable_interval": "the interval is missing, or rests on too few usable resamples",
     "above_overall_level": "a level is above that of all storms together",
-    "capped": "a level was lowered to that of all storms together",
-    "borrowed_shape": "few storms, so the shape leans on the fit to all storms",
+    "capped": "a level was lowered to that of a wider condition, such as all directions",
+    "borrowed_shape": "few storms, so the fit leans on those of other conditions",
     "unlabelled_storms": "some large storms have no direction or covariate",
     "low_coverage": "much of the record is missing; if the gaps are calm or dry, the levels are "
     "too high without --missing calm, and if readings are sparse, they miss the peaks",
@@ -76,6 +79,9 @@ PLAIN_WORDS = {
     "noisy_bound": "the outer bound is mostly Monte Carlo noise; use more resamples",
     "at_physical_limit": "a level or a bound was held at the physical limit",
     "limit_passed": "the record passes the physical limit, which was therefore not applied",
+    "peaks_only": "storms count only where they peak, so other sea states may pass these levels",
+    "cautious_bound": "too few storms for this period, so the level is a cautious bound",
+    "passed_too_often": "the record passes a level far more often than its period allows",
 }
 
 

@@ -78,19 +78,24 @@ VARIABLES: VariableTable = {
     "mle_shape": Meaning("maximum-likelihood shape at that threshold"),
     "mle_rate": Meaning("storms a year beyond that threshold", "year-1"),
     "mle_level": Meaning("return level of the maximum-likelihood fit at that threshold", LEVEL),
+    "predictive_scale": Meaning("scale of the tail that has the posterior's mean rates", SPREAD),
+    "predictive_shape": Meaning("shape of the tail that has the posterior's mean rates"),
+    "overlap": Meaning("share of the largest storms that are among the next condition's too"),
+    "overlap_in_time": Meaning("share of the largest storms that are among the next season's too"),
+    "passes": Meaning("storms in the record beyond the return level"),
+    "design_passes": Meaning("storms in the record beyond the design level"),
+    **with_bounds("design_period", Meaning("return period of exceeding any design level", "year")),
     "physical_limit": Meaning("physical limit that the levels are held to", LEVEL),
     **with_bounds("period_of_level", Meaning("return period of the level", "year")),
     "largest_peak": Meaning("most extreme storm peaks", LEVEL),
     "share": Meaning("share of time"),
-    "maximum": Meaning("most extreme storm peak", LEVEL),
+    "maximum": Meaning("most extreme value", LEVEL),
     "n_large": count_of("storms beyond the overall threshold"),
-    "composite_level": Meaning(
-        "level at which the conditions' rates add up to the return period's", LEVEL
+    **with_bounds("composite_level", Meaning("level that the conditions together give", LEVEL)),
+    **with_bounds(
+        "combined_period", Meaning("return period of exceeding any condition's own level", "year")
     ),
-    "combined_period": Meaning("return period of exceeding any condition's own level", "year"),
-    "design_level": Meaning(
-        "level of equal risk whose combined period is the return period", LEVEL
-    ),
+    **with_bounds("design_level", Meaning("design level", LEVEL)),
 }
 _LEADING = ("return_period", "band_period", "candidate", "rank", *CONDITION_DIMS)
 

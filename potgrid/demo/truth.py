@@ -6,9 +6,9 @@ from functools import lru_cache
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
-from potgrid.core import arguments
+from potgrid.core import arguments, choices
 from potgrid.core.attributes import described, global_attrs, period_coordinate
 from potgrid.core.conditions import (
     Condition,
@@ -19,13 +19,17 @@ from potgrid.core.conditions import (
     groups_of,
     sector_classes,
 )
+from potgrid.core.random_streams import Stream, key_for
 from potgrid.core.time_axis import month_days
 from potgrid.demo.region import DEFAULT_SHAPE, DIMS, region
 from potgrid.kernels import demo as model
 from potgrid.kernels.jit import Floats
+from potgrid.kernels.resampling import uniforms
 
 # Shares of all storms, at which the truth is integrated.
 _SHARES = np.geomspace(1e-13, 1.0, 1500)
+# Simulated storms are spread evenly in the logarithm of their share, down to this one.
+_SIMULATED, _RAREST = 100_000, 1e-6
 
 
 def demo_truth(
@@ -34,22 +38,32 @@ def demo_truth(
     return_periods: ArrayLike = (1, 10, 100),
     sectors: Sectors | None = None,
     by: Seasons | None = None,
+    label: str = "peak",
+    step: arguments.Duration = "3h",
 ) -> xr.Dataset:
-    """The true return levels of `demo_hindcast`, for any seed, step and number of years.
+    """The true return levels of `demo_hindcast`, for any seed and number of years.
 
     They are the heights that storm peaks under the 48-hour window rule exceed on average once in
     T calendar years, with storms labelled at their peak. With p the share of all storms above a
     height, a condition's rate above it is λ ∫₀ᵖ P(sector | q) dS(q), where S(q) is the share of
     storms that are in the season and above q. A level within reach of the background sea is NaN.
+
+    `label="maximum"` counts a storm in every condition that it passes, as `analyze` does by
+    default. Those levels depend on `step`, and come from a simulation that is good to about 1%.
     """
     coords, cells = region(shape)
     periods = arguments.periods(return_periods)
     coords["return_period"] = period_coordinate(periods)
+    arguments.one_of("label", label, choices.LABELS)
+    hours = arguments.seconds("step", step) / 3600
     classes = [] if sectors is None else [sector_classes(sectors)]
     truth = {}
     for group in groups_of(classes, None if by is None else calendar_groups(by)):
         coords |= group.coords()
-        levels = np.array([_levels(cells, periods, group, one) for one in group.conditions()])
+        if label == "maximum" and group.sizes:
+            levels = _levels_of_sea_states(cells, periods, group, hours)
+        else:
+            levels = np.array([_levels(cells, periods, group, one) for one in group.conditions()])
         variable = xr.Variable(
             (*group.sizes, "return_period", *DIMS[1:]),
             levels.reshape(*group.sizes.values(), *levels.shape[1:]),
@@ -97,3 +111,34 @@ def _levels(cells: Floats, periods: Floats, group: Group, condition: Condition) 
     shares = np.exp([np.interp(heading, headings, row) for row in np.transpose(solved)])
     heights = np.vectorize(model.storm_height)(shares, cells[..., model.SHAPE])
     return np.where(heights > model.BACKGROUND_LIMIT, heights, np.nan) * cells[..., model.EXPOSURE]
+
+
+def _levels_of_sea_states(cells: Floats, periods: Floats, group: Group, step: float) -> Floats:
+    """(condition, period, latitude, longitude), by simulating rare storms over-often.
+
+    They vary smoothly with a cell's heading and shape: solve at a few of each, and interpolate.
+    """
+    # Slow to import, and needed only here.
+    from scipy.interpolate import RegularGridInterpolator
+
+    key, numbers = key_for(0, Stream.DEMO_TRUTH), np.arange(_SIMULATED)
+    shares = uniforms(key, numbers, 11)
+    shares[:, 0] = _RAREST ** ((numbers + 0.5) / _SIMULATED)
+    rates = model.STORM_RATE * shares[:, 0] * -np.log(_RAREST) / _SIMULATED
+    normals, starts = ndtri(shares[:, 8:]), np.cumsum(month_days("standard")) * 24
+    own = cells[..., [model.HEADING, model.SHAPE]]
+    low, high = own.min(axis=(0, 1)), own.max(axis=(0, 1))
+    nodes = [np.linspace(low[0] - 1, high[0] + 1, 8), np.linspace(low[1] - 0.01, high[1] + 0.01, 2)]
+    levels = np.empty((*map(len, nodes), group.size, periods.size))
+    for index in np.ndindex(levels.shape[:2]):
+        cell = np.zeros(cells.shape[-1])
+        cell[[model.HEADING, model.SHAPE]] = nodes[0][index[0]], nodes[1][index[1]]
+        heights, directions, hours = model.sampled_storms(cell, step, shares, normals)
+        labels = group.classes.label(directions) if group.classes else None
+        months = np.searchsorted(starts, hours, side="right")
+        for k, condition in enumerate(group.conditions()):
+            largest = (heights * condition.holds(labels, months)).max(axis=1)
+            order = np.argsort(-largest)
+            levels[index][k] = np.interp(1 / periods, np.cumsum(rates[order]), largest[order])
+    found = np.moveaxis(RegularGridInterpolator(nodes, levels)(own), (0, 1), (-2, -1))
+    return np.where(found > model.BACKGROUND_LIMIT, found, np.nan) * cells[..., model.EXPOSURE]

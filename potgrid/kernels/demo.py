@@ -104,6 +104,11 @@ def _field(waves: Floats, east: float, north: float) -> float:
 
 
 @kernel
+def _duration(share: float) -> float:
+    return 16.0 + 18.0 * share
+
+
+@kernel
 def _storm(seed: int, slot: int, step: float, cells: Floats, directions: bool) -> Floats:
     """Per cell: the time step of the peak, its height or direction, and its duration in hours."""
     key = derive(derive(seed, _STORMS), slot + 8)
@@ -121,7 +126,7 @@ def _storm(seed: int, slot: int, step: float, cells: Floats, directions: bool) -
             storm[c, 1] = cells[c, HEADING] + direction_spread(share) * _field(turning, east, north)
         else:
             storm[c, 1] = cells[c, EXPOSURE] * storm_height(share, cells[c, SHAPE])
-        storm[c, 2] = 16.0 + 18.0 * uniform(key, 2)
+        storm[c, 2] = _duration(uniform(key, 2))
     return storm
 
 
@@ -182,3 +187,35 @@ def _veer(old: float, new: float, part: float) -> float:
     angle += 200.0 * part * (1 - part) * (1 - 2 * part)
     # Rounding to float32 must not give 360.
     return min(angle - 360.0 * math.floor(angle / 360.0), 359.9999)
+
+
+@kernel
+def sampled_storms(
+    cell: Floats, step: float, shares: Floats, normals: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """(storm, step) heights, directions and hours of the year, to two days either side of a peak.
+
+    Each storm has its row of `shares` and `normals`: for its own strength and direction, those of
+    the storms before and after it, then its duration, its date and the three jitters.
+    """
+    reach = int(_WINDOW / step)
+    shape = len(shares), 2 * reach + 1
+    heights, directions, hours = np.empty(shape), np.empty(shape), np.empty(shape)
+    at, height, heading = np.empty(3), np.empty(3), np.empty(3)
+    for i in range(len(shares)):
+        share, normal = shares[i], normals[i]
+        for k, slot in enumerate((0, -1, 1)):
+            hour = share[4] * YEAR + slot * SLOT + _JITTER * (2 * share[5 + k] - 1)
+            at[k] = math.floor(hour / step + 0.5)
+            yearly = _yearly_share(share[k], winterness(at[k] * step))
+            height[k] = storm_height(yearly, cell[SHAPE])
+            heading[k] = cell[HEADING] + direction_spread(yearly) * normal[k]
+        for j in range(-reach, reach + 1):
+            other, duration = (1, 0.65 * _duration(share[3])) if j < 0 else (2, _duration(share[3]))
+            gap = abs(at[other] - at[0])
+            steepness = _steepness(height[0], duration, height[other], gap * step)
+            heights[i, reach + j] = height[0] / (1 + steepness * (j * step) ** 2)
+            old, new = (heading[1], heading[0]) if j < 0 else (heading[0], heading[2])
+            directions[i, reach + j] = _veer(old, new, j / gap + (j < 0))
+            hours[i, reach + j] = (at[0] + j) * step % YEAR
+    return heights, directions, hours

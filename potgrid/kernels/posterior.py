@@ -4,6 +4,8 @@ With z, t, g and s as in `likelihood`, and m = n - 1: at a given t, n·g/σ woul
 m but for the prior on ξ = tσ. So σ is integrated out about its mode, by Laplace's method scaled to
 be exact for a flat prior. That leaves a density of s alone, which is tabulated at `NODES` even
 steps. One pass over the excesses serves each node.
+
+A prior on σ is worth a storms of scale σ₀, σ^(-a)·exp(-a·σ₀/σ), so adds a to m and a·σ₀ to n·g.
 """
 
 import math
@@ -14,10 +16,14 @@ from potgrid.kernels.jit import Floats, Integers, inline_kernel, kernel, vector_
 from potgrid.kernels.likelihood import fit_quickly, profile_terms
 from potgrid.kernels.vector_math import exp, log, log1p_over
 
+# The mean and the variance of the shape, then a and σ₀.
+Prior = tuple[float, float, float, float]
+
 NODES = 32
 FEWEST = 3
-# The rows of a table: s, t, n·g, and the node's share of the posterior.
-_S, _T, _SUM, _MASS = range(4)
+# The rows of a table: s, t, n·g and m with what any prior on σ adds, and the node's share.
+ROWS = 5
+_S, _T, _SUM, _M, _MASS = range(ROWS)
 # A table reaches to where the density is this many e-folds below its top.
 _DEPTH = 10.0
 _NEWTON_STEPS = 3
@@ -50,27 +56,28 @@ def _log_integral(m: float, total: float, t: float, mean: float, variance: float
 
 
 @kernel
-def _node(excesses: Floats, s: float, mean: float, variance: float) -> tuple[float, float]:
+def _node(excesses: Floats, s: float, prior: Prior) -> tuple[float, float]:
     """n·g and the log density. Below a shape of -1, ties at the maximum would make it improper."""
-    t, n = math.expm1(s), excesses.size
-    total = n * profile_terms(excesses, 1.0 / excesses[0], s)[0]
-    height = s - t * total + _log_integral(n - 1.0, total, t, mean, variance)
-    return total, height if t * total >= -n else -math.inf
+    (mean, variance, storms, scale), t, n = prior, math.expm1(s), excesses.size
+    own = n * profile_terms(excesses, 1.0 / excesses[0], s)[0]
+    total = own + storms * scale / excesses[0]
+    height = s - t * own + _log_integral(n - 1.0 + storms, total, t, mean, variance)
+    return total, height if t * own >= -n else -math.inf
 
 
 @kernel
-def tabulate(excesses: Floats, mean: float, variance: float, table: Floats) -> float:
-    """Fill a (4, `NODES`) table for descending excesses, and return their log evidence."""
+def tabulate(excesses: Floats, prior: Prior, table: Floats) -> float:
+    """Fill a table for descending excesses. Return their log evidence, if σ has no prior."""
     n, largest = excesses.size, excesses[0]
     scale, shape = fit_quickly(excesses, largest)
     # Every shape here is above -1, as no mean of log(1 + tz) is below log(1 + t).
     centre = math.log(max(1.0 + shape * largest / scale, 0.1 / n)) if shape > -1.0 else -1.0
-    top, low, high = _node(excesses, centre, mean, variance)[1], centre, centre
+    top, low, high = _node(excesses, centre, prior)[1], centre, centre
     for direction in (-1.0, 1.0):
         reach, s = min(0.5, 10.0 / math.sqrt(n)), centre
         while _LOWEST < s < _HIGHEST:
             s = min(max(centre + direction * reach, _LOWEST), _HIGHEST)
-            height = _node(excesses, s, mean, variance)[1]
+            height = _node(excesses, s, prior)[1]
             top, reach = max(top, height), 1.5 * reach
             if height < top - _DEPTH:
                 break
@@ -80,7 +87,7 @@ def tabulate(excesses: Floats, mean: float, variance: float, table: Floats) -> f
         for k in range(NODES):
             s = table[_S, k] = low + (k + 0.5) * step
             table[_T, k] = math.expm1(s)
-            table[_SUM, k], table[_MASS, k] = _node(excesses, s, mean, variance)
+            table[_SUM, k], table[_MASS, k] = _node(excesses, s, prior)
             top = max(top, table[_MASS, k])
         first, last = 0, NODES - 1
         while table[_MASS, first] < top - _DEPTH:
@@ -96,14 +103,14 @@ def tabulate(excesses: Floats, mean: float, variance: float, table: Floats) -> f
         table[_MASS, k] = math.exp(table[_MASS, k] - top)
         total += table[_MASS, k]
     for k in range(NODES):
-        table[_MASS, k] /= total
+        table[_MASS, k], table[_M, k] = table[_MASS, k] / total, n - 1.0 + prior[2]
     constant = math.lgamma(n - 1.0) - n * math.log(largest) - 0.5 * math.log(2 * math.pi)
     return top + math.log(total * step) + constant
 
 
 @kernel
 def draw_fit(
-    table: Floats, n: int, mean: float, variance: float, share: float, normal: float
+    table: Floats, mean: float, variance: float, share: float, normal: float
 ) -> tuple[float, float]:
     """The scale, over the largest excess, and the shape at this share of s and deviate of σ."""
     k = 0
@@ -114,7 +121,7 @@ def draw_fit(
     left = min(max(k - (offset < 0), 0), NODES - 2)
     t = exp(table[_S, k] + offset * (table[_S, 1] - table[_S, 0])) - 1.0
     growth = log(table[_SUM, left + 1] / table[_SUM, left])
-    m = n - 1.0
+    m = table[_M, 0]
     scale = table[_SUM, left] * exp(growth * (k + offset - left)) / m
     w, bend, skew = _mode(m, t * scale, mean, variance)
     # A normal deviate of log σ, corrected for its skew after Cornish and Fisher.
@@ -142,30 +149,51 @@ def draw_fits(
 ) -> tuple[Floats, Floats]:
     """A scale and shape for each threshold of one descending sample, from a share and a normal."""
     scale, shape = np.empty(counts.size), np.empty(counts.size)
-    table, scratch = np.empty((4, NODES)), np.empty(values.size)
+    table, scratch = np.empty((ROWS, NODES)), np.empty(values.size)
     for i, n in enumerate(counts):
         if i == 0 or thresholds[i] != thresholds[i - 1]:
-            tabulate(excesses_over(values, thresholds[i], n, scratch), mean, variance, table)
-        scale[i], shape[i] = draw_fit(table, n, mean, variance, shares[i], normals[i])
+            tabulate(
+                excesses_over(values, thresholds[i], n, scratch), (mean, variance, 0.0, 0.0), table
+            )
+        scale[i], shape[i] = draw_fit(table, mean, variance, shares[i], normals[i])
         scale[i] *= scratch[0]
     return scale, shape
 
 
 @kernel
 def tabulate_rows(
-    values: Floats, thresholds: Floats, counts: Integers, priors: Floats
+    values: Floats, thresholds: Floats, counts: Integers, priors: Floats, scale_priors: Floats
 ) -> tuple[Floats, Floats]:
-    """The table and the log evidence of each (row, candidate). `priors` are means and variances."""
-    tables = np.empty((*counts.shape, 4, NODES))
+    """The table and the log evidence of each (row, candidate).
+
+    `priors` are each row's mean and variance, and `scale_priors` each candidate's a and σ₀.
+    """
+    tables = np.empty((*counts.shape, ROWS, NODES))
     evidence, scratch = np.full(counts.shape, np.nan), np.empty(values.shape[1])
     for row in range(counts.shape[0]):
         for j, n in enumerate(counts[row]):
             if n >= FEWEST:
                 excesses = excesses_over(values[row], thresholds[row, j], n, scratch)
-                evidence[row, j] = tabulate(
-                    excesses, priors[0, row], priors[1, row], tables[row, j]
+                prior = (
+                    priors[0, row],
+                    priors[1, row],
+                    scale_priors[0, row, j],
+                    scale_priors[1, row, j],
                 )
+                evidence[row, j] = tabulate(excesses, prior, tables[row, j])
     return tables, evidence
+
+
+def posterior_tables(
+    values: Floats,
+    thresholds: Floats,
+    counts: Integers,
+    priors: Floats,
+    scale_priors: Floats | None = None,
+) -> tuple[Floats, Floats]:
+    """`tabulate_rows`, by default with no prior on the scale."""
+    scale_priors = np.zeros((2, *counts.shape)) if scale_priors is None else scale_priors
+    return tabulate_rows(values, thresholds, counts, priors, scale_priors)
 
 
 @kernel
@@ -180,25 +208,25 @@ def summarise(tables: Floats, counts: Integers, priors: Floats) -> Floats:
                 continue
             table, first, second = tables[row, j], 0.0, 0.0
             for k in range(NODES):
-                shape = table[_T, k] * table[_SUM, k] / (n - 1)
-                w, bend, _ = _mode(n - 1.0, shape, mean, variance)
+                shape = table[_T, k] * table[_SUM, k] / table[_M, k]
+                w, bend, _ = _mode(table[_M, k], shape, mean, variance)
                 first += table[_MASS, k] * shape * w
-                second += table[_MASS, k] * (shape * w) ** 2 * (1.0 + 1.0 / ((n - 1) * bend))
-            found[0, row, j], found[1, row, j] = draw_fit(table, n, mean, variance, 0.5, 0.0)
+                second += table[_MASS, k] * (shape * w) ** 2 * (1.0 + 1.0 / (table[_M, k] * bend))
+            found[0, row, j], found[1, row, j] = draw_fit(table, mean, variance, 0.5, 0.0)
             found[2, row, j], found[3, row, j] = first, second - first * first
     return found
 
 
 @vector_kernel
 def _mean_ratio(
-    table: Floats, before: Floats, n: int, mean: float, variance: float, z: float, left_out: bool
+    table: Floats, before: Floats, mean: float, variance: float, z: float, left_out: bool
 ) -> float:
-    """The posterior mean of S(z), or if `left_out` of (n - 2)/f(z).
+    """The posterior mean of S(z), or if `left_out` of (m - 1)/f(z).
 
     At each node that is a ratio of two integrals over σ, the second of which is `before`.
     """
     t, sums, mass = table[_T], table[_SUM], table[_MASS]
-    m, sign, total = n - 1.0 - left_out, 1.0 - 2.0 * left_out, 0.0
+    m, sign, total = table[_M, 0] - left_out, 1.0 - 2.0 * left_out, 0.0
     for k in range(mass.size):
         own = z * log1p_over(t[k] * z)
         after = _log_integral(m, sums[k] + sign * own, t[k], mean, variance)
@@ -224,13 +252,15 @@ def cross_validation_scores(
                 continue
             highest = j if highest < 0 else highest
             for k in range(NODES):
-                before[k] = _log_integral(n - 1.0, table[_SUM, k], table[_T, k], mean, variance)
+                before[k] = _log_integral(
+                    table[_M, k], table[_SUM, k], table[_T, k], mean, variance
+                )
             # Densities are per span of the validation storms, which leaves the score no units.
             span = (values[row, 0] - thresholds[row, highest]) / largest
-            score = -n * _mean_ratio(table, before, n, mean, variance, 1.0 - span, False)
+            score = -n * _mean_ratio(table, before, mean, variance, 1.0 - span, False)
             for i in range(counts[row, highest]):
                 z = (values[row, i] - thresholds[row, j]) / largest
-                inverse = _mean_ratio(table, before, n, mean, variance, z, True) / (n - 2)
+                inverse = _mean_ratio(table, before, mean, variance, z, True) / (table[_M, 0] - 1)
                 score += math.log((n - 1) * span / inverse)
             scores[row, j] = score
     return scores

@@ -61,7 +61,7 @@ def draw_rows(
                 if is_mixture:
                     scale, shape, rare, rare_scale, rare_shape = points[picked[i]]
                 else:
-                    scale, shape = draw_fit(table, n, mean, variance, share, normals[0, d])
+                    scale, shape = draw_fit(table, mean, variance, share, normals[0, d])
                 error = normals[1, d] / math.sqrt(n) + winters[0, row, j] * normals[2, d]
                 rate = n / years[row] * exp(error)
                 stretch = unit * exp(winters[1, row, j] * normals[2, d])

@@ -23,17 +23,19 @@ from potgrid.core.conditions import (
 from potgrid.core.curve_settings import CurveSettings, curve_settings
 from potgrid.core.missing_codes import MissingValues
 from potgrid.errors import PotgridError
+from potgrid.levels.passes import count_passes, with_passes
 from potgrid.levels.return_levels import return_levels
 from potgrid.storms.extract import classes_asked
 from potgrid.storms.inputs import as_peaks, check_record, check_threshold, inherited
+from potgrid.storms.labelling import labelled_for
 from potgrid.storms.over_cells import in_cell_blocks, labelled_like, measured_for
 from potgrid.tails.bootstrap import interval_attrs
 from potgrid.tails.fit_settings import FitSettings
 from potgrid.tails.likelihood_intervals import DIRECT_INTERVALS
 from potgrid.tails.method import MIN_PEAKS, MIN_YEARS, Method, SelectorChoice, choose_method
+from potgrid.tails.shape_prior import SHAPE_PENALTY
 from potgrid.tails.stages import draw_tails, fit_group, with_band
 
-SHAPE_PENALTY = 50.0
 _BAND_PERIODS = (
     *(0.1, 0.2, 0.5, 1, 1.5, 2, 3, 5, 10, 20, 25, 30, 50, 100, 200, 300, 500),
     *(1000, 2000, 5000, 10_000, 30_000, 100_000),
@@ -67,7 +69,9 @@ def analyze(
     covariate: xr.DataArray | None = None,
     bins: ArrayLike | None = None,
     time_base: str = "calendar",
-    shape_penalty: float = SHAPE_PENALTY,
+    separately: bool = False,
+    design_rule: str | None = None,
+    shape_penalty: float | None = None,
     cap_levels: bool = False,
     decluster: str | None = None,
     separation: arguments.Duration | None = None,
@@ -124,18 +128,25 @@ def analyze(
         Also fit by sector: a count, with the first centred on north, or edges in degrees.
     by
         Also fit by "season", "month", or named seasons such as `{"wet": [11, 12, 1]}`. With
-        sectors or bins, every combination is fitted as well.
+        sectors or bins, every combination is fitted as well, unless `separately`.
     covariate, bins
         Also fit by bins of another variable, given their edges.
     time_base
         Whether a condition's return periods count "calendar" years or years in the "condition".
+    label
+        "maximum" counts a storm in every condition that it passes, so that levels cover every sea
+        state. That is the default wherever the data allow. "peak" counts it only where it peaks.
+    design_rule
+        As for `design_levels`; "equal_risk" by default.
     shape_penalty
-        How many storms' worth of weight a thin condition gives the overall shape; 0 for none.
+        By default conditions borrow from their neighbours, and stay within the wider fits. With
+        this, or with another method, a thin one instead gives the overall shape this many storms'
+        worth of weight: 50 by default, and 0 for none.
     cap_levels
-        Lower a condition's level to the overall one where it is above it.
+        In that case too, lower a condition's level to the overall one where it is above it.
     missing_values
         Numbers that mean missing; "none" keeps every value that only looks like such a code.
-    decluster, separation, tail, missing, drop_spikes, label, direction_convention, direction_units
+    decluster, separation, tail, missing, drop_spikes, direction_convention, direction_units
         As for `extract_peaks`.
 
     Returns
@@ -170,6 +181,7 @@ def analyze(
         missing_values=missing_values,
         drop_spikes=drop_spikes,
         label=label,
+        by_month=by is not None,
         direction_convention=direction_convention,
         direction_units=direction_units,
     )
@@ -187,14 +199,19 @@ def analyze(
         min_peaks=min_peaks,
         min_years=min_years,
     )
+    groups = _groups(peaks, sectors, bins, by, time_base, separately)
+    peaks, of_label = labelled_for(peaks, groups, label)
     fitting = FitSettings(
         method,
         curve,
         arguments.one_of("time_base", time_base, choices.TIME_BASES),
-        arguments.positive("shape_penalty", shape_penalty, or_zero=True),
+        None
+        if shape_penalty is None
+        else arguments.positive("shape_penalty", shape_penalty, or_zero=True),
         _checked_predictive(predictive, method, curve),
+        of_label.get("label") == "maximum",
     )
-    groups = _groups(peaks, sectors, bins, by, time_base)
+    of_conditions = of_label | _condition_attrs(groups, fitting, design_rule, separately)
     check_record(peaks, method.min_years)
     check_threshold(peaks, threshold)
 
@@ -212,15 +229,34 @@ def analyze(
         "physical_limit": recorded_number(physical_limit),
         "predictive": fitting.predictive or None,
         "cap_levels": bool(cap_levels),
-        "condition_counts": {d: n for group in groups for d, n in group.sizes.items()} or None,
+        "time_base": fitting.time_base,
+        **of_conditions,
     }
-    settings |= {"time_base": fitting.time_base, "shape_penalty": fitting.shape_penalty}
     settings |= curve.attrs | interval_attrs(method)
     result = result.assign_coords(band_period=curve.coords["band_period"])
     result.attrs = global_attrs(
         "levels", "Return levels", {**inherited(peaks), **method.settings, **settings}
     )
-    return return_levels(result, curve.periods)
+    result = return_levels(result, curve.periods)
+    return with_passes(result, count_passes(result, blocks, groups)) if groups[1:] else result
+
+
+def _condition_attrs(
+    groups: list[Group], fitting: FitSettings, design_rule: str | None, separately: bool
+) -> dict[str, Any]:
+    if len(groups) == 1:
+        if design_rule is not None:
+            raise PotgridError(f"design_rule={design_rule!r} needs sectors, bins or by; give one.")
+        return {}
+    penalty = SHAPE_PENALTY if fitting.shape_penalty is None else fitting.shape_penalty
+    return {
+        "condition_counts": {dim: size for group in groups for dim, size in group.sizes.items()},
+        "separately": separately or None,
+        "design_rule": arguments.one_of(
+            "design_rule", design_rule or "equal_risk", choices.DESIGN_RULES
+        ),
+        **({"smooth_model": True} if fitting.is_smooth else {"shape_penalty": penalty}),
+    }
 
 
 def _checked_predictive(predictive: bool, method: Method, curve: CurveSettings) -> bool:
@@ -233,19 +269,22 @@ def _checked_predictive(predictive: bool, method: Method, curve: CurveSettings) 
 
 
 def _groups(
-    peaks: xr.Dataset, sectors: Any, bins: Any, by: Seasons | None, time_base: str
+    peaks: xr.Dataset, sectors: Any, bins: Any, by: Seasons | None, time_base: str, separately: bool
 ) -> list[Group]:
     all_classes = classes_asked(sectors, bins, peaks)
     for classes in all_classes:
-        by_maximum = peaks.attrs.get("label") == "maximum"
-        if (time_base == "condition" or by_maximum) and not measured_for(peaks, classes):
-            need = "label='maximum'" if by_maximum else "time_base='condition'"
+        if time_base == "condition" and not measured_for(peaks, classes):
             raise PotgridError(
-                f"{need} needs peaks that extract_peaks found with these same {classes.dim}s."
+                "time_base='condition' needs peaks that extract_peaks found with these same "
+                f"{classes.dim}s."
             )
+    if separately and (by is None or not all_classes):
+        raise PotgridError(
+            "separately=True needs by, and sectors or bins; give both, or leave it out."
+        )
     if by is not None and "time_index" not in peaks:
         raise PotgridError(f"by={by!r} needs dates, and these events have none.")
-    return groups_of(all_classes, None if by is None else calendar_groups(by))
+    return groups_of(all_classes, None if by is None else calendar_groups(by), not separately)
 
 
 def _fit_with_band(

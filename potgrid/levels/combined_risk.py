@@ -1,46 +1,202 @@
-"""Adding up the risk of several conditions. Arrays end in the condition; rates are calendar."""
+"""How often any of several conditions' levels is passed. Arrays are (row, period, condition)."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from potgrid.kernels.jit import Floats
+from potgrid.levels.stored_fit import Stored
+from potgrid.storms.overlap import OVERLAPS
 from potgrid.tails.pareto import Tail
 
-
-def total_rate(tails: Tail, levels: Floats) -> Floats:
-    """Σ λ_k·S_k(h_k) over the conditions that have a tail.
-
-    NaN if there are none, or if one's level is NaN or below its threshold, where S is unknown.
-    """
-    fitted = np.isfinite(tails.rate)
-    known = levels >= tails.threshold - 1e-9 * tails.scale
-    rates = np.where(fitted, np.where(known, tails.rate_above(levels), np.nan), 0.0)
-    return np.where(fitted.any(axis=-1), rates.sum(axis=-1), np.nan)
+# Conditions share storms and priors, so their errors go together about this much.
+_CORRELATION = 0.5
+_MOST_OVERLAP = 0.99
+# With so few storms in all, a condition's rate below its threshold is that above it.
+_NEXT_TO_NONE = 3.0
 
 
-def composite_level(tails: Tail, recurrences: Floats) -> Floats:
-    """The one level h with Σ λ_k·S_k(h) = 1/T, for (row, 1, condition) tails, by bisection."""
-    count = tails.rate.shape[-1]
-    low = np.fmax.reduce(tails.threshold, axis=-1) + np.zeros(recurrences.shape)
-    high = np.fmax(np.fmax.reduce(tails.level(count * recurrences[:, None]), axis=-1), low)
-    reachable = total_rate(tails, low[..., None]) * recurrences >= 1
-    for _ in range(52):
+@dataclass(frozen=True)
+class Risk:
+    """Of one group's stored fits, in calendar years."""
+
+    stored: Stored
+    predictive: bool = True
+    """Whether to average each rate over its uncertainty, where the result can."""
+
+    def _tail_of(self, fit: Stored) -> Tail:
+        tail = fit.tail()._replace(rate=fit["rate"] * fit.clock)
+        if self.predictive and "predictive_scale" in fit.arrays:
+            return tail._replace(scale=fit["predictive_scale"], shape=fit["predictive_shape"])
+        return tail
+
+    @cached_property
+    def tails(self) -> Tail:
+        """One that is too thin to fit but has large storms takes its share of the overall tail.
+
+        Leaving it out would understate the risk.
+        """
+        stored, overall = self.stored, self._tail_of(self.stored.wider[0])
+        with np.errstate(all="ignore"):
+            part = overall._replace(
+                rate=overall.rate * stored["n_large"] / stored["overall_n_peaks"]
+            )
+        thin = (stored["status"] != 0) & (stored["n_large"] > 0)
+        return Tail(
+            *(np.where(thin, x, y) for x, y in zip(part, self._tail_of(stored), strict=True))
+        )
+
+    @cached_property
+    def _ceilings(self) -> list[Tail]:
+        return [self._tail_of(fit) for fit in self.stored.wider] if self.stored.is_smooth else []
+
+    @property
+    def has_tail(self) -> NDArray[np.bool_]:
+        return np.isfinite(self.tails.rate)
+
+    def rates(self, levels: Floats) -> Floats:
+        """0 for a condition with no tail; NaN for a missing level, or one below the threshold."""
+        tails, levels = self.tails, self.stored.unreachable(levels)
+        if self.stored.is_smooth:
+            is_rare = tails.rate * self.stored["observed_years"] <= _NEXT_TO_NONE
+            levels = np.where(is_rare & (levels < tails.threshold), tails.threshold, levels)
+        rates = np.where(
+            levels >= tails.threshold - 1e-9 * tails.scale, tails.rate_above(levels), np.nan
+        )
+        for ceiling in self._ceilings:
+            is_lower = (levels >= ceiling.threshold) & (ceiling.rate_above(levels) < rates)
+            rates = np.where(is_lower, ceiling.rate_above(levels), rates)
+        return np.where(self.has_tail, rates, 0.0)
+
+    def levels(self, recurrences: Floats) -> Floats:
+        """The inverse of `rates`. A condition too quiet for the time gets its threshold."""
+        own, *wider = (
+            np.maximum(t.extended_level(recurrences), t.threshold)
+            for t in (self.tails, *self._ceilings)
+        )
+        for level in wider:
+            own = np.where(level < own, np.maximum(level, self.tails.threshold), own)
+        return self.stored.limited(own)
+
+    def total(self, rates: Floats) -> Floats:
+        """Storms a year that pass any level, as (row, period, 1); NaN if no condition has a tail.
+
+        A storm passes a run of neighbouring conditions, so the storms are the passes less the
+        pairs of neighbours passed together. Those follow the logistic model of joint extremes.
+        """
+        added = np.where(self.has_tail.any(axis=-1), rates.sum(axis=-1), np.nan)[..., None]
+        total, sizes = added, self.stored.attrs["sizes"]
+        for axis, name in enumerate(name for name in OVERLAPS if name in self.stored.arrays):
+            following = np.roll(rates.reshape(*rates.shape[:2], *sizes), -1, 2 + axis).reshape(
+                rates.shape
+            )
+            power = np.log2(2 - np.minimum(self.stored[name], _MOST_OVERLAP))
+            low, high = np.minimum(rates, following), np.maximum(rates, following)
+            with np.errstate(all="ignore"):
+                either = high * (1 + np.nan_to_num(low / high) ** (1 / power)) ** power
+                total = total * (
+                    1 - np.nan_to_num((low + high - either).sum(axis=-1, keepdims=True) / added)
+                )
+        return np.maximum(total, rates.max(axis=-1, keepdims=True))
+
+    def total_bounds(self, levels: Floats) -> list[Floats]:
+        """The least and the most `total`, by adding the distances to each rate's own bounds."""
+        stored, centre = self.stored, Risk(self.stored, predictive=False)
+        rates = centre.rates(levels)
+        total, found = centre.total(rates), []
+        for sign, side in ((-1, "lower"), (1, "upper")):
+            with np.errstate(all="ignore"):
+                bound = stored.clock / stored.crossing(side, stored.unreachable(levels) + 0 * rates)
+                if stored.is_smooth:
+                    overall = stored.wider[0].crossing(side, stored.unreachable(levels) + 0 * rates)
+                    bound = np.minimum(bound, 1 / overall)
+                reach = np.nan_to_num(np.maximum(sign * (bound - rates), 0))
+                both = _CORRELATION * reach.sum(-1) ** 2 + (1 - _CORRELATION) * (reach**2).sum(-1)
+                share = np.where(rates.sum(-1) > 0, total[..., 0] / rates.sum(-1), 1.0)
+            has_band = np.isfinite(stored.band(f"band_{side}")).any((1, 2), keepdims=True)
+            found.append(
+                np.where(
+                    has_band,
+                    np.maximum(total + sign * (np.sqrt(both) * share)[..., None], 0),
+                    np.nan,
+                )
+            )
+        return found
+
+    def combined_recurrence(self, levels: Floats) -> list[Floats]:
+        """The mean time between storms that pass any level, and its lower and upper bound."""
+        total, (least, most) = self.total(self.rates(levels)), self.total_bounds(levels)
+        with np.errstate(divide="ignore"):
+            return [1 / total, 1 / np.maximum(most, total), 1 / np.minimum(least, total)]
+
+    def composite(self, recurrences: Floats) -> list[Floats]:
+        """The one level that is passed once in each time, and its lower and upper bound."""
+        centre = Risk(self.stored, predictive=False)
+        tails = centre.tails
+        is_rare = self.stored.is_smooth & (
+            tails.rate * self.stored["observed_years"] <= _NEXT_TO_NONE
+        )
+        lowest = np.fmax.reduce(np.where(is_rare, np.nan, tails.threshold), axis=-1, keepdims=True)
+        lowest = lowest + np.zeros(recurrences.shape)
+        highest = np.fmax.reduce(
+            tails.level(tails.rate.shape[-1] * recurrences), axis=-1, keepdims=True
+        )
+
+        def rate(levels: Floats) -> Floats:
+            return centre.total(centre.rates(levels))
+
+        level = _where_rate_falls_to(1 / recurrences, rate, lowest, np.fmax(highest, lowest), 52)
+        level = np.where(rate(lowest) * recurrences >= 1, level, np.nan)
+        if np.isnan(self.stored.band("band_upper")).all():
+            return [level, np.nan * level, np.nan * level]
+        ceiling = np.fmax.reduce(
+            self.stored.bounds(tails.rate.shape[-1] * recurrences * self.stored.clock)[1],
+            axis=-1,
+            keepdims=True,
+        )
+        lower = _where_rate_falls_to(
+            1 / recurrences, lambda h: self.total_bounds(h)[0], lowest, level, 14
+        )
+        upper = _where_rate_falls_to(
+            1 / recurrences,
+            lambda h: self.total_bounds(h)[1],
+            level,
+            np.maximum(ceiling, level),
+            14,
+        )
+        return [level, np.where(np.isnan(upper), np.nan, lower), upper]
+
+    def equal_risk_time(self, recurrences: Floats, fixed: Floats) -> Floats:
+        """The recurrence time of every free condition's level, for the whole to have `recurrences`.
+
+        `fixed` levels are NaN for the free ones. The answer is NaN where they leave no risk over.
+        """
+        is_fixed = np.isfinite(fixed) & self.has_tail
+        used, is_free = np.where(is_fixed, self.rates(fixed), 0.0), self.has_tail & ~is_fixed
+        left = 1 / recurrences - self.total(used)
+        with np.errstate(all="ignore"):
+            each = np.where(left > 0, left / is_free.sum(axis=-1, keepdims=True), np.nan)
+            if "overlap" not in self.stored.arrays:
+                return 1 / each
+
+            def total(log_time: Floats) -> Floats:
+                return self.total(
+                    np.where(is_free, np.minimum(np.exp(-log_time), self.tails.rate), used)
+                )
+
+            shortest = np.log(recurrences) + 0 * each
+            return np.exp(_where_rate_falls_to(1 / recurrences, total, shortest, -np.log(each), 40))
+
+
+def _where_rate_falls_to(
+    target: Floats, rate: Callable[[Floats], Floats], low: Floats, high: Floats, steps: int
+) -> Floats:
+    """By bisection, erring high."""
+    for _ in range(steps):
         middle = (low + high) / 2
-        too_low = total_rate(tails, middle[..., None]) * recurrences > 1
+        too_low = rate(middle) > target
         low, high = np.where(too_low, middle, low), np.where(too_low, high, middle)
-    return np.where(reachable, high, np.nan)
-
-
-def equal_risk_levels(tails: Tail, recurrences: Floats, fixed: Floats) -> Floats:
-    """Levels whose rates add up to 1/T: `fixed` where it is not NaN, the rest sharing equally.
-
-    A condition too quiet to use its share is given its threshold, which errs on the safe side.
-    """
-    is_fixed = np.isfinite(fixed)
-    held = tails._replace(rate=np.where(is_fixed, tails.rate, np.nan))
-    used = np.where(np.isfinite(held.rate).any(axis=-1), total_rate(held, fixed), 0.0)
-    free = (np.isfinite(tails.rate) & ~is_fixed).sum(axis=-1)
-    left = 1 / recurrences - used
-    with np.errstate(all="ignore"):
-        each = np.where(left > 0, free / left, np.nan)[..., None]
-    levels = np.maximum(tails.extended_level(each), tails.threshold)
-    return np.where(is_fixed, fixed, levels)
+    return np.where(np.isnan(low), np.nan, high)

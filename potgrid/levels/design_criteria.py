@@ -9,25 +9,26 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from potgrid.core import arguments
+from potgrid.core import arguments, choices
 from potgrid.core.attributes import require_kind
 from potgrid.core.cell_blocks import is_lazy, on_cells
-from potgrid.core.flags import flag_words
-from potgrid.core.return_periods import checked_periods, mean_recurrences, stated_periods
+from potgrid.core.return_periods import checked_periods, mean_recurrences
 from potgrid.core.variables import Arrays, condition_dims, labelled, prefixes
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats
-from potgrid.levels.combined_risk import equal_risk_levels, total_rate
-from potgrid.levels.return_levels import return_levels
+from potgrid.levels.combined_risk import Risk
+from potgrid.levels.design_rules import ENDS, design_figures, period_figures
 from potgrid.levels.stored_fit import Stored, cut_dims, map_stored, sign_and_units
 
 Levels = ArrayLike | xr.DataArray | Mapping[Any, float]
 
 
 def combined_return_period(
-    result: xr.Dataset, levels: Levels, *, condition: str | None = None
-) -> xr.DataArray:
-    """How often, in calendar years, any of the conditions' levels is exceeded: 1/Σ λ_k·S_k(h_k).
+    result: xr.Dataset, levels: Levels, *, condition: str | None = None, with_bounds: bool = False
+) -> Any:
+    """How often, in calendar years, a storm exceeds any of the conditions' levels.
+
+    That is 1/Σ λ_k·S_k(h_k), less what is counted twice where one storm passes several conditions.
 
     Parameters
     ----------
@@ -41,12 +42,15 @@ def combined_return_period(
     condition
         "sector", "season", "month", "bin", or a crossed pair such as "sector_season". By default,
         the first of these that the result has.
+    with_bounds
+        Return a Dataset of `combined_period`, `_lower` and `_upper`, and not the DataArray alone.
     """
-    prefix = _prefix(result, condition)
+    prefix = whole_group(result, condition)
     given = _by_condition("levels", levels, result, prefix)
-    found = map_stored(_combined, result, prefix, {"combined_period": []}, {}, {"levels": given})
-    period = labelled(found, 1, None, prefix=prefix)[f"{prefix}combined_period"]
-    return _with_coords(period, result, given)
+    outputs: dict[str, list[str]] = {f"combined_period{end}": [] for end in ENDS}
+    found = map_stored(_combined, result, prefix, outputs, {}, {"levels": given})
+    found = _with_coords(labelled(found, 1, None), result, given)
+    return found if with_bounds else found.combined_period.rename(f"{prefix}combined_period")
 
 
 def design_levels(
@@ -55,11 +59,14 @@ def design_levels(
     *,
     fixed: Levels | None = None,
     condition: str | None = None,
-) -> xr.DataArray:
+    design_rule: str | None = None,
+    with_bounds: bool = False,
+) -> Any:
     """Levels by condition that are together exceeded once in `return_period` calendar years.
 
     Every condition with a fit, or with large storms, gets the same share of the risk. So each of
-    eight sectors is at its 800-year level for a 100-year target.
+    eight sectors is at its 800-year level for a 100-year target, or at a shorter period where one
+    storm passes several of them.
 
     Parameters
     ----------
@@ -70,15 +77,29 @@ def design_levels(
         raises.
     condition
         As for `combined_return_period`.
+    design_rule
+        "equal_risk"; "capped_6t", each of twelve conditions at 6T but none above the overall level;
+        or "scaled", their own levels scaled until the worst is the overall one. By default, the
+        result's. Only the first aims at `return_period`.
+    with_bounds
+        Return a Dataset of `design_level` and of `design_period`, the combined return period that
+        they really give, each with `_lower` and `_upper`, and not the DataArray of levels alone.
     """
-    prefix, convention = _prefix(result, condition), result.attrs["period_convention"]
+    prefix, convention = whole_group(result, condition), result.attrs["period_convention"]
     period = checked_periods(arguments.positive("return_period", return_period), convention)
+    rule = design_rule or result.attrs.get("design_rule", "equal_risk")
+    if (
+        arguments.one_of("design_rule", rule, choices.DESIGN_RULES) != "equal_risk"
+        and fixed is not None
+    ):
+        raise PotgridError(f"fixed levels need design_rule='equal_risk', not {rule!r}.")
     given = _by_condition("fixed", {} if fixed is None else fixed, result, prefix)
-    function = partial(_design, mean_recurrences(period, convention))
-    outputs = {"design_level": condition_dims(prefix)}
+    function = partial(_design, rule, mean_recurrences(period, convention)[:, None])
+    outputs = {f"design_level{end}": condition_dims(prefix) for end in ENDS}
+    outputs |= {f"design_period{end}": [] for end in ENDS}
     found = map_stored(function, result, prefix, outputs, {}, {"levels": given})
-    levels = labelled(found, *sign_and_units(result), prefix=prefix)[f"{prefix}design_level"]
-    levels = _with_coords(levels, result, given)
+    found = _with_coords(labelled(found, *sign_and_units(result)), result, given)
+    levels = found.design_level.rename(f"{prefix}design_level")
     if fixed is not None and not is_lazy(levels):
         free = given.isnull() & (result[f"{prefix}status"] == 0)
         if free.any() and not levels.where(free).notnull().any():
@@ -86,53 +107,10 @@ def design_levels(
                 f"the fixed levels are below their thresholds, or alone are exceeded more often "
                 f"than once in {return_period:g} years; raise them."
             )
-    return levels
+    return found if with_bounds else levels
 
 
-def level_table(result: xr.Dataset, *, condition: str | None = None) -> pd.DataFrame:
-    """One cell's levels and bounds, a row for each condition and a column for each return period.
-
-    The last rows are the overall fit and the composite of the conditions.
-    """
-    require_kind(result, "levels", "analyze")
-    if result.status.size != 1:
-        raise PotgridError(
-            f"the table is for one cell and the result has {result.status.size}; pick one with "
-            f"result.sel or result.isel along {', '.join(map(str, result.status.dims))}."
-        )
-    result = result.squeeze(result.status.dims).compute()
-    if "return_period" not in result.dims:
-        result = return_levels(result, result.return_period.values)
-    conditional = condition is not None or len(prefixes(result)) > 1
-    prefix = _prefix(result, condition) if conditional else ""
-    dims = condition_dims(prefix)
-    rows = {}
-    for index in np.ndindex(*(result.sizes[dim] for dim in dims)) if conditional else ():
-        one = result.isel(dict(zip(dims, index, strict=True)))
-        labels = (one[dim].item() for dim in dims)
-        rows[" ".join(x if isinstance(x, str) else f"{x:g}" for x in labels)] = _row(one, prefix)
-    rows["all"] = _row(result, "")
-    if conditional:
-        levels = zip(
-            result.return_period.values, result[f"{prefix}composite_level"].values, strict=True
-        )
-        rows["composite"] = {f"{period:g} y": level for period, level in levels} | {"notes": ""}
-    return pd.DataFrame.from_dict(rows, orient="index").rename_axis(" ".join(dims) or None)
-
-
-def _row(one: xr.Dataset, prefix: str) -> dict[str, Any]:
-    row = {"share": float(one.get(f"{prefix}share", 1.0))}
-    row |= {name: one[prefix + name].item() for name in ("n_peaks", "threshold", "shape")}
-    for i, period in enumerate(one.return_period.values):
-        for end in ("", "_lower", "_upper"):
-            row[f"{period:g} y{end.replace('_', ' ')}"] = one[f"{prefix}return_level{end}"].values[
-                i
-            ]
-    words = flag_words(one[f"{prefix}status"]) + flag_words(one[f"{prefix}warnings"])
-    return row | {"notes": ", ".join(word for word in words if word != "ok")}
-
-
-def _prefix(result: xr.Dataset, condition: str | None) -> str:
+def whole_group(result: xr.Dataset, condition: str | None) -> str:
     require_kind(result, "levels", "analyze")
     present = {prefix[:-1] for prefix in prefixes(result) if prefix}
     if not present:
@@ -174,7 +152,7 @@ def _by_condition(name: str, levels: Levels, result: xr.Dataset, prefix: str) ->
     return grid
 
 
-def _with_coords(array: xr.DataArray, *sources: xr.Dataset | xr.DataArray) -> xr.DataArray:
+def _with_coords(array: xr.Dataset, *sources: xr.Dataset | xr.DataArray) -> xr.Dataset:
     for source in sources:
         coords = source.coords.items()
         array = array.assign_coords(
@@ -186,12 +164,8 @@ def _with_coords(array: xr.DataArray, *sources: xr.Dataset | xr.DataArray) -> xr
 def _combined(stored: Stored) -> Arrays:
     levels = stored.sign * stored["levels"]
     levels = np.where(np.isnan(levels) & (stored["status"] != 0), np.inf, levels)
-    with np.errstate(divide="ignore"):
-        recurrence = 1 / total_rate(stored.calendar_tail, stored.unreachable(levels))
-    return {"combined_period": stated_periods(recurrence, stored.attrs["period_convention"])}
+    return period_figures("combined_period", Risk(stored), levels)
 
 
-def _design(recurrence: Floats, stored: Stored) -> Arrays:
-    fixed = stored.sign * stored["levels"]
-    levels = equal_risk_levels(stored.calendar_tail, recurrence, fixed)
-    return {"design_level": np.where(np.isnan(fixed), stored.limited(levels), levels)}
+def _design(rule: str, recurrence: Floats, stored: Stored) -> Arrays:
+    return design_figures(Risk(stored), rule, recurrence, stored.sign * stored["levels"])

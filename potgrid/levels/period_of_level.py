@@ -1,7 +1,5 @@
 """The return period of a given height: the return curve, read the other way."""
 
-from functools import partial
-
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
@@ -9,13 +7,11 @@ from numpy.typing import ArrayLike
 from potgrid.core import arguments
 from potgrid.core.attributes import check_free, described, global_attrs, require_kind
 from potgrid.core.cell_blocks import on_cells
-from potgrid.core.return_periods import mean_recurrences, stated_periods
+from potgrid.core.return_periods import stated_periods
 from potgrid.core.variables import Arrays, condition_dims, labelled, prefixes
-from potgrid.kernels.jit import Floats
+from potgrid.levels.design_rules import ENDS
 from potgrid.levels.stored_fit import Stored, map_stored, sign_and_units
 from potgrid.storms.inputs import inherited
-
-_ENDS = ("", "_lower", "_upper")
 
 
 def return_period_of(result: xr.Dataset, levels: ArrayLike | xr.DataArray) -> xr.Dataset:
@@ -45,11 +41,10 @@ def return_period_of(result: xr.Dataset, levels: ArrayLike | xr.DataArray) -> xr
         attrs = described("level", sign_and_units(result)[1])
         heights = xr.DataArray(values, {"level": ("level", values, attrs)})
     found = xr.Dataset(attrs=global_attrs("periods", "Return periods of levels", inherited(result)))
-    function = partial(_periods, result.band_period.values)
     for prefix in prefixes(result):
         conditions = [dim for dim in condition_dims(prefix) if dim in result.dims]
-        outputs = {f"period_of_level{end}": conditions for end in _ENDS}
-        arrays = map_stored(function, result, prefix, outputs, {}, {"heights": heights})
+        outputs = {f"period_of_level{end}": conditions for end in ENDS}
+        arrays = map_stored(_periods, result, prefix, outputs, {}, {"heights": heights})
         found = found.assign(
             labelled(arrays, 1, None, prefix=prefix, cells=result.status.dims).data_vars
         )
@@ -57,30 +52,18 @@ def return_period_of(result: xr.Dataset, levels: ArrayLike | xr.DataArray) -> xr
     return found.assign_coords(own | {name: c.variable for name, c in heights.coords.items()})
 
 
-def _periods(band_periods: Floats, stored: Stored) -> Arrays:
+def _periods(stored: Stored) -> Arrays:
     convention, tail = stored.attrs["period_convention"], stored.tail()
-    height, kept = stored.sign * stored["heights"], mean_recurrences(band_periods, convention)
+    height = stored.sign * stored["heights"]
     never = stored.unreachable(height) == np.inf
     with np.errstate(divide="ignore"):
         recurrence = np.where(height >= tail.threshold, 1 / tail.rate_above(height), np.nan)
-    shortest = np.minimum(_crossing(stored.band("band_upper"), kept, height), kept[-1])
-    longest = _crossing(stored.band("band_lower"), kept, height)
+    shortest = np.minimum(stored.crossing("upper", height), stored.kept[-1])
+    longest = stored.crossing("lower", height)
     found = recurrence, np.minimum(shortest, recurrence), np.maximum(longest, recurrence)
     return {
         f"period_of_level{end}": stated_periods(
             np.where(never & ~np.isnan(x), np.inf, x), convention
         )
-        for end, x in zip(_ENDS, found, strict=True)
+        for end, x in zip(ENDS, found, strict=True)
     }
-
-
-def _crossing(curve: Floats, kept: Floats, height: Floats) -> Floats:
-    """The recurrence time at which a (row, period, condition) curve first reaches the height."""
-    reached = curve >= height
-    after = np.maximum(reached.argmax(axis=1, keepdims=True), 1)
-    low, high = (np.take_along_axis(curve, at, axis=1) for at in (after - 1, after))
-    with np.errstate(all="ignore"):
-        share = np.nan_to_num(np.maximum((height - low) / (high - low), 0))
-    time = kept[after - 1] * (kept[after] / kept[after - 1]) ** np.minimum(share, 1)
-    time = np.where(reached.any(axis=1, keepdims=True), time, np.inf)
-    return np.where(np.isnan(curve).all(axis=1, keepdims=True), np.nan, time)

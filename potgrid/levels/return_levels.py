@@ -1,20 +1,22 @@
 """Return levels from a result's stored parameters and band."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from potgrid.core.attributes import period_coordinate, require_kind
-from potgrid.core.flags import Caution
-from potgrid.core.return_periods import checked_periods, mean_recurrences, stated_periods
+from potgrid.core.flags import Caution, mask_of
+from potgrid.core.return_periods import checked_periods, mean_recurrences
 from potgrid.core.variables import Arrays, condition_dims, labelled, prefixes
 from potgrid.kernels.jit import Floats
-from potgrid.levels.combined_risk import composite_level, equal_risk_levels, total_rate
+from potgrid.levels.combined_risk import Risk
+from potgrid.levels.design_rules import ENDS, design_figures, period_figures
+from potgrid.levels.passes import kept_passes, with_passes
 from potgrid.levels.stored_fit import Stored, cut_dims, map_stored, sign_and_units
 from potgrid.tails.fit_warnings import LONG_EXTRAPOLATION
-from potgrid.tails.pareto import Tail
 
 _DEPEND_ON_PERIOD = int(
     Caution.LONG_EXTRAPOLATION
@@ -23,7 +25,10 @@ _DEPEND_ON_PERIOD = int(
     | Caution.CAPPED
     | Caution.NOISY_BOUND
     | Caution.AT_PHYSICAL_LIMIT
+    | Caution.CAUTIOUS_BOUND
+    | Caution.PASSED_TOO_OFTEN
 )
+OF_ALL_CONDITIONS = ("composite_level", "combined_period", "design_level", "design_period")
 # Further levels, and the stored variable that each needs.
 _OPTIONAL = {"predictive_level": "band_predictive", "mle_level": "mle_shape"}
 # Seeds move a bound over four standard errors. Beyond this share, that is more than its reach.
@@ -36,7 +41,7 @@ def return_levels(result: xr.Dataset, return_periods: ArrayLike) -> xr.Dataset:
     The level is u + σ((λT)^ξ - 1)/ξ, or NaN with a warning flag where λT < 1. Intervals come from
     the stored band: exact at its periods, interpolated between them, and NaN beyond the last.
     The levels of any cross-checks are left out, and so are the composite and design levels if only
-    some of the conditions are present.
+    some of the conditions are present. The record's passes are known only at the original periods.
     """
     require_kind(result, "levels", "analyze")
     periods = checked_periods(return_periods, result.attrs["period_convention"])
@@ -49,87 +54,83 @@ def return_levels(result: xr.Dataset, return_periods: ArrayLike) -> xr.Dataset:
         outputs = {f"return_level{end}": each for end in ("", "_lower", "_upper")}
         outputs["warnings"] = conditions
         outputs |= {name: each for name, source in _OPTIONAL.items() if prefix + source in base}
-        if prefix and not cut_dims(base, prefix):
-            outputs |= {"composite_level": each[:1], "combined_period": each[:1]}
-            outputs["design_level"] = each
-        function = partial(_levels, periods, np.asarray(base.get("band_period")))
+        is_whole = bool(prefix) and not cut_dims(base, prefix)
+        for name in OF_ALL_CONDITIONS if is_whole else ():
+            outputs |= {name + end: each if name == "design_level" else each[:1] for end in ENDS}
+        function = partial(_levels, periods, is_whole)
         arrays = map_stored(function, base, prefix, outputs, {"return_period": periods.size})
         found = found.assign(labelled(arrays, *sign_and_units(base), prefix=prefix).data_vars)
     first = [*found.data_vars][:3]
     merged = base.assign_coords(found.coords).assign(found.data_vars)
-    return merged[first + [name for name in merged.variables if name not in first]]
+    merged = merged[first + [name for name in merged.variables if name not in first]]
+    return with_passes(merged, kept_passes(result, merged))
 
 
-def _levels(periods: Floats, band_periods: Floats, stored: Stored) -> Arrays:
-    convention = stored.attrs["period_convention"]
-    recurrences = mean_recurrences(periods, convention)
-    level = stored.tail().level(recurrences[:, None])
-    along = partial(
-        _along_curve, stored.tail(), recurrences, mean_recurrences(band_periods, convention)
-    )
-    lower, upper = (along(stored.band(f"band_{side}")) for side in ("lower", "upper"))
-    raised = {
+def _levels(periods: Floats, is_whole: bool, stored: Stored) -> Arrays:
+    recurrences = mean_recurrences(periods, stored.attrs["period_convention"])[:, None]
+    level, (lower, upper) = stored.tail().level(recurrences), stored.bounds(recurrences)
+    raised = {Caution.PERIOD_TOO_SHORT: np.isnan(level)}
+    if stored.wider:
+        level, raised = _within_wider(stored, recurrences, level)
+    level = stored.limited(level)
+    raised |= {
         Caution.LONG_EXTRAPOLATION: recurrences[-1] / stored.clock
         > LONG_EXTRAPOLATION * stored["observed_years"],
-        Caution.PERIOD_TOO_SHORT: np.isnan(level),
         Caution.UNRELIABLE_INTERVAL: np.isfinite(level)
         & ~np.isfinite(upper - lower)
         & (stored.attrs["resamples"] > 0),
+        Caution.AT_PHYSICAL_LIMIT: np.fmax(level, upper) >= stored.limit,
     }
-    raised[Caution.AT_PHYSICAL_LIMIT] = np.fmax(level, upper) >= stored.limit
-    found: Arrays = {}
+    found = {
+        "return_level": level,
+        "return_level_lower": np.minimum(lower, level),
+        "return_level_upper": stored.limited(np.maximum(upper, level)),
+    }
     if "band_error" in stored.arrays:
         inward = stored.band("band_upper") - stored.sign * stored.band("band_error")
-        noisy = upper - along(inward) > _NOISY * (upper - level)
+        noisy = upper - stored.along(inward, recurrences) > _NOISY * (upper - level)
         raised[Caution.NOISY_BOUND] = noisy & (upper < stored.limit)
     if "band_predictive" in stored.arrays:
-        predictive = np.where(np.isnan(level), np.nan, along(stored.band("band_predictive")))
-        found["predictive_level"] = stored.limited(predictive)
+        predictive = stored.along(stored.band("band_predictive"), recurrences)
+        found["predictive_level"] = stored.limited(np.where(np.isnan(level), np.nan, predictive))
     if "mle_shape" in stored.arrays:
-        found["mle_level"] = stored.tail("mle_").level(recurrences[:, None])
-    if "share" in stored.arrays:
-        ceiling = stored.tail("overall_").level(recurrences[:, None] / stored.clock)
-        above = level > ceiling + 1e-9 * stored["scale"]
-        raised[Caution.ABOVE_OVERALL_LEVEL] = above
-        if stored.attrs["cap_levels"]:
-            raised[Caution.CAPPED] = above
-            level = np.where(above, ceiling, level)
-        tails = stored.calendar_tail
-        # A condition with no level of its own is taken to be designed for the overall one.
-        overall = stored.tail("overall_").level(recurrences[:, None])
-        with_overall = np.where(stored["status"] == 0, level, overall)
-        with np.errstate(divide="ignore"):
-            combined = stated_periods(
-                1 / total_rate(tails, stored.unreachable(with_overall)), convention
-            )
-        found |= {
-            "composite_level": stored.limited(composite_level(tails, recurrences)[..., None]),
-            "combined_period": combined,
-            "design_level": stored.limited(
-                equal_risk_levels(tails, recurrences, np.full(tails.rate.shape, np.nan))
-            ),
-        }
+        found["mle_level"] = stored.tail("mle_").level(recurrences)
+    if is_whole:
+        found |= _together(stored, recurrences, level)
     warnings = np.nan_to_num(stored["warnings"]).astype(int) & ~_DEPEND_ON_PERIOD
-    for bit, where in raised.items():
-        warnings |= (where.any(axis=1, keepdims=True) & (stored["status"] == 0)) * int(bit)
-    return found | {
-        "return_level": stored.limited(level),
-        "return_level_lower": stored.limited(np.minimum(lower, level)),
-        "return_level_upper": stored.limited(np.maximum(upper, level)),
-        "warnings": warnings,
-    }
+    at_any = {bit: where.any(axis=1, keepdims=True) for bit, where in raised.items()}
+    return found | {"warnings": warnings | mask_of(at_any) * (stored["status"] == 0)}
 
 
-def _along_curve(tail: Tail, recurrences: Floats, kept: Floats, band: Floats) -> Floats:
-    """A band that is stored at `kept`, by interpolating its distance from the curve in log T."""
-    position = np.interp(np.log(recurrences), np.log(kept), np.arange(kept.size))
-    left, right = np.floor(position).astype(int), np.ceil(position).astype(int)
-    inside = (kept[0] <= recurrences) & (recurrences <= kept[-1])
-    fraction = np.where(inside, position - left, np.nan)[:, None]
-    if not fraction.any():
-        return band[:, right]
-    before, after = (band[:, at] - tail.extended_level(kept[at, None]) for at in (left, right))
-    before = np.where(np.isnan(before), after, before)
-    with np.errstate(invalid="ignore"):
-        between = tail.extended_level(recurrences[:, None]) + before + fraction * (after - before)
-    return np.where(fraction == 0, band[:, right], between)
+def _within_wider(
+    stored: Stored, recurrences: Floats, level: Floats
+) -> tuple[Floats, dict[Caution, Any]]:
+    """A condition's level, checked against the wider fits' or held to them."""
+    calendar, slack = recurrences / stored.clock, 1e-9 * stored["scale"]
+    if not stored.is_smooth:
+        ceiling = stored.wider[0].tail().level(calendar)
+        above = level > ceiling + slack
+        capped = above & bool(stored.attrs["cap_levels"])
+        raised = {Caution.ABOVE_OVERALL_LEVEL: above, Caution.CAPPED: capped}
+        return np.where(capped, ceiling, level), raised | {
+            Caution.PERIOD_TOO_SHORT: np.isnan(level)
+        }
+    own = held = stored.level_or_bound(recurrences)
+    for wider in stored.wider:
+        ceiling = wider.level_or_bound(calendar * wider.clock)
+        held = np.where(ceiling < held, ceiling, held)
+    is_bound = np.isnan(level) | (stored["n_peaks"] == 0)
+    return held, {Caution.CAPPED: held < own - slack, Caution.CAUTIOUS_BOUND: is_bound}
+
+
+def _together(stored: Stored, recurrences: Floats, level: Floats) -> Arrays:
+    """The figures that need every condition of the group."""
+    risk, rule = Risk(stored), stored.attrs.get("design_rule", "equal_risk")
+    composite = zip(ENDS, risk.composite(recurrences), strict=True)
+    # A condition with no level of its own is taken to be designed for the overall one.
+    own = np.where(stored["status"] == 0, level, stored.wider[0].tail().level(recurrences))
+    return (
+        {f"composite_level{end}": stored.limited(one) for end, one in composite}
+        | period_figures("combined_period", risk, own)
+        | design_figures(risk, rule, recurrences, np.full(stored["rate"].shape, np.nan))
+    )

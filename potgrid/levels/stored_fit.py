@@ -11,10 +11,19 @@ import xarray as xr
 
 from potgrid.core.cell_blocks import map_rows
 from potgrid.core.choices import SIGNS
+from potgrid.core.return_periods import mean_recurrences
 from potgrid.core.variables import Arrays, condition_dims, opposite
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats
+from potgrid.storms.overlap import OVERLAPS
 from potgrid.tails.pareto import Tail
+
+_NEEDED = (*Tail._fields, "status", "warnings", "observed_years", "band_lower", "band_upper")
+_OPTIONAL = (
+    *("n_peaks", "share", "n_large", "band_error", "band_predictive", *OVERLAPS),
+    *("predictive_scale", "predictive_shape", *(f"mle_{name}" for name in Tail._fields)),
+)
+_WIDER = ("overall_", "first_", "second_")
 
 
 def sign_and_units(result: xr.Dataset) -> tuple[int, str | None]:
@@ -66,17 +75,68 @@ class Stored:
         return self["share"] if in_condition else 1.0
 
     @property
-    def calendar_tail(self) -> Tail:
-        """Each condition's tail, by calendar year.
+    def kept(self) -> Floats:
+        """The band's recurrence times."""
+        return mean_recurrences(self.attrs["band_periods"], self.attrs["period_convention"])
 
-        One that is too thin to fit but has large storms takes its share of the overall tail.
-        Leaving it out would understate the risk.
-        """
-        own, overall = self.tail()._replace(rate=self["rate"] * self.clock), self.tail("overall_")
+    @property
+    def is_smooth(self) -> bool:
+        return bool(self.attrs.get("smooth_model"))
+
+    def part(self, prefix: str) -> "Stored":
+        own = {k.removeprefix(prefix): v for k, v in self.arrays.items() if k.startswith(prefix)}
+        return Stored(own, self.attrs)
+
+    @property
+    def wider(self) -> list["Stored"]:
+        """The fits that hold each condition: all storms, then for a crossed one its two parts."""
+        return [self.part(p) for p in _WIDER if f"{p}rate" in self.arrays]
+
+    def level_or_bound(self, recurrences: Floats) -> Floats:
+        """Where storms are rarer than the period, the threshold is a bound on its level."""
+        tail = self.tail()
+        return np.maximum(tail.extended_level(recurrences), tail.threshold)
+
+    def along(self, band: Floats, recurrences: Floats) -> Floats:
+        """A band at other recurrence times, interpolating its distance from the curve in log T."""
+        tail, kept = self.tail(), self.kept
         with np.errstate(all="ignore"):
-            part = overall._replace(rate=overall.rate * self["n_large"] / self["overall_n_peaks"])
-        thin = (self["status"] != 0) & (self["n_large"] > 0)
-        return Tail(*(np.where(thin, x, y) for x, y in zip(part, own, strict=True)))
+            position = np.interp(np.log(recurrences), np.log(kept), np.arange(kept.size))
+            inside = (kept[0] <= recurrences) & (recurrences <= kept[-1])
+            position = np.nan_to_num(position).reshape((1,) * (3 - position.ndim) + position.shape)
+            left, right = np.floor(position).astype(int), np.ceil(position).astype(int)
+            low, high = (np.take_along_axis(band, at, axis=1) for at in (left, right))
+            fraction = np.where(inside, position - left, np.nan)
+            if not fraction.any():
+                return high
+            before, after = (
+                low - tail.extended_level(kept[left]),
+                high - tail.extended_level(kept[right]),
+            )
+            before = np.where(np.isnan(before), after, before)
+            between = tail.extended_level(recurrences) + before + fraction * (after - before)
+        return np.where(fraction == 0, high, between)
+
+    def bounds(self, recurrences: Floats) -> list[Floats]:
+        """Of the levels at these times. The smooth model's stay within the wider fits'."""
+        found = [self.along(self.band(f"band_{side}"), recurrences) for side in ("lower", "upper")]
+        for wider in self.wider if self.is_smooth else ():
+            theirs = wider.bounds(recurrences / self.clock * wider.clock)
+            found = [np.where(y < x, y, x) for x, y in zip(found, theirs, strict=True)]
+        return found
+
+    def crossing(self, side: str, height: Floats) -> Floats:
+        """The recurrence time at which one edge of the band first reaches each height."""
+        curve, kept = self.band(f"band_{side}")[:, None], self.kept
+        reached = curve >= height[:, :, None]
+        after = np.maximum(reached.argmax(axis=2), 1)
+        low, high = (np.take_along_axis(curve[:, 0], at, axis=1) for at in (after - 1, after))
+        with np.errstate(all="ignore"):
+            share = np.nan_to_num(np.clip((height - low) / (high - low), 0, 1))
+        time = np.where(
+            reached.any(axis=2), kept[after - 1] ** (1 - share) * kept[after] ** share, np.inf
+        )
+        return np.where(np.isnan(curve).all(axis=2), np.nan, time)
 
 
 def cut_dims(result: xr.Dataset, prefix: str) -> list[str]:
@@ -94,29 +154,37 @@ def map_stored(
     extra: Mapping[str, xr.DataArray] | None = None,
 ) -> xr.Dataset:
     """`map_rows` for a function of the stored fits that have this prefix."""
-    names = [*Tail._fields, "status", "warnings", "observed_years", "band_lower", "band_upper"]
-    if lacking := [prefix + name for name in names if prefix + name not in result]:
-        raise PotgridError(
-            f"the result lacks {', '.join(lacking)}; pass it with all its variables."
-        )
-    arrays = {name: result[prefix + name] for name in names}
-    optional = ["band_error", "band_predictive", *(f"mle_{name}" for name in Tail._fields)]
-    arrays |= {name: result[prefix + name] for name in optional if prefix + name in result}
+    arrays = _variables(result, prefix)
     arrays |= {"physical_limit": result.physical_limit} if "physical_limit" in result else {}
-    if prefix:
-        arrays |= {name: result[prefix + name] for name in ("share", "n_large")}
-        arrays |= {f"overall_{name}": result[name] for name in (*Tail._fields, "n_peaks")}
+    dims = condition_dims(prefix)
+    sources = [""] * bool(dims) + [f"{dim}_" for dim in dims if len(dims) > 1]
+    for own, source in zip(_WIDER, sources, strict=False):
+        for name, array in _variables(result, source, strict=not source).items():
+            spread = {d: result.sizes[d] for d in dims if source and d in result.dims}
+            arrays[own + name] = xr.DataArray(array.variable.set_dims({**array.sizes, **spread}))
     arrays |= extra or {}
-    conditions = [dim for dim in condition_dims(prefix) if dim in result.dims]
+    conditions = [dim for dim in dims if dim in result.dims]
+    attrs = {**result.attrs, "band_periods": np.atleast_1d(result.band_period.values)}
+    attrs["sizes"] = [result.sizes[dim] for dim in conditions]
     inputs = []
     for array in arrays.values():
         core = [dim for dim in ("band_period", *conditions) if dim in array.dims]
         whole = array.variable.chunk(dict.fromkeys(core, -1)) if array.chunks else array.variable
         inputs.append((xr.DataArray(whole), core))
-    on_block = partial(_on_block, function, tuple(arrays), dict(result.attrs))
+    on_block = partial(_on_block, function, tuple(arrays), attrs)
     return map_rows(
         on_block, inputs, outputs, {d: result.sizes[d] for d in conditions} | dict(sizes)
     )
+
+
+def _variables(result: xr.Dataset, prefix: str, strict: bool = True) -> dict[str, xr.DataArray]:
+    lacking = [prefix + name for name in _NEEDED if prefix + name not in result]
+    if lacking and strict:
+        raise PotgridError(
+            f"the result lacks {', '.join(lacking)}; pass it with all its variables."
+        )
+    names = [name for name in (*_NEEDED, *_OPTIONAL) if prefix + name in result and not lacking]
+    return {name: result[prefix + name] for name in names}
 
 
 def _on_block(

@@ -1,5 +1,6 @@
 """A block of cells' peaks, ranked and divided among conditions."""
 
+import itertools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -18,6 +19,8 @@ from potgrid.storms.ranked import HIGHEST_RATE, Samples, Storms, take_by_row
 # many if that is more.
 _OFFERED_STORMS = 100
 CLASS_PEAKS = ("value", "time_index")
+# -1 or 1 for what is left of a storm that peaks in the month before or after, else 0.
+_CUT = "month_edge"
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,7 @@ class Block:
     calendar: str
     calm_gaps: bool
     guess_missing: bool = True
+    separation: int = 0
 
     def storms(self, group: Group) -> Iterator[Storms]:
         """The storms of each condition of the group in turn."""
@@ -50,12 +54,15 @@ class Block:
             # Storms with no direction are in no sector. Shortening the record to match keeps the
             # sectors' rates adding up to the overall rate.
             known = np.where(count > 0, count / np.maximum(everything.samples.size, 1), 1.0)
-        for condition in group.conditions():
-            if (own := self._of_class(group, condition)) is None:
-                part = everything.where(condition.holds(labels, everything.month))
-            else:
-                part = own.where(condition.holds(condition.number, own.month))
-            yield _with_offer(self._with_time(part, known, group, condition), everything.samples)
+        for number, conditions in itertools.groupby(group.conditions(), lambda one: one.number):
+            own = self._of_class(group, number)
+            for condition in conditions:
+                if own is None:
+                    part = everything.where(condition.holds(labels, everything.month))
+                else:
+                    part = own.where(_covered_by(condition, own))
+                part = self._with_time(part, known, group, condition)
+                yield _with_offer(part, everything.samples)
 
     def unlabelled_above(self, classes: Classes, threshold: Floats) -> NDArray[np.bool_]:
         """Whether any storm above the threshold has no direction or covariate."""
@@ -81,7 +88,7 @@ class Block:
         )
         if "isolated" in events:
             isolated = take(events["isolated"]) == 1
-        carried = {name: take(events[name]) for name in self.carried if name in events}
+        carried = {name: take(events[name]) for name in (*self.carried, _CUT) if name in events}
         storms = Storms(
             samples, time, month, isolated, carried, self._observed(), np.ones(rows), self.calendar
         )
@@ -93,16 +100,25 @@ class Block:
         years = self.arrays["observed_seconds"] / year_seconds(self.calendar)
         return np.outer(years.any(axis=1), self.month_years) if self.calm_gaps else years
 
-    def _of_class(self, group: Group, condition: Condition) -> Storms | None:
-        """The peaks within one class, if they were found apart from the others."""
-        if group.classes is None or f"{group.classes.dim}_value" not in self.arrays:
+    def _of_class(self, group: Group, number: int | None) -> Storms | None:
+        """The peaks of all sea states in one class, or in any, if the pass found those.
+
+        They carry `_CUT`, as those that the edge of a month cuts off come with them.
+        """
+        stem, part = (
+            (f"{group.classes.dim}_", np.s_[..., number]) if group.classes else ("", np.s_[:])
+        )
+        if f"{stem}value" not in self.arrays or not (stem or "edge_value" in self.arrays):
             return None
-        own = {
-            name: self.arrays[f"{group.classes.dim}_{name}"][:, :, condition.number]
-            for name in CLASS_PEAKS
-        }
-        is_same = own["time_index"] == self.arrays["time_index"]
-        return self._ranked(own | {"isolated": self.arrays["isolated"] * is_same})
+        own = {name: self.arrays[stem + name][part] for name in CLASS_PEAKS}
+        own["isolated"] = self.arrays["isolated"] * (own["time_index"] == self.arrays["time_index"])
+        own[_CUT] = np.zeros(own["value"].shape, np.int8)
+        if f"{stem}edge_value" in self.arrays:
+            cut = {name: self.arrays[f"{stem}edge_{name}"][part] for name in CLASS_PEAKS}
+            cut[_CUT] = np.broadcast_to(np.array([-1, 1], np.int8), cut["value"].shape)
+            cut["isolated"] = 0 * cut[_CUT]
+            own = {n: np.hstack([own[n], cut[n].reshape(len(own[n]), -1)]) for n in own}
+        return self._ranked(own)
 
     def _with_time(
         self, storms: Storms, known: Floats, group: Group, condition: Condition
@@ -124,6 +140,13 @@ class Block:
                 share = (in_class * inside).sum(axis=1) / observed.sum(axis=1)
         samples = replace(storms.samples, years=years)
         return replace(storms, samples=samples, observed=observed, share=share)
+
+
+def _covered_by(condition: Condition, own: Storms) -> NDArray[np.bool_]:
+    """What is left of a storm counts only if the month of its peak is outside the condition."""
+    cut = own.carried[_CUT]
+    is_whole = (cut == 0) | ~condition.holds(condition.number, own.month + cut)
+    return condition.holds(condition.number, own.month) & is_whole
 
 
 def _with_offer(storms: Storms, everything: Samples) -> Storms:

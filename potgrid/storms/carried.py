@@ -15,6 +15,7 @@ from potgrid.core.missing_codes import MissingValues
 from potgrid.core.screening import as_numbers, screened
 from potgrid.core.time_axis import as_series
 from potgrid.errors import PotgridError
+from potgrid.storms.decluster import is_by_month
 from potgrid.storms.record_checks import warn_if_unused
 
 _TAKEN = (RESERVED_NAMES - {*CLASS_SOURCES.values()}) | {"time", "floor", "runs_threshold"}
@@ -42,8 +43,8 @@ def check_carried_name(name: Any) -> None:
         raise PotgridError(f"carry has the name {name!r}; use letters, digits and underscores.")
     if (
         name in _TAKEN
-        or name.endswith("_seconds")
-        or name.startswith(("sector_", "bin_", "overall_"))
+        or is_by_month(name)
+        or name.startswith(("sector_", "bin_", "overall_", "edge_", "month_"))
     ):
         raise PotgridError(f"results use the name {name!r}; give it another in carry.")
 

@@ -4,6 +4,7 @@ Time is cut into slots one separation long. No rule leaves two peaks in a slot, 
 output is known before any value is read.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -16,6 +17,7 @@ from potgrid.core.ties import past_ties
 from potgrid.core.time_axis import DAY, TimeAxis, row_durations
 from potgrid.core.variables import Arrays
 from potgrid.kernels import decluster, observed_time
+from potgrid.kernels.condition_peaks import class_peaks, month_edge_peaks
 from potgrid.kernels.jit import Floats, Integers
 
 _SEA_STATE = 3 * 3600
@@ -31,6 +33,7 @@ class Rule:
     sign: int
     classes: tuple[Classes, ...] = ()
     class_maxima: bool = False
+    """Whether to find the peaks within each class and each month too."""
     drop_spikes: bool = False
 
     @property
@@ -77,10 +80,15 @@ def stretch_of(axis: TimeAxis, start: int, stop: int, edges: Integers) -> Stretc
     return Stretch(start, axis.seconds[rows], axis.month[rows], edges - start)
 
 
+def is_by_month(name: str) -> bool:
+    """Such arrays hold 0 for nothing, so those of two stretches that share a month add up."""
+    return name.endswith(("_seconds", "edge_value", "edge_number"))
+
+
 def summarise(rule: Rule, stretch: Stretch, inputs: Mapping[str, NDArray[Any]]) -> Arrays:
     """Reduce arrays of (row, cell) to arrays of (slot, ..., cell) and (month, ..., cell).
 
-    Names that end in `_seconds` are by month, from that of the first reported row.
+    Those for which `is_by_month` holds run, from that of the first reported row.
     """
     values = inputs["value"]
     signed = values if rule.sign > 0 else -values
@@ -101,18 +109,51 @@ def summarise(rule: Rule, stretch: Stretch, inputs: Mapping[str, NDArray[Any]]) 
         found[f"{classes.dim}_seconds"] = seconds[:, : classes.size]
         found["observed_seconds"] = seconds.sum(axis=1, dtype=np.int32)
         if rule.class_maxima:
-            each = [
-                _peak_rows(rule, stretch, np.where(labels == k, signed, np.nan), floor)
-                for k in range(classes.size)
-            ]
-            taken = [decluster.take_rows(values, class_rows) for class_rows in each]
-            found[f"{classes.dim}_value"] = np.stack(taken, axis=1)
-            found[f"{classes.dim}_time_index"] = decluster.shift_rows(
-                np.stack(each, axis=1), stretch.first_row
-            )
+            own = _class_rows(rule, stretch, signed, floor, labels, classes.size)
+            found[f"{classes.dim}_value"] = _at(values, own)
+            found[f"{classes.dim}_time_index"] = decluster.shift_rows(own, stretch.first_row)
+            cut = _cut_by_months(rule, stretch, signed, labels, classes.size)
+            found |= {f"{classes.dim}_{name}": array for name, array in cut.items()}
+    if rule.class_maxima:
+        cut = _cut_by_months(rule, stretch, signed, np.zeros(values.shape, np.int8), 1)
+        found |= {name: array[:, :, 0] for name, array in cut.items()}
     if not rule.classes:
         found["observed_seconds"] = _exposure(rule, stretch, signed, None, 1)[:, 0]
     return found
+
+
+def _at(values: NDArray[Any], rows: decluster.Rows) -> NDArray[Any]:
+    """`take_rows` for rows of (..., cell)."""
+    flat = rows.reshape(math.prod(rows.shape[:-1]), rows.shape[-1])
+    return decluster.take_rows(values, flat).reshape(rows.shape)
+
+
+def _class_rows(
+    rule: Rule,
+    stretch: Stretch,
+    signed: NDArray[Any],
+    floor: Floats,
+    labels: NDArray[np.int8],
+    classes: int,
+) -> decluster.Rows:
+    if rule.name in ("window", "none"):
+        return class_peaks(signed, labels, classes, stretch.edges, stretch.seconds, rule.separation)
+    masked = (np.where(labels == k, signed, np.nan) for k in range(classes))
+    return np.stack([_peak_rows(rule, stretch, part, floor) for part in masked], axis=1)
+
+
+def _cut_by_months(
+    rule: Rule, stretch: Stretch, signed: NDArray[Any], labels: NDArray[np.int8], classes: int
+) -> Arrays:
+    """The peaks that the edges of months cut off, and their rows counted from 1."""
+    start, stop = int(stretch.edges[0]), int(stretch.edges[-1])
+    rows = month_edge_peaks(
+        signed, labels, classes, stretch.seconds, stretch.month, start, stop, rule.separation
+    )
+    return {
+        "edge_value": rule.sign * np.nan_to_num(_at(signed, rows)),
+        "edge_number": decluster.shift_rows(rows, stretch.first_row) + 1,
+    }
 
 
 def _without_spikes(stretch: Stretch, signed: NDArray[Any]) -> tuple[NDArray[Any], Arrays]:

@@ -42,7 +42,7 @@ def extract_peaks(
     sectors: Sectors | None = None,
     covariate: xr.DataArray | None = None,
     bins: ArrayLike | None = None,
-    label: str = "peak",
+    label: str | None = None,
     carry: Mapping[str, xr.DataArray] | None = None,
     direction_convention: str | None = None,
     direction_units: str | None = None,
@@ -77,8 +77,8 @@ def extract_peaks(
     sectors, bins
         Also measure the time spent in each sector of `direction` or bin of `covariate`.
     label
-        "maximum" also applies the rule to the values within each sector or bin, so that a storm
-        counts in each one that it passes through.
+        "maximum", the default, also applies the rule within each sector, bin and month, so that a
+        storm counts in each one that it passes through. "peak" finds the storms' own peaks alone.
     direction_convention, direction_units
         "from", "to" or "cartesian", and "degrees" or "radians", where the attributes do not say.
 
@@ -123,7 +123,7 @@ def extract_peaks(
     found = sweep(arrays, axis, rule)
     if rule.drop_spikes:
         variables |= _spike_totals(found, cell_dims, sign, series.attrs.get("units"))
-    for name, array in found.items():
+    for name, array in _with_edges_marked(found).items():
         variables[name] = _labelled(name, array, cell_dims, {"value": series, **carried})
 
     settings = {
@@ -133,7 +133,8 @@ def extract_peaks(
         "missing": missing,
         "drop_spikes": rule.drop_spikes,
         "time_steps": axis.seconds.size,
-        "label": label if rule.classes else None,
+        "label": label or "maximum",
+        "label_is_default": label is None or None,
         "calendar": axis.calendar,
         "record_start": str(series.indexes["time"][0]),
         "record_end": str(series.indexes["time"][-1]),
@@ -190,13 +191,14 @@ def _rule(
     separation: arguments.Duration,
     tail: str,
     classes: tuple[Classes, ...],
-    label: str,
+    label: str | None,
 ) -> Rule:
     arguments.one_of("decluster", decluster, choices.DECLUSTER_RULES)
     sign = SIGNS[arguments.one_of("tail", tail, SIGNS)]
-    maxima = arguments.one_of("label", label, choices.LABELS) == "maximum"
-    if maxima and not classes:
-        raise PotgridError("label='maximum' needs sectors or bins; give one, or leave label out.")
+    # Where every value is an event, its own label covers every sea state.
+    maxima = decluster != "none"
+    if label is not None:
+        maxima = arguments.one_of("label", label, choices.LABELS) == "maximum"
     seconds = 0 if decluster == "none" else arguments.seconds("separation", separation)
     return Rule(decluster, seconds, sign, classes, maxima)
 
@@ -249,6 +251,15 @@ def _spike_totals(
     }
 
 
+def _with_edges_marked(found: dict[str, Any]) -> dict[str, Any]:
+    """With NaN and -1, as elsewhere, where the edge of a month cuts no storm."""
+    for name in [name for name in found if name.endswith("edge_number")]:
+        number, stem = found.pop(name), name.removesuffix("number")
+        found[f"{stem}value"] = da.where(number > 0, found[f"{stem}value"], np.nan)
+        found[f"{stem}time_index"] = number - 1
+    return found
+
+
 def _labelled(
     name: str, array: Any, cell_dims: list[Hashable], inputs: Mapping[str, xr.DataArray]
 ) -> xr.Variable:
@@ -258,6 +269,10 @@ def _labelled(
     if name.endswith("_seconds"):
         attrs = described(f"time observed{within}", "s")
         return xr.Variable(["record_month", *inner, *cell_dims], array, attrs)
+    along = ["event"]
+    if base.startswith("edge_"):
+        base, along = base.removeprefix("edge_"), ["record_month", "month_edge"]
+        within += ", where the month's start or end cuts it off"
     if base in inputs:
         noun = "storm peak" if base == "value" else f"{base} at the storm peak"
         attrs = described(noun + within, inputs[base].attrs.get("units"))
@@ -265,7 +280,7 @@ def _labelled(
         attrs = described(f"position in time of the peak{within}, or -1")
     else:
         attrs = described("1 if the peak is a lone reading far above those around it")
-    return xr.Variable(["event", *inner, *cell_dims], array, attrs)
+    return xr.Variable([*along, *inner, *cell_dims], array, attrs)
 
 
 def _with_observed_time(

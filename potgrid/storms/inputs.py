@@ -20,9 +20,17 @@ _NEEDS = {"direction": "sectors", "covariate": "bins"}
 
 
 def as_peaks(
-    data: Any, *, threshold: Any = None, keep_all: bool = False, **extraction: Any
+    data: Any,
+    *,
+    threshold: Any = None,
+    keep_all: bool = False,
+    by_month: bool = False,
+    **extraction: Any,
 ) -> xr.Dataset:
-    """`data` if it is peaks, else its peaks. Options of None take `extract_peaks`' defaults."""
+    """`data` if it is peaks, else its peaks. Options of None take `extract_peaks`' defaults.
+
+    `keep_all` finds whatever a later analysis might use, and `by_month` what seasons need.
+    """
     options = {name: value for name, value in extraction.items() if value is not None}
     if not options.get("drop_spikes"):
         options.pop("drop_spikes", None)
@@ -52,6 +60,8 @@ def as_peaks(
         check_options(options.get("direction_convention"), options.get("direction_units"))
         for name in ("direction_convention", "direction_units"):
             warn_if_unused(name, options.pop(name, None), "sectors")
+    if not (keep_all or by_month or options.keys() & _NEEDS.values()):
+        options.setdefault("label", "peak")
     if options.get("decluster") == "runs":
         options["threshold"] = threshold
     return extract_peaks(data, **options)
@@ -59,11 +69,11 @@ def as_peaks(
 
 def _check_unchanged(peaks: xr.Dataset, options: dict[str, Any]) -> None:
     for name, value in options.items():
-        stored = peaks.attrs.get(name, "peak" if name == "label" else None)
+        stored = peaks.attrs.get(name)
         if name == "separation" and stored is not None:
             same = arguments.seconds(name, value) == arguments.seconds(name, stored)
         else:
-            same = name in ("sectors", "bins") or (np.isscalar(value) and value == stored)
+            same = name in ("sectors", "bins", "label") or (np.isscalar(value) and value == stored)
         if not same:
             raise PotgridError(
                 f"{name} cannot be changed once the storms are found; give it to extract_peaks "
@@ -109,5 +119,9 @@ def beyond_every_value(threshold: float, sign: int) -> str:
 
 def inherited(peaks: xr.Dataset) -> dict[str, Any]:
     """The attributes of peaks that a result repeats."""
-    own = ("Conventions", "title", "history", "command", "time_steps", "carried")
-    return {k: v for k, v in peaks.attrs.items() if k not in own and not k.startswith("potgrid_")}
+    own = ("Conventions", "title", "history", "command", "time_steps", "carried", "label")
+    return {
+        k: v
+        for k, v in peaks.attrs.items()
+        if k not in own and not k.startswith(("potgrid_", "label_"))
+    }

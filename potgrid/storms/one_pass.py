@@ -23,7 +23,7 @@ from potgrid.core.cell_blocks import BLOCK_BYTES, tile
 from potgrid.core.time_axis import TimeAxis
 from potgrid.core.variables import Arrays
 from potgrid.kernels.jit import Integers
-from potgrid.storms.decluster import Rule, Stretch, slot_edges, stretch_of, summarise
+from potgrid.storms.decluster import Rule, Stretch, is_by_month, slot_edges, stretch_of, summarise
 
 # Input joined by one second-stage task, which holds about half of this meanwhile.
 _RUN_BYTES = 2 * BLOCK_BYTES
@@ -176,7 +176,7 @@ def _join(rule: Rule, chunks: Sequence[_Chunk], pieces: Sequence[_Piece]) -> Arr
     first, last = _months(stretches)
     return {
         name: _add_months(range(first, last + 1), starts, [part[name] for part in parts])
-        if name.endswith("_seconds")
+        if is_by_month(name)
         else np.concatenate([part[name] for part in parts])
         for name in parts[0]
     }
@@ -208,7 +208,7 @@ def _collect(
 ) -> da.Array:
     """One output of the joining tasks, as an array with a chunk for each run."""
     inner = template.shape[1:-1]
-    if name.endswith("_seconds"):
+    if is_by_month(name):
         firsts, lasts = zip(*(_months(span) for span in spans), strict=True)
         # A month that two runs share, or that a gap skips, goes to the later run.
         bounds = [0, *lasts[:-1], lasts[-1] + 1]

@@ -11,15 +11,16 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from potgrid.core import arguments
 from potgrid.core.cell_blocks import in_blocks, map_rows, on_cells, task_count
 from potgrid.core.choices import SIGNS
-from potgrid.core.conditions import CLASS_SOURCES, Classes
+from potgrid.core.conditions import CLASS_SOURCES, Classes, Group
 from potgrid.core.missing_codes import GUESS_MISSING
 from potgrid.core.time_axis import month_numbers, step_changes, year_seconds
 from potgrid.core.variables import VariableTable, labelled
 from potgrid.storms.by_condition import CLASS_PEAKS, Block
 
-_ALONG_RECORD = ("event", "record_month", "sector", "bin")
+_ALONG_RECORD = ("event", "record_month", "month_edge", "sector", "bin")
 
 
 def cell_dims(source: xr.Dataset) -> list[Any]:
@@ -49,19 +50,23 @@ def map_storms(
     outputs: Mapping[str, Sequence[str]],
     sizes: Mapping[str, int],
     *,
-    classes: Classes | None = None,
+    group: Group | None = None,
     carry: Sequence[str] = (),
     extra: Mapping[str, tuple[xr.DataArray, Sequence[str]]] | None = None,
 ) -> xr.Dataset:
     """`map_rows` for a function of a `Block`.
 
-    The storms carry the variables in `carry`, and `extra` arrays join `Block.arrays`.
+    The block can give the storms of `group`. They carry the variables in `carry`, and `extra`
+    arrays join `Block.arrays`.
     """
     names = ["value", "time_index", "isolated", "observed_years", "observed_seconds"]
+    classes = group.classes if group else None
     carried = (*carry, *([CLASS_SOURCES[classes.dim]] if classes else []))
     names += ["runs_threshold", "given", *carried]
-    if classes is not None and measured_for(peaks, classes):
-        names += [f"{classes.dim}_{name}" for name in ("seconds", *CLASS_PEAKS)]
+    own = ["seconds", *CLASS_PEAKS] * bool(classes)
+    own += [f"edge_{name}" for name in CLASS_PEAKS] * bool(group and group.calendar)
+    if classes is None or measured_for(peaks, classes):
+        names += [f"{classes.dim}_{name}" if classes else name for name in own]
     inputs: dict[str, tuple[xr.DataArray, Sequence[str]]] = {
         name: (
             xr.DataArray(peaks[name].variable),
@@ -86,6 +91,9 @@ def map_storms(
         calendar,
         peaks.attrs.get("missing") == "calm",
         bool(peaks.attrs.get(GUESS_MISSING, 1)),
+        arguments.seconds("separation", peaks.attrs["separation"])
+        if "separation" in peaks.attrs
+        else 0,
     )
     on_block = partial(_on_block, function, empty, tuple(inputs))
     result = map_rows(on_block, list(inputs.values()), outputs, sizes)

@@ -1,6 +1,5 @@
 """What the fit of a block of cells gives to a result. Lower tails are still negated."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -13,12 +12,14 @@ from potgrid.kernels.jit import Floats
 from potgrid.kernels.likelihood import fit_rows
 from potgrid.storms.by_condition import Block
 from potgrid.storms.coverage import coverage_cautions
+from potgrid.storms.overlap import OVERLAPS, overlaps
 from potgrid.storms.ranked import Storms
+from potgrid.tails.condition_fits import fits_of
 from potgrid.tails.fit_settings import FitSettings
 from potgrid.tails.fit_warnings import assess, seasonal_gaps
-from potgrid.tails.fitting import Fit, fit_storms
+from potgrid.tails.fitting import Fit
 from potgrid.tails.likelihood_intervals import DIRECT_INTERVALS
-from potgrid.tails.one_tail import heaviest_of
+from potgrid.tails.one_tail import heaviest_of, predictive_tail
 from potgrid.tails.pareto import Tail
 
 LARGEST_KEPT = 50
@@ -32,6 +33,8 @@ def outputs_of(group: Group, fitting: FitSettings, has_limit: bool) -> dict[str,
     """The variables of `fit_block`, and their dimensions."""
     conditions, method = list(group.sizes), fitting.method
     single = [*_EVERY_GROUP, *["mixed_probability"] * method.tests_mixture]
+    single += ["predictive_scale", "predictive_shape"] * fitting.designs_predictively
+    single += OVERLAPS[: len(conditions) * fitting.covers_sea_states]
     outputs: dict[str, list[str]] = dict.fromkeys(single, conditions)
     if group.sizes:
         outputs |= dict.fromkeys(("share", "maximum", "n_large", "prior_storms"), conditions)
@@ -47,15 +50,9 @@ def outputs_of(group: Group, fitting: FitSettings, has_limit: bool) -> dict[str,
     return outputs
 
 
-def fits_in(group: Group, fitting: FitSettings, block: Block) -> Iterator[tuple[Storms, Fit]]:
-    for storms in block.storms(group):
-        overall_shape = block.arrays.get("overall_shape")
-        yield storms, fit_storms(storms, fitting.method, overall_shape, fitting.shape_penalty)
-
-
 def fit_block(group: Group, fitting: FitSettings, block: Block) -> Arrays:
-    each = []
-    for storms, fit in fits_in(group, fitting, block):
+    parts, each = list(block.storms(group)), []
+    for storms, fit in zip(parts, fits_of(parts, group, fitting, block), strict=True):
         found = _describe(storms, fit, fitting) | _band(storms, fit, fitting)
         found |= _as_condition(storms, fit, block) if group.sizes else _as_overall(storms, fit)
         raised: dict[Caution, Any] = {}
@@ -66,21 +63,26 @@ def fit_block(group: Group, fitting: FitSettings, block: Block) -> Arrays:
         if group.classes is not None:
             large = block.arrays["overall_threshold"]
             raised[Caution.UNLABELLED_STORMS] = block.unlabelled_above(group.classes, large)
+        raised[Caution.PEAKS_ONLY] = bool(group.sizes) and not fitting.covers_sea_states
         if "physical_limit" in block.arrays:
             limit = block.sign * block.arrays["physical_limit"]
             raised[Caution.LIMIT_PASSED] = storms.samples.values[:, 0] > limit
             found["physical_limit"] = np.where(raised[Caution.LIMIT_PASSED], np.nan, limit)
         found["warnings"] |= mask_of(raised) * (fit.status == 0)
         each.append(found)
-    if len(each) == 1:
+    if not group.sizes:
         return each[0]
-    return {name: np.stack([found[name] for found in each], axis=1) for name in each[0]}
+    stacked = {name: np.stack([found[name] for found in each], axis=1) for name in each[0]}
+    return stacked | (overlaps(parts, group, block.separation) if fitting.covers_sea_states else {})
 
 
 def _describe(storms: Storms, fit: Fit, fitting: FitSettings) -> Arrays:
     samples = storms.samples
     found: Arrays = {**fit.tail._asdict(), **assess(storms, fit)}
     found["rate"] = fitting.in_time_base(fit.tail.rate, storms.share)
+    if fit.posterior is not None and fitting.designs_predictively:
+        mean = predictive_tail(fit.posterior, fit.tail)
+        found |= {"predictive_scale": mean.scale, "predictive_shape": mean.shape}
     if fitting.method.is_fixed:
         # The count shows why a threshold that is too high gave no fit.
         found["n_peaks"] = samples.count_above(fitting.method.thresholds(samples))[:, 0]
@@ -123,7 +125,7 @@ def end_of_range(fit: Fit) -> NDArray[Any]:
     """-1 or 1 where the heaviest of several candidates is the first or the last usable one."""
     rank, heaviest = np.cumsum(fit.counts > 0, axis=1), fit.weight.argmax(axis=1)
     place = rank[np.arange(len(rank)), heaviest]
-    return ((place == rank[:, -1]).astype(int) - (place == 1)) * (fit.status == 0)
+    return ((place == rank[:, -1]).astype(int) - (place == 1)) * fit.weight.any(axis=1)
 
 
 def candidate_arrays(fit: Fit) -> Arrays:

@@ -11,7 +11,7 @@ from potgrid.core.curve_settings import CurveSettings
 from potgrid.kernels.jit import Floats
 from potgrid.tails.classical_fits import Estimator
 from potgrid.tails.draws import curve_names, curves_of
-from potgrid.tails.method import Method
+from potgrid.tails.method import DEFAULT_SELECTOR, Method
 from potgrid.thresholds.candidates import Selector
 
 
@@ -20,8 +20,22 @@ class FitSettings:
     method: Method
     curve: CurveSettings
     time_base: str
-    shape_penalty: float
+    shape_penalty: float | None
     predictive: bool = False
+    covers_sea_states: bool = False
+    """Whether a storm counts in every condition that it passes."""
+
+    @property
+    def is_smooth(self) -> bool:
+        """Whether conditions borrow from their neighbours."""
+        settings = self.method.settings
+        is_default = settings["selector"] == DEFAULT_SELECTOR and settings["candidates"] is None
+        return is_default and self.method.interval == "posterior" and self.shape_penalty is None
+
+    @property
+    def designs_predictively(self) -> bool:
+        """Whether combined risk averages each condition's rate over its uncertainty."""
+        return self.covers_sea_states and self.method.estimator.takes_prior
 
     @property
     def bootstraps(self) -> bool:

@@ -54,7 +54,7 @@ def assess(storms: Storms, fit: Fit) -> dict[str, Floats | Integers]:
         is_mixed = fit.posterior.mixed.probability > LIKELY
         found[Caution.MIXED_STORMS] = is_mixed
         found[Caution.PRIOR_CONFLICT] = fit.posterior.conflicts_with_prior & ~is_mixed
-    warnings = mask_of(found)
+    warnings = np.where(fit.is_bound, int(Caution.CAUTIOUS_BOUND), mask_of(found))
     return {
         "n_peaks": count,
         "goodness_of_fit": statistic,

@@ -1,9 +1,10 @@
 """From samples to one fitted tail each: offer candidates, weigh them, fit them, blend them."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from potgrid.core.flags import Status
 from potgrid.core.missing_codes import ends_in_code
@@ -14,11 +15,14 @@ from potgrid.tails.method import Method
 from potgrid.tails.one_tail import blend, heaviest_of, median_tail
 from potgrid.tails.pareto import Tail
 from potgrid.tails.posterior import Posterior, central_tails, posterior_of
-from potgrid.tails.shape_prior import ShapePrior, borrowed_shape, no_prior
+from potgrid.tails.shape_prior import ShapePrior, no_prior
 from potgrid.thresholds.candidates import Offer
 
 # A resample may fall below `min_peaks`; dropping those would narrow the interval.
 _FEWEST_IN_RESAMPLE = 3
+
+# Gives a condition the shape that it borrows, and its offer with all its priors.
+Borrowing = Callable[[Offer], tuple[ShapePrior, Offer]]
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,8 @@ class Fit:
     prior: ShapePrior
     """The borrowed one."""
     posterior: Posterior | None = None
+    is_bound: NDArray[np.bool_] | bool = False
+    """Whether the tail is a cautious bound, and no fit."""
 
 
 def make_offer(samples: Samples, method: Method, draws: Integers | None = None) -> Offer:
@@ -72,18 +78,15 @@ def estimate(
     return Tail(thresholds, *(np.where(valid, array, np.nan) for array in (scale, shape, rate)))
 
 
-def fit_storms(
-    storms: Storms, method: Method, overall_shape: Floats | None = None, penalty: float = 0.0
-) -> Fit:
+def fit_storms(storms: Storms, method: Method, borrow: Borrowing | None = None) -> Fit:
     """Fit every row. Rows whose status is not 0 have a tail of NaN."""
     samples = storms.samples
     status = screen(storms, method.min_years)
     offer = make_offer(samples, method)
     offer.thresholds[status > 0], offer.counts[status > 0] = np.nan, 0
     prior = no_prior(samples.rows)
-    if overall_shape is not None:
-        prior = borrowed_shape(overall_shape, offer.counts.max(axis=1), penalty)
-        offer = replace(offer, prior=method.prior(samples.rows, prior))
+    if borrow is not None:
+        prior, offer = borrow(offer)
     diagnostics = dict(method.selector.choose(offer))
     chosen = diagnostics.pop("weight")
     if method.estimator.takes_prior:

@@ -15,7 +15,7 @@ from scipy.special import expit, gamma, gammaincc, logit, ndtri
 from potgrid.core.resampling import even_shares
 from potgrid.kernels.jit import Floats, Integers
 from potgrid.kernels.mixture import evidence_on_points, knots
-from potgrid.kernels.posterior import tabulate_rows
+from potgrid.kernels.posterior import posterior_tables
 from potgrid.tails.pareto import Tail
 from potgrid.thresholds.candidates import Offer
 
@@ -116,7 +116,7 @@ def mixture_test(offer: Offer) -> MixtureTest:
     )
     count = samples.count_above(threshold)
     count *= (count >= _FEWEST) & (threshold >= samples.floor[:, None])
-    pareto = tabulate_rows(samples.values, threshold, count, offer.prior)[1][:, 0]
+    pareto = posterior_tables(samples.values, threshold, count, offer.prior)[1][:, 0]
     storms = samples.values, threshold.ravel(), count.ravel()
     two, weibull = (evidence_on_points(*storms, *points[1:]) for points in (mixtures(), weibulls()))
     with np.errstate(invalid="ignore"):

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from potgrid.kernels.jit import Floats
+from potgrid.kernels.tail_draws import mean_rates
 from potgrid.storms.ranked import Samples
 from potgrid.tails.pareto import Tail, tail_through
 from potgrid.tails.posterior import Posterior
@@ -11,6 +12,7 @@ from potgrid.tails.posterior import Posterior
 # A blend is pinned at periods this many times shorter and longer than the record.
 _ANCHOR = 10
 _NEAR, _STORMS_AT_NEAR = 10.0, 3.0
+_PREDICTED = (5.0, 1000.0)
 _MIXTURE_RATE, _FEWEST_IN_MIXTURE = 1.25, 12
 
 
@@ -65,7 +67,7 @@ def median_tail(posterior: Posterior, heaviest: Tail) -> Tail:
     threshold = np.where(is_one[:, None], heaviest.threshold[:, None], threshold)
     with np.errstate(all="ignore"):
         rate = samples.count_above(threshold)[:, 0] / samples.years
-        near = np.fmax(np.maximum(_NEAR, samples.years / _ANCHOR), _STORMS_AT_NEAR / rate)
+        near = _near_period(samples, rate)
         periods = near, near * _ANCHOR
         (levels,) = posterior.percentiles(np.stack(periods, axis=1), [0.5], in_band=False)
         tail = tail_through(threshold[:, 0], rate, periods, levels.T)
@@ -80,3 +82,20 @@ def heaviest_of(candidates: Tail, weight: Floats) -> Tail:
     """Each row's fit at the candidate of most weight, or NaN if none has any."""
     chosen = candidates.at((np.arange(len(weight)), weight.argmax(axis=1)))
     return Tail(*(np.where(weight.any(axis=1), array, np.nan) for array in chosen))
+
+
+def predictive_tail(posterior: Posterior, tail: Tail) -> Tail:
+    """The tail, from the same threshold, whose rates are the posterior's mean rates.
+
+    It matches them at two rare levels. The fitted tail stands in where there is no such tail.
+    """
+    with np.errstate(all="ignore"):
+        near = _near_period(posterior.offer.samples, tail.rate)
+        heights = np.stack([tail.extended_level(near * factor) for factor in _PREDICTED], axis=1)
+        periods = 1 / posterior.over_draws(lambda draws, rows: mean_rates(draws, heights[rows]))
+        found = tail_through(tail.threshold, tail.rate, list(periods.T), list(heights.T))
+    return _first_found(found, found.scale > 0, tail)
+
+
+def _near_period(samples: Samples, rate: Floats) -> Floats:
+    return np.fmax(np.maximum(_NEAR, samples.years / _ANCHOR), _STORMS_AT_NEAR / rate)

@@ -11,7 +11,7 @@ from scipy.special import ndtri
 
 from potgrid.core.resampling import even_shares, in_batches, percentiles
 from potgrid.kernels.jit import Floats, Integers
-from potgrid.kernels.posterior import summarise, tabulate_rows
+from potgrid.kernels.posterior import posterior_tables, summarise
 from potgrid.kernels.tail_draws import draw_rows, levels_of
 from potgrid.storms.ranked import Storms
 from potgrid.storms.years import winter_effects
@@ -38,7 +38,7 @@ def _central(
 
 
 def _fit(values: Floats, thresholds: Floats, counts: Integers, options: Options) -> Fits:
-    tables = tabulate_rows(values, thresholds, counts, options["prior"])[0]
+    tables = posterior_tables(values, thresholds, counts, options["prior"])[0]
     return _central(values, thresholds, counts, options["prior"], tables)
 
 

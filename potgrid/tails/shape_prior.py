@@ -10,6 +10,8 @@ from potgrid.kernels.jit import Floats, Integers
 
 # The mean and standard deviation of the default prior.
 SEA_PRIOR = (-0.05, 0.2)
+# The storms that the overall shape is worth to a thin condition, where there is no smooth model.
+SHAPE_PENALTY = 50.0
 # A condition with this many usable storms keeps its own shape.
 SELF_SUFFICIENT = 100
 

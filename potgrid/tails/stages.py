@@ -22,8 +22,9 @@ from potgrid.storms.by_condition import Block
 from potgrid.storms.over_cells import map_storms, spare_tasks
 from potgrid.storms.ranked import Storms
 from potgrid.tails.bootstrap import replicate
+from potgrid.tails.condition_fits import fits_of
 from potgrid.tails.draws import as_draws
-from potgrid.tails.fit_block import LARGEST_KEPT, fit_block, fits_in, holding, outputs_of
+from potgrid.tails.fit_block import LARGEST_KEPT, fit_block, holding, outputs_of
 from potgrid.tails.fit_settings import FitSettings
 from potgrid.tails.pareto import Tail
 from potgrid.tails.shape_prior import ShapePrior, no_prior
@@ -45,14 +46,14 @@ def fit_group(
         extra["physical_limit"] = (peaks.physical_limit, [])
     outputs = outputs_of(group, fitting, "physical_limit" in extra)
     function = partial(fit_block, group, fitting)
-    return map_storms(function, peaks, outputs, sizes, classes=group.classes, extra=extra)
+    return map_storms(function, peaks, outputs, sizes, group=group, extra=extra)
 
 
 def _from_overall(overall: xr.Dataset | None) -> dict[str, tuple[xr.DataArray, list[str]]]:
     return (
         {}
         if overall is None
-        else {f"overall_{n}": (overall[n], []) for n in ("shape", "threshold")}
+        else {f"overall_{n}": (overall[n], []) for n in ("threshold", "scale", "shape", "status")}
     )
 
 
@@ -84,15 +85,15 @@ def draw_tails(
         peaks,
         {"tails": [*conditions, "parameter", "draw"]},
         {"draw": draws.sizes["draw"], "parameter": PARAMETERS, **group.sizes},
-        classes=group.classes,
+        group=group,
         extra=extra,
     ).tails
     return xr.DataArray(joined_batches(batches.variable, "draw", resamples), batches.coords)
 
 
 def _posterior_block(group: Group, fitting: FitSettings, block: Block) -> Arrays:
-    each = []
-    for storms, fit in fits_in(group, fitting, block):
+    parts, each = list(block.storms(group)), []
+    for storms, fit in zip(parts, fits_of(parts, group, fitting, block), strict=True):
         assert fit.posterior is not None
         draws = fit.posterior.over_draws(lambda draws, _: draws, size=fitting.curve.resamples)
         each.append(_in_time_base(draws, storms, fitting))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from potgrid.kernels.jit import Floats, Integers
-from potgrid.kernels.posterior import tabulate_rows
+from potgrid.kernels.posterior import posterior_tables
 from potgrid.storms.ranked import HIGHEST_RATE, Samples
 
 Options = Mapping[str, Any]
@@ -34,11 +34,15 @@ class Offer:
     seed: int
     draws: Integers | None
     """If the rows are bootstrap resamples, their numbers: a rougher, faster choice will do."""
+    scale_prior: Floats | None = None
+    """What a prior on each candidate's scale is worth in storms, and that scale."""
 
     @cached_property
     def posteriors(self) -> Floats:
         """Each candidate's, tabulated once for the selector and the estimator."""
-        return tabulate_rows(self.samples.values, self.thresholds, self.counts, self.prior)[0]
+        return posterior_tables(
+            self.samples.values, self.thresholds, self.counts, self.prior, self.scale_prior
+        )[0]
 
 
 def by_storm_rate(
@@ -47,6 +51,7 @@ def by_storm_rate(
     number: int = 20,
     lowest_rate: float = 1.5,
     fewest_peaks: int = 20,
+    fewest_offered: int = _FEWEST_OFFERED,
 ) -> Floats:
     """Candidates spaced geometrically from 20 storms a year to `lowest_rate`.
 
@@ -57,7 +62,7 @@ def by_storm_rate(
         fewest = np.minimum(np.maximum(most * lowest_rate / HIGHEST_RATE, fewest_peaks), most)
         steps = np.linspace(0, 1, number)
         counts = np.round(most[:, None] * (fewest / most)[:, None] ** steps)
-    return samples.keeping(np.where(most[:, None] >= _FEWEST_OFFERED, counts, 0))
+    return samples.keeping(np.where(most[:, None] >= fewest_offered, counts, 0))
 
 
 def only(offer: Offer) -> dict[str, Floats]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats
-from potgrid.kernels.posterior import cross_validation_scores
+from potgrid.kernels.posterior import FEWEST, cross_validation_scores
 from potgrid.storms.ranked import Samples
 from potgrid.thresholds.candidates import Offer, Options, Selector, by_storm_rate
 
@@ -15,7 +15,7 @@ _CANDIDATES, _LOWEST_RATE, _FEWEST_PEAKS = 16, 1.0, 12
 
 
 def _candidates(samples: Samples, options: Options) -> Floats:
-    return by_storm_rate(samples, options, _CANDIDATES, _LOWEST_RATE, _FEWEST_PEAKS)
+    return by_storm_rate(samples, options, _CANDIDATES, _LOWEST_RATE, _FEWEST_PEAKS, FEWEST)
 
 
 def _weigh(offer: Offer) -> dict[str, Floats]:

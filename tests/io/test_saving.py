@@ -10,7 +10,7 @@ from hindcast_files import grid
 
 import potgrid as pg
 from potgrid.core.attributes import global_attrs
-from potgrid.io.read.results import stored_kind
+from potgrid.io.paths import stored_kind
 from potgrid.io.write import save
 from potgrid.io.write.atomic import replacing
 from potgrid.io.write.save import check_output

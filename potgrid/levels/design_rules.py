@@ -1,0 +1,63 @@
+"""Rules that turn each condition's tail into design levels. Arrays are (row, period, condition)."""
+
+import numpy as np
+
+from potgrid.core import choices
+from potgrid.core.return_periods import stated_periods
+from potgrid.core.variables import Arrays
+from potgrid.kernels.jit import Floats
+from potgrid.levels.combined_risk import Risk
+
+ENDS = ("", "_lower", "_upper")
+
+
+def design_figures(risk: Risk, rule: str, recurrences: Floats, fixed: Floats) -> Arrays:
+    """The design levels, and the combined period that they really give, each with its bounds."""
+    level, lower, upper = _RULES[rule](risk, recurrences, fixed)
+    stored = risk.stored
+    levels = level, np.minimum(lower, level), np.maximum(upper, level)
+    found = {
+        f"design_level{end}": np.where(np.isnan(fixed), stored.limited(one), fixed)
+        for end, one in zip(ENDS, levels, strict=True)
+    }
+    return found | period_figures("design_period", risk, found["design_level"])
+
+
+def period_figures(name: str, risk: Risk, levels: Floats) -> Arrays:
+    convention = risk.stored.attrs["period_convention"]
+    times = zip(ENDS, risk.combined_recurrence(levels), strict=True)
+    return {name + end: stated_periods(time, convention) for end, time in times}
+
+
+def _own_levels(risk: Risk, recurrences: Floats) -> list[Floats]:
+    """Each condition's level and bounds at a calendar recurrence time."""
+    return [risk.levels(recurrences), *risk.stored.bounds(recurrences * risk.stored.clock)]
+
+
+def _overall_levels(risk: Risk, recurrences: Floats) -> list[Floats]:
+    overall = risk.stored.wider[0]
+    return [overall.tail().level(recurrences), *overall.bounds(recurrences)]
+
+
+def _equal_risk(risk: Risk, recurrences: Floats, fixed: Floats) -> list[Floats]:
+    return _own_levels(risk, risk.equal_risk_time(recurrences, fixed))
+
+
+def _capped(risk: Risk, recurrences: Floats, fixed: Floats) -> list[Floats]:
+    """Each of K conditions at K·T/2, which is 6T for twelve, but not above the overall level."""
+    times = max(risk.tails.rate.shape[-1] / 2, 1) * recurrences
+    own = _own_levels(Risk(risk.stored, predictive=False), times)
+    return [np.minimum(*pair) for pair in zip(own, _overall_levels(risk, recurrences), strict=True)]
+
+
+def _scaled(risk: Risk, recurrences: Floats, fixed: Floats) -> list[Floats]:
+    """Each condition's own level, times the factor that makes the worst the overall level."""
+    own = _own_levels(Risk(risk.stored, predictive=False), recurrences)
+    with np.errstate(all="ignore"):
+        factor = _overall_levels(risk, recurrences)[0] / np.fmax.reduce(
+            own[0], axis=-1, keepdims=True
+        )
+    return [np.where(factor > 0, factor * level, np.nan) for level in own]
+
+
+_RULES = dict(zip(choices.DESIGN_RULES, (_equal_risk, _capped, _scaled), strict=True))

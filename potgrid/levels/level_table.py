@@ -1,0 +1,67 @@
+"""One cell's levels by condition, as a table."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from potgrid.core.attributes import require_kind
+from potgrid.core.flags import flag_words
+from potgrid.core.variables import condition_dims, prefixes
+from potgrid.errors import PotgridError
+from potgrid.levels.design_criteria import whole_group
+from potgrid.levels.design_rules import ENDS
+from potgrid.levels.return_levels import return_levels
+
+
+def level_table(result: xr.Dataset, *, condition: str | None = None) -> pd.DataFrame:
+    """One cell's levels and bounds, a row for each condition and a column for each return period.
+
+    Design levels have columns of their own. The last rows are the overall fit and the composite.
+    """
+    require_kind(result, "levels", "analyze")
+    if result.status.size != 1:
+        raise PotgridError(
+            f"the table is for one cell and the result has {result.status.size}; pick one with "
+            f"result.sel or result.isel along {', '.join(map(str, result.status.dims))}."
+        )
+    result = result.squeeze(result.status.dims).compute()
+    if "return_period" not in result.dims:
+        result = return_levels(result, result.return_period.values)
+    conditional = condition is not None or len(prefixes(result)) > 1
+    prefix = whole_group(result, condition) if conditional else ""
+    dims = condition_dims(prefix)
+    rows = {}
+    for index in np.ndindex(*(result.sizes[dim] for dim in dims)) if conditional else ():
+        one = result.isel(dict(zip(dims, index, strict=True)))
+        labels = (one[dim].item() for dim in dims)
+        rows[" ".join(x if isinstance(x, str) else f"{x:g}" for x in labels)] = _row(one, prefix)
+    rows["all"] = _row(result, "")
+    if conditional:
+        composite = _columns(result, f"{prefix}composite_level", "y")
+        rows["composite"] = composite | {"notes": ""}
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis(" ".join(dims) or None)
+
+
+def _row(one: xr.Dataset, prefix: str) -> dict[str, Any]:
+    row = {"share": float(one.get(f"{prefix}share", 1.0))}
+    row |= {name: one[prefix + name].item() for name in ("n_peaks", "threshold", "shape")}
+    largest = one.get(f"{prefix}maximum" if prefix else "largest_peak", np.nan)
+    row["largest"] = np.ravel(largest)[0]
+    row |= _columns(one, f"{prefix}return_level", "y")
+    row |= _columns(one, f"{prefix}design_level", "y design")
+    words = flag_words(one[f"{prefix}status"]) + flag_words(one[f"{prefix}warnings"])
+    if "passed_too_often" in words:
+        counts = "/".join(f"{count:g}" for count in one[f"{prefix}passes"].values)
+        words[words.index("passed_too_often")] += f" ({counts} times)"
+    return row | {"notes": ", ".join(word for word in words if word != "ok")}
+
+
+def _columns(one: xr.Dataset, name: str, heading: str) -> dict[str, Any]:
+    return {
+        f"{period:g} {heading}{end.replace('_', ' ')}": one[name + end].values[i]
+        for i, period in enumerate(one.return_period.values)
+        for end in ENDS
+        if name + end in one
+    }

@@ -1,0 +1,91 @@
+"""How often the record itself passes each level, and whether that is too often."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+import xarray as xr
+from scipy.special import pdtrc
+
+from potgrid.core.cell_blocks import is_lazy
+from potgrid.core.conditions import Group
+from potgrid.core.flags import Caution
+from potgrid.core.return_periods import mean_recurrences
+from potgrid.core.variables import Arrays, prefixes
+from potgrid.kernels.jit import Floats
+from potgrid.storms.by_condition import Block
+from potgrid.storms.over_cells import labelled_like, map_storms
+
+_COUNTED = {"passes": "return_level", "design_passes": "design_level"}
+_UNLIKELY = 0.01
+
+
+def count_passes(result: xr.Dataset, blocks: xr.Dataset, groups: Sequence[Group]) -> xr.Dataset:
+    """The storms of `blocks`, the peaks in blocks of cells, beyond each of the result's levels."""
+    found = xr.Dataset()
+    for group in groups:
+        dims = [*group.sizes, "return_period"]
+        names = [name for name, level in _COUNTED.items() if group.prefix + level in result]
+        counts = map_storms(
+            partial(_count_block, group, names),
+            blocks,
+            dict.fromkeys(names, dims),
+            {dim: result.sizes[dim] for dim in dims},
+            group=group,
+            extra={name: (result[group.prefix + _COUNTED[name]], dims) for name in names},
+        )
+        found = found.assign(labelled_like(blocks, counts, prefix=group.prefix).data_vars)
+    return found if is_lazy(result) else found.compute()
+
+
+def _count_block(group: Group, names: Sequence[str], block: Block) -> Arrays:
+    found: dict[str, list[Floats]] = {name: [] for name in names}
+    for k, storms in enumerate(block.storms(group)):
+        for name in names:
+            levels = (
+                block.sign * block.arrays[name].reshape(storms.samples.rows, group.size, -1)[:, k]
+            )
+            found[name].append(
+                np.where(np.isnan(levels), np.nan, storms.samples.count_above(levels))
+            )
+    return {name: np.stack(counts, axis=1) for name, counts in found.items()}
+
+
+def kept_passes(old: xr.Dataset, new: xr.Dataset) -> xr.Dataset:
+    """The counts of one result that hold in the same result for other periods."""
+    names = [
+        prefix + name
+        for prefix in prefixes(old)
+        for name, level in _COUNTED.items()
+        if prefix + name in old and prefix + level in new and "return_period" in old.dims
+    ]
+    return old[names].reindex(return_period=new.return_period) if names else xr.Dataset()
+
+
+def with_passes(result: xr.Dataset, passes: xr.Dataset) -> xr.Dataset:
+    """The result with these counts, and with a warning where one is too high to be chance."""
+    result = result.assign({name: array.variable for name, array in passes.data_vars.items()})
+    if not passes.data_vars:
+        return result
+    recurrences = xr.Variable(
+        "return_period", mean_recurrences(result.return_period, result.attrs["period_convention"])
+    )
+    for prefix in (prefix for prefix in prefixes(result) if f"{prefix}passes" in passes):
+        years = result[f"{prefix}observed_years"].variable
+        if prefix and result.attrs["time_base"] == "condition":
+            years = years * result[f"{prefix}share"].variable
+        is_many = _too_many(result[f"{prefix}passes"].variable, years / recurrences)
+        if f"{prefix}design_passes" in passes:
+            # Each condition's design level has a longer period than the one that they share.
+            shared = result[f"{prefix}observed_years"].variable / recurrences
+            is_many = is_many | _too_many(result[f"{prefix}design_passes"].variable, shared)
+        flags = result[f"{prefix}warnings"].variable
+        raised = is_many.any("return_period").transpose(*flags.dims).data * int(
+            Caution.PASSED_TOO_OFTEN
+        )
+        result[f"{prefix}warnings"] = flags.copy(data=(flags.data | raised).astype(flags.dtype))
+    return result
+
+
+def _too_many(counts: xr.Variable, expected: xr.Variable) -> xr.Variable:
+    return xr.apply_ufunc(pdtrc, counts - 1, expected, dask="allowed") < _UNLIKELY

@@ -1,0 +1,40 @@
+"""How often one storm is among the largest of two neighbouring conditions."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from potgrid.core.conditions import Group
+from potgrid.core.variables import Arrays
+from potgrid.kernels.jit import Floats
+from potgrid.storms.ranked import Storms
+
+# Of each condition this many storms a year are compared, and no fewer than this in all.
+_RATE, _FEWEST = 0.5, 10
+OVERLAPS = ("overlap", "overlap_in_time")
+
+
+def overlaps(parts: Sequence[Storms], group: Group, separation: int) -> Arrays:
+    """(row, condition): the share of its largest storms that are among the next condition's too.
+
+    The next is along the group's first dimension, and for a crossed group also along its second.
+    """
+    numbers, found = np.arange(group.size).reshape(*group.sizes.values()), {}
+    for axis, (name, dim) in enumerate(zip(OVERLAPS, group.sizes, strict=False)):
+        following = np.roll(numbers, -1, axis).ravel()
+        shares = [_shared(parts[k], parts[j], separation) for k, j in enumerate(following.tolist())]
+        # The last has no next unless the conditions make a ring.
+        is_last = np.indices(numbers.shape)[axis].ravel() == group.sizes[dim] - 1
+        found[name] = np.stack(shares, axis=1) * (group.is_ring(dim) | ~is_last)
+    return found
+
+
+def _shared(one: Storms, other: Storms, separation: int) -> Floats:
+    wanted = np.maximum(np.round(_RATE * np.nan_to_num(one.samples.years)), _FEWEST)
+    count = np.minimum(wanted, np.minimum(one.samples.size, other.samples.size)).astype(int)
+    compared = np.arange(count.max(initial=0)) < count[:, None]
+    ours, theirs = (
+        np.where(compared, s.time[:, : compared.shape[1]], np.nan) for s in (one, other)
+    )
+    is_same = np.abs(ours[:, :, None] - theirs[:, None]) <= separation
+    return is_same.any(axis=2).sum(axis=1) / np.maximum(count, 1)

@@ -1,0 +1,88 @@
+"""The fit to each condition of a group: with priors from its neighbours, or from all storms."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from potgrid.core.conditions import Group
+from potgrid.core.flags import Status
+from potgrid.kernels.jit import Floats
+from potgrid.kernels.posterior import FEWEST
+from potgrid.storms.by_condition import Block
+from potgrid.storms.ranked import Storms
+from potgrid.tails.fit_settings import FitSettings
+from potgrid.tails.fitting import Fit, fit_storms
+from potgrid.tails.method import Method
+from potgrid.tails.neighbours import Borrowed, borrowed_priors
+from potgrid.tails.pareto import Tail
+from potgrid.tails.shape_prior import SHAPE_PENALTY, ShapePrior, borrowed_shape
+from potgrid.thresholds.candidates import Offer
+
+# A cautious bound starts at the largest value seen, as if the record should have passed it twice.
+_PASSES_OF_BOUND = 2.0
+_LEANS_BELOW = 30
+_TOO_THIN = (
+    Status.CONSTANT,
+    Status.TOO_FEW_PEAKS,
+    Status.NO_THRESHOLD,
+    Status.UNBOUNDED_LIKELIHOOD,
+    Status.FIT_FAILED,
+)
+
+
+def fits_of(
+    parts: Sequence[Storms], group: Group, fitting: FitSettings, block: Block
+) -> Iterator[Fit]:
+    """`parts` are the storms of the group's conditions."""
+    method = fitting.method
+    if not group.sizes:
+        yield fit_storms(parts[0], method)
+    elif not fitting.is_smooth:
+        lean = partial(_on_overall, method, block.arrays["overall_shape"], fitting.shape_penalty)
+        yield from (fit_storms(storms, method, lean) for storms in parts)
+    else:
+        method = replace(method, min_peaks=FEWEST)
+        for storms, borrowed in zip(parts, borrowed_priors(parts, group, method), strict=True):
+            # A code stands out among all storms; in a thin condition, so does any real storm.
+            storms = replace(storms, guess_missing=False)
+            fit = fit_storms(storms, method, partial(_on_neighbours, method, borrowed, block))
+            yield _with_bounds(fit, storms, borrowed, method, block)
+
+
+def _on_overall(
+    method: Method, shape: Floats, penalty: float | None, offer: Offer
+) -> tuple[ShapePrior, Offer]:
+    weight = SHAPE_PENALTY if penalty is None else penalty
+    prior = borrowed_shape(shape, offer.counts.max(axis=1), weight)
+    return prior, replace(offer, prior=method.prior(offer.samples.rows, prior))
+
+
+def _on_neighbours(
+    method: Method, borrowed: Borrowed, block: Block, offer: Offer
+) -> tuple[ShapePrior, Offer]:
+    prior = method.prior(offer.samples.rows, borrowed.shape)
+    counts = offer.counts * (block.arrays["overall_status"] == 0)[:, None]
+    scale_prior = borrowed.scale_prior(offer.thresholds, prior[0])
+    # Every condition borrows, but only a thin one's answer rests on it.
+    is_thin = counts.max(axis=1) < _LEANS_BELOW
+    shape = borrowed.shape._replace(storms=borrowed.shape.storms * is_thin)
+    return shape, replace(offer, counts=counts, prior=prior, scale_prior=scale_prior)
+
+
+def _with_bounds(fit: Fit, storms: Storms, borrowed: Borrowed, method: Method, block: Block) -> Fit:
+    """With a tail from the neighbours alone for a condition with too few storms to fit."""
+    samples, overall = storms.samples, block.arrays["overall_status"].astype(int)
+    largest = np.fmax(samples.values[:, 0], np.where(storms.share > 0, samples.floor, np.nan))
+    is_bound = np.isin(fit.status, _TOO_THIN) & np.isfinite(largest) & (overall == 0)
+    size = borrowed.log_mean_excess
+    shape = method.prior(samples.rows, borrowed.shape)[0]
+    scale = np.where(
+        size.precision > 0, np.exp(size.mean) * (1 - shape), block.arrays["overall_scale"]
+    )
+    with np.errstate(divide="ignore"):
+        bound = Tail(largest, scale, shape, _PASSES_OF_BOUND / samples.years)
+    tail = Tail(*(np.where(is_bound, x, y) for x, y in zip(bound, fit.tail, strict=True)))
+    status = np.select([overall > 0, is_bound], [overall, 0], fit.status)
+    return replace(fit, tail=tail, status=status, is_bound=is_bound)

@@ -1,0 +1,144 @@
+"""The smooth model: each condition's prior comes from the sectors and months beside it.
+
+The shape, and the logarithm of the mean excess, each wander from one condition to the next as a
+random walk. Its step is chosen by how well each condition's own estimate is then predicted from the
+others. The prior leaves out the condition's own storms, which its fit adds.
+"""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import softmax
+
+from potgrid.core.conditions import Group
+from potgrid.kernels.jit import Floats
+from potgrid.kernels.moments import excess_moments
+from potgrid.kernels.posterior import posterior_tables, summarise
+from potgrid.storms.ranked import Samples, Storms
+from potgrid.tails.method import Method
+from potgrid.tails.shape_prior import ShapePrior, normal_prior
+
+# The steps that are tried, as standard deviations in a month or in 30 degrees.
+_SHAPE_STEPS = np.array([0.02, 0.05, 0.1, 0.25])
+_SIZE_STEPS = np.array([0.05, 0.1, 0.2, 0.4, 0.8])
+_REACH = 6
+# Neighbours share storms, so each counts for this share of what it would alone.
+_INDEPENDENT = 0.5
+# A neighbour that differs by more standard deviations than this is across an edge, and counts less.
+_EDGE = 2.0
+# The shape also changes with the threshold, by about this much.
+_SHAPE_DRIFT = 0.1
+_LEAST_PRECISION = 1e-6
+_REFERENCE = 0.5
+
+
+class Normal(NamedTuple):
+    mean: Floats
+    precision: Floats
+
+    def times(self, other: "Normal") -> "Normal":
+        precision = self.precision + other.precision
+        weighted = self.mean * self.precision + other.mean * other.precision
+        return Normal(weighted / np.where(precision > 0, precision, 1), precision)
+
+    def widened(self, variance: Any) -> "Normal":
+        return Normal(self.mean, self.precision / (1 + self.precision * variance))
+
+
+class Borrowed(NamedTuple):
+    """One condition's prior, for each row."""
+
+    shape: ShapePrior
+    log_mean_excess: Normal
+    threshold: Floats
+    """Above which that mean excess holds."""
+
+    def scale_prior(self, thresholds: Floats, shape: Floats) -> Floats:
+        """For an `Offer` with these (row, candidate) thresholds, and this prior mean shape."""
+        size, shape = Normal(*(x[:, None] for x in self.log_mean_excess)), shape[:, None]
+        scale = np.exp(size.mean) * np.maximum(1 - shape, 0.2)
+        rise = np.nan_to_num((thresholds - self.threshold[:, None]) / scale)
+        storms = size.widened((_SHAPE_DRIFT * rise) ** 2).precision
+        return np.stack([storms, scale * np.maximum(1 + shape * rise, 0.3)])
+
+
+def borrowed_priors(parts: Sequence[Storms], group: Group, method: Method) -> list[Borrowed]:
+    """For each condition of the group."""
+    *own, threshold = np.stack([_own_estimates(storms.samples, method) for storms in parts], -1)
+    on_grid = [array.reshape(len(array), *group.sizes.values()) for array in own]
+    shape = _from_neighbours(Normal(*on_grid[:2]), group, _SHAPE_STEPS).widened(_SHAPE_DRIFT**2)
+    size = _from_neighbours(Normal(*on_grid[2:]), group, _SIZE_STEPS)
+    shape, size = (Normal(*(x.reshape(threshold.shape) for x in pair)) for pair in (shape, size))
+    with np.errstate(divide="ignore"):
+        priors = normal_prior(np.clip(shape.mean, -0.9, 1), shape.precision**-0.5)
+    return [
+        Borrowed(priors.at(np.s_[:, k]), Normal(*(x[:, k] for x in size)), threshold[:, k])
+        for k in range(group.size)
+    ]
+
+
+def _own_estimates(samples: Samples, method: Method) -> Floats:
+    """The shape and the log mean excess, each with its precision, and their threshold."""
+    offered = np.fmin(np.round(samples.highest_rate * samples.years), samples.size - 1)
+    wanted = np.minimum(np.maximum(_REFERENCE * offered, 12), offered).round()
+    threshold = samples.keeping(wanted[:, None], with_ties=True)
+    count, prior = samples.count_above(threshold), method.prior(samples.rows)
+    tables = posterior_tables(samples.values, threshold, count, prior)[0]
+    mean, variance = summarise(tables, count, prior)[2:, :, 0]
+    # Taking the stated prior out again leaves what the storms say.
+    precision = np.maximum(1 / variance - 1 / prior[1], 1.0)
+    shape = prior[0] + (mean - prior[0]) * (1 + 1 / (prior[1] * precision))
+    size = np.log(excess_moments(samples.values, threshold, count)[0][:, 0])
+    is_known = np.isfinite(shape + size)
+    found = np.where(is_known, [shape, precision, size, count[:, 0]], 0.0)
+    return np.vstack([found, threshold.T])
+
+
+def _from_neighbours(own: Normal, group: Group, steps: Floats) -> Normal:
+    """What all other conditions say of each. Arrays are (row, *the group's dimensions)."""
+    found = Normal(0 * own.mean, 0 * own.mean)
+    for axis, dim in enumerate(group.sizes, start=1):
+        along = Normal(*(np.moveaxis(x, axis, -1) for x in own))
+        walk = partial(_from_each_side, along, group.spacing(dim), group.is_ring(dim))
+        scores = np.stack([_score(along, Normal.times(*walk(step))) for step in steps], axis=-1)
+        weights = softmax(scores, axis=-1)
+        step = np.exp((weights * np.log(steps)).sum(axis=-1)).reshape(-1, *[1] * len(group.sizes))
+        before, after = (_short_of_edges(side, along) for side in walk(step))
+        found = found.times(Normal(*(np.moveaxis(x, -1, axis) for x in before.times(after))))
+    return found
+
+
+def _from_each_side(own: Normal, spacing: Floats, is_ring: bool, step: Any) -> list[Normal]:
+    """A Kalman filter along the last axis, run towards each condition from either side."""
+    size, sides = spacing.size, []
+    own = Normal(own.mean, own.precision * _INDEPENDENT)
+    for shift, distance, end in ((1, np.roll(spacing, 1), 0), (-1, spacing, size - 1)):
+        is_joined = is_ring | (np.arange(size) != end)
+        side = Normal(0 * own.mean, 0 * own.mean)
+        for _ in range(min((size - 1) // 2 if is_ring else size - 1, _REACH)):
+            mean, precision = (np.roll(x, shift, -1) for x in side.times(own))
+            side = Normal(mean, precision * is_joined).widened(step**2 * distance)
+        sides.append(side)
+    return sides
+
+
+def _gap(own: Normal, other: Normal) -> tuple[Floats, Floats]:
+    """The squared difference of two estimates, and its variance."""
+    variance = sum(1 / np.maximum(one.precision, _LEAST_PRECISION) for one in (own, other))
+    return (own.mean - other.mean) ** 2, np.asarray(variance)
+
+
+def _score(own: Normal, predicted: Normal) -> Floats:
+    """Each row's leave-one-out log density. Student's t keeps one edge from deciding it."""
+    square, variance = _gap(own, predicted)
+    each = -0.5 * np.log(variance) - 2.5 * np.log1p(square / (4 * variance))
+    each *= (own.precision > 0) & (predicted.precision > 0)
+    # Adding in order of size leaves the sum the same when the directions are rotated.
+    return np.sort(each.reshape(len(each), -1)).sum(axis=1)
+
+
+def _short_of_edges(side: Normal, own: Normal) -> Normal:
+    square, variance = _gap(own, side)
+    return side.widened(np.maximum(square - _EDGE**2 * variance, 0) * (own.precision > 0))
