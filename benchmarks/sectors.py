@@ -153,7 +153,7 @@ def real() -> Iterator[list[Any]]:
             passes(sea.where(year % 4 == fold), pg.analyze(sea.where(year % 4 != fold), **options))
             for fold in range(4)
         )
-        is_sea = result.status == 0
+        is_sea = result.sector_share > 0
         flagged = (result.sector_warnings & int(Caution.PASSED_TOO_OFTEN) > 0).sum()
         yield [
             name,
@@ -161,7 +161,7 @@ def real() -> Iterator[list[Any]]:
                 listed(np.divide(*counts), ".2f")
                 for counts in (passes(sea, result), held, passes(sea, old))
             ),
-            f"{result.sector_return_level[-1].count():d} of {(is_sea & (result.sector_share > 0)).sum():d}",
+            f"{int(result.sector_return_level[-1].count())} of {int(is_sea.sum())}",
             int(flagged),
         ]
 

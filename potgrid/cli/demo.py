@@ -54,7 +54,7 @@ def demo(
         f"{float(longest.return_period):g}-year wave is {float(longest.min()):.1f} to "
         f"{float(longest.max()):.1f} m."
     )
-    _print_errors(result, demo_truth(shape=_SHAPE, sectors=_SECTORS))
+    _print_errors(result, demo_truth(shape=_SHAPE, sectors=_SECTORS, label="maximum"))
     console.print(f"\nWrote {levels}, {picture} and {report}; open the last in a browser.")
 
 

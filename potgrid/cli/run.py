@@ -18,7 +18,7 @@ from potgrid.cli.execution_flags import Execution
 from potgrid.cli.flag_groups import flag, number_list, number_or_map, switch
 from potgrid.cli.outputs import claim_output
 from potgrid.cli.reading_flags import Reading
-from potgrid.cli.summary import print_method, print_summary, print_table, require_a_fit
+from potgrid.cli.summary import print_method, print_site, print_summary, require_a_fit
 from potgrid.errors import PotgridError
 
 if TYPE_CHECKING:
@@ -152,11 +152,10 @@ def _held_out(peaks: "xr.Dataset", options: dict[str, Any]) -> "xr.Dataset":
 
 def _print_result(result: "xr.Dataset") -> None:
     from potgrid.core.variables import prefixes
-    from potgrid.levels.level_table import level_table
 
     print_method(result)
     print_summary(result)
     if result.status.size == 1:
         for prefix in prefixes(result)[1:]:
-            print_table(level_table(result, condition=prefix[:-1]))
+            print_site(result, prefix)
     print_checks(result)

@@ -51,6 +51,10 @@ def print_method(result: "xr.Dataset") -> None:
     parts += [f"shape prior {attrs['shape_prior']}"] if "shape_prior" in attrs else []
     parts += [f"interval {attrs['interval']}"] if attrs["resamples"] else []
     console.print(f"Method: {', '.join(parts)}")
+    if "label_reason" in attrs:
+        console.print(
+            f"Storms count only where they peak: {attrs['label_reason']}.", style="yellow"
+        )
 
 
 def print_summary(result: "xr.Dataset") -> None:
@@ -140,8 +144,26 @@ def _span(values: "xr.DataArray", form: str = ".4g") -> str:
     return " to ".join(dict.fromkeys(f"{float(format(end, form)):,g}" for end in ends))
 
 
-def print_table(table: "pd.DataFrame") -> None:
-    """A table from `level_table`, with each interval beside its level."""
+def print_site(result: "xr.Dataset", prefix: str) -> None:
+    """One cell's levels in a group of conditions, and then their design levels."""
+    from potgrid.levels.level_table import level_table
+
+    table = level_table(result, condition=prefix[:-1])
+    design = table.filter(like="design").drop(index=["all", "composite"])
+    _print_table(table.drop(columns=design.columns))
+    console.print(
+        f"\nDesign levels, by the rule {result.attrs['design_rule']}", end="", style="bold"
+    )
+    _print_table(design.rename(columns=lambda name: name.replace(" design", "")))
+    periods = (
+        result[f"{prefix}design_period{end}"].values.ravel() for end in ("", "_lower", "_upper")
+    )
+    together = ", ".join(_with_interval(*one) for one in zip(*periods, strict=True))
+    console.print(f"A storm passes one of them once in {together} years.")
+
+
+def _print_table(table: "pd.DataFrame") -> None:
+    """With each interval beside its level."""
     shown = table[[name for name in table if not name.endswith(("lower", "upper"))]].copy()
     for name in shown:
         if name.endswith(" y"):
@@ -154,4 +176,5 @@ def print_table(table: "pd.DataFrame") -> None:
 def _with_interval(level: float, lower: float, upper: float) -> str:
     if level != level:
         return "-"
-    return f"{level:#.4g}" + (f" ({lower:#.3g} to {upper:#.3g})" if lower == lower else "")
+    ends = (f"{end:#.3g}" if abs(end) < 100 else f"{end:.0f}" for end in (lower, upper))
+    return f"{level:#.4g}" + (f" ({' to '.join(ends)})" if lower == lower else "")

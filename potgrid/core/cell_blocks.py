@@ -59,18 +59,18 @@ def tile(sizes: Mapping[Hashable, int], cells: int) -> dict[Hashable, int]:
 
 
 def in_blocks(
-    data: Labelled, cell_dims: Sequence[Hashable], seconds_per_cell: float = 0.0
+    data: Labelled, cell_dims: Sequence[Hashable], seconds_per_cell: float = 0.0, fewest: int = 1
 ) -> Labelled:
     """Chunk so that each block holds whole cells, in bounded memory and for a fair time.
 
     Chunks along `cell_dims` are split and never joined, so a block reads only its own cells.
+    `fewest` cells are worth a block's own overhead, unless that would leave workers idle.
     """
     sizes = {dim: data.sizes[dim] for dim in cell_dims}
     cells = max(1, math.prod(sizes.values()))
-    per_block = min(
-        BLOCK_BYTES * cells // max(1, data.nbytes),
-        math.ceil(cells / task_count(cells * seconds_per_cell)),
-    )
+    by_work = math.ceil(cells / task_count(cells * seconds_per_cell))
+    by_work = max(by_work, min(fewest, math.ceil(cells / worker_threads())))
+    per_block = min(BLOCK_BYTES * cells // max(1, data.nbytes), by_work)
     arrays = [data] if isinstance(data, xr.DataArray) else list(data.data_vars.values())
     existing = {dim: _finest(arrays, dim, size) for dim, size in sizes.items()}
     lengths = tile({dim: max(chunks) for dim, chunks in existing.items()}, per_block)

@@ -29,7 +29,7 @@ from potgrid.kernels.resampling import uniforms
 # Shares of all storms, at which the truth is integrated.
 _SHARES = np.geomspace(1e-13, 1.0, 1500)
 # Simulated storms are spread evenly in the logarithm of their share, down to this one.
-_SIMULATED, _RAREST = 100_000, 1e-6
+_SIMULATED, _RAREST = 40_000, 1e-6
 
 
 def demo_truth(
@@ -128,7 +128,7 @@ def _levels_of_sea_states(cells: Floats, periods: Floats, group: Group, step: fl
     normals, starts = ndtri(shares[:, 8:]), np.cumsum(month_days("standard")) * 24
     own = cells[..., [model.HEADING, model.SHAPE]]
     low, high = own.min(axis=(0, 1)), own.max(axis=(0, 1))
-    nodes = [np.linspace(low[0] - 1, high[0] + 1, 8), np.linspace(low[1] - 0.01, high[1] + 0.01, 2)]
+    nodes = [np.linspace(low[0] - 1, high[0] + 1, 6), np.linspace(low[1] - 0.01, high[1] + 0.01, 2)]
     levels = np.empty((*map(len, nodes), group.size, periods.size))
     for index in np.ndindex(levels.shape[:2]):
         cell = np.zeros(cells.shape[-1])

@@ -8,6 +8,8 @@ from potgrid.kernels.jit import Floats, Integers, kernel, vector_kernel
 from potgrid.kernels.random_numbers import derive, uniform
 from potgrid.kernels.vector_math import excess_at, expm1, log, rarity_of
 
+_HEAVIEST = 10.0
+
 
 @vector_kernel
 def anderson_darling(
@@ -57,3 +59,19 @@ def draw_samples(
         for i in range(counts[row]):
             values[row, i] = threshold[row] + excess_at(scale[row], shape[row], values[row, i])
     return values
+
+
+@kernel
+def fits_through(rarities: Floats, excesses: Floats) -> tuple[Floats, Floats]:
+    """For each column's two excesses at two rarities, the scale and shape, by bisection."""
+    scale, shape = np.full(rarities.shape[1], np.nan), np.empty(rarities.shape[1])
+    for i in range(shape.size):
+        near, far, low, high = excesses[0, i], excesses[1, i], -1.0, _HEAVIEST
+        for _ in range(50):
+            shape[i] = (low + high) / 2
+            unit = excess_at(1.0, shape[i], rarities[0, i])
+            too_light = excess_at(1.0, shape[i], rarities[1, i]) * near < far * unit
+            low, high = (shape[i], high) if too_light else (low, shape[i])
+        if low > -1 and high < _HEAVIEST and near > 0:
+            scale[i] = near / unit
+    return scale, shape

@@ -216,7 +216,11 @@ def analyze(
     check_threshold(peaks, threshold)
 
     blocks = in_cell_blocks(
-        peaks, fitting.seconds(groups), threshold, physical_limit=physical_limit
+        peaks,
+        fitting.seconds(groups),
+        threshold,
+        fitting.fewest_cells,
+        physical_limit=physical_limit,
     )
     fits = _fit_groups(blocks, groups, fitting)
     if not is_lazy(peaks, threshold, physical_limit):

@@ -88,4 +88,4 @@ def with_passes(result: xr.Dataset, passes: xr.Dataset) -> xr.Dataset:
 
 
 def _too_many(counts: xr.Variable, expected: xr.Variable) -> xr.Variable:
-    return xr.apply_ufunc(pdtrc, counts - 1, expected, dask="allowed") < _UNLIKELY
+    return (counts > 0) & (xr.apply_ufunc(pdtrc, counts - 1, expected, dask="allowed") < _UNLIKELY)

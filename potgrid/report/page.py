@@ -17,6 +17,8 @@ from potgrid.core.attributes import require_kind
 from potgrid.core.variables import condition_dims, prefixes
 from potgrid.errors import PotgridError
 from potgrid.io.write.atomic import PathLike, check_target, replacing
+from potgrid.levels.design_rules import ENDS
+from potgrid.levels.return_levels import OF_ALL_CONDITIONS
 from potgrid.levels.stored_fit import cut_dims
 from potgrid.plot.selection import CONDITIONS, sentence, subject
 from potgrid.report import prose
@@ -34,8 +36,7 @@ from potgrid.report.summary import counted, flagged_cells, key_figures, record_s
 _SCRIPTS = ("data.js", "charts.js", "posterior.js", "map.js", "site.js", "main.js")
 # Up to these numbers of cells, the page has a table of them all, and a menu of them.
 _MOST_IN_TABLE, _MOST_IN_MENU = 40, 2000
-_BY_PERIOD = re.compile(r"(?<!_of)(?<!band)_level|combined_period")
-_OF_ALL_CONDITIONS = ("composite_level", "combined_period", "design_level")
+_BY_PERIOD = re.compile(r"(?<!_of)(?<!band)_level|(combined|design)_period|passes")
 
 
 def write_report(
@@ -89,8 +90,8 @@ def _kept_conditions(result: xr.Dataset) -> xr.Dataset:
     A single condition becomes a dimension again, or its label would name the overall levels too.
     """
     groups = [prefix for prefix in prefixes(result) if prefix]
-    cut = [p + name for p in groups if cut_dims(result, p) for name in _OF_ALL_CONDITIONS]
-    result = result.drop_vars(cut, errors="ignore")
+    cut = [p + name for p in groups if cut_dims(result, p) for name in OF_ALL_CONDITIONS]
+    result = result.drop_vars([name + end for name in cut for end in ENDS], errors="ignore")
     for dim in CONDITIONS:
         if dim in result.coords and dim not in result.dims:
             own = tuple(prefix for prefix in groups if dim in condition_dims(prefix))
@@ -129,7 +130,8 @@ def _render(result: xr.Dataset, validation: xr.Dataset | None, title: str | None
         site_menu=sites.layout is None or sites.count <= _MOST_IN_MENU,
         reading=prose.reading_guide(result),
         conditions=" and ".join(condition_title(s) for s in condition_sets(result) if len(s) == 1),
-        combined=any(str(name).endswith(_OF_ALL_CONDITIONS) for name in result),
+        combined=any(str(name).endswith(OF_ALL_CONDITIONS) for name in result),
+        covers_sea_states=result.attrs.get("label") == "maximum",
         flags=flags,
         held_out=payload.get("heldOut"),
         method=prose.method_paragraphs(result),

@@ -12,9 +12,10 @@ from matplotlib import colormaps
 from matplotlib.colors import to_hex
 from numpy.typing import NDArray
 
-from potgrid.core.flags import PLAIN_WORDS, Status
+from potgrid.core.flags import PLAIN_WORDS, Caution, Status
 from potgrid.crosschecks.beside_result import PREFIXES
 from potgrid.errors import PotgridError
+from potgrid.levels.design_rules import ENDS
 from potgrid.plot.maps import COLOUR_MAPS
 from potgrid.plot.selection import CONDITIONS, label_text, prefix_for
 from potgrid.plot.style import units_text
@@ -34,10 +35,11 @@ _DECIMALS = {
 }  # fmt: skip
 _CONDITION_LEVELS = (
     "return_level", "return_level_lower", "return_level_upper", "threshold", "maximum",
-    "design_level", "composite_level",
+    *(name + end for name in ("design_level", "composite_level") for end in ENDS),
 )  # fmt: skip
 _CONDITION_DECIMALS = {
-    "shape": 3, "n_peaks": 0, "status": 0, "warnings": 0, "share": 3, "combined_period": 2,
+    "shape": 3, "n_peaks": 0, "status": 0, "warnings": 0, "share": 3, "passes": 0,
+    **{name + end: 2 for name in ("combined_period", "design_period") for end in ENDS},
 }  # fmt: skip
 _CHECK_DECIMALS = dict.fromkeys(_LEVELS[:3]) | {"status": 0, "warnings": 0}
 _MODELS = {
@@ -139,6 +141,7 @@ def build_payload(
         "checks": list(check_titles(result).items()),
         "statusWords": dict(flag_words(result.status, "flag_values")),
         "cautionWords": flag_words(result.warnings, "flag_masks") if "warnings" in result else [],
+        "passedTooOften": int(Caution.PASSED_TOO_OFTEN),
         "noData": int(Status.NO_DATA),
         "colours": {
             quantity: [to_hex(colour) for colour in colormaps[name](np.linspace(0, 1, 33))]

@@ -43,6 +43,28 @@ _LIMIT = (
     "Levels and bounds that would pass the given limit are held at it, except in a cell whose "
     "record passes it. The limit has no say in the fit."
 )
+_OVERLAP = (
+    "So the levels cover every sea state. Figures that combine classes allow for how often the "
+    "record's largest storms are shared by neighbouring classes."
+)
+_SMOOTH = (
+    "Each class is fitted by the same method, with priors on its shape and scale from the classes "
+    "beside it, whose strength is chosen by cross-validation. No level is above that of a wider "
+    "class. Where storms are too few for a period, the level is a cautious bound, and is marked."
+)
+_THIN = (
+    "A class that is too thin to fit, but has storms beyond the overall threshold, enters the "
+    "composite, combined and design figures with its share of the overall tail. So it has a design "
+    "level, though no return level."
+)
+_DESIGN_RULES = {
+    "equal_risk": "Design levels give every class the same risk, so that together they have the "
+    "stated return period, in calendar years.",
+    "capped_6t": "Design levels put each of K classes at its K·T/2-year level, but not above the "
+    "overall T-year level. Together they are passed more often than once in T years.",
+    "scaled": "Design levels are the classes' own, scaled until the worst equals the overall "
+    "level. Together they are passed more often than once in T years.",
+}
 _INTERVALS = {"delta": "the delta method", "profile": "the profile likelihood"}
 _NOT_SETTINGS = ("Conventions", "title", "history", "command", "potgrid_kind", "potgrid_format")
 
@@ -180,13 +202,19 @@ def _intervals(attrs: Attrs) -> str:
 
 def _conditions(result: xr.Dataset) -> str:
     attrs = result.attrs
-    parts = ["Each storm belongs to the class that holds at its peak."]
+    parts = ["Each storm counts only in the class that holds at its peak"]
+    parts[0] += f", because {attrs['label_reason']}" if "label_reason" in attrs else ""
+    parts[0] += ". Sea states of storms that peak in other classes may pass a class's levels."
     if attrs.get("label") == "maximum":
-        parts = [
-            "A storm counts in each sector or bin that it passes through, by its extreme there, "
-            "so figures that combine classes count it more than once."
-        ]
-    parts.append("Each class is fitted separately, by the same method.")
+        parts = ["A storm counts in each class that it passes through, by its extreme there."]
+        parts.append(
+            _OVERLAP if "design_rule" in attrs else "Combined figures count it more than once."
+        )
+    parts.append(
+        _SMOOTH
+        if attrs.get("smooth_model")
+        else "Each class is fitted separately, by the same method."
+    )
     if "sector" in result.dims:
         parts.append(
             "Directions are those that waves or wind come from, clockwise from north. A storm with "
@@ -199,13 +227,12 @@ def _conditions(result: xr.Dataset) -> str:
             f"A class with under {SELF_SUFFICIENT} storms leans on the shape fitted to all storms."
         )
     if any(str(name).endswith("design_level") for name in result):
-        parts.append(
-            "Design levels put each of K classes at its KT-year level, in calendar years. A class "
-            "that is too thin to fit, but has storms beyond the overall threshold, enters the "
-            "composite, combined and design figures with its share of the overall tail. So it has "
-            "a design level, though no return level."
-        )
-    if attrs.get("cap_levels"):
+        parts.append(_DESIGN_RULES[attrs.get("design_rule", "equal_risk")])
+        if attrs.get("label") == "maximum" and attrs.get("estimator") == "posterior":
+            parts.append("Combined periods average each class's rate over its uncertainty.")
+        if not attrs.get("smooth_model"):
+            parts.append(_THIN)
+    if attrs.get("cap_levels") and not attrs.get("smooth_model"):
         parts.append(
             "A class's return level is capped at that of all storms together; its outer bound and "
             "its design level are not."

@@ -29,7 +29,11 @@ def cell_dims(source: xr.Dataset) -> list[Any]:
 
 
 def in_cell_blocks(
-    peaks: xr.Dataset, seconds_per_cell: float, threshold: Any = None, **by_cell: Any
+    peaks: xr.Dataset,
+    seconds_per_cell: float,
+    threshold: Any = None,
+    fewest: int = 1,
+    **by_cell: Any,
 ) -> xr.Dataset:
     """The peaks in tasks of whole cells, with the user's threshold as `given`.
 
@@ -40,7 +44,7 @@ def in_cell_blocks(
             spread = on_cells(name, value, peaks.observed_years).variable.astype(float)
             peaks = peaks.assign({"given" if name == "threshold" else name: spread})
     coords = {name: coord.variable for name, coord in peaks.coords.items()}
-    bare = in_blocks(peaks.drop_vars(coords), cell_dims(peaks), seconds_per_cell)
+    bare = in_blocks(peaks.drop_vars(coords), cell_dims(peaks), seconds_per_cell, fewest)
     return bare.assign_coords(coords)
 
 

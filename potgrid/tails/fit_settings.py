@@ -56,6 +56,11 @@ class FitSettings:
         with np.errstate(all="ignore"):
             return rate / share if self.time_base == "condition" else rate
 
+    @property
+    def fewest_cells(self) -> int:
+        """For a block. The posterior of a few cells takes less time than setting it up."""
+        return 1 if self.bootstraps else 32
+
     def seconds(self, groups: Iterable[Group]) -> float:
         """Rough single-core time for one cell."""
         counts = [group.size for group in groups]

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import softmax
 
 from potgrid.core.conditions import Group
-from potgrid.kernels.jit import Floats
+from potgrid.kernels.jit import Floats, Integers
 from potgrid.kernels.moments import excess_moments
 from potgrid.kernels.posterior import posterior_tables, summarise
 from potgrid.storms.ranked import Samples, Storms
@@ -29,7 +29,9 @@ _INDEPENDENT = 0.5
 # A neighbour that differs by more standard deviations than this is across an edge, and counts less.
 _EDGE = 2.0
 # The shape also changes with the threshold, by about this much.
-_SHAPE_DRIFT = 0.1
+_SHAPE_DRIFT = 0.08
+# Standard deviations: of the log mean excess about its line, and of that line's slope.
+_ABOUT_LINE, _SLOPE = 0.1, 0.3
 _LEAST_PRECISION = 1e-6
 _REFERENCE = 0.5
 
@@ -69,7 +71,8 @@ def borrowed_priors(parts: Sequence[Storms], group: Group, method: Method) -> li
     *own, threshold = np.stack([_own_estimates(storms.samples, method) for storms in parts], -1)
     on_grid = [array.reshape(len(array), *group.sizes.values()) for array in own]
     shape = _from_neighbours(Normal(*on_grid[:2]), group, _SHAPE_STEPS).widened(_SHAPE_DRIFT**2)
-    size = _from_neighbours(Normal(*on_grid[2:]), group, _SIZE_STEPS)
+    counts = np.stack([storms.samples.size for storms in parts], axis=-1)
+    size = _size_from_neighbours(Normal(*on_grid[2:]), counts.reshape(on_grid[0].shape), group)
     shape, size = (Normal(*(x.reshape(threshold.shape) for x in pair)) for pair in (shape, size))
     with np.errstate(divide="ignore"):
         priors = normal_prior(np.clip(shape.mean, -0.9, 1), shape.precision**-0.5)
@@ -94,6 +97,23 @@ def _own_estimates(samples: Samples, method: Method) -> Floats:
     is_known = np.isfinite(shape + size)
     found = np.where(is_known, [shape, precision, size, count[:, 0]], 0.0)
     return np.vstack([found, threshold.T])
+
+
+def _size_from_neighbours(own: Normal, counts: Integers, group: Group) -> Normal:
+    """Storms from a rare direction are mostly smaller too, so the walk runs about a line in the
+    logarithm of their number. Without it, a thin sector would be raised to its neighbours."""
+    weight, x = own.widened(_ABOUT_LINE**2).precision, np.log(np.maximum(counts, 1))
+    x = x - _row_sums(weight * x) / np.maximum(_row_sums(weight), _LEAST_PRECISION)
+    precision = _row_sums(weight * x * x) + _SLOPE**-2
+    line = x * _row_sums(weight * x * own.mean) / precision
+    found = _from_neighbours(Normal(own.mean - line, own.precision), group, _SIZE_STEPS)
+    return Normal(found.mean + line, found.precision).widened(x * x / precision)
+
+
+def _row_sums(values: Floats) -> Floats:
+    """Adding in order of size leaves a sum the same when the directions are rotated."""
+    sums = np.sort(values.reshape(len(values), -1)).sum(axis=1)
+    return sums.reshape(-1, *[1] * (values.ndim - 1))
 
 
 def _from_neighbours(own: Normal, group: Group, steps: Floats) -> Normal:
@@ -135,8 +155,7 @@ def _score(own: Normal, predicted: Normal) -> Floats:
     square, variance = _gap(own, predicted)
     each = -0.5 * np.log(variance) - 2.5 * np.log1p(square / (4 * variance))
     each *= (own.precision > 0) & (predicted.precision > 0)
-    # Adding in order of size leaves the sum the same when the directions are rotated.
-    return np.sort(each.reshape(len(each), -1)).sum(axis=1)
+    return _row_sums(each).ravel()
 
 
 def _short_of_edges(side: Normal, own: Normal) -> Normal:

@@ -6,9 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import exprel
 
+from potgrid.kernels.gpd import fits_through
 from potgrid.kernels.jit import Floats
-
-_HEAVIEST = 10.0
 
 
 class Tail(NamedTuple):
@@ -44,13 +43,7 @@ class Tail(NamedTuple):
 def tail_through(
     threshold: Floats, rate: Floats, periods: Sequence[Floats], levels: Sequence[Floats]
 ) -> Tail:
-    """The tail with two given levels, by bisection. Its scale is NaN if no shape above -1 fits."""
-    near, far = (level - threshold for level in levels)
-    low, high = np.full(rate.shape, -1.0), np.full(rate.shape, _HEAVIEST)
-    for _ in range(50):
-        unit = Tail(np.zeros(1), np.ones(1), (low + high) / 2, rate)
-        unit_near, unit_far = (unit.extended_level(period) for period in periods)
-        too_light = unit_far * near < far * unit_near
-        low, high = np.where(too_light, unit.shape, low), np.where(too_light, high, unit.shape)
-    found = (low > -1) & (high < _HEAVIEST) & (near > 0)
-    return Tail(threshold, np.where(found, near / unit_near, np.nan), unit.shape, rate)
+    """The tail with two given levels. Its scale is NaN if no shape above -1 fits."""
+    with np.errstate(all="ignore"):
+        rarities = np.log(rate * np.stack(periods))
+    return Tail(threshold, *fits_through(rarities, np.stack(levels) - threshold), rate)

@@ -110,3 +110,14 @@ def test_neighbours_share_storms_and_distant_cells_do_not():
 def test_bad_requests(bad):
     with pytest.raises(pg.PotgridError, match=next(iter(bad))):
         pg.demo_hindcast(**bad)
+
+
+@pytest.mark.slow
+def test_the_truth_for_every_sea_state_is_passed_as_often_as_it_says():
+    shape, years = (1, 1), 3000
+    sea = pg.demo_hindcast(shape=shape, years=years, step="6h")
+    peaks = pg.extract_peaks(sea.value, direction=sea.direction, sectors=4).compute()
+    truth = pg.demo_truth(shape=shape, return_periods=[5], sectors=4, label="maximum", step="6h")
+    level = truth.sector_return_level.squeeze().drop_vars("sector")
+    passed = (peaks.sector_value.squeeze() > level).sum("event")
+    np.testing.assert_allclose(passed, years / 5, rtol=0.15)

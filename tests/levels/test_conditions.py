@@ -19,7 +19,9 @@ def sea():
 @pytest.fixture(scope="module")
 def eight():
     values, directions = climates.sector_storms([300] * 8, np.linspace(0.8, 1.2, 8), [-0.1] * 8)
-    return pg.analyze(pg.peaks_from_events(values, years=40, direction=directions), sectors=8)
+    return pg.analyze(
+        pg.peaks_from_events(values, years=40, direction=directions), sectors=8, selector="blend"
+    )
 
 
 def events(counts, scales, shapes, **options):
@@ -35,7 +37,7 @@ def rate_above(result, prefix, level):
 
 def test_each_condition_is_the_fit_to_its_own_storms(sea):
     options = {"threshold": 3.0, "resamples": 0, "shape_penalty": 0}
-    result = pg.analyze(sea, sectors=4, by="season", **options)
+    result = pg.analyze(sea, sectors=4, by="season", label="peak", **options)
     table = pg.list_storms(pg.extract_peaks(sea.value, direction=sea.direction))
     west, winter = table.direction.between(225, 315), table.time.dt.month.isin([12, 1, 2])
     picked = result.sel(sector=270, season="DJF")
@@ -94,7 +96,7 @@ def test_the_maximum_in_each_sector(sea):
     masked = pg.extract_peaks(sea.value.where((sea.direction >= 45) & (sea.direction < 135)))
     np.testing.assert_array_equal(peaks.sector_value.isel(sector=1), masked.value)
     options = {"sectors": 4, "threshold": 3.0, "resamples": 20}
-    passing, at_peak = pg.analyze(peaks, **options), pg.analyze(sea, **options)
+    passing, at_peak = pg.analyze(peaks, **options), pg.analyze(sea, label="peak", **options)
     assert (passing.sector_rate > at_peak.sector_rate).all()
     assert passing.sector_n_peaks[1] == (masked.value > 3).sum()
     with pytest.raises(pg.PotgridError, match="same sectors"):
@@ -139,7 +141,7 @@ def test_the_composite_keeps_the_storms_of_thin_sectors():
 
 def test_thin_sectors():
     counts, scales, shapes = [600, 0, 4, 30], [1] * 4, [-0.2, 0, 0, 0.3]
-    result = events(counts, scales, shapes)
+    result = events(counts, scales, shapes, selector="blend", resamples=0)
     assert [flag_words(s) for s in result.sector_status[1:3]] == [["too_few_peaks"]] * 2
     assert result.sector_return_level[:, 1:3].isnull().all()
     assert ["borrowed_shape" in flag_words(w) for w in result.sector_warnings] == [0, 0, 0, 1]
@@ -155,7 +157,9 @@ def test_thin_sectors():
 
 def test_a_level_above_the_overall_one_is_flagged_and_capped_on_request():
     climate = ([2000, 150], [1.0, 0.5], [-0.1, 0.5])
-    result, capped = events(*climate), events(*climate, cap_levels=True)
+    result, capped = (
+        events(*climate, selector="blend", resamples=0, cap_levels=cap) for cap in (False, True)
+    )
     assert result.sector_return_level[-1, 1] > result.return_level[-1]
     assert "above_overall_level" in flag_words(result.sector_warnings[1])
     assert "capped" in flag_words(capped.sector_warnings[1])
@@ -200,7 +204,9 @@ def test_sector_edges():
 
 def test_missing_directions_do_not_lower_the_rates(sea):
     known = sea.direction.where(sea.time.dt.year % 2 == 0, 999.0)
-    result = pg.analyze(sea.value, direction=known, sectors=2, threshold=3.0, resamples=0)
+    result = pg.analyze(
+        sea.value, direction=known, sectors=2, threshold=3.0, resamples=0, label="peak"
+    )
     assert result.sector_rate.sum() == pytest.approx(float(result.rate), rel=0.06)
     assert result.sector_share.sum() == pytest.approx(1, rel=0.03)
     assert "unlabelled_storms" in flag_words(result.sector_warnings[0])

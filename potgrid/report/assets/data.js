@@ -48,8 +48,8 @@ function fixed(number, decimals) {
 const shown = (name, cell, row = 0) =>
   has(name) ? fixed(value(name, cell, row), decimalsOf(name, cell)) : DASH;
 
-function intervalText(prefix, cell, row) {
-  const ends = ["lower", "upper"].map((end) => shown(`${prefix}return_level_${end}`, cell, row));
+function intervalText(prefix, cell, row, name = "return_level") {
+  const ends = ["lower", "upper"].map((end) => shown(`${prefix}${name}_${end}`, cell, row));
   if (ends.every((end) => end === DASH)) return "";
   return ends.join(ends.some((end) => /^[-–]/.test(end)) ? " to " : DASH);
 }

@@ -70,28 +70,29 @@ function conditionTable(condition, cell, period) {
   const notes = [];
   const letter = (words) => LETTERS[(notes.includes(words) ? notes.indexOf(words) : notes.push(words) - 1) % 26];
   const hasDesign = has(`${prefix}design_level`);
+  const banded = (own, name, row) => [html("b", {}, shown(own + name, cell, row)), html("small", {}, intervalText(own, cell, row, name))];
+  // Only a class that the record passes too often shows its counts.
+  const passes = (k, row) => value(`${prefix}warnings`, cell, k) & report.passedTooOften && finite(value(`${prefix}passes`, cell, row)) &&
+    html("small", {}, `passed ${shown(`${prefix}passes`, cell, row)} times`);
   const rows = labels.map((name, k) => {
     const status = value(`${prefix}status`, cell, k);
     const remarks = status ? [`no fit: ${statusText(status)}`] : cautionsIn(value(`${prefix}warnings`, cell, k));
-    const levels = report.periods.map((_, i) => [
-      html("b", {}, shown(`${prefix}return_level`, cell, i * labels.length + k)),
-      html("small", {}, intervalText(prefix, cell, i * labels.length + k)),
-    ]);
+    const levels = report.periods.map((_, i) => i * labels.length + k).map((row) => [banded(prefix, "return_level", row), passes(k, row) || ""]);
     return [
       [sentence(name.replace(/^from (?=\d+(\.\d+)?–)/, "")), html("sup", {}, remarks.map(letter).join(""))],
       percent(value(`${prefix}share`, cell, k)),
       status ? DASH : shown(`${prefix}n_peaks`, cell, k),
       shown(`${prefix}maximum`, cell, k),
       ...levels,
-      ...(hasDesign ? [shown(`${prefix}design_level`, cell, period * labels.length + k)] : []),
+      ...(hasDesign ? [banded(prefix, "design_level", period * labels.length + k)] : []),
     ];
   });
-  const total = (title, name) =>
-    has(name) && [title, "", "", "", ...report.periods.map((_, i) => html("b", {}, shown(name, cell, i))), ...(hasDesign ? [""] : [])];
+  const total = (title, own, name, last = "") =>
+    has(own + name) && [title, "", "", "", ...report.periods.map((_, i) => banded(own, name, i)), ...(hasDesign ? [last] : [])];
   const footer = [
-    total("All storms", "return_level"),
-    total("Composite", `${prefix}composite_level`),
-    total("Combined period", `${prefix}combined_period`),
+    total("All storms", "", "return_level"),
+    total("Composite", prefix, "composite_level"),
+    total("Combined period", prefix, "combined_period", has(`${prefix}design_period`) ? banded(prefix, "design_period", period) : ""),
   ];
   const headings = [
     condition.edges ? "Coming from" : sentence(condition.title), "Time", "Storms", "Largest",
