@@ -83,5 +83,5 @@ def too_few_resamples(usable: Any, resamples: int, confidence: float) -> Any:
 
 def joined_batches(batches: xr.Variable, dim: str, count: int) -> xr.Variable:
     """What was computed for `numbers_in_tasks`, along one dimension and without the padding."""
-    joined = batches.chunk({"batch": -1}).stack(joined=["batch", "draw"]).isel(joined=slice(count))
+    joined = batches.stack(joined=["batch", "draw"]).isel(joined=slice(count))
     return xr.Variable((*joined.dims[:-1], dim), joined.data)

@@ -148,7 +148,7 @@ def _tail(attrs: Attrs) -> str:
     formula = f"u {sign} σ((λT)^ξ − 1)/\N{WORD JOINER}ξ".replace(" ", "\N{NO-BREAK SPACE}")
     annual = ", where T is −1/log(1 − 1/P) for a return period P"
     prior = ""
-    if estimator == "posterior":
+    if estimator == "posterior" and "shape_prior" in attrs:
         prior = (
             " The prior on the shape has a mean of {:g} and a standard deviation of {:g}, and that "
             "on the scale is 1/σ. The reported tail passes through the posterior's median levels "

@@ -27,11 +27,13 @@ _REACH = 6
 # Neighbours share storms, so each counts for this share of what it would alone.
 _INDEPENDENT = 0.5
 # A neighbour that differs by more standard deviations than this is across an edge, and counts less.
-_EDGE = 2.0
+# One that is lower is doubted sooner, since being pulled down is the unsafe error.
+_EDGE_ABOVE, _EDGE_BELOW = 2.0, 1.0
 # The shape also changes with the threshold, by about this much.
 _SHAPE_DRIFT = 0.08
-# Standard deviations: of the log mean excess about its line, and of that line's slope.
-_ABOUT_LINE, _SLOPE = 0.1, 0.3
+# Standard deviations: of the log mean excess about its drift, and of that drift's slope.
+_ABOUT_DRIFT, _SLOPE = 0.1, 0.2
+_ROBUST_STEPS = 3
 _LEAST_PRECISION = 1e-6
 _REFERENCE = 0.5
 
@@ -100,14 +102,39 @@ def _own_estimates(samples: Samples, method: Method) -> Floats:
 
 
 def _size_from_neighbours(own: Normal, counts: Integers, group: Group) -> Normal:
-    """Storms from a rare direction are mostly smaller too, so the walk runs about a line in the
-    logarithm of their number. Without it, a thin sector would be raised to its neighbours."""
-    weight, x = own.widened(_ABOUT_LINE**2).precision, np.log(np.maximum(counts, 1))
-    x = x - _row_sums(weight * x) / np.maximum(_row_sums(weight), _LEAST_PRECISION)
-    precision = _row_sums(weight * x * x) + _SLOPE**-2
-    line = x * _row_sums(weight * x * own.mean) / precision
-    found = _from_neighbours(Normal(own.mean - line, own.precision), group, _SIZE_STEPS)
-    return Normal(found.mean + line, found.precision).widened(x * x / precision)
+    """The walk of the log mean excess, which drifts with the log of the number of storms.
+
+    Storms from a rare direction are mostly smaller too. Without the drift, a thin sector would be
+    raised to its neighbours. Each condition's slope comes from the pairs that it is not in.
+    """
+    x, slope = np.log(np.maximum(counts, 1)), np.zeros(())
+    for _ in range(_ROBUST_STEPS):
+        sums = np.stack(
+            [_pair_sums(own, x, slope, group, axis) for axis in range(len(group.sizes))]
+        ).sum(axis=0)
+        across, along = (_row_sums(one) / 2 for one in sums[:2])
+        slope = across / (along + _SLOPE**-2)
+    precision = along - sums[1] + _SLOPE**-2
+    reach = sums[2] / np.maximum(sums[3], 1)
+    found = _from_neighbours(Normal(own.mean - slope * x, own.precision), group, _SIZE_STEPS)
+    mean = found.mean + slope * x + ((across - sums[0]) / precision - slope) * reach
+    return Normal(mean, found.precision).widened(reach**2 / precision)
+
+
+def _pair_sums(own: Normal, x: Floats, slope: Floats, group: Group, axis: int) -> Floats:
+    """Over each condition's two pairs along a dimension: w·Δx·Δy, w·Δx², Δx and their number."""
+    dim = list(group.sizes)[axis]
+    following = partial(np.roll, shift=-1, axis=axis + 1)
+    other = Normal(*map(following, own))
+    is_last = np.indices(x.shape)[axis + 1] == group.sizes[dim] - 1
+    is_joined = group.is_ring(dim) | ~is_last
+    rise, run = own.mean - other.mean, x - following(x)
+    variance = _gap(own, other)[1] + _ABOUT_DRIFT**2
+    # Student's t again, so that an edge does not set the slope.
+    weight = is_joined * 5 / (4 * variance + (rise - slope * run) ** 2)
+    ahead = np.stack([weight * run * rise, weight * run * run, run * is_joined, is_joined])
+    signs = np.array([1, 1, -1, 1]).reshape(-1, *[1] * x.ndim)
+    return ahead + signs * np.roll(ahead, 1, axis + 2)
 
 
 def _row_sums(values: Floats) -> Floats:
@@ -160,4 +187,5 @@ def _score(own: Normal, predicted: Normal) -> Floats:
 
 def _short_of_edges(side: Normal, own: Normal) -> Normal:
     square, variance = _gap(own, side)
-    return side.widened(np.maximum(square - _EDGE**2 * variance, 0) * (own.precision > 0))
+    edge = np.where(side.mean < own.mean, _EDGE_BELOW, _EDGE_ABOVE)
+    return side.widened(np.maximum(square - edge**2 * variance, 0) * (own.precision > 0))

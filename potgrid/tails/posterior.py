@@ -13,7 +13,7 @@ from potgrid.core.resampling import even_shares, in_batches, percentiles
 from potgrid.kernels.jit import Floats, Integers
 from potgrid.kernels.posterior import posterior_tables, summarise
 from potgrid.kernels.tail_draws import draw_rows, levels_of
-from potgrid.storms.ranked import Storms
+from potgrid.storms.ranked import Storms, take_by_row
 from potgrid.storms.years import winter_effects
 from potgrid.tails.classical_fits import Estimator, Fits, Options
 from potgrid.tails.mixed_storms import MixtureTest, mixture_test, mixtures, untested
@@ -34,7 +34,9 @@ def _central(
     values: Floats, thresholds: Floats, counts: Integers, prior: Floats, tables: Floats
 ) -> Fits:
     scale, shape = summarise(tables, counts, prior)[:2]
-    return thresholds, scale * (values[:, :1] - thresholds), shape
+    # Excesses that are all equal say nothing of a tail.
+    vary = take_by_row(values, np.maximum(counts - 1, 0)) < values[:, :1]
+    return thresholds, scale * (values[:, :1] - thresholds), np.where(vary, shape, np.nan)
 
 
 def _fit(values: Floats, thresholds: Floats, counts: Integers, options: Options) -> Fits:

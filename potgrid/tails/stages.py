@@ -88,7 +88,8 @@ def draw_tails(
         group=group,
         extra=extra,
     ).tails
-    return xr.DataArray(joined_batches(batches.variable, "draw", resamples), batches.coords)
+    joined = joined_batches(batches.variable.chunk({"batch": -1}), "draw", resamples)
+    return xr.DataArray(joined, batches.coords)
 
 
 def _posterior_block(group: Group, fitting: FitSettings, block: Block) -> Arrays:

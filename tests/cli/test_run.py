@@ -226,6 +226,7 @@ def test_inspect(command, files):
 def test_a_run_with_a_report_validation_and_cross_checks(command, files, tmp_path):
     output, report = tmp_path / "levels.zarr", tmp_path / "report.html"
     run = ["run", files, "-o", output, "--region-cells", 8, "--count-model", "poisson", *QUICK]
+    run += ["--selector", "blend"]
     assert "add --report" in command(*run, "--validate").err
     done = command(*run, "--validate", "--report", report)
     assert (done.code, "Cross-check" in done.out) == (0, True)

@@ -204,9 +204,9 @@ def test_sector_edges():
 
 def test_missing_directions_do_not_lower_the_rates(sea):
     known = sea.direction.where(sea.time.dt.year % 2 == 0, 999.0)
-    result = pg.analyze(
-        sea.value, direction=known, sectors=2, threshold=3.0, resamples=0, label="peak"
-    )
+    options = {"sectors": 2, "threshold": 3.0, "resamples": 0, "label": "peak"}
+    with pytest.warns(pg.PotgridWarning, match="direction: dropped 14,600"):
+        result = pg.analyze(sea.value, direction=known, **options)
     assert result.sector_rate.sum() == pytest.approx(float(result.rate), rel=0.06)
     assert result.sector_share.sum() == pytest.approx(1, rel=0.03)
     assert "unlabelled_storms" in flag_words(result.sector_warnings[0])

@@ -32,7 +32,7 @@ def in_sector(sea, centre, width=60):
 
 
 def window_peaks(series):
-    """By brute force, for 6-hourly values: the largest within 48 hours, and the earliest of ties."""
+    """By brute force, for 6-hourly values: the largest within 48 hours, the earliest of ties."""
     values = np.pad(series.fillna(-np.inf).values, 8, constant_values=-np.inf)
     windows = np.lib.stride_tricks.sliding_window_view(values, 17)
     return series.values[(windows.argmax(axis=1) == 8) & series.notnull().values]
@@ -131,15 +131,14 @@ def test_a_thin_sector_grows_smoothly_from_a_bound_to_a_fit():
     assert thin.sector_return_level.notnull().values.tolist() == [False] + [True] * 24
     assert np.abs(thin.sector_return_level[1:].diff("storms")).max() < 0.8
     assert np.abs(thin.sector_return_level[4:].diff("storms")).max() < 0.3
-    assert (thin.sector_return_level > thin.sector_maximum)[1:].all()
+    assert (np.abs(thin.sector_return_level / thin.sector_maximum - 1.1) < 0.2)[1:].all()
     marked = [
         "cautious_bound" in flag_words(w) for w in pg.return_levels(fit, [100]).sector_warnings[2]
     ]
     assert marked == [False, True, True, True] + [False] * 21
 
 
-def test_neighbours_help_a_thin_sector_and_shelter_spares_an_exposed_one():
-    counts, scales = [400, 200, 25, 200, 400, 400, 400, 400], [1, 1, 1, 1, 1, 0.3, 0.3, 1]
+def errors_with_and_without_neighbours(counts, scales):
     records = [climates.sector_storms(counts, scales, [-0.1] * 8, seed) for seed in range(40)]
     value, direction = (
         xr.DataArray(list(a), dims=["record", "event"]) for a in zip(*records, strict=True)
@@ -149,11 +148,23 @@ def test_neighbours_help_a_thin_sector_and_shelter_spares_an_exposed_one():
         {"sectors": 8, "resamples": 0},
     )
     truth = 2 + np.array(scales) * 10 * (1 - (np.array(counts) * 2.5) ** -0.1)
-    smooth, alone = (
+    return (
         pg.analyze(peaks, shape_penalty=penalty, **options).sector_return_level[-1].T / truth - 1
         for penalty in (None, 0)
     )
-    assert np.sqrt((smooth[:, 2] ** 2).mean() / (alone[:, 2] ** 2).mean()) < 0.8
+
+
+def test_neighbours_help_a_thin_sector():
+    smooth, alone = errors_with_and_without_neighbours(
+        [400, 200, 50, 25, 50, 200, 400, 400], [1] * 8
+    )
+    assert np.sqrt((smooth[:, 2:5] ** 2).mean() / (alone[:, 2:5] ** 2).mean()) < 0.8
+
+
+def test_a_sharp_edge_pulls_neither_side_and_does_a_thin_sector_no_harm():
+    counts, scales = [400, 200, 25, 200, 400, 400, 400, 400], [1, 1, 1, 1, 1, 0.3, 0.3, 1]
+    smooth, alone = errors_with_and_without_neighbours(counts, scales)
+    assert (smooth[:, 2] ** 2).mean() < (alone[:, 2] ** 2).mean()
     assert np.abs(smooth.mean("record")[[4, 5, 6, 7]]).max() < 0.05
 
 

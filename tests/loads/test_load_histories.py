@@ -86,7 +86,7 @@ def test_known_tails_are_found():
 
 @pytest.mark.parametrize(
     "options",
-    [{"estimator": name, "resamples": 0} for name in ESTIMATORS]
+    [{"estimator": name, "resamples": 0} for name in ESTIMATORS if name != "posterior"]
     + [{"interval": "profile"}, {"interval": "delta"}],
     ids=str,
 )
@@ -98,6 +98,12 @@ def test_the_fit_is_that_of_analyze(zigzag, options):
         expected = pg.analyze(peaks, threshold=threshold, **options)
         for name in ("return_level", "return_level_lower", "return_level_upper", "n_peaks"):
             np.testing.assert_allclose(result[name].sel(tail=tail), expected[name], rtol=1e-6)
+
+
+def test_the_posterior_serves_loads_too(zigzag):
+    result = analyze_loads(zigzag, estimator="posterior", return_periods=[500], resamples=40)
+    np.testing.assert_allclose(result.return_level[0], [HIGH.isf(1 / 500), -LOW.isf(1 / 500)], 0.08)
+    assert (result.return_level_lower < result.return_level_upper).all()
 
 
 @pytest.mark.parametrize("selector", SELECTORS)

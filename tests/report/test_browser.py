@@ -50,7 +50,12 @@ def assert_levels_shown(page, cell, decimals=2):
         [text(cell[f"return_level{end}"][i], decimals) for end in ENDS]
         for i in range(cell.sizes["return_period"])
     ]
-    assert [row[1:] for row in rows(page, "#levels")] == expected
+    shown = [row[1:] for row in rows(page, "#levels")]
+    if "mle_level" in cell:
+        expected += [[], *([text(level, decimals), "", ""] for level in cell.mle_level)]
+        assert page.locator("#site-weights rect").count() == cell.candidate_weight.count()
+        assert "Prior: mean -0.05, sd 0.2" in page.inner_text("#site-prior")
+    assert shown == expected
 
 
 def test_a_clicked_cell_shows_the_numbers_of_the_result_file(result, show, command, tmp_path):

@@ -79,10 +79,12 @@ def test_refusals_lose_nothing(sea, result, tmp_path, command, monkeypatch):
 @pytest.mark.parametrize(
     ("options", "said", "unsaid"),
     [
-        ({}, ["geometric mean", "drawn by its score", "proportion to the likelihood"], "kept"),
+        ({}, ["each left out in turn", "mean of -0.05", "rarer kind", "No random"], "replicates"),
+        ({"selector": "blend"}, ["geometric mean", "drawn by its score", "prior exp"], "kept"),
+        ({"sectors": 4}, ["every sea state", "beside it", "the same risk"], "too thin"),
         ({"threshold": 4.0, "estimator": "pwm"}, ["is kept", "simulated sample"], "likelihood"),
         ({"selector": "stability", "tail": "lower"}, ["chosen again", "lowest value"], "above"),
-        ({"sectors": 4}, ["too thin to fit", "under 100 storms"], "capped"),
+        ({"sectors": 4, "selector": "eqd"}, ["too thin to fit", "under 100 storms"], "capped"),
     ],
 )
 def test_the_method_is_that_of_the_result(sea, options, said, unsaid):

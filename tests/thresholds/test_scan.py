@@ -10,8 +10,8 @@ from potgrid.core.flags import Caution, Status
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 
-def test_default_candidates_are_those_of_analyze(peaks):
-    scan, result = pg.scan_thresholds(peaks), pg.analyze(peaks, resamples=0)
+def test_default_candidates_are_those_of_blend(peaks):
+    scan, result = pg.scan_thresholds(peaks), pg.analyze(peaks, selector="blend", resamples=0)
     for name in ("threshold", "scale", "shape", "rate"):
         np.testing.assert_allclose(scan[name], result[f"candidate_{name}"])
     assert scan.return_level.dims == ("return_period", "candidate", "site")
