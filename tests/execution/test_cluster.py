@@ -15,7 +15,9 @@ from distributed import Client, LocalCluster
 
 import potgrid as pg
 
-FLAGS = ["--resamples", "1500", "--region-cells", "4"]
+# The bootstrap is slow enough for a run to be caught part of the way through.
+FLAGS = ["--selector", "blend", "--resamples", "1500", "--region-cells", "4"]
+OPTIONS = {"selector": "blend", "resamples": 1500}
 pytestmark = [pytest.mark.xdist_group("cluster"), pytest.mark.slow]
 
 
@@ -28,7 +30,7 @@ def hindcast(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def threaded(hindcast):
-    return pg.analyze(pg.open_hindcast(hindcast), resamples=1500).compute(scheduler="threads")
+    return pg.analyze(pg.open_hindcast(hindcast), **OPTIONS).compute(scheduler="threads")
 
 
 def local_cluster(**options):
@@ -72,7 +74,7 @@ def finish(process):
 def test_the_library_uses_the_active_client(cluster, hindcast, threaded):
     with Client(cluster) as client:
         before = sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
-        result = pg.analyze(pg.open_hindcast(hindcast), resamples=1500).compute()
+        result = pg.analyze(pg.open_hindcast(hindcast), **OPTIONS).compute()
         after = sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
     assert after > before
     xr.testing.assert_identical(result, threaded)
@@ -144,7 +146,7 @@ def test_workers_start_together_on_a_fresh_cache(hindcast, threaded, tmp_path, c
     with local_cluster(env={"NUMBA_CACHE_DIR": str(folder)}) as fresh, Client(fresh) as client:
         assert set(client.run(os.getenv, "NUMBA_CACHE_DIR").values()) == {str(folder)}
         sea = pg.open_hindcast(hindcast).isel(latitude=slice(2))
-        result = pg.analyze(sea, resamples=1500).compute()
+        result = pg.analyze(sea, **OPTIONS).compute()
     assert np.isfinite(result.return_level_upper).any()
     xr.testing.assert_identical(result, threaded.isel(latitude=slice(2)))
     assert any(folder.rglob("*.nbc")) == (cache == "empty")
