@@ -25,23 +25,25 @@ def covered(result: xr.Dataset, truth: xr.DataArray) -> xr.DataArray:
 
 
 def published_cases() -> Iterator[list[Any]]:
-    options = {"quantiles": np.arange(20) * 0.05}
+    """The default takes a sample as 20 storms a year. The others have the paper's candidates."""
+    classical = {"selector_options": {"quantiles": np.arange(20) * 0.05}, "resamples": 0}
     for case in cases.CASES:
-        peaks = cases.as_peaks(cases.samples(case, SAMPLES), years=1)
+        values = cases.samples(case, SAMPLES)
+        years = values.shape[1] / 20
+        peaks, periods = cases.as_peaks(values, years), years * np.array(cases.PERIODS)
         truth = xr.DataArray(cases.true_levels(case), dims="return_period")
-        row: list[Any] = [case]
-        for selector, resamples in (("eqd", 0), ("blend", 200)):
-            result = pg.analyze(
-                peaks,
-                selector=selector,
-                selector_options=options,
-                resamples=resamples,
-                return_periods=cases.PERIODS,
+        results = [
+            pg.analyze(peaks, return_periods=periods, **options)
+            for options in (
+                {},
+                {"selector": "blend", **classical},
+                {"selector": "eqd", **classical},
             )
-            assert (result.status == 0).all()
-            rmse = np.sqrt(((result.return_level - truth) ** 2).mean("sample"))
-            row.append(listed(rmse / cases.PUBLISHED_RMSE[case], ".2f"))
-        yield [*row, listed(covered(result, truth), ".1f")]
+        ]
+        assert all((result.status == 0).all() for result in results)
+        rmse = (np.sqrt(((one.return_level - truth) ** 2).mean("sample")) for one in results)
+        ratios = (listed(one / cases.PUBLISHED_RMSE[case], ".2f") for one in rmse)
+        yield [case, *ratios, listed(covered(results[0], truth), ".1f")]
 
 
 def demo() -> Iterator[list[Any]]:
@@ -52,8 +54,7 @@ def demo() -> Iterator[list[Any]]:
     above = pg.demo_truth(shape=shape, return_periods=[0.2]).return_level.squeeze(drop=True)
     for name, options in {
         "default": {},
-        "`eqd`": {"selector": "eqd"},
-        "threshold given, at 5 storms a year": {"threshold": above},
+        "threshold given, at 5 storms a year": {"threshold": above, "estimator": "posterior"},
     }.items():
         result = pg.analyze(peaks, **options)
         error, cells = 100 * (result.return_level / truth - 1), result.status.dims
@@ -69,19 +70,19 @@ def demo() -> Iterator[list[Any]]:
 def roughness() -> Iterator[list[Any]]:
     """RMS second difference of the 100-year level along latitude, in the 3 western columns."""
     peaks = pg.extract_peaks(pg.open_hindcast(portugal()).value[..., :3]).compute()
-    for selector in ("blend", "eqd"):
+    for selector in ("cross_validation", "blend", "eqd"):
         found = []
         for seed in range(5):
             result = pg.analyze(peaks, selector=selector, resamples=0, seed=seed)
             bends = result.return_level.sel(return_period=100).diff("latitude", 2)
             found.append(np.sqrt((bends**2).mean()))
-        yield [selector, f"{found[0]:.2f}", listed(found[1:], ".2f")]
+        yield [f"`{selector}`", f"{found[0]:.2f}", listed(found[1:], ".2f")]
 
 
 if __name__ == "__main__":
     parts = sys.argv[1:] or ["cases", "demo", "roughness"]
     if "cases" in parts:
-        header = ["Case", "`eqd` RMSE / published", "`blend` RMSE / published", "Coverage, %"]
+        header = ["Case", "Default", "`blend`", "`eqd`", "Default's coverage, %"]
         print_table(header, published_cases())
     if "demo" in parts:
         print_table(["Method", "Series", "Bias, %", "RMSE, %", "Coverage, %"], demo())

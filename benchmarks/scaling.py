@@ -1,6 +1,6 @@
 """Time and memory on generated hindcasts of up to 4.7 GB. Run on an idle Linux machine.
 
-    python benchmarks/scaling.py [large] [growth] [workers]
+    python benchmarks/scaling.py [large] [sectors] [growth] [workers]
 
 Needs about 12 GB in the temporary folder, and removes what it writes.
 """
@@ -104,6 +104,16 @@ def large(scratch: Path) -> Iterator[list[Any]]:
         shutil.rmtree(source)
 
 
+def with_sectors(scratch: Path) -> Iterator[list[Any]]:
+    """The same 4.7 GB of heights, and as much again of directions."""
+    chunks = {"time": -1, "latitude": 5, "longitude": 10}
+    store = scratch / "directional.zarr"
+    pg.demo_hindcast(shape=(100, 100), years=40, chunks=chunks).to_zarr(store, zarr_format=2)
+    seconds, memory = measured_run(store, "--sectors", 12)
+    yield ["Zarr chunked by series", f"{seconds:.0f} s", f"{memory:.2f} GB"]
+    shutil.rmtree(store)
+
+
 def growth(scratch: Path) -> Iterator[list[Any]]:
     base = None
     for shape, years in (((20, 50), 40), ((100, 100), 40), ((20, 50), 400)):
@@ -127,14 +137,16 @@ def workers(scratch: Path) -> Iterator[list[Any]]:
     for count in (1, 2):
         options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
         with LocalCluster(n_workers=count, threads_per_worker=1, **options) as local, Client(local):
-            times.append(best_of(4, lambda: pg.analyze(series, resamples=10_000).compute()))
+            times.append(
+                best_of(4, lambda: pg.analyze(series, selector="blend", resamples=10_000).compute())
+            )
     one, two = times
-    name = "One series, 10,000 resamples, on a running cluster"
+    name = "One series, `blend` with 10,000 resamples, on a running cluster"
     yield [name, f"{one:.2f} s", f"{two:.2f} s", f"{one / two:.2f}"]
 
 
 if __name__ == "__main__":
-    parts = sys.argv[1:] or ["large", "growth", "workers"]
+    parts = sys.argv[1:] or ["large", "sectors", "growth", "workers"]
     with tempfile.TemporaryDirectory() as name:
         # Compile first, so that no run pays for it.
         measured_run(monthly_maps(Path(name) / "small", (3, 4), 5))
@@ -142,6 +154,8 @@ if __name__ == "__main__":
             header = ["Layout", "Whole run", "Peak memory", "Bare `max`"]
             header += ["Extraction / `max`", "The same, staged on disk"]
             print_table(header, large(Path(name)))
+        if "sectors" in parts:
+            print_table(["With 12 sectors", "Whole run", "Peak memory"], with_sectors(Path(name)))
         if "growth" in parts:
             header = ["Cells", "Years", "Time", "Ratio", "Peak memory", "Ratio"]
             print_table(header, growth(Path(name)))

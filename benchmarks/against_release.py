@@ -1,0 +1,64 @@
+"""Whole commands on the ERA5 grid, in turn with an earlier commit. Run on an idle machine.
+
+python benchmarks/against_release.py [COMMIT]
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from common import POTGRID, portugal, print_table, timed
+
+import potgrid as pg
+
+ROOT = Path(__file__).parents[1]
+CLASSICAL = ["--selector", "blend", "--label", "peak"]
+# Flags for both, further flags for today's code, and how often each is timed.
+JOBS: dict[str, tuple[list[str], list[str], int]] = {
+    "Default": ([], [], 2),
+    "`--sectors 12`": (["--sectors", "12"], [], 2),
+    "4 sectors by season, with `blend` at the peak": (
+        ["--sectors", "4", "--by", "season"],
+        CLASSICAL,
+        1,
+    ),
+}
+POINT_ESTIMATES = ("return_level", "threshold", "scale", "shape", "rate")
+
+
+def largest_difference(first: Path, second: Path) -> float:
+    old, new = pg.open_result(first), pg.open_result(second)
+    names = [name for name in old.data_vars if str(name).endswith(POINT_ESTIMATES)]
+    assert all(old[name].isnull().equals(new[name].isnull()) for name in names)
+    return max(float(abs(old[name] - new[name]).max()) for name in names)
+
+
+def rows(folder: Path, commit: str) -> Iterator[list[Any]]:
+    archive = subprocess.check_output(["git", "archive", commit, "potgrid"], cwd=ROOT)
+    subprocess.run(["tar", "x"], input=archive, cwd=folder, check=True)
+    outputs = folder / "old.nc", folder / "new.nc"
+
+    def run(side: int, *flags: str) -> float:
+        # `python -m` takes the package from the working folder.
+        words = [*POTGRID, "run", *portugal(), "-o", outputs[side], "--overwrite", *flags]
+        cache = {"NUMBA_CACHE_DIR": str(folder / f"cache{side}")}
+        return timed(words, cwd=(folder, ROOT)[side], env=os.environ | cache)
+
+    for name, (flags, ours, repeats) in JOBS.items():
+        sides = (0, *flags), (1, *flags, *ours)
+        for side in sides:
+            run(*side, "--point", "-10,40")
+        times = [[run(*side) for side in sides] for _ in range(repeats)]
+        old, new = map(min, zip(*times, strict=True))
+        moved = f"{largest_difference(*outputs):.0e}" if ours else ""
+        yield [name, f"{old:.1f} s", f"{new:.1f} s", f"{new / old:.2f}", moved]
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        header = ["Run", "Then", "Now", "Ratio", "Largest change of an estimate"]
+        print_table(header, rows(Path(scratch), *sys.argv[1:] or ["09fdee6"]))
