@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import softmax
 
 from potgrid.core.conditions import Group
-from potgrid.kernels.jit import Floats
+from potgrid.kernels.jit import Floats, Integers
 from potgrid.kernels.moments import excess_moments
 from potgrid.kernels.posterior import posterior_tables, summarise
 from potgrid.storms.ranked import Samples, Storms
@@ -27,9 +27,13 @@ _REACH = 6
 # Neighbours share storms, so each counts for this share of what it would alone.
 _INDEPENDENT = 0.5
 # A neighbour that differs by more standard deviations than this is across an edge, and counts less.
-_EDGE = 2.0
+# One that is lower is doubted sooner, since being pulled down is the unsafe error.
+_EDGE_ABOVE, _EDGE_BELOW = 2.0, 1.0
 # The shape also changes with the threshold, by about this much.
-_SHAPE_DRIFT = 0.1
+_SHAPE_DRIFT = 0.08
+# Standard deviations: of the log mean excess about its drift, and of that drift's slope.
+_ABOUT_DRIFT, _SLOPE = 0.1, 0.2
+_ROBUST_STEPS = 3
 _LEAST_PRECISION = 1e-6
 _REFERENCE = 0.5
 
@@ -69,7 +73,8 @@ def borrowed_priors(parts: Sequence[Storms], group: Group, method: Method) -> li
     *own, threshold = np.stack([_own_estimates(storms.samples, method) for storms in parts], -1)
     on_grid = [array.reshape(len(array), *group.sizes.values()) for array in own]
     shape = _from_neighbours(Normal(*on_grid[:2]), group, _SHAPE_STEPS).widened(_SHAPE_DRIFT**2)
-    size = _from_neighbours(Normal(*on_grid[2:]), group, _SIZE_STEPS)
+    counts = np.stack([storms.samples.size for storms in parts], axis=-1)
+    size = _size_from_neighbours(Normal(*on_grid[2:]), counts.reshape(on_grid[0].shape), group)
     shape, size = (Normal(*(x.reshape(threshold.shape) for x in pair)) for pair in (shape, size))
     with np.errstate(divide="ignore"):
         priors = normal_prior(np.clip(shape.mean, -0.9, 1), shape.precision**-0.5)
@@ -94,6 +99,48 @@ def _own_estimates(samples: Samples, method: Method) -> Floats:
     is_known = np.isfinite(shape + size)
     found = np.where(is_known, [shape, precision, size, count[:, 0]], 0.0)
     return np.vstack([found, threshold.T])
+
+
+def _size_from_neighbours(own: Normal, counts: Integers, group: Group) -> Normal:
+    """The walk of the log mean excess, which drifts with the log of the number of storms.
+
+    Storms from a rare direction are mostly smaller too. Without the drift, a thin sector would be
+    raised to its neighbours. Each condition's slope comes from the pairs that it is not in.
+    """
+    x, slope = np.log(np.maximum(counts, 1)), np.zeros(())
+    for _ in range(_ROBUST_STEPS):
+        sums = np.stack(
+            [_pair_sums(own, x, slope, group, axis) for axis in range(len(group.sizes))]
+        ).sum(axis=0)
+        across, along = (_row_sums(one) / 2 for one in sums[:2])
+        slope = across / (along + _SLOPE**-2)
+    precision = along - sums[1] + _SLOPE**-2
+    reach = sums[2] / np.maximum(sums[3], 1)
+    found = _from_neighbours(Normal(own.mean - slope * x, own.precision), group, _SIZE_STEPS)
+    mean = found.mean + slope * x + ((across - sums[0]) / precision - slope) * reach
+    return Normal(mean, found.precision).widened(reach**2 / precision)
+
+
+def _pair_sums(own: Normal, x: Floats, slope: Floats, group: Group, axis: int) -> Floats:
+    """Over each condition's two pairs along a dimension: w·Δx·Δy, w·Δx², Δx and their number."""
+    dim = list(group.sizes)[axis]
+    following = partial(np.roll, shift=-1, axis=axis + 1)
+    other = Normal(*map(following, own))
+    is_last = np.indices(x.shape)[axis + 1] == group.sizes[dim] - 1
+    is_joined = group.is_ring(dim) | ~is_last
+    rise, run = own.mean - other.mean, x - following(x)
+    variance = _gap(own, other)[1] + _ABOUT_DRIFT**2
+    # Student's t again, so that an edge does not set the slope.
+    weight = is_joined * 5 / (4 * variance + (rise - slope * run) ** 2)
+    ahead = np.stack([weight * run * rise, weight * run * run, run * is_joined, is_joined])
+    signs = np.array([1, 1, -1, 1]).reshape(-1, *[1] * x.ndim)
+    return ahead + signs * np.roll(ahead, 1, axis + 2)
+
+
+def _row_sums(values: Floats) -> Floats:
+    """Adding in order of size leaves a sum the same when the directions are rotated."""
+    sums = np.sort(values.reshape(len(values), -1)).sum(axis=1)
+    return sums.reshape(-1, *[1] * (values.ndim - 1))
 
 
 def _from_neighbours(own: Normal, group: Group, steps: Floats) -> Normal:
@@ -135,10 +182,10 @@ def _score(own: Normal, predicted: Normal) -> Floats:
     square, variance = _gap(own, predicted)
     each = -0.5 * np.log(variance) - 2.5 * np.log1p(square / (4 * variance))
     each *= (own.precision > 0) & (predicted.precision > 0)
-    # Adding in order of size leaves the sum the same when the directions are rotated.
-    return np.sort(each.reshape(len(each), -1)).sum(axis=1)
+    return _row_sums(each).ravel()
 
 
 def _short_of_edges(side: Normal, own: Normal) -> Normal:
     square, variance = _gap(own, side)
-    return side.widened(np.maximum(square - _EDGE**2 * variance, 0) * (own.precision > 0))
+    edge = np.where(side.mean < own.mean, _EDGE_BELOW, _EDGE_ABOVE)
+    return side.widened(np.maximum(square - edge**2 * variance, 0) * (own.precision > 0))
