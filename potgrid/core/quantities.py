@@ -30,8 +30,8 @@ PART_OF_SEA = re.compile(
     r"|\b(vi?ento?|fondo|houle|dunung|deining)\b"
 )
 STATISTIC = re.compile(
-    r"\bmax|(?<!\d )\bmin(imum)?\b|highest|\b(std|sd|qc|err|dm)\b|error|deviation|flag|quality|uncertain"
-    r"|spread|period|count|individual|crest|anomal|bias|\bdiff|change|trend|residual"
+    r"\bmax|(?<!\d )\bmin(imum)?\b|highest|\b(std|sd|qc|err|dm)\b|error|deviation|flag"
+    r"|quality|uncertain|spread|period|count|individual|crest|anomal|bias|\bdiff|change|trend|residual"
 )
 _WIND_SPEEDS = {"wspd", "wnd", "ws", "wsp", "gst", "si10", "uabs", "sfcwind", "ws10", "windspd"}
 # From the period that goes best with a storm's peak to the one that goes least well.
