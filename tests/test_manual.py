@@ -61,6 +61,13 @@ def test_the_code_for_estimators(folder):
     assert eval(last, names).return_level_upper.notnull().all()
 
 
+def test_the_code_for_the_default_method(folder):
+    names = {}
+    exec("\n".join(blocks("docs/default-method.md", "python")), names)
+    assert (names["result"].predictive_level[-1] > names["result"].return_level[-1]).all()
+    assert names["periods"].sizes["level"] == 2
+
+
 def test_the_code_for_loads(folder):
     torque = np.random.default_rng(0).normal(0, 100, 3000)
     pd.DataFrame({"torque": torque}).to_csv("axle.csv", index=False)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -53,7 +53,11 @@ class Risk:
     def _ceilings(self) -> list[Tail]:
         return [self._tail_of(fit) for fit in self.stored.wider] if self.stored.is_smooth else []
 
-    @property
+    @cached_property
+    def _central(self) -> "Risk":
+        return Risk(self.stored, predictive=False)
+
+    @cached_property
     def has_tail(self) -> NDArray[np.bool_]:
         return np.isfinite(self.tails.rate)
 
@@ -102,39 +106,32 @@ class Risk:
                 )
         return np.maximum(total, rates.max(axis=-1, keepdims=True))
 
-    def total_bounds(self, levels: Floats) -> list[Floats]:
-        """The least and the most `total`, by adding the distances to each rate's own bounds."""
-        stored, centre = self.stored, Risk(self.stored, predictive=False)
-        rates = centre.rates(levels)
-        total, found = centre.total(rates), []
-        for sign, side in ((-1, "lower"), (1, "upper")):
-            with np.errstate(all="ignore"):
-                bound = stored.clock / stored.crossing(side, stored.unreachable(levels) + 0 * rates)
-                if stored.is_smooth:
-                    overall = stored.wider[0].crossing(side, stored.unreachable(levels) + 0 * rates)
-                    bound = np.minimum(bound, 1 / overall)
-                reach = np.nan_to_num(np.maximum(sign * (bound - rates), 0))
-                both = _CORRELATION * reach.sum(-1) ** 2 + (1 - _CORRELATION) * (reach**2).sum(-1)
-                share = np.where(rates.sum(-1) > 0, total[..., 0] / rates.sum(-1), 1.0)
-            has_band = np.isfinite(stored.band(f"band_{side}")).any((1, 2), keepdims=True)
-            found.append(
-                np.where(
-                    has_band,
-                    np.maximum(total + sign * (np.sqrt(both) * share)[..., None], 0),
-                    np.nan,
-                )
-            )
-        return found
+    def total_bound(self, side: str, levels: Floats) -> Floats:
+        """The "lower" or "upper" bound of `total`, from the distances to each rate's own bound."""
+        stored, sign = self.stored, 1 if side == "upper" else -1
+        rates = self._central.rates(levels)
+        total, heights = self._central.total(rates), stored.unreachable(levels)
+        with np.errstate(all="ignore"):
+            bound = stored.clock / stored.crossing(side, heights + 0 * rates)
+            if stored.is_smooth:
+                bound = np.minimum(bound, 1 / stored.wider[0].crossing(side, heights + 0 * rates))
+            reach = np.nan_to_num(np.maximum(sign * (bound - rates), 0))
+            both = _CORRELATION * reach.sum(-1) ** 2 + (1 - _CORRELATION) * (reach**2).sum(-1)
+            share = np.where(rates.sum(-1) > 0, total[..., 0] / rates.sum(-1), 1.0)
+        found = np.maximum(total + sign * (np.sqrt(both) * share)[..., None], 0)
+        has_band = np.isfinite(stored.band(f"band_{side}")).any((1, 2), keepdims=True)
+        return np.where(has_band, found, np.nan)
 
     def combined_recurrence(self, levels: Floats) -> list[Floats]:
         """The mean time between storms that pass any level, and its lower and upper bound."""
-        total, (least, most) = self.total(self.rates(levels)), self.total_bounds(levels)
+        total = self.total(self.rates(levels))
+        least, most = (self.total_bound(side, levels) for side in ("lower", "upper"))
         with np.errstate(divide="ignore"):
             return [1 / total, 1 / np.maximum(most, total), 1 / np.minimum(least, total)]
 
     def composite(self, recurrences: Floats) -> list[Floats]:
         """The one level that is passed once in each time, and its lower and upper bound."""
-        centre = Risk(self.stored, predictive=False)
+        centre = self._central
         tails = centre.tails
         is_rare = self.stored.is_smooth & (
             tails.rate * self.stored["observed_years"] <= _NEXT_TO_NONE
@@ -158,11 +155,11 @@ class Risk:
             keepdims=True,
         )
         lower = _where_rate_falls_to(
-            1 / recurrences, lambda h: self.total_bounds(h)[0], lowest, level, 14
+            1 / recurrences, partial(self.total_bound, "lower"), lowest, level, 14
         )
         upper = _where_rate_falls_to(
             1 / recurrences,
-            lambda h: self.total_bounds(h)[1],
+            partial(self.total_bound, "upper"),
             level,
             np.maximum(ceiling, level),
             14,

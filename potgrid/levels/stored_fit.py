@@ -3,7 +3,7 @@
 import json
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -74,7 +74,7 @@ class Stored:
         in_condition = self.attrs["time_base"] == "condition" and "share" in self.arrays
         return self["share"] if in_condition else 1.0
 
-    @property
+    @cached_property
     def kept(self) -> Floats:
         """The band's recurrence times."""
         return mean_recurrences(self.attrs["band_periods"], self.attrs["period_convention"])
@@ -87,7 +87,7 @@ class Stored:
         own = {k.removeprefix(prefix): v for k, v in self.arrays.items() if k.startswith(prefix)}
         return Stored(own, self.attrs)
 
-    @property
+    @cached_property
     def wider(self) -> list["Stored"]:
         """The fits that hold each condition: all storms, then for a crossed one its two parts."""
         return [self.part(p) for p in _WIDER if f"{p}rate" in self.arrays]
