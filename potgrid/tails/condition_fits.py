@@ -20,8 +20,6 @@ from potgrid.tails.pareto import Tail
 from potgrid.tails.shape_prior import SHAPE_PENALTY, ShapePrior, borrowed_shape
 from potgrid.thresholds.candidates import Offer
 
-# A cautious bound starts at the largest value seen, as if the record should have passed it twice.
-_PASSES_OF_BOUND = 2.0
 _LEANS_BELOW = 30
 _TOO_THIN = (
     Status.CONSTANT,
@@ -81,8 +79,10 @@ def _with_bounds(fit: Fit, storms: Storms, borrowed: Borrowed, method: Method, b
     scale = np.where(
         size.precision > 0, np.exp(size.mean) * (1 - shape), block.arrays["overall_scale"]
     )
+    # It starts at the largest value seen, as if the record should have passed that twice. The
+    # caution fades with more storms, so that the step to a fit is small.
     with np.errstate(divide="ignore"):
-        bound = Tail(largest, scale, shape, _PASSES_OF_BOUND / samples.years)
+        bound = Tail(largest, scale, shape, (1 + 1 / np.maximum(samples.size, 1)) / samples.years)
     tail = Tail(*(np.where(is_bound, x, y) for x, y in zip(bound, fit.tail, strict=True)))
     status = np.select([overall > 0, is_bound], [overall, 0], fit.status)
     return replace(fit, tail=tail, status=status, is_bound=is_bound)

@@ -86,7 +86,7 @@ def test_staging_and_regions_change_nothing(command, files, tmp_path, through_di
 def test_saved_peaks_replace_the_hindcast(command, files, tmp_path, name):
     peaks, regions = tmp_path / name, ("--region-cells", 8)
     first = command("run", files, "-o", tmp_path / "a.nc", "--save-peaks", peaks, *regions, *QUICK)
-    direct = expected(files, selector="eqd", by="season", sectors=3)
+    direct = expected(files, selector="eqd", by="season", sectors=3, label="peak")
     files.rename(tmp_path / "gone")
     flags = ["--selector", "eqd", "--by", "season", "--sectors", 3, *QUICK]
     second = command("run", peaks, "-o", tmp_path / "b.nc", *flags)
@@ -96,6 +96,7 @@ def test_saved_peaks_replace_the_hindcast(command, files, tmp_path, name):
     xr.testing.assert_equal(
         pg.open_result(tmp_path / "b.nc").drop_vars(shares), direct.drop_vars(shares)
     )
+    assert "storms count only where they peak" in second.out
     assert "already found" in command("run", peaks, "-o", tmp_path / "c.nc", "--var", "hs").err
 
 

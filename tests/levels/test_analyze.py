@@ -323,10 +323,11 @@ def test_cut_peaks_and_results(series, result):
 def test_a_small_code_counts_only_far_above_the_sea(series):
     outage = (series.time.dt.year == 2003) & (series.time.dt.month == 7)
     sheltered, exposed = (series * top / series.max() for top in (4.0, 9.5))
-    found = [
-        pg.analyze(sea.where(~outage, 9.99), resamples=0).status for sea in (sheltered, exposed)
-    ]
-    assert [flag_words(status) for status in found] == [["missing_value_code"], ["ok"]]
+    with pytest.warns(pg.PotgridWarning, match=r"dropped 124 value.*9\.99"):
+        dropped = pg.analyze(sheltered.where(~outage, 9.99), resamples=0)
+    assert dropped.return_level.equals(pg.analyze(sheltered.where(~outage)).return_level)
+    kept = pg.analyze(exposed.where(~outage, 9.99), resamples=0)
+    assert (kept.status, kept.largest_peak[0]) == (0, 9.99)
 
 
 def test_a_bound_that_seeds_would_move_is_flagged():

@@ -74,7 +74,14 @@ def assert_same_estimates(found, released):
 
 @pytest.mark.parametrize("kind", pin.results(None))
 def test_released_calls_give_the_released_estimates(kind, folder, hindcast):
-    assert_same_estimates(pin.results(hindcast)[kind](), pg.open_result(folder / f"{kind}.nc"))
+    found, released = pin.results(hindcast)[kind](), pg.open_result(folder / f"{kind}.nc")
+    if kind == "levels_by_maximum":
+        # The release counted a storm once for each sector that it passed, and so overstated risk.
+        signs = {"composite_level": 1, "design_level": 1, "combined_period": -1}
+        for name, sign in ((f"sector_{name}", sign) for name, sign in signs.items()):
+            assert not (sign * (found[name] - released[name]) > 1e-9).any(), name
+            released = released.drop_vars(name)
+    assert_same_estimates(found, released)
 
 
 def test_the_released_command_gives_the_released_estimates(folder, command, tmp_path, monkeypatch):
