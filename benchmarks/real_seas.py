@@ -22,8 +22,7 @@ from potgrid.storms.years import calm_months
 from potgrid.tails.fitting import fit_storms
 from potgrid.tails.method import choose_method
 
-RECORDS = 1000
-FEWER_RECORDS = 400
+RECORDS = 400
 HINDCASTS = ("baltic*", "english*", "marshall*", "sydney_cmems*")
 BUOYS = {
     "NDBC 42040": "long/ndbc_42040",
@@ -74,7 +73,7 @@ def one_tail() -> Iterator[list[Any]]:
         return {"median": posterior.percentiles(times, [0.5], in_band=False)[0]}
 
     for name in ("ocean", "typhoon", "hurricane"):
-        peaks = seas.peaks(name, 40, FEWER_RECORDS)
+        peaks = seas.peaks(name, 40, RECORDS)
         result = pg.analyze(peaks, return_periods=periods, resamples=0)
         sizes = {"return_period": len(periods)}
         median = map_storms(medians, peaks, {"median": ["return_period"]}, sizes)["median"]
@@ -158,7 +157,7 @@ def buoys() -> Iterator[list[Any]]:
 
 def bootstrap() -> Iterator[list[Any]]:
     for name in ("ocean", "winters"):
-        result = pg.analyze(seas.peaks(name, 40, FEWER_RECORDS), selector="blend")
+        result = pg.analyze(seas.peaks(name, 40, RECORDS), selector="blend")
         yield [
             f"`{name}`",
             listed(errors(result, name)[2], ".1f"),
@@ -188,7 +187,7 @@ def speed() -> Iterator[list[Any]]:
 _OF_CLIMATES = ["Climate", "Bias", "RMSE", "Coverage at 1, 10, 100 years", "Mixed", "Conflict"]
 TABLES = {
     "climates": (_OF_CLIMATES, lambda: climates(seas.CLIMATES, 40, RECORDS)),
-    "short": (_OF_CLIMATES, lambda: climates(seas.ORDINARY | seas.MIXED, 10, FEWER_RECORDS)),
+    "short": (_OF_CLIMATES, lambda: climates(seas.ORDINARY | seas.MIXED, 10, RECORDS)),
     "one_tail": (["Climate", "Against the median, %", "Against the truth, %"], one_tail),
     "held_out": (["Record", "Score over that of `blend`", "Passes over expected"], held_out),
     "buoys": (["Record", "Largest", "Default", "Mixed", "`blend`", "Its upper bound"], buoys),

@@ -28,8 +28,9 @@ from potgrid.kernels.resampling import uniforms
 
 # Shares of all storms, at which the truth is integrated.
 _SHARES = np.geomspace(1e-13, 1.0, 1500)
-# Simulated storms are spread evenly in the logarithm of their share, down to this one.
-_SIMULATED, _RAREST = 40_000, 1e-6
+# Large storms and rare directions are simulated over-often, and weighted back: a storm's share is
+# this power of a uniform number, and its direction is spread this much wider.
+_SIMULATED, _POWER, _WIDER = 80_000, 3, 1.5
 
 
 def demo_truth(
@@ -123,9 +124,12 @@ def _levels_of_sea_states(cells: Floats, periods: Floats, group: Group, step: fl
 
     key, numbers = key_for(0, Stream.DEMO_TRUTH), np.arange(_SIMULATED)
     shares = uniforms(key, numbers, 11)
-    shares[:, 0] = _RAREST ** ((numbers + 0.5) / _SIMULATED)
-    rates = model.STORM_RATE * shares[:, 0] * -np.log(_RAREST) / _SIMULATED
+    even = (numbers + 0.5) / _SIMULATED
+    shares[:, 0] = even**_POWER
     normals, starts = ndtri(shares[:, 8:]), np.cumsum(month_days("standard")) * 24
+    rates = model.STORM_RATE * _POWER * even ** (_POWER - 1) / _SIMULATED
+    rates *= _WIDER * np.exp((1 - _WIDER**2) * normals[:, 0] ** 2 / 2)
+    normals[:, 0] *= _WIDER
     own = cells[..., [model.HEADING, model.SHAPE]]
     low, high = own.min(axis=(0, 1)), own.max(axis=(0, 1))
     nodes = [np.linspace(low[0] - 1, high[0] + 1, 6), np.linspace(low[1] - 0.01, high[1] + 0.01, 2)]

@@ -115,9 +115,10 @@ def test_bad_requests(bad):
 @pytest.mark.slow
 def test_the_truth_for_every_sea_state_is_passed_as_often_as_it_says():
     shape, years = (1, 1), 3000
-    sea = pg.demo_hindcast(shape=shape, years=years, step="6h")
+    seas = [pg.demo_hindcast(shape=shape, years=years, step="6h", seed=seed) for seed in range(2)]
+    sea = xr.concat(seas, "record")
     peaks = pg.extract_peaks(sea.value, direction=sea.direction, sectors=4).compute()
     truth = pg.demo_truth(shape=shape, return_periods=[5], sectors=4, label="maximum", step="6h")
     level = truth.sector_return_level.squeeze().drop_vars("sector")
-    passed = (peaks.sector_value.squeeze() > level).sum("event")
+    passed = (peaks.sector_value.squeeze() > level).sum("event").mean("record")
     np.testing.assert_allclose(passed, years / 5, rtol=0.15)

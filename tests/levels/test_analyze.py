@@ -320,14 +320,16 @@ def test_cut_peaks_and_results(series, result):
     assert pg.level_table(one).loc["all", "100 y"] == one.return_level
 
 
-def test_a_small_code_counts_only_far_above_the_sea(series):
+def test_a_small_code_counts_only_far_above_the_sea_or_when_repeated(series):
     outage = (series.time.dt.year == 2003) & (series.time.dt.month == 7)
     sheltered, exposed = (series * top / series.max() for top in (4.0, 9.5))
+    refused = pg.analyze(sheltered.where(~outage, 9.99), resamples=0)
+    assert flag_words(refused.status) == ["missing_value_code"]
+    once = pg.analyze(exposed.where(exposed < exposed.max(), 9.99), resamples=0)
+    assert (once.status, once.largest_peak[0]) == (0, 9.99)
     with pytest.warns(pg.PotgridWarning, match=r"dropped 124 value.*9\.99"):
-        dropped = pg.analyze(sheltered.where(~outage, 9.99), resamples=0)
-    assert dropped.return_level.equals(pg.analyze(sheltered.where(~outage)).return_level)
-    kept = pg.analyze(exposed.where(~outage, 9.99), resamples=0)
-    assert (kept.status, kept.largest_peak[0]) == (0, 9.99)
+        dropped = pg.analyze(exposed.where(~outage, 9.99), resamples=0)
+    assert dropped.return_level.equals(pg.analyze(exposed.where(~outage)).return_level)
 
 
 def test_a_bound_that_seeds_would_move_is_flagged():

@@ -131,7 +131,9 @@ def test_a_thin_sector_grows_smoothly_from_a_bound_to_a_fit():
     assert thin.sector_return_level.notnull().values.tolist() == [False] + [True] * 24
     assert np.abs(thin.sector_return_level[1:].diff("storms")).max() < 0.8
     assert np.abs(thin.sector_return_level[4:].diff("storms")).max() < 0.3
-    assert (np.abs(thin.sector_return_level / thin.sector_maximum - 1.1) < 0.2)[1:].all()
+    assert (np.abs(thin.sector_return_level / thin.sector_maximum - 1.1) < 0.2)[4:].all()
+    truth = 2 + 0.9 * np.log(100 * np.arange(1, 4) / 40)
+    assert (np.abs(thin.sector_return_level[1:4] / truth - 1.15) < 0.15).all()
     marked = [
         "cautious_bound" in flag_words(w) for w in pg.return_levels(fit, [100]).sector_warnings[2]
     ]
