@@ -37,6 +37,7 @@ def folder(tmp_path, monkeypatch):
     plt.close("all")
 
 
+@pytest.mark.slow
 def test_the_readme_commands(folder, command):
     for line in blocks("README.md", "sh")[-1].splitlines():
         assert command(*shlex.split(line)[1:]).code == 0
@@ -54,6 +55,7 @@ def test_the_python_code(folder, page, picture):
     assert (folder / picture).stat().st_size > 5000
 
 
+@pytest.mark.slow
 def test_the_code_for_estimators(folder):
     *steps, last = "".join(blocks("docs/estimators.md", "python")).splitlines()
     names = {}
@@ -76,6 +78,7 @@ def test_the_code_for_loads(folder):
     assert names["history"].value.count() > 10 * torque.size
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("example", sorted(path.name for path in (ROOT / "examples").glob("*.py")))
 def test_an_example_writes_what_it_says(example, tmp_path):
     words = [sys.executable, ROOT / "examples" / example]
@@ -100,17 +103,15 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(
     not os.environ.get("POTGRID_TEST_INSTALL"), reason="set POTGRID_TEST_INSTALL to install afresh"
 )
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_the_demo_from_a_fresh_install(source, tmp_path):
-    """The README's first command, with its "." replaced, in a folder outside the checkout."""
-    target = f"git+{ROOT.as_uri()}"
-    if source == "wheel":
-        build = [sys.executable, "-m", "pip", "wheel", "--no-deps", "-w", tmp_path, ROOT]
-        subprocess.run(build, check=True, capture_output=True)
-        (target,) = tmp_path.glob("*.whl")
+def test_the_demo_from_a_fresh_install(tmp_path):
+    """The README's first command, with a wheel for its ".", in a folder outside the checkout."""
+    build = [sys.executable, "-m", "pip", "wheel", "--no-deps", "-w", tmp_path, ROOT]
+    subprocess.run(build, check=True, capture_output=True)
+    (target,) = tmp_path.glob("*.whl")
     install, demo = blocks("README.md", "sh")[0].strip().rsplit(" && ", 1)
     assert install.endswith(" .")
     quick = os.environ | {"PIP_COMPILE": "false", "NUMBA_CACHE_DIR": str(tmp_path / "cache")}

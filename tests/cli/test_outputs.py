@@ -94,6 +94,7 @@ def test_a_small_run_keeps_off_a_claimed_output(command, waves, tmp_path):
     assert sorted(path.name for path in tmp_path.iterdir()) == ["h.nc", "o.nc"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "output"),
     [("h.nc", "a.nc"), ("h.nc", "a.zarr"), ("h.csv", "a.nc"), ("h.csv", "a.csv")],
@@ -149,6 +150,7 @@ def test_a_damaged_kernel_cache_is_made_again(tmp_path, pattern):
     assert [run(), run()] == ["[3] 0", "[3] 1"]
 
 
+@pytest.mark.slow
 def test_control_codes_never_reach_the_terminal(command, waves):
     hostile = "m\x1b[31m\x9b2J\x07"
     waves.hs.attrs = {"units": hostile, "long_name": hostile}

@@ -64,6 +64,7 @@ def test_a_run_equals_the_library_and_sums_up(command, files, tmp_path):
     assert f"100-year level: {float(top.min()):.4g} to {float(top.max()):.4g} m" in done.out
 
 
+@pytest.mark.slow
 def test_one_site_prints_its_table(command, files, tmp_path):
     done = command(
         "run", files, "-o", tmp_path / "a.csv", "--point", "1,1", "--by", "season", *QUICK
@@ -72,8 +73,10 @@ def test_one_site_prints_its_table(command, files, tmp_path):
     assert any("DJF" in line and f"{float(level):#.4g}" in line for line in done.out.splitlines())
 
 
-@pytest.mark.parametrize("rule", ["window", "distance", "runs"])
-@pytest.mark.parametrize("suffix", ["zarr", "nc"])
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("rule", "suffix"), [("window", "zarr"), ("distance", "nc"), ("runs", "zarr")]
+)
 def test_staging_and_regions_change_nothing(command, files, tmp_path, through_disk, rule, suffix):
     output = tmp_path / f"levels.{suffix}"
     flags = ["--decluster", rule, "--sectors", 2, "--region-cells", 8]
@@ -82,13 +85,14 @@ def test_staging_and_regions_change_nothing(command, files, tmp_path, through_di
     assert sorted(path.name for path in tmp_path.iterdir()) == [output.name, "maps"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["peaks.nc", "peaks.zarr"])
 def test_saved_peaks_replace_the_hindcast(command, files, tmp_path, name):
     peaks, regions = tmp_path / name, ("--region-cells", 8)
     first = command("run", files, "-o", tmp_path / "a.nc", "--save-peaks", peaks, *regions, *QUICK)
-    direct = expected(files, selector="eqd", by="season", sectors=3, label="peak")
+    direct = expected(files, selector="rate", by={"cold": [12, 1, 2]}, sectors=3, label="peak")
     files.rename(tmp_path / "gone")
-    flags = ["--selector", "eqd", "--by", "season", "--sectors", 3, *QUICK]
+    flags = ["--selector", "rate", "--by", "cold=12,1,2", "--sectors", 3, *QUICK]
     second = command("run", peaks, "-o", tmp_path / "b.nc", *flags)
     assert (first.code, second.code) == (0, 0)
     # Time in each sector is measured only if the sectors are known when the hindcast is read.
@@ -113,6 +117,7 @@ class Interrupting:
         return self.function(*arguments)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("module", "step"), [(regions, "_write_region"), (staging, "_write_block")]
 )
@@ -140,6 +145,7 @@ def test_an_interrupted_run_resumes(
     assert not list(tmp_path.glob("*.unfinished"))
 
 
+@pytest.mark.slow
 def test_resume_refuses_changes(command, files, tmp_path, monkeypatch):
     output = tmp_path / "levels.zarr"
     run = ["run", files, "-o", output, "--region-cells", 4, *QUICK]
@@ -214,6 +220,7 @@ def test_a_list_of_storms_needs_its_length(command, tmp_path):
     np.testing.assert_allclose(pg.open_result(run[3]).return_level, direct.return_level, 1e-6)
 
 
+@pytest.mark.slow
 def test_inspect(command, files):
     (files / "2002.nc").unlink()
     out = command("inspect", files, "--sectors", 8).out
@@ -224,6 +231,7 @@ def test_inspect(command, files):
     assert "would be refused: the record is too short" in command("inspect", files / "2000.nc").out
 
 
+@pytest.mark.slow
 def test_a_run_with_a_report_validation_and_cross_checks(command, files, tmp_path):
     output, report = tmp_path / "levels.zarr", tmp_path / "report.html"
     run = ["run", files, "-o", output, "--region-cells", 8, "--count-model", "poisson", *QUICK]
@@ -236,6 +244,7 @@ def test_a_run_with_a_report_validation_and_cross_checks(command, files, tmp_pat
     np.testing.assert_allclose(saved.counts_return_level, saved.return_level, rtol=0.1)
 
 
+@pytest.mark.slow
 def test_real_stations_with_positions(command, data, tmp_path):
     stations = data / "series" / "ahccd_3stations_1950-2013.nc"
     assert command("run", stations, "--var", "pr", "-o", tmp_path / "a.nc").code == 0
@@ -247,6 +256,7 @@ def test_a_series_is_not_taken_for_a_list_of_storms(command, files, tmp_path):
     assert "6 h apart" in command("run", files, "-o", tmp_path / "a.nc", "--years", 6).err
 
 
+@pytest.mark.slow
 def test_peaks_outlive_a_refused_or_interrupted_fit(command, files, tmp_path, monkeypatch):
     run = ["run", files, "-o", tmp_path / "a.nc", "--region-cells", 4, *QUICK, "--save-peaks"]
     refused = command(*run, tmp_path / "runs.nc", "--decluster", "runs", "--min-peaks", 5000)

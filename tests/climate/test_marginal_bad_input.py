@@ -156,6 +156,7 @@ def test_a_bad_request_is_refused_at_once(values, options, message):
         pg.fit_marginal(values, **options)
 
 
+@pytest.mark.slow
 def test_typhoons_above_the_fitted_tail_are_flagged(data):
     waves = pg.open_hindcast(sorted((data / "series").glob("era5_vietnam_*"))).load()
     fit = pg.fit_marginal(waves.value, direction=waves.direction, resamples=0).sel(sector=45)

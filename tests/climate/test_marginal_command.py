@@ -17,6 +17,7 @@ def hindcast(tmp_path_factory):
     return path
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("running", [[], ["--region-cells", 1]])
 def test_the_command_stores_the_fit_and_the_answers(command, hindcast, tmp_path, running):
     flags = "--sectors 2 --levels 1,3 --within 7d --probabilities 0.01 --duration 12h --seed 3"
@@ -42,6 +43,7 @@ def test_the_command_stores_the_fit_and_the_answers(command, hindcast, tmp_path,
     )
 
 
+@pytest.mark.slow
 def test_a_table_has_a_column_for_each_answer(command, hindcast, tmp_path):
     done = command(
         "marginal", hindcast, "-o", tmp_path / "fit.csv", "--levels", "2.5", "--by", "season"

@@ -63,6 +63,7 @@ def test_rounding_does_not_move_the_fit(kind):
     assert fit.p_value > 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("digits", [None, 1, 2, 4])
 @pytest.mark.parametrize("factor", [100, 1 / 0.3048, 1e-5])
 def test_units_do_not_matter(digits, factor):
@@ -82,12 +83,14 @@ def fits_of(draw, samples=40):
     return pd.DataFrame({name: fit[name].item() for name in names} for fit in found)
 
 
+@pytest.mark.slow
 def test_duplicates_shrink_the_equivalent_size_and_widen_the_errors():
     fits = fits_of(lambda rng: np.repeat(60 * rng.weibull(1.15, 300), 5))
     assert 300 < fits.equivalent_size.mean() < 450
     assert fits.scale_sd.median() == pytest.approx(np.sqrt(1.109 / 300) * 60 / 1.15, rel=0.2)
 
 
+@pytest.mark.slow
 def test_the_search_finds_where_a_foreign_body_ends():
     def draw(rng):
         values, body = 60 * rng.weibull(1.15, 1500), stats.lognorm(1, scale=40)
@@ -149,6 +152,7 @@ def test_a_change_of_time_step_does_not_favour_the_denser_years():
     xr.testing.assert_allclose(padded, dropped)
 
 
+@pytest.mark.slow
 def test_conditions_recover_their_own_distributions():
     values = sea(years=12, winter=2.0)
     turned = directions(values)
@@ -176,6 +180,7 @@ def test_a_sector_keeps_its_own_seasons():
     assert fit.sector_share[0] == pytest.approx(fit.season_share[0].item())
 
 
+@pytest.mark.slow
 def test_a_grid_is_lazy_and_each_cell_stands_alone(no_compute, monkeypatch):
     values = grid(years=3).assign_coords(depth=("x", [5.0, 9.0]))
     options = {"sectors": 2, "by": {"wet": [11, 12, 1]}, "resamples": 20}
@@ -227,6 +232,7 @@ def test_resamples_change_only_the_errors():
     assert pg.fit_marginal(values, seed=1).scale_sd != pg.fit_marginal(values).scale_sd
 
 
+@pytest.mark.slow
 def test_inputs_of_other_kinds():
     values = sea(years=3)
     dated = pg.fit_marginal(values, weights="none", threshold=1.0)
@@ -245,6 +251,7 @@ def test_inputs_of_other_kinds():
     assert fit.observed_years == pytest.approx(values.size / 4 / 360)
 
 
+@pytest.mark.slow
 def test_the_buoy(data):
     buoy = pg.open_hindcast(sorted((data / "series").glob("ndbc_44007_*"))).value
     fit = pg.fit_marginal(buoy).compute()
@@ -258,6 +265,7 @@ def test_the_buoy(data):
     )
 
 
+@pytest.mark.slow
 def test_the_real_grid(data):
     heights = (
         pg.open_hindcast(str(data / "era5_portugal" / "*.nc")).value.sel(latitude=[40, 39.5]).load()

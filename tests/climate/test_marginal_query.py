@@ -126,6 +126,7 @@ def test_the_estimated_duration_matches_counted_spells_despite_gaps(fit):
     np.testing.assert_allclose(law(fit).sf(levels.return_level), levels.duration / YEAR / [1, 10])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", [".nc", ".zarr"])
 def test_a_saved_result_answers_the_same(fit, tmp_path, suffix):
     pg.save(fit, tmp_path / f"fit{suffix}")

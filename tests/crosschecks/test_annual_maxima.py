@@ -87,6 +87,7 @@ def test_years_without_a_storm_count_as_lying_below_the_threshold(winter):
     np.testing.assert_allclose([result.location_parameter, result.scale], best, rtol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("distribution", ["gev", "gumbel"])
 def test_intervals_cover(distribution):
     maxima = stats.gumbel_r.rvs(size=(40, 300), random_state=1)
@@ -134,6 +135,7 @@ def test_a_360_day_calendar(winter):
     assert result.n_years == 20
 
 
+@pytest.mark.slow
 def test_a_buoy_with_gaps(data):
     sea = pg.open_hindcast(str(data / "series" / "ndbc_44007_*"))
     result = fit_annual_maxima(sea).compute()

@@ -44,6 +44,7 @@ def test_the_lower_tail_mirrors_the_upper_in_any_units(winters, check):
         np.testing.assert_allclose(lower[name], expected, rtol=1e-5, atol=1e-7, err_msg=name)
 
 
+@pytest.mark.slow
 @each_check
 def test_lazy_and_independent_of_layout(winters, check, no_compute):
     whole = check(winters)
@@ -87,6 +88,7 @@ def test_diagnostics_find_the_same_storms(winter, options):
         fit_diagnostics(pg.extract_peaks(winter), result)
 
 
+@pytest.mark.slow
 def test_flags_add_what_the_functions_give(winters, no_compute, tmp_path, capsys):
     options = {"return_periods": [5, 50], "period_convention": "annual", "resamples": 40}
     flags = CrossChecks(annual_maxima="gumbel", peak_model="weibull", year_start=7)

@@ -44,6 +44,7 @@ def at_100(ax, label):
     return y[np.isclose(x, 100)].item()
 
 
+@pytest.mark.slow
 def test_return_curve_and_overlays(case):
     _, peaks, result = case
     annual = fit_annual_maxima(peaks, resamples=40)
@@ -60,6 +61,7 @@ def test_return_curve_and_overlays(case):
     assert drawn(return_curve(annual, **CELL), "Observed")[1].size == 30
 
 
+@pytest.mark.slow
 def test_return_curve_of_a_condition(case):
     result = case[2]
     expected = result.season_return_level.sel(season="DJF", return_period=100, **CELL)

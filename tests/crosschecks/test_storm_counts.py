@@ -34,6 +34,7 @@ def dated(counts, values):
     return pg.peaks_from_events(events, years=len(counts))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("peak_model", PEAKS)
 @pytest.mark.parametrize("counts", COUNTS)
 def test_each_model_matches_simulated_annual_maxima(counts, peak_model):
@@ -135,6 +136,7 @@ def test_counts_by_year_leave_out_gaps(winter):
     assert result.year_count.sel(year=2000).isnull()
 
 
+@pytest.mark.slow
 def test_intervals_and_the_joint_region_cover():
     rng, law, cells = np.random.default_rng(4), PEAKS["gpd"], 250
     values = draw_peaks(law, (200, cells), rng)

@@ -14,6 +14,7 @@ def sea():
     return pg.demo_hindcast(shape=(2, 4), years=30, step="12h").value.compute()
 
 
+@pytest.mark.slow
 def test_matches_a_loop_over_folds_with_scipy():
     """Storms only in winter, symmetric about mid-January, so that years start in July."""
     time = xr.date_range("1990-07-01", "2014-07-01", freq="D", calendar="360_day")[:-1]
@@ -66,6 +67,7 @@ def test_a_sound_method_is_calibrated_and_beats_a_poor_one():
     assert (score.sel(selector="good") < score.sel(selector="low")).all()
 
 
+@pytest.mark.slow
 def test_lazy_chunked_transposed_mirrored_and_alone(sea, no_compute):
     options = {"selectors": {"eqd": {"selector": "eqd"}, "own": {"threshold": sea[0] * 0 + 4}}}
     whole = validate(sea, **options)

@@ -4,6 +4,8 @@ import pytest
 
 import potgrid as pg
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(autouse=True)
 def small_region(monkeypatch):

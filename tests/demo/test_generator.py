@@ -31,6 +31,7 @@ def assert_exceeded_once_a_period(peaks, levels):
             assert abs((peaks > level).sum() - expected) < 4 * np.sqrt(expected)
 
 
+@pytest.mark.slow
 def test_truth_matches_a_long_simulation(long_record):
     cell, peaks = long_record
     truth = pg.demo_truth(shape=(3, 3), return_periods=PERIODS, sectors=8, by="season").isel(cell)
@@ -51,6 +52,7 @@ def test_truth_matches_a_long_simulation(long_record):
             assert_exceeded_once_a_period(heights[(sector == k) & (season == name)], levels)
 
 
+@pytest.mark.slow
 def test_truth_holds_for_small_storms_and_by_month(long_record):
     cell, peaks = long_record
     truth = pg.demo_truth(shape=(3, 3), return_periods=[1 / 30, 1], by="month").isel(cell)
@@ -61,6 +63,7 @@ def test_truth_holds_for_small_storms_and_by_month(long_record):
     np.testing.assert_allclose(counts, YEARS, atol=4 * np.sqrt(YEARS))
 
 
+@pytest.mark.slow
 def test_only_the_upper_part_is_generalised_pareto(long_record):
     heights = np.sort(long_record[1].value.values.astype(float))[::-1]
 

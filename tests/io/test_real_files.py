@@ -28,6 +28,7 @@ NETCDF = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("pattern", "var", "value", "direction", "cells"), NETCDF)
 def test_netcdf_equals_xarray(data, any_size, pattern, var, value, direction, cells):
     sea = pg.open_hindcast(data / pattern, var=var)
@@ -54,6 +55,7 @@ def test_netcdf_equals_xarray(data, any_size, pattern, var, value, direction, ce
         assert np.nanmax(np.abs((apart + 180) % 360 - 180)) < 1e-3
 
 
+@pytest.mark.slow
 def test_the_whole_grid(data, no_compute):
     with no_compute():
         sea = pg.open_hindcast(data / "era5_portugal")
@@ -123,6 +125,7 @@ def test_nora3_waves_come_from_where_a_strong_wind_does(data):
     assert apart.where(wind.value > 12).mean() > 0.8
 
 
+@pytest.mark.slow
 def test_buoy_in_two_files(data):
     sea = pg.open_hindcast(data / "series/ndbc_44007_*")
     files = sorted(data.glob("series/ndbc_44007_*"))

@@ -55,6 +55,7 @@ def results():
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", [".nc", ".zarr"])
 def test_every_kind_comes_back_as_it_was(tmp_path, results, suffix):
     for kind, result in results.items():
@@ -69,6 +70,7 @@ def test_every_kind_comes_back_as_it_was(tmp_path, results, suffix):
                 assert dict(back.dtypes) == dict(result.dtypes)
 
 
+@pytest.mark.slow
 def test_plain_xarray_selects_by_name(tmp_path, results):
     pg.save(results["levels"], tmp_path / "a.nc")
     found = xr.load_dataset(tmp_path / "a.nc").season_rate.sel(season="JJA", station="Ålesund")
@@ -86,6 +88,7 @@ def cf_errors(path):
     return [message for group in failed for message in [group.name, *group.msgs]] + list(crashes)
 
 
+@pytest.mark.slow
 def test_every_kind_passes_the_cf_checker(tmp_path, results):
     exceedance = pg.marginal_exceedance(results["marginal"], [1, 2], within="30d")
     for kind, result in (results | {"exceedance": exceedance}).items():

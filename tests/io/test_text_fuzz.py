@@ -58,6 +58,7 @@ def outcome(path, **options):
         return str(error)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_any_text_gives_a_reading_or_a_refusal(tmp_path, monkeypatch, seed):
     """And the same one, whether pandas splits the rows or they are split one by one."""

@@ -92,6 +92,7 @@ def test_dimension_order_and_other_cells_change_nothing(grid, result):
     xr.testing.assert_identical(pg.analyze(grid[:, 1, 2], resamples=50), result.isel(y=1, x=2))
 
 
+@pytest.mark.slow
 def test_resamples_spread_over_tasks_without_changing(series):
     with dask.config.set(num_workers=1):
         few = pg.analyze(series.chunk(), selector="blend", resamples=5001)
@@ -101,6 +102,7 @@ def test_resamples_spread_over_tasks_without_changing(series):
     xr.testing.assert_identical(few.compute(), many.compute())
 
 
+@pytest.mark.slow
 def test_building_a_lazy_result_computes_nothing(no_compute):
     sea = climates.sea(3, cells=(2,)).chunk(time=1000)
     with no_compute():
@@ -257,6 +259,7 @@ def test_peaks_refuse_other_extraction_settings(series):
         pg.analyze(pg.extract_peaks(series, decluster="runs", threshold=4.0), threshold=3.0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("selector", "roughness"), [(None, 0.30), ("blend", 0.25)])
 def test_the_real_grid(data, selector, roughness):
     sea = pg.open_hindcast(data / "era5_portugal")
@@ -332,6 +335,7 @@ def test_a_small_code_counts_only_far_above_the_sea_or_when_repeated(series):
     assert dropped.return_level.equals(pg.analyze(exposed.where(~outage)).return_level)
 
 
+@pytest.mark.slow
 def test_a_bound_that_seeds_would_move_is_flagged():
     """The flag goes where the bound's spread over seeds is large, and more resamples clear it."""
     heavy = pg.peaks_from_events(stats.genpareto.rvs(0.5, size=20, random_state=0), years=10)

@@ -35,6 +35,7 @@ def rate_above(result, prefix, level):
     return result[prefix + "rate"].values * stats.genpareto.sf(level, shape, threshold, scale)
 
 
+@pytest.mark.slow
 def test_each_condition_is_the_fit_to_its_own_storms(sea):
     options = {"threshold": 3.0, "resamples": 0, "shape_penalty": 0}
     result = pg.analyze(sea, sectors=4, by="season", label="peak", **options)
@@ -52,6 +53,7 @@ def test_each_condition_is_the_fit_to_its_own_storms(sea):
     assert result.sector_n_large.sum() == result.n_peaks
 
 
+@pytest.mark.slow
 def test_shares_and_the_condition_time_base(sea):
     options = {"sectors": 4, "by": "season", "resamples": 40}
     calendar = pg.analyze(sea, **options)
@@ -81,6 +83,7 @@ def test_a_season_is_observed_for_its_own_years(sea):
     np.testing.assert_allclose(years, [20, 10])
 
 
+@pytest.mark.slow
 def test_custom_seasons_and_bins(sea):
     options = {"threshold": 3.0, "resamples": 0}
     named = pg.analyze(sea.value, by={"cold": [12, 1, 2], "mild": [3, 4, 5]}, **options)
@@ -91,6 +94,7 @@ def test_custom_seasons_and_bins(sea):
     np.testing.assert_array_equal(binned.bin_return_level, by_sector.sector_return_level)
 
 
+@pytest.mark.slow
 def test_the_maximum_in_each_sector(sea):
     peaks = pg.extract_peaks(sea.value, direction=sea.direction, sectors=4, label="maximum")
     masked = pg.extract_peaks(sea.value.where((sea.direction >= 45) & (sea.direction < 135)))
@@ -170,6 +174,7 @@ def test_a_level_above_the_overall_one_is_flagged_and_capped_on_request():
     )
 
 
+@pytest.mark.slow
 def test_conventions_give_one_result(sea):
     options = {"sectors": 8, "resamples": 20}
     whole = sea.direction.round() // 7.5 * 7.5  # a sixth of them on an edge
@@ -212,6 +217,7 @@ def test_missing_directions_do_not_lower_the_rates(sea):
     assert "unlabelled_storms" in flag_words(result.sector_warnings[0])
 
 
+@pytest.mark.slow
 def test_conditions_on_a_grid_match_each_cell_alone():
     grid = climates.sea(cells=(2, 2))
     grid["value"][:, 0, 0] = np.nan

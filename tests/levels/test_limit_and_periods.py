@@ -23,6 +23,7 @@ def free(peaks):
     return pg.analyze(peaks, sectors=4, predictive=True)
 
 
+@pytest.mark.slow
 def test_a_limit_holds_every_level_unless_the_record_passes_it(peaks, free):
     limit = free.largest_peak.isel(rank=0, drop=True) * [1.01, 0.99, 50]
     held = pg.analyze(peaks, sectors=4, predictive=True, physical_limit=limit)
@@ -49,6 +50,7 @@ def test_a_lower_tail_has_its_limit_below(peaks):
     )
 
 
+@pytest.mark.slow
 def test_the_period_of_a_height_is_the_inverse_of_the_level(free):
     heights = np.array([0.1, 6.0, 7.5])
     found = pg.return_period_of(free, heights)
@@ -62,6 +64,7 @@ def test_the_period_of_a_height_is_the_inverse_of_the_level(free):
         np.testing.assert_allclose(period, 10)
 
 
+@pytest.mark.slow
 def test_the_command(command, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     sea = climates.sea(cells=(3,)).value

@@ -38,6 +38,7 @@ def window_peaks(series):
     return series.values[(windows.argmax(axis=1) == 8) & series.notnull().values]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("chunks", [None, {"time": 97}])
 @pytest.mark.parametrize("tail", ["upper", "lower"])
 def test_each_condition_has_the_peaks_of_its_own_sea_states(sea, chunks, tail):
@@ -66,6 +67,7 @@ def test_a_storm_across_the_edge_of_a_month_counts_in_both(sea):
     assert pg.analyze(values, label="peak", **options).month_maximum.sel(month=6) < 10
 
 
+@pytest.mark.slow
 def test_largest_and_passes_are_those_of_the_record(sea, result):
     for centre in result.sector.values:
         one, inside = result.sel(sector=centre), sea.value.where(in_sector(sea, centre))
@@ -88,6 +90,7 @@ def test_a_level_that_the_record_passes_too_often_is_flagged_with_the_count():
     assert pg.return_levels(fit, [7]).sector_passes.isnull().all()
 
 
+@pytest.mark.slow
 def test_tables_are_coherent_and_full(result):
     result = pg.return_levels(result, [1, 30, 5000])
     for end in ("", "_lower", "_upper"):
@@ -156,6 +159,7 @@ def errors_with_and_without_neighbours(counts, scales):
     )
 
 
+@pytest.mark.slow
 def test_neighbours_help_a_thin_sector():
     smooth, alone = errors_with_and_without_neighbours(
         [400, 200, 50, 25, 50, 200, 400, 400], [1] * 8
@@ -163,6 +167,7 @@ def test_neighbours_help_a_thin_sector():
     assert np.sqrt((smooth[:, 2:5] ** 2).mean() / (alone[:, 2:5] ** 2).mean()) < 0.8
 
 
+@pytest.mark.slow
 def test_a_sharp_edge_pulls_neither_side_and_does_a_thin_sector_no_harm():
     counts, scales = [400, 200, 25, 200, 400, 400, 400, 400], [1, 1, 1, 1, 1, 0.3, 0.3, 1]
     smooth, alone = errors_with_and_without_neighbours(counts, scales)
@@ -228,6 +233,7 @@ def test_where_only_peaks_are_known_the_result_and_the_report_say_so(peaks, tmp_
     assert "list of events" in pg.analyze(events, sectors=4, resamples=0).attrs["label_reason"]
 
 
+@pytest.mark.slow
 def test_the_command_prints_design_levels_and_need_not_cross(sea, command, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     sea.to_netcdf("sea.nc")
@@ -242,6 +248,7 @@ def test_the_command_prints_design_levels_and_need_not_cross(sea, command, tmp_p
     assert "needs by" in command("run", "sea.nc", "-o", "c.nc", "--separately").err
 
 
+@pytest.mark.slow
 def test_the_real_sector_that_storms_only_pass(data):
     sea = pg.open_hindcast(data / "era5_portugal", point=(-9, 41.5))
     one = pg.analyze(sea, sectors=12).compute().sel(sector=210, return_period=100)

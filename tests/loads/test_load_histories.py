@@ -70,6 +70,7 @@ def test_the_filter_removes_exactly_the_small_rainflow_cycles(channels, min_rang
     assert np.abs(np.diff(filtered)).min() >= 10 * min_range
 
 
+@pytest.mark.slow
 def test_known_tails_are_found():
     rng, size = np.random.default_rng(0), (25, 600)
     values = np.stack([HIGH.rvs(size, rng), -LOW.rvs(size, rng)], axis=2).reshape(25, -1)
@@ -127,6 +128,7 @@ def test_the_tails_mirror_each_other(channels):
     assert result.status.values.tolist() == [[0, 0, Status.CONSTANT, Status.NO_DATA]] * 2
 
 
+@pytest.mark.slow
 def test_lazy_and_independent_of_layout(channels, no_compute):
     def everything(data):
         result = analyze_loads(data, min_range=1, resamples=20)

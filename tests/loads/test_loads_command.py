@@ -16,6 +16,7 @@ def table(tmp_path, monkeypatch):
     return table.round(2)
 
 
+@pytest.mark.slow
 def test_every_output(command, table, tmp_path):
     flags = "--min-range 50 --selector sqrt_n --return-periods 1e4,1e6 --resamples 40 --repeats 3"
     files = "-o loads.nc --history long.csv --turning-points points.csv --plot loads.png"

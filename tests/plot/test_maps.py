@@ -76,6 +76,7 @@ LAYOUTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", LAYOUTS)
 def test_each_cell_is_painted_where_it_lies(name):
     make, x, y = LAYOUTS[name]
@@ -136,6 +137,7 @@ def test_one_wild_cell_does_not_flatten_the_colours():
     assert drawn(result_map(result)).get_clim()[1] < 10
 
 
+@pytest.mark.slow
 def test_panels_share_a_scale_and_pick_the_conditions_variable():
     truth = pg.demo_truth(shape=(5, 6), sectors=4, by="season")
     axes = result_maps(truth, by="sector", return_period=10, season="DJF")

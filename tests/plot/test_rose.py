@@ -51,6 +51,7 @@ def test_a_season_and_a_position_within_a_cell(result):
     assert "45.5°N, 35.25°W, JJA" in ax.get_title()
 
 
+@pytest.mark.slow
 def test_bad_requests(result):
     with pytest.raises(pg.PotgridError, match="choose one, such as latitude"):
         sector_rose(result)

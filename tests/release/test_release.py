@@ -47,6 +47,7 @@ def test_every_released_name_keyword_and_flag_remains(part):
         assert today[name][: len(positional)] == positional, name
 
 
+@pytest.mark.slow
 def test_everything_stored_opens_whole(folder):
     for name, released in json.loads((folder / "contents.json").read_text()).items():
         assert pin.contents(pg.open_result(folder / name)) == released, name
@@ -72,6 +73,7 @@ def assert_same_estimates(found, released):
             np.testing.assert_allclose(found[name], expected, rtol=1e-7, atol=1e-9, err_msg=name)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", pin.results(None))
 def test_released_calls_give_the_released_estimates(kind, folder, hindcast):
     found, released = pin.results(hindcast)[kind](), pg.open_result(folder / f"{kind}.nc")
@@ -84,18 +86,21 @@ def test_released_calls_give_the_released_estimates(kind, folder, hindcast):
     assert_same_estimates(found, released)
 
 
+@pytest.mark.slow
 def test_the_released_command_gives_the_released_estimates(folder, command, tmp_path, monkeypatch):
     monkeypatch.chdir(folder)
     assert command(*pin.COMMAND, "-o", tmp_path / "again.nc").code == 0
     assert_same_estimates(pg.open_result(tmp_path / "again.nc"), pg.open_result("by_command.nc"))
 
 
+@pytest.mark.slow
 def test_stored_results_answer_as_they_did(stored):
     for name, found in pin.answers(stored("levels"), stored("marginal")).items():
         released = stored(name)
         xr.testing.assert_allclose(found[list(released)], released, rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_stored_peaks_are_analysed_as_they_were(stored):
     found = pg.analyze(stored("peaks"), **pin.CONDITIONS, selector="blend", resamples=0)
     assert_same_estimates(found, stored("levels"))
@@ -104,6 +109,7 @@ def test_stored_peaks_are_analysed_as_they_were(stored):
         assert pg.analyze(stored(kind), resamples=0).return_level.notnull().any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "plots"),
     [

@@ -8,6 +8,8 @@ from matplotlib import colormaps
 import potgrid as pg
 from potgrid.crosschecks.held_out_years import validate
 
+pytestmark = pytest.mark.slow
+
 ROWS = "rows => rows.map(row => [...row.children].map(cell => cell.innerText.trim()))"
 PIXEL = """([x, y]) => {
   const canvas = document.getElementById("map-cells"), box = canvas.getBoundingClientRect();

@@ -19,6 +19,7 @@ def written(result, folder, **options):
     return (folder / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_the_printed_call_repeats_the_analysis(sea, tmp_path):
     site = sea.isel(latitude=[0], longitude=0).compute()
     for options in (

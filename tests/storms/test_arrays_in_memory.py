@@ -35,6 +35,7 @@ def test_a_series_with_no_name_or_units():
     assert_same_peaks(found, pg.extract_peaks(HS.where(~OUTAGE)))
 
 
+@pytest.mark.slow
 def test_a_code_at_the_top_is_refused_until_the_user_decides(tmp_path):
     rain = (HS.to_series() * 4).round(1).rename("pr")
     rain.iloc[3000] = 99.9

@@ -84,6 +84,7 @@ def test_none_keeps_every_value():
     assert list(pg.list_storms(peaks).value) == list(series.values[np.isfinite(series.values)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", ["window", "distance", "runs", "none"])
 @pytest.mark.parametrize("seed", range(3))
 def test_any_chunks_give_the_same_peaks(rule, seed, monkeypatch):
@@ -100,6 +101,7 @@ def test_any_chunks_give_the_same_peaks(rule, seed, monkeypatch):
     xr.testing.assert_equal(plain.observed_seconds, expected.observed_seconds)
 
 
+@pytest.mark.slow
 def test_the_default_rule_reads_each_chunk_once():
     sea, reads = climates.sea(3, cells=(4,)), []
 

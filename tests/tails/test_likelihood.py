@@ -28,6 +28,7 @@ def test_rain_matches_evd(data, reference):
             assert fit.return_level.sel(return_period=100) == pytest.approx(106.3, abs=0.1)
 
 
+@pytest.mark.slow
 def test_never_less_likely_than_scipy():
     random = np.random.default_rng(0)
     compared = 0

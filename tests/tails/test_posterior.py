@@ -42,6 +42,7 @@ def result():
     return pg.analyze(events(storms()), predictive=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("size", "shape", "prior"),
     [
@@ -67,6 +68,7 @@ def test_the_posterior_at_a_given_threshold(size, shape, prior):
     assert (found.threshold, found.attrs["estimator"]) == (3.0, "posterior")
 
 
+@pytest.mark.slow
 def test_the_default_is_the_documented_average():
     values = storms(10)
     choice, found = pg.select_threshold(events(values, 10)), pg.analyze(events(values, 10))
@@ -85,6 +87,7 @@ def test_the_default_is_the_documented_average():
     assert choice.threshold == found.threshold
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rare", [0, 4])
 def test_the_probability_of_mixed_storms(rare):
     values = np.sort(storms(6, rare, seed=3))[::-1]
@@ -94,6 +97,7 @@ def test_the_probability_of_mixed_storms(rare):
     )
 
 
+@pytest.mark.slow
 def test_hurricanes_are_flagged_and_allowed_for():
     def rate(h):
         return 50 * stats.weibull_min.sf(h, 1.7, 0.8, 1.7) + 0.8 * stats.weibull_min.sf(
@@ -230,6 +234,7 @@ def test_coarse_rounding_and_capped_values_still_have_a_one_year_level():
     assert fit.return_level.max() < 6.5
 
 
+@pytest.mark.slow
 def test_conditions_have_a_posterior_too():
     sea = climates.sea(cells=(2,))
     fit = pg.analyze(sea, sectors=4, by="season", predictive=True).sel(return_period=100)
@@ -257,6 +262,7 @@ def test_bad_requests_name_the_cause(options, words):
         pg.analyze(events(storms(2)), **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("pattern", "is_mixed", "highest"),
     [("long/ndbc_42040", True, 30), ("series/ndbc_44007*", False, 20)],

@@ -48,6 +48,7 @@ def test_likelihood_and_its_errors_match_evd(rain, reference):
     np.testing.assert_allclose(scan.shape_sd, rows.shape_se, atol=1e-4)
 
 
+@pytest.mark.slow
 def test_cme_is_the_line_through_mean_exceedances_with_ties(storms):
     values = storms.values[0].round(1)
     above = values[values > 3.5]

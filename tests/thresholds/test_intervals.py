@@ -79,6 +79,7 @@ def test_a_blend_has_the_reach_of_a_fit_at_its_threshold(peaks, interval):
     np.testing.assert_allclose(*reaches, rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_a_borrowed_shape_is_a_penalty_on_the_likelihood(storms):
     values = storms.values[0, 150:]
     direction = np.where(np.arange(450) < 30, 0.0, 180.0)

@@ -49,6 +49,7 @@ def test_a_clear_winner_that_leads_in_neither_shares_with_the_second():
     assert chosen.tolist() == [[True, True, False, False]]
 
 
+@pytest.mark.slow
 def test_mean_threshold_of_500_simulations():
     shares = np.random.default_rng(0).uniform(size=(500, 10_000))
     tail = stats.genpareto.ppf((shares - 0.9) / 0.1, 0.3, 3.2816, 0.57)

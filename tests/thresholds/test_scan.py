@@ -42,6 +42,7 @@ def test_figures_match_scipy(storms):
         np.testing.assert_allclose(one[name], value, err_msg=name)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", ["mle", "pwm"])
 def test_bands_cover_the_truth(estimator):
     values = stats.genpareto.rvs(0.1, 2, 1, (300, 400), random_state=5)

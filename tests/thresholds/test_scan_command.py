@@ -36,6 +36,7 @@ def test_dataplots_example(command, data):
     assert loads[2:] == pytest.approx(expected, abs=0.005)
 
 
+@pytest.mark.slow
 def test_every_format_holds_the_same_numbers(command, listed, storms, tmp_path):
     names = [f"scan.{end}" for end in ("nc", "csv", "txt", "html", "tex", "rtf")]
     outputs = [word for name in names for word in ("-o", name)]
@@ -51,6 +52,7 @@ def test_every_format_holds_the_same_numbers(command, listed, storms, tmp_path):
     assert {path.name for path in tmp_path.iterdir()} == {*names, "scan.png", "storms.csv"}
 
 
+@pytest.mark.slow
 def test_selectors_side_by_side_and_one_in_detail(command, listed):
     done = command("scan", *listed, "--selectors", "rate,4", "--selector-options", "rate.rate=2")
     assert re.search(r"^rate +\S+ +60 ", done.out, re.MULTILINE)
@@ -70,6 +72,7 @@ def test_selectors_side_by_side_and_one_in_detail(command, listed):
     )
 
 
+@pytest.mark.slow
 def test_grids_and_saved_peaks(command, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     sea = pg.demo_hindcast(shape=(4, 4), years=4, step="6h")

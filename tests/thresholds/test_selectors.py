@@ -28,6 +28,7 @@ def test_units_origin_tail_and_other_cells_do_not_matter(storms, selector):
     assert mirrored.status[3] == Status.NO_DATA
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("selector", list(SELECTORS)[2:])
 def test_conditions_get_fits_and_intervals(storms, selector):
     direction = np.random.default_rng(0).uniform(0, 360, 600)
