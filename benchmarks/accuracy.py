@@ -1,6 +1,6 @@
 """Error and interval coverage of the default analysis, against simulated truth.
 
-python benchmarks/accuracy.py [cases] [demo] [roughness]
+python benchmarks/accuracy.py [cases] [roughness]
 """
 
 import sys
@@ -15,8 +15,6 @@ from common import listed, portugal, print_table
 import potgrid as pg
 
 SAMPLES = 500
-# Cells of one record share their storms, so many small records tell more than a few large ones.
-DEMO_RECORDS = 400
 
 
 def covered(result: xr.Dataset, truth: xr.DataArray) -> xr.DataArray:
@@ -46,27 +44,6 @@ def published_cases() -> Iterator[list[Any]]:
         yield [case, *ratios, listed(covered(results[0], truth), ".1f")]
 
 
-def demo() -> Iterator[list[Any]]:
-    shape = (2, 2)
-    truth = pg.demo_truth(shape=shape, return_periods=[1, 10, 100]).return_level
-    records = [pg.demo_hindcast(shape=shape, seed=seed).value for seed in range(DEMO_RECORDS)]
-    peaks = pg.extract_peaks(xr.concat(records, "record")).compute()
-    above = pg.demo_truth(shape=shape, return_periods=[0.2]).return_level.squeeze(drop=True)
-    for name, options in {
-        "default": {},
-        "threshold given, at 5 storms a year": {"threshold": above, "estimator": "posterior"},
-    }.items():
-        result = pg.analyze(peaks, **options)
-        error, cells = 100 * (result.return_level / truth - 1), result.status.dims
-        yield [
-            name,
-            int((result.status == 0).sum()),
-            listed(error.mean(cells), "+.1f"),
-            listed(np.sqrt((error**2).mean(cells)), ".1f"),
-            listed(covered(result, truth), ".1f"),
-        ]
-
-
 def roughness() -> Iterator[list[Any]]:
     """RMS second difference of the 100-year level along latitude, in the 3 western columns."""
     peaks = pg.extract_peaks(pg.open_hindcast(portugal()).value[..., :3]).compute()
@@ -80,11 +57,9 @@ def roughness() -> Iterator[list[Any]]:
 
 
 if __name__ == "__main__":
-    parts = sys.argv[1:] or ["cases", "demo", "roughness"]
+    parts = sys.argv[1:] or ["cases", "roughness"]
     if "cases" in parts:
         header = ["Case", "Default", "`blend`", "`eqd`", "Default's coverage, %"]
         print_table(header, published_cases())
-    if "demo" in parts:
-        print_table(["Method", "Series", "Bias, %", "RMSE, %", "Coverage, %"], demo())
     if "roughness" in parts:
         print_table(["Selector", "Roughness, m", "With seeds 1-4"], roughness())

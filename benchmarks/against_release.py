@@ -3,7 +3,6 @@
 python benchmarks/against_release.py [COMMIT]
 """
 
-import os
 import subprocess
 import sys
 import tempfile
@@ -17,14 +16,13 @@ import potgrid as pg
 
 ROOT = Path(__file__).parents[1]
 CLASSICAL = ["--selector", "blend", "--label", "peak"]
-# Flags for both, further flags for today's code, and how often each is timed.
-JOBS: dict[str, tuple[list[str], list[str], int]] = {
-    "Default": ([], [], 2),
-    "`--sectors 12`": (["--sectors", "12"], [], 2),
-    "4 sectors by season, with `blend` at the peak": (
-        ["--sectors", "4", "--by", "season"],
+# Flags for both, and further flags for today's code.
+JOBS: dict[str, tuple[list[str], list[str]]] = {
+    "Default": ([], []),
+    "`--sectors 12`": (["--sectors", "12"], []),
+    "2 sectors by season, with `blend` at the peak": (
+        ["--sectors", "2", "--by", "season"],
         CLASSICAL,
-        1,
     ),
 }
 POINT_ESTIMATES = ("return_level", "threshold", "scale", "shape", "rate")
@@ -45,15 +43,14 @@ def rows(folder: Path, commit: str) -> Iterator[list[Any]]:
     def run(side: int, *flags: str) -> float:
         # `python -m` takes the package from the working folder.
         words = [*POTGRID, "run", *portugal(), "-o", outputs[side], "--overwrite", *flags]
-        cache = {"NUMBA_CACHE_DIR": str(folder / f"cache{side}")}
-        return timed(words, cwd=(folder, ROOT)[side], env=os.environ | cache)
+        return timed(words, cwd=(folder, ROOT)[side])
 
-    for name, (flags, ours, repeats) in JOBS.items():
+    for name, (flags, ours) in JOBS.items():
         sides = (0, *flags), (1, *flags, *ours)
+        # Compile first, so that no timed run pays for it.
         for side in sides:
             run(*side, "--point", "-10,40")
-        times = [[run(*side) for side in sides] for _ in range(repeats)]
-        old, new = map(min, zip(*times, strict=True))
+        old, new = (run(*side) for side in sides)
         moved = f"{largest_difference(*outputs):.0e}" if ours else ""
         yield [name, f"{old:.1f} s", f"{new:.1f} s", f"{new / old:.2f}", moved]
 
