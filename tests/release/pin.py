@@ -131,6 +131,59 @@ def results(data):
     }
 
 
+def further_results(data):
+    """The kinds, and the default method, that 0.1.0 did not have."""
+
+    def period():
+        return data.covariate.rename("tz").assign_attrs(long_name="Tz")
+
+    def by_sector():
+        return {"direction": data.direction, "sectors": 4}
+
+    def one():
+        return data.value[:, 0, 0]
+
+    def members():
+        return xr.concat([one(), one().copy(data=np.roll(one().values, 4000))], "member")
+
+    def stormiest():
+        return [str(date) for date in one().to_series().nlargest(25).index]
+
+    def carrying():
+        return pg.extract_peaks(data.value, carry={"period": period()}, **by_sector())
+
+    def associated():
+        return pg.associated_values(carrying(), pg.analyze(carrying(), sectors=4), "period")
+
+    def calibration():
+        buoy = 1.1 * one() + 0.2 + 0.1 * np.cos(9 * one())
+        return pg.calibrate(one(), buoy.assign_attrs(units="m"))
+
+    def levels(**options):
+        return pg.analyze(data.value, **options)
+
+    return {
+        "peaks_carrying": carrying,
+        "levels_by_default": lambda: levels(by="season", predictive=True, **by_sector()),
+        "levels_limited": lambda: levels(shape_limit=0, physical_limit=9.5),
+        "levels_pooled": lambda: levels(pool="500km"),
+        "levels_of_pooled_storms": lambda: levels(pool="500km", pool_mode="storms"),
+        "levels_of_members": lambda: pg.analyze(members(), pool_dim="member"),
+        "levels_of_types": lambda: levels(storm_types=stormiest()),
+        "levels_calibrated": lambda: pg.analyze(pg.apply_calibration(data.value, calibration())),
+        "periods": lambda: pg.return_period_of(levels(), [7, 9]),
+        "trend": lambda: pg.fit_trend(data.value, design_life=(2030, 2079)),
+        "associated": associated,
+        "waves": lambda: pg.individual_waves(data.value, period=period(), depth=40, **by_sector()),
+        "contour": lambda: pg.contour(one(), period()[:, 0, 0], half_planes=8),
+        "calibration": calibration,
+        "scatter": lambda: pg.scatter_table(one(), period()[:, 0, 0], by="season"),
+        "windows": lambda: pg.weather_windows(
+            data.value, limit=[1.5, 2.5], duration=["24h", "48h"]
+        ),
+    }
+
+
 def answers(levels, marginal):
     """What later questions to stored results gave."""
     found = {
@@ -147,7 +200,8 @@ def answers(levels, marginal):
 def write_stored():
     """Into the working folder, so that no result records a path."""
     sea().to_netcdf("hindcast.nc")
-    stored = {name: make() for name, make in results(xr.load_dataset("hindcast.nc")).items()}
+    data = xr.load_dataset("hindcast.nc")
+    stored = {name: make() for name, make in (results(data) | further_results(data)).items()}
     stored |= answers(stored["levels"], stored["marginal"])
     for form in FORMS:
         for name, dataset in stored.items():

@@ -5,24 +5,31 @@ import tarfile
 
 import matplotlib.pyplot as plt
 import numpy as np
+import openpyxl
 import pytest
 import xarray as xr
 from release import pin
 
 import potgrid as pg
 
-RELEASE = "09fdee6"
-INTERFACE = json.loads((pin.HERE / f"{RELEASE}.json").read_text())
+FIRST, SECOND = RELEASES = "09fdee6", "9aea046"
 KINDS = [*pin.results(None), "by_command"]
+FURTHER_KINDS = list(pin.further_results(None))
 CELL = {"latitude": 45.5, "longitude": -36.2}
 
 
 @pytest.fixture(scope="session")
-def folder(tmp_path_factory):
-    target = tmp_path_factory.mktemp("release")
-    with tarfile.open(pin.HERE / f"{RELEASE}.tar.xz") as archive:
-        archive.extractall(target, filter="data")
-    return target
+def folders(tmp_path_factory):
+    unpacked = {release: tmp_path_factory.mktemp(release) for release in RELEASES}
+    for release, target in unpacked.items():
+        with tarfile.open(pin.HERE / f"{release}.tar.xz") as archive:
+            archive.extractall(target, filter="data")
+    return unpacked
+
+
+@pytest.fixture(scope="session")
+def folder(folders):
+    return folders[FIRST]
 
 
 @pytest.fixture(scope="session")
@@ -30,16 +37,18 @@ def hindcast(folder):
     return xr.load_dataset(folder / "hindcast.nc")
 
 
-@pytest.fixture(params=pin.FORMS)
-def stored(request, folder):
-    yield lambda name: pg.open_result(folder / f"{name}{request.param}")
+@pytest.fixture(params=[(FIRST, ".nc"), (FIRST, ".zarr"), (SECOND, ".nc")], ids="".join)
+def stored(request, folders):
+    release, form = request.param
+    yield lambda name: pg.open_result(folders[release] / f"{name}{form}")
     plt.close("all")
 
 
+@pytest.mark.parametrize("release", RELEASES)
 @pytest.mark.parametrize("part", ["functions", "commands"])
-def test_every_released_name_keyword_and_flag_remains(part):
+def test_every_released_name_keyword_and_flag_remains(part, release):
     today = pin.interface()[part]
-    for name, released in INTERFACE[part].items():
+    for name, released in json.loads((pin.HERE / f"{release}.json").read_text())[part].items():
         assert set(released) <= set(today[name]), name
         added = set(today[name]) - set(released)
         assert not [line for line in added if line.endswith("required")], name
@@ -48,7 +57,9 @@ def test_every_released_name_keyword_and_flag_remains(part):
 
 
 @pytest.mark.slow
-def test_everything_stored_opens_whole(folder):
+@pytest.mark.parametrize("release", RELEASES)
+def test_everything_stored_opens_whole(folders, release):
+    folder = folders[release]
     for name, released in json.loads((folder / "contents.json").read_text()).items():
         assert pin.contents(pg.open_result(folder / name)) == released, name
 
@@ -58,7 +69,7 @@ def is_from_resamples(name):
     return name.endswith(("_lower", "_upper", "warnings", "_sd", "correlation", "region_level"))
 
 
-def assert_same_estimates(found, released):
+def assert_same_estimates(found, released, with_intervals=False):
     for name, expected in released.data_vars.items():
         for key in ("flag_values", "flag_masks"):
             if key in expected.attrs:
@@ -69,7 +80,7 @@ def assert_same_estimates(found, released):
                 assert meanings[0] <= meanings[1], name
         assert found[name].dims == expected.dims, name
         assert found[name].attrs.get("units") == expected.attrs.get("units"), name
-        if not is_from_resamples(name):
+        if with_intervals or not is_from_resamples(name):
             np.testing.assert_allclose(found[name], expected, rtol=1e-7, atol=1e-9, err_msg=name)
 
 
@@ -84,6 +95,26 @@ def test_released_calls_give_the_released_estimates(kind, folder, hindcast):
             assert not (sign * (found[name] - released[name]) > 1e-9).any(), name
             released = released.drop_vars(name)
     assert_same_estimates(found, released)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", [*pin.results(None), *FURTHER_KINDS])
+def test_released_calls_give_the_second_releases_numbers_and_attributes(kind, folders):
+    hindcast = xr.load_dataset(folders[SECOND] / "hindcast.nc")
+    found = (pin.results(hindcast) | pin.further_results(hindcast))[kind]()
+    released = pg.open_result(folders[SECOND] / f"{kind}.nc")
+    assert_same_estimates(found, released, with_intervals=True)
+    for name in released.attrs.keys() - {"history", "potgrid_version"}:
+        assert found.attrs[name] == released.attrs[name], name
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "kind", [k for k in FURTHER_KINDS if k not in ("periods", "peaks_carrying")]
+)
+def test_the_second_releases_results_give_a_workbook(folders, kind, tmp_path):
+    pg.export(pg.open_result(folders[SECOND] / f"{kind}.zarr"), tmp_path / "tables.xlsx")
+    assert "Settings" in openpyxl.load_workbook(tmp_path / "tables.xlsx").sheetnames
 
 
 @pytest.mark.slow
