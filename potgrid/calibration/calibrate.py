@@ -11,8 +11,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from potgrid.calibration.correction import by_direction, fitted_correction
-from potgrid.calibration.doubts import doubts
 from potgrid.calibration.pairing import nearest_sea_cell, paired, position_of
+from potgrid.calibration.quality_checks import failed_checks
 from potgrid.core import arguments, choices
 from potgrid.core.attributes import cell_coords, described, global_attrs
 from potgrid.core.conditions import Classes, Sectors
@@ -160,7 +160,9 @@ def calibrate(
     dates = model.indexes["time"][np.isfinite(seen)]
     source = buoy.attrs.get(INPUT_FILES, "a buoy")
     words += f", fitted to {source} over {years:.3g} years"
-    for doubt in doubts(model.values, seen, rows[1], years, axis.month, model.indexes["time"]):
+    for doubt in failed_checks(
+        model.values, seen, rows[1], years, axis.month, model.indexes["time"]
+    ):
         warnings.warn(f"the calibration is doubtful: {doubt}.", PotgridWarning, stacklevel=2)
         # These words go into every result that is calibrated with it.
         words += f"; doubtful, as {doubt}"

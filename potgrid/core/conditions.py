@@ -187,7 +187,7 @@ class Condition:
         inside = self.months[month % 12]
         return inside if self.number is None else inside & (labels == self.number)
 
-    def share_of_year(self, calendar: str) -> float:
+    def fraction_of_year(self, calendar: str) -> float:
         days = month_days(calendar)
         return float(days[self.months].sum() / days.sum())
 

@@ -58,16 +58,16 @@ def sorted_percentiles(ordered: Floats, shares: Any) -> Floats:
     return np.moveaxis(np.where(count > 1, found, np.nan), -1, 0)
 
 
-def tail_shares(confidence: float) -> Floats:
+def tail_probabilities(confidence: float) -> Floats:
     return (1 + np.array([-1, 1]) * confidence) / 2
 
 
 def percentile_bounds(draws: Floats, confidence: float) -> Floats:
     """(lower and upper, ...) over the first axis."""
-    return percentiles(np.moveaxis(draws, 0, -1), tail_shares(confidence))
+    return percentiles(np.moveaxis(draws, 0, -1), tail_probabilities(confidence))
 
 
-def even_shares(draws: Integers, use: int) -> Floats:
+def even_probabilities(draws: Integers, use: int) -> Floats:
     """For each draw number a share that covers (0, 1) far more evenly than a random one.
 
     So do those of different uses, together. That matters because every cell shares the draws, and

@@ -20,7 +20,7 @@ from potgrid.core.resampling import in_batches
 from potgrid.core.variables import LEVEL, SPREAD, Arrays, Meaning
 from potgrid.errors import PotgridError
 from potgrid.kernels.gev import fit_gev, fit_gev_rows
-from potgrid.kernels.gpd import sorted_rarities
+from potgrid.kernels.gpd import sorted_variates
 from potgrid.kernels.jit import Floats, Integers
 from potgrid.levels.return_curves import CURVE_OUTPUTS, curve_arrays, stack_rows
 from potgrid.storms.by_condition import Block
@@ -245,7 +245,7 @@ def _plausible(
     )
 
     def refitted(draws: Integers) -> Floats:
-        chances = np.exp(-sorted_rarities(key, draws, np.full(draws.size, size)))
+        chances = np.exp(-sorted_variates(key, draws, np.full(draws.size, size)))
         maxima = standard.extended_level(-1 / np.log1p(-chances))
         known = (maxima > hidden).sum(axis=1)
         return fit_gev_rows(np.maximum(maxima, hidden), known, method.distribution == "gumbel")

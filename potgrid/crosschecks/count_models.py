@@ -15,7 +15,7 @@ from potgrid.core.resampling import in_batches, percentile_bounds
 from potgrid.core.return_periods import stated_periods
 from potgrid.core.variables import Arrays
 from potgrid.kernels import counts as models
-from potgrid.kernels.gpd import sorted_rarities
+from potgrid.kernels.gpd import sorted_variates
 from potgrid.kernels.jit import Floats, Integers
 from potgrid.kernels.resampling import normals
 from potgrid.levels.return_curves import curve_arrays
@@ -181,7 +181,7 @@ def _curves(
     key = key_for(wanted.seed, Stream.COUNT_MODEL_PEAKS)
 
     def refitted(draws: Integers) -> Floats:
-        chances = np.exp(-sorted_rarities(key, draws, np.full(draws.size, size)))
+        chances = np.exp(-sorted_variates(key, draws, np.full(draws.size, size)))
         return models.fit_peak_rows(peak_model, models.excess_table(peak_model, fit[None], chances))
 
     refits = in_batches(refitted, wanted.resamples, size)
@@ -214,9 +214,9 @@ def _plausible(peak_model: int, fit: Floats, refits: Floats, chances: Floats) ->
 
 def _log_error(shape: Any, chances: Floats) -> Floats:
     """√n times the standard deviation of the logarithm of a generalised Pareto quantile."""
-    shape, rarity = np.maximum(shape, _LEAST_REGULAR), -np.log(chances)
-    x = shape * rarity
-    slope = rarity * np.where(np.abs(x) < 1e-6, 0.5, -1 / np.expm1(-x) - 1 / x)
+    shape, variate = np.maximum(shape, _LEAST_REGULAR), -np.log(chances)
+    x = shape * variate
+    slope = variate * np.where(np.abs(x) < 1e-6, 0.5, -1 / np.expm1(-x) - 1 / x)
     return np.sqrt((1 + shape) * (2 - 2 * slope + (1 + shape) * slope**2))
 
 

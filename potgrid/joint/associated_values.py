@@ -144,7 +144,10 @@ def _by_group(
         extra = {n: (result[prefix + n], conditions) for n in ("threshold", "status", "warnings")}
         extra["return_level"] = (result[f"{prefix}return_level"], [*conditions, "return_period"])
         extra |= {f"overall_{n}": (found[n], []) for n in PowerLaw._fields if n in found}
-        sizes = {"return_period": association.recurrences.size, "quantile": association.shares.size}
+        sizes = {
+            "return_period": association.recurrences.size,
+            "quantile": association.probabilities.size,
+        }
         arrays = map_storms(
             partial(association, group),
             blocks,

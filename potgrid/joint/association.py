@@ -35,8 +35,12 @@ class PowerLaw(NamedTuple):
     exponent: float
     spread: float
 
-    def quantiles(self, levels: Floats, shares: Floats) -> Floats:
-        return self.factor * levels[:, None] ** self.exponent * np.exp(self.spread * ndtri(shares))
+    def quantiles(self, levels: Floats, probabilities: Floats) -> Floats:
+        return (
+            self.factor
+            * levels[:, None] ** self.exponent
+            * np.exp(self.spread * ndtri(probabilities))
+        )
 
 
 def power_law(x: Floats, y: Floats, overall: PowerLaw | None = None) -> PowerLaw:
@@ -83,7 +87,7 @@ def _from_laplace(deviates: Floats, values: Floats, method: Method) -> Floats:
 
 
 def conditional_quantiles(
-    y: Floats, count: int, shares_above: Floats, shares: Floats, method: Method
+    y: Floats, count: int, shares_above: Floats, probabilities: Floats, method: Method
 ) -> Floats:
     """Heffernan and Tawn's (2004) model: on Laplace margins, Y = αX + X^β·Z given a large X.
 
@@ -97,7 +101,10 @@ def conditional_quantiles(
     residual = (deviate - slope * x) / spread
     # Each β counts by its likelihood, as if Z were normal.
     weights = softmax(-count * np.log(residual.std(axis=1) + 1e-9) - np.log(spread).sum(axis=1))
-    at, z = _laplace(shares_above)[:, None], np.quantile(residual, shares, axis=1, method="weibull")
+    at, z = (
+        _laplace(shares_above)[:, None],
+        np.quantile(residual, probabilities, axis=1, method="weibull"),
+    )
     found = sum(
         w * (a * at + at**b * own)
         for w, a, b, own in zip(weights, slope, _SPREAD_POWERS, z.T, strict=True)
@@ -110,7 +117,7 @@ def conditional_quantiles(
 class Association:
     name: str
     model: str
-    shares: Floats
+    probabilities: Floats
     recurrences: Floats
     method: Method
 
@@ -138,7 +145,7 @@ class Association:
         status = arrays["status"].reshape(rows, -1).copy()
         levels = arrays["return_level"].reshape(*status.shape, -1)
         thresholds = block.sign * arrays["threshold"].reshape(status.shape)
-        values = np.full((*levels.shape, self.shares.size), np.nan)
+        values = np.full((*levels.shape, self.probabilities.size), np.nan)
         laws, counts = np.full((3, *status.shape), np.nan), np.zeros(status.shape)
         for k, storms in enumerate(block.storms(group)):
             for row in np.flatnonzero(status[:, k] == 0).tolist():
@@ -150,13 +157,15 @@ class Association:
                         assert law is not None
                         laws[:, row, k], values[row, k] = (
                             law,
-                            law.quantiles(levels[row, k], self.shares),
+                            law.quantiles(levels[row, k], self.probabilities),
                         )
                     elif count >= FEWEST_PAIRS:
                         above = storms.samples.years[row] / (
                             storms.samples.size[row] * self.recurrences
                         )
-                        given = conditional_quantiles(y, count, above, self.shares, self.method)
+                        given = conditional_quantiles(
+                            y, count, above, self.probabilities, self.method
+                        )
                         values[row, k] = given + 0 * levels[row, k, :, None]
                     else:
                         status[row, k] = Status.TOO_FEW_PEAKS

@@ -21,7 +21,7 @@ from potgrid.storms.by_condition import Block
 from potgrid.storms.ranked import Storms
 from potgrid.tails.pareto import Tail
 
-STORM_FIGURES = ("log_waves", "power", "period", "hs", "depth")
+STORM_STATISTICS = ("log_waves", "power", "period", "hs", "depth")
 _GUMBEL_STEP = 0.75
 _GUMBEL = np.arange(-2.25, 16, _GUMBEL_STEP)
 _CHANCE = np.exp(-_GUMBEL - np.exp(-_GUMBEL)) * _GUMBEL_STEP
@@ -154,11 +154,11 @@ def convolved(levels: Floats, times: Floats, factors: Floats, wanted: Floats) ->
     """The levels of m·W at the wanted recurrence times, from the ascending return curve of m."""
     if levels.size < 2:
         return np.nan * wanted
-    levels, rarities = np.maximum.accumulate(levels), np.log(times)
+    levels, variates = np.maximum.accumulate(levels), np.log(times)
     # The answer lies a little above m's own level, or further if the tail of m is nearly flat.
-    own = np.interp(np.log(wanted), rarities, levels)[:, None]
+    own = np.interp(np.log(wanted), variates, levels)[:, None]
     heights = np.sort(own * _RUNGS, axis=None)
-    rates = np.exp(-np.interp(heights / factors[:, None], levels, rarities, right=np.inf))
-    rarity = -np.log(np.maximum((rates * _CHANCE[:, None]).sum(axis=0), _LEAST_RATE))
-    found = np.interp(np.log(wanted), rarity, heights, left=np.nan, right=np.nan)
+    rates = np.exp(-np.interp(heights / factors[:, None], levels, variates, right=np.inf))
+    variate = -np.log(np.maximum((rates * _CHANCE[:, None]).sum(axis=0), _LEAST_RATE))
+    found = np.interp(np.log(wanted), variate, heights, left=np.nan, right=np.nan)
     return np.where(wanted <= times[-1], found, np.nan)

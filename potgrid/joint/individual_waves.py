@@ -17,7 +17,7 @@ from potgrid.core.return_periods import mean_recurrences
 from potgrid.core.time_axis import as_series, read_time_axis
 from potgrid.core.variables import LEVEL, Meaning, with_bounds
 from potgrid.errors import PotgridError
-from potgrid.joint.convolution import STORM_FIGURES, Convolution
+from potgrid.joint.convolution import STORM_STATISTICS, Convolution
 from potgrid.joint.periods import GAMMA, check_units, checked_gamma, over_peak_period, required_kind
 from potgrid.joint.storm_maximum import StormMaximum
 from potgrid.levels.analyze import analyze
@@ -276,7 +276,7 @@ def _convolved(
         | dict.fromkeys(("status", "warnings"), tuple(conditions)),
         {"return_period": fit.sizes["return_period"], **group.sizes},
         group=group,
-        carry=STORM_FIGURES,
+        carry=STORM_STATISTICS,
         extra=extra,
     )
     arrays: dict[str, xr.Variable] = {}

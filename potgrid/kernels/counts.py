@@ -12,7 +12,7 @@ import numpy as np
 from potgrid.kernels.gev import fit_gev
 from potgrid.kernels.jit import Floats, kernel
 from potgrid.kernels.likelihood import fit_excesses
-from potgrid.kernels.vector_math import excess_at, rarity_of
+from potgrid.kernels.vector_math import excess_at, reduced_variate
 
 POISSON, GEOMETRIC, NORMAL = 0, 1, 2
 GPD, GUMBEL, WEIBULL = 0, 1, 2
@@ -107,7 +107,7 @@ def peak_chances(model: int, scale: float, form: float, excesses: Floats) -> Flo
     chances = np.empty(excesses.size)
     for i, excess in enumerate(excesses):
         if model == GPD:
-            chances[i] = math.exp(-rarity_of(scale, form, excess))
+            chances[i] = math.exp(-reduced_variate(scale, form, excess))
         elif model == WEIBULL:
             chances[i] = math.exp(-((excess / scale) ** form))
         else:

@@ -9,19 +9,19 @@ from potgrid.kernels.likelihood import fit_quickly
 
 
 @vector_kernel
-def _mean_gap(rarities: Floats, observed: Floats, scale: float, shape: float) -> float:
+def _mean_gap(variates: Floats, observed: Floats, scale: float, shape: float) -> float:
     total = 0.0
-    for j in range(rarities.size):
+    for j in range(variates.size):
         # expm1(16x)/(16x) by a series and four doublings, which unlike a call to exp vectorises.
-        x = shape * rarities[j] / 16
+        x = shape * variates[j] / 16
         h = 1 / 720 + x * (1 / 5040 + x * (1 / 40320 + x * (1 / 362880)))
         h = 1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120 + x * h))))
         h *= 1 + 0.5 * x * h
         h *= 1 + x * h
         h *= 1 + 2 * x * h
         h *= 1 + 4 * x * h
-        total += abs(scale * rarities[j] * h - observed[j])
-    return total / rarities.size
+        total += abs(scale * variates[j] * h - observed[j])
+    return total / variates.size
 
 
 @kernel
@@ -58,9 +58,9 @@ def discrepancies(
 
     `picks[row]` lists the rows of `arrivals` that make that row's resamples.
     """
-    rarities, observed = np.empty(points), np.empty(points)
+    variates, observed = np.empty(points), np.empty(points)
     for j in range(points):
-        rarities[j] = -math.log1p(-(j + 1) / (points + 1))
+        variates[j] = -math.log1p(-(j + 1) / (points + 1))
     distance, scratch = np.empty(thresholds.shape), np.empty(values.shape[1])
     for row in range(thresholds.shape[0]):
         for j in range(thresholds.shape[1]):
@@ -73,6 +73,6 @@ def discrepancies(
                 _resample(values[row], thresholds[row, j], arrivals[picks[row, k]], excesses)
                 scale, shape = fit_quickly(excesses, excesses[0])
                 _quantiles(excesses, observed)
-                total += _mean_gap(rarities, observed, scale, shape)
+                total += _mean_gap(variates, observed, scale, shape)
             distance[row, j] = total / picks.shape[1]
     return distance

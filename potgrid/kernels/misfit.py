@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from potgrid.kernels.jit import Floats, Integers, kernel
-from potgrid.kernels.vector_math import excess_at, rarity_of
+from potgrid.kernels.vector_math import excess_at, reduced_variate
 
 
 @kernel
@@ -49,7 +49,9 @@ def misfits(
                 tally[k] = 0
             widest = squares = 0.0
             for i in range(n):
-                survival = math.exp(-rarity_of(scale, shape, values[row, i] - thresholds[row, j]))
+                survival = math.exp(
+                    -reduced_variate(scale, shape, values[row, i] - thresholds[row, j])
+                )
                 gap = survival - (i + 0.5) / n
                 widest = max(widest, abs(gap))
                 squares += gap * gap

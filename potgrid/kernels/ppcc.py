@@ -13,21 +13,21 @@ _TOLERANCE = 1e-6
 
 
 @kernel
-def _filliben_rarities(rarities: Floats) -> None:
+def _filliben_variates(variates: Floats) -> None:
     """Minus the logarithm of the survival at Filliben's positions, the largest value first."""
-    n = rarities.size
+    n = variates.size
     for i in range(n):
-        rarities[i] = -math.log((i + 1 - 0.3175) / (n + 0.365))
-    rarities[n - 1] = math.log(2.0) / n
-    rarities[0] = -math.log(-math.expm1(-rarities[n - 1]))
+        variates[i] = -math.log((i + 1 - 0.3175) / (n + 0.365))
+    variates[n - 1] = math.log(2.0) / n
+    variates[0] = -math.log(-math.expm1(-variates[n - 1]))
 
 
 @kernel
-def _line(centred: Floats, rarities: Floats, shape: float) -> tuple[float, float, float]:
+def _line(centred: Floats, variates: Floats, shape: float) -> tuple[float, float, float]:
     """A multiple of the correlation, the slope of values on quantiles, and the mean quantile."""
     total = squares = cross = 0.0
     for i in range(centred.size):
-        quantile = excess_at(1.0, shape, rarities[i])
+        quantile = excess_at(1.0, shape, variates[i])
         total += quantile
         squares += quantile * quantile
         cross += quantile * centred[i]
@@ -36,21 +36,21 @@ def _line(centred: Floats, rarities: Floats, shape: float) -> tuple[float, float
 
 
 @kernel
-def _best_shape(centred: Floats, rarities: Floats, lowest: float, highest: float) -> float:
+def _best_shape(centred: Floats, variates: Floats, lowest: float, highest: float) -> float:
     """The best of a coarse grid, refined by golden sections."""
     step = (highest - lowest) / (_GRID - 1)
     best, height = lowest, -math.inf
     for i in range(_GRID):
-        found = _line(centred, rarities, lowest + i * step)[0]
+        found = _line(centred, variates, lowest + i * step)[0]
         if found > height:
             best, height = lowest + i * step, found
     low, high = max(best - step, lowest), min(best + step, highest)
     inner = low + _GOLDEN * (high - low)
-    height = _line(centred, rarities, inner)[0]
+    height = _line(centred, variates, inner)[0]
     while abs(high - low) > _TOLERANCE:
         # `inner` is always nearer to `high`, whichever side that is on.
         trial = high + _GOLDEN * (low - high)
-        found = _line(centred, rarities, trial)[0]
+        found = _line(centred, variates, trial)[0]
         if found > height:
             high, inner, height = inner, trial, found
         else:
@@ -64,7 +64,7 @@ def correlation_fits(
 ) -> tuple[Floats, Floats, Floats]:
     """Location, scale and shape from the first (row, candidate) `counts` of descending rows."""
     location, scale, shape = np.empty(counts.shape), np.empty(counts.shape), np.empty(counts.shape)
-    centred, rarities = np.empty(values.shape[1]), np.empty(values.shape[1])
+    centred, variates = np.empty(values.shape[1]), np.empty(values.shape[1])
     for row in range(counts.shape[0]):
         for j in range(counts.shape[1]):
             n = counts[row, j]
@@ -76,8 +76,8 @@ def correlation_fits(
                 mean += values[row, i] / n
             for i in range(n):
                 centred[i] = values[row, i] - mean
-            _filliben_rarities(rarities[:n])
-            shape[row, j] = _best_shape(centred[:n], rarities[:n], lowest, highest)
-            _, scale[row, j], middle = _line(centred[:n], rarities[:n], shape[row, j])
+            _filliben_variates(variates[:n])
+            shape[row, j] = _best_shape(centred[:n], variates[:n], lowest, highest)
+            _, scale[row, j], middle = _line(centred[:n], variates[:n], shape[row, j])
             location[row, j] = mean - scale[row, j] * middle
     return location, scale, shape

@@ -61,7 +61,7 @@ def _least_cost(z: Floats, prior: Prior, s: float) -> float:
 
 
 @kernel
-def _likeliest(z: Floats, prior: Prior) -> float:
+def _maximum(z: Floats, prior: Prior) -> float:
     """The best s of a coarse grid, refined by golden sections."""
     best, least = _LOWEST, math.inf
     for i in range(int(2 * (_HIGHEST - _LOWEST))):
@@ -118,13 +118,13 @@ def _log_rate_change(root: float) -> float:
 
 
 @kernel
-def _extremes(z: Floats, prior: Prior, rarities: Floats, drop: float, bounds: Floats) -> None:
+def _extremes(z: Floats, prior: Prior, variates: Floats, drop: float, bounds: Floats) -> None:
     """Fill (2, period) `bounds`. What scale and shape leave of `drop` is spent on the rate."""
-    best = _likeliest(z, prior)
+    best = _maximum(z, prior)
     limit = _least_cost(z, prior, best) + drop
     first = _last_slice(z, prior, best, _LOWEST, limit)
     last = _last_slice(z, prior, best, _HIGHEST, limit)
-    for k in range(rarities.size):
+    for k in range(variates.size):
         bounds[0, k], bounds[1, k] = math.inf, -math.inf
     for i in range(_SLICES + 1):
         at = _slice(z, first + (last - first) * _across(i, _SLICES))
@@ -138,10 +138,10 @@ def _extremes(z: Floats, prior: Prior, rarities: Floats, drop: float, bounds: Fl
                 continue
             root = math.sqrt(2 * max(spare, 0.0) / z.size)
             fewer, more = _log_rate_change(-root), _log_rate_change(root)
-            for k in range(rarities.size):
+            for k in range(variates.size):
                 shape = at[1] * scale
-                bounds[0, k] = min(bounds[0, k], excess_at(scale, shape, rarities[k] + fewer))
-                bounds[1, k] = max(bounds[1, k], excess_at(scale, shape, rarities[k] + more))
+                bounds[0, k] = min(bounds[0, k], excess_at(scale, shape, variates[k] + fewer))
+                bounds[1, k] = max(bounds[1, k], excess_at(scale, shape, variates[k] + more))
 
 
 @kernel
@@ -163,7 +163,7 @@ def penalised_fits(
         if counts[row] > 0:
             z = _reduced(values[row], thresholds[row], counts[row])
             prior = (borrowed[row], precision[row])
-            at = _slice(z, _likeliest(z, prior))
+            at = _slice(z, _maximum(z, prior))
             best = _best_scale(at, prior)
             scale[row], shape[row] = best * (values[row, 0] - thresholds[row]), at[1] * best
     return scale, shape
@@ -176,18 +176,18 @@ def profile_excesses(
     counts: Integers,
     borrowed: Floats,
     precision: Floats,
-    rarities: Floats,
+    variates: Floats,
     drop: float,
 ) -> Floats:
-    """(row, 2, period) bounds on the excess at `rarities` = log(λT), within `drop` of the top."""
-    bounds = np.empty((counts.size, 2, rarities.shape[1]))
+    """(row, 2, period) bounds on the excess at `variates` = log(λT), within `drop` of the top."""
+    bounds = np.empty((counts.size, 2, variates.shape[1]))
     for row in range(counts.size):
         unit = math.nan
         if counts[row] > 0:
             z = _reduced(values[row], thresholds[row], counts[row])
-            _extremes(z, (borrowed[row], precision[row]), rarities[row], drop, bounds[row])
+            _extremes(z, (borrowed[row], precision[row]), variates[row], drop, bounds[row])
             unit = values[row, 0] - thresholds[row]
-        for k in range(rarities.shape[1]):
+        for k in range(variates.shape[1]):
             bounds[row, 0, k] *= unit
             bounds[row, 1, k] *= unit
     return bounds

@@ -28,12 +28,12 @@ def _first_guess(
 ) -> float:
     """At ln m, as if a third of the storm stood at its peak."""
     third = max(np.float32(stop - start) / np.float32(3), np.float32(1))
-    log_rarity, guess = np.log(np.log(waves[start] * third)), np.float32(np.inf)
+    log_variate, guess = np.log(np.log(waves[start] * third)), np.float32(np.inf)
     for line in range(len(power)):
         highest = log_scale[line, start]
         for i in range(start, stop):
             highest = max(highest, log_scale[line, i])
-        guess = min(guess, highest + log_rarity / power[line, start])
+        guess = min(guess, highest + log_variate / power[line, start])
     return float(guess)
 
 
@@ -47,7 +47,7 @@ def solve_storms(log_scale: Singles, power: Singles, waves: Singles, bounds: Int
     """
     storms, edges = bounds.size - 1, bounds.astype(np.uint64)
     found = np.empty((3, storms), np.float32)
-    height, rarity, steepest = np.empty_like(waves), np.empty_like(waves), np.empty_like(waves)
+    height, variate, steepest = np.empty_like(waves), np.empty_like(waves), np.empty_like(waves)
     expected = np.empty_like(waves)
     for k in range(storms):
         found[0, k] = _first_guess(log_scale, power, waves, edges[k], edges[k + 1])
@@ -56,22 +56,22 @@ def solve_storms(log_scale: Singles, power: Singles, waves: Singles, bounds: Int
             for i in range(edges[k], edges[k + 1]):
                 height[i] = found[0, k]
         for i in range(waves.size):
-            rarity[i], steepest[i] = power[0, i] * (height[i] - log_scale[0, i]), power[0, i]
+            variate[i], steepest[i] = power[0, i] * (height[i] - log_scale[0, i]), power[0, i]
         for line in range(1, len(power)):
             for i in range(waves.size):
                 other = power[line, i] * (height[i] - log_scale[line, i])
-                if other > rarity[i]:
-                    rarity[i], steepest[i] = other, power[line, i]
+                if other > variate[i]:
+                    variate[i], steepest[i] = other, power[line, i]
         for i in range(waves.size):
-            rarity[i] = _exp(rarity[i])
+            variate[i] = _exp(variate[i])
         for i in range(waves.size):
-            expected[i] = waves[i] * _exp(-rarity[i])
+            expected[i] = waves[i] * _exp(-variate[i])
         for k in range(storms):
             total = weighted = fall = np.float32(0)
             for i in range(edges[k], edges[k + 1]):
                 total += expected[i]
                 weighted += expected[i] * steepest[i]
-                fall += expected[i] * steepest[i] * rarity[i]
+                fall += expected[i] * steepest[i] * variate[i]
             found[1, k], found[2, k] = fall / weighted + np.log(total), weighted / total
             found[0, k] += np.log(found[1, k] * weighted / fall) / found[2, k]
     return found

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from potgrid.kernels.jit import Floats, Integers, inline_kernel, kernel, vector_kernel
 from potgrid.kernels.mixture import pick_points
 from potgrid.kernels.posterior import draw_fit
-from potgrid.kernels.vector_math import excess_at, exp, log, rarity_of
+from potgrid.kernels.vector_math import excess_at, exp, log, reduced_variate
 
 PARAMETERS = 7
 THRESHOLD, SCALE, SHAPE, RATE, RARE_SCALE, RARE_SHAPE, RARE_RATE = range(PARAMETERS)
@@ -28,7 +28,7 @@ def draw_rows(
     weights: Floats,
     years: Floats,
     priors: Floats,
-    winters: Floats,
+    overdispersion: Floats,
     normals: Floats,
     points: Floats,
     log_densities: NDArray[np.float32],
@@ -38,7 +38,7 @@ def draw_rows(
 
     The last model is the mixture, whose points, log densities and log priors are given. `priors`
     is each candidate's mean and variance. `normals` are (use, draw), for the scale, the count and
-    the run of winters; `winters` is what the last does to each model's log rate and log scale.
+    the years; `overdispersion` is what the last does to each model's log rate and log scale.
     """
     size = normals.shape[1]
     draws = np.full((counts.shape[0], PARAMETERS, size), np.nan)
@@ -62,9 +62,9 @@ def draw_rows(
                     scale, shape, rare, rare_scale, rare_shape = points[picked[i]]
                 else:
                     scale, shape = draw_fit(table, mean, variance, share, normals[0, d])
-                error = normals[1, d] / math.sqrt(n) + winters[0, row, j] * normals[2, d]
+                error = normals[1, d] / math.sqrt(n) + overdispersion[0, row, j] * normals[2, d]
                 rate = n / years[row] * exp(error)
-                stretch = unit * exp(winters[1, row, j] * normals[2, d])
+                stretch = unit * exp(overdispersion[1, row, j] * normals[2, d])
                 out[THRESHOLD, d], out[SCALE, d] = thresholds[row, j], scale * stretch
                 out[SHAPE, d], out[RATE, d] = shape, rate * (1 - rare)
                 out[RARE_SCALE, d], out[RARE_SHAPE, d] = rare_scale * stretch, rare_shape
@@ -77,7 +77,7 @@ def _rate_and_slope(scale: float, shape: float, rate: float, excess: float) -> t
     """Storms a year above an excess, and how fast that falls."""
     # Below its threshold a tail goes on as an exponential one, which cannot run wild.
     shape = shape if excess > 0.0 else 0.0
-    above = rate * exp(-rarity_of(scale, shape, excess))
+    above = rate * exp(-reduced_variate(scale, shape, excess))
     reach = scale + shape * excess
     return above, above / reach if reach > 0.0 else 0.0
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from potgrid.kernels.jit import Floats, Integers, kernel
 from potgrid.kernels.likelihood import fit_quickly
-from potgrid.kernels.vector_math import rarity_of
+from potgrid.kernels.vector_math import reduced_variate
 
 # The difference that fewer values than this make is far from normal.
 _FEWEST_APART = 10
@@ -51,11 +51,11 @@ def worst_deviances(
                 if n == 0 or not shape > -1.0:
                     continue
                 for i in range(summed, n):
-                    total += rarity_of(scale, shape, values[row, i] - start)
+                    total += reduced_variate(scale, shape, values[row, i] - start)
                 summed = n
                 # The density above a higher threshold is the lower fit's, over its survival there.
                 held = math.log(scale) + (1 + shape) * total / n
-                held -= rarity_of(scale, shape, thresholds[row, k] - start)
+                held -= reduced_variate(scale, shape, thresholds[row, k] - start)
                 best = math.log(scales[row, k]) + shapes[row, k] + 1
                 unshared = min(max(counts[row, j] - n, _FEWEST_APART) / counts[row, j], 1.0)
                 worst[row, j] = max(worst[row, j], 2 * n * (held - best) / unshared)

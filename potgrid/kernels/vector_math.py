@@ -73,15 +73,15 @@ def log1p_over(x: float) -> float:
 
 
 @inline_kernel
-def excess_at(scale: float, shape: float, rarity: float) -> float:
+def excess_at(scale: float, shape: float, variate: float) -> float:
     """The generalised Pareto excess whose survival is exp(-rarity)."""
-    curved = expm1(shape * rarity) / shape
-    return scale * (rarity if shape == 0.0 else curved)
+    curved = expm1(shape * variate) / shape
+    return scale * (variate if shape == 0.0 else curved)
 
 
 @inline_kernel
-def rarity_of(scale: float, shape: float, excess: float) -> float:
+def reduced_variate(scale: float, shape: float, excess: float) -> float:
     """Minus the logarithm of the survival; infinite beyond the end point."""
     reduced = excess * (1.0 / scale)
-    rarity = reduced * log1p_over(shape * reduced)
-    return math.inf if shape * reduced <= -1.0 else rarity
+    variate = reduced * log1p_over(shape * reduced)
+    return math.inf if shape * reduced <= -1.0 else variate

@@ -24,7 +24,7 @@ from potgrid.core.curve_settings import CurveSettings, curve_settings
 from potgrid.core.missing_codes import MissingValues
 from potgrid.core.neighbourhoods import Neighbourhoods, neighbourhoods
 from potgrid.errors import PotgridError
-from potgrid.levels.passes import count_passes, with_passes
+from potgrid.levels.exceedances import count_exceedances, with_exceedances
 from potgrid.levels.pool_request import check_types, checked_pool_mode, with_composite
 from potgrid.levels.return_levels import return_levels
 from potgrid.storms.extract import classes_asked
@@ -291,7 +291,11 @@ def analyze(
         "levels", "Return levels", {**inherited(peaks), **method.settings, **settings}
     )
     result = return_levels(result, curve.periods)
-    return with_passes(result, count_passes(result, blocks, groups)) if groups[1:] else result
+    return (
+        with_exceedances(result, count_exceedances(result, blocks, groups))
+        if groups[1:]
+        else result
+    )
 
 
 def _condition_attrs(
@@ -308,7 +312,7 @@ def _condition_attrs(
         "design_rule": arguments.one_of(
             "design_rule", design_rule or "equal_risk", choices.DESIGN_RULES
         ),
-        **({"smooth_model": True} if fitting.is_smooth else {"shape_penalty": penalty}),
+        **({"smooth_model": True} if fitting.has_random_walk_prior else {"shape_penalty": penalty}),
     }
 
 

@@ -27,7 +27,7 @@ class Risk:
     """Whether to average each rate over its uncertainty, where the result can."""
 
     def _tail_of(self, fit: Stored) -> Tail:
-        tail = fit.tail()._replace(rate=fit["rate"] * fit.clock)
+        tail = fit.tail()._replace(rate=fit["rate"] * fit.exposure)
         if self.predictive and "predictive_scale" in fit.arrays:
             return tail._replace(scale=fit["predictive_scale"], shape=fit["predictive_shape"])
         return tail
@@ -50,7 +50,11 @@ class Risk:
 
     @cached_property
     def _ceilings(self) -> list[Tail]:
-        return [self._tail_of(fit) for fit in self.stored.wider] if self.stored.is_smooth else []
+        return (
+            [self._tail_of(fit) for fit in self.stored.wider]
+            if self.stored.has_random_walk_prior
+            else []
+        )
 
     @cached_property
     def _central(self) -> "Risk":
@@ -63,7 +67,7 @@ class Risk:
     def rates(self, levels: Floats) -> Floats:
         """0 for a condition with no tail; NaN for a missing level, or one below the threshold."""
         tails, levels = self.tails, self.stored.unreachable(levels)
-        if self.stored.is_smooth:
+        if self.stored.has_random_walk_prior:
             is_rare = tails.rate * self.stored["observed_years"] <= _NEXT_TO_NONE
             levels = np.where(is_rare & (levels < tails.threshold), tails.threshold, levels)
         rates = np.where(
@@ -112,8 +116,8 @@ class Risk:
         rates = self._central.rates(levels)
         total, heights = self._central.total(rates), stored.unreachable(levels)
         with np.errstate(all="ignore"):
-            bound = stored.clock / stored.crossing(side, heights + 0 * rates)
-            if stored.is_smooth:
+            bound = stored.exposure / stored.crossing(side, heights + 0 * rates)
+            if stored.has_random_walk_prior:
                 bound = np.minimum(bound, 1 / stored.wider[0].crossing(side, heights + 0 * rates))
             reach = np.nan_to_num(np.maximum(sign * (bound - rates), 0))
             both = _CORRELATION * reach.sum(-1) ** 2 + (1 - _CORRELATION) * (reach**2).sum(-1)
@@ -133,7 +137,7 @@ class Risk:
         """The one level that is passed once in each time, and its lower and upper bound."""
         centre = self._central
         tails = centre.tails
-        is_rare = self.stored.is_smooth & (
+        is_rare = self.stored.has_random_walk_prior & (
             tails.rate * self.stored["observed_years"] <= _NEXT_TO_NONE
         )
         lowest = np.fmax.reduce(np.where(is_rare, np.nan, tails.threshold), axis=-1, keepdims=True)
@@ -150,7 +154,7 @@ class Risk:
         if np.isnan(self.stored.band("band_upper")).all():
             return [level, np.nan * level, np.nan * level]
         ceiling = np.fmax.reduce(
-            self.stored.bounds(tails.rate.shape[-1] * recurrences * self.stored.clock)[1],
+            self.stored.bounds(tails.rate.shape[-1] * recurrences * self.stored.exposure)[1],
             axis=-1,
             keepdims=True,
         )

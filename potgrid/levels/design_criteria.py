@@ -17,7 +17,7 @@ from potgrid.core.variables import Arrays, condition_dims, labelled, prefixes
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats
 from potgrid.levels.combined_risk import Risk
-from potgrid.levels.design_rules import ENDS, design_figures, period_figures
+from potgrid.levels.design_rules import ENDS, design_statistics, period_statistics
 from potgrid.levels.stored_fit import OF_TYPES, Stored, cut_dims, map_stored, sign_and_units
 
 Levels = ArrayLike | xr.DataArray | Mapping[Any, float]
@@ -194,8 +194,8 @@ def _with_coords(array: xr.Dataset, *sources: xr.Dataset | xr.DataArray) -> xr.D
 def _combined(stored: Stored) -> Arrays:
     levels = stored.sign * stored["levels"]
     levels = np.where(np.isnan(levels) & (stored["status"] != 0), np.inf, levels)
-    return period_figures("combined_period", Risk(stored), levels)
+    return period_statistics("combined_period", Risk(stored), levels)
 
 
 def _design(rule: str, recurrence: Floats, stored: Stored) -> Arrays:
-    return design_figures(Risk(stored), rule, recurrence, stored.sign * stored["levels"])
+    return design_statistics(Risk(stored), rule, recurrence, stored.sign * stored["levels"])

@@ -11,7 +11,7 @@ from potgrid.levels.combined_risk import Risk
 ENDS = ("", "_lower", "_upper")
 
 
-def design_figures(risk: Risk, rule: str, recurrences: Floats, fixed: Floats) -> Arrays:
+def design_statistics(risk: Risk, rule: str, recurrences: Floats, fixed: Floats) -> Arrays:
     """The design levels, and the combined period that they really give, each with its bounds."""
     level, lower, upper = _RULES[rule](risk, recurrences, fixed)
     stored = risk.stored
@@ -20,10 +20,10 @@ def design_figures(risk: Risk, rule: str, recurrences: Floats, fixed: Floats) ->
         f"design_level{end}": np.where(np.isnan(fixed), stored.limited(one), fixed)
         for end, one in zip(ENDS, levels, strict=True)
     }
-    return found | period_figures("design_period", risk, found["design_level"])
+    return found | period_statistics("design_period", risk, found["design_level"])
 
 
-def period_figures(name: str, risk: Risk, levels: Floats) -> Arrays:
+def period_statistics(name: str, risk: Risk, levels: Floats) -> Arrays:
     convention = risk.stored.attrs["period_convention"]
     times = zip(ENDS, risk.combined_recurrence(levels), strict=True)
     return {name + end: stated_periods(time, convention) for end, time in times}
@@ -31,7 +31,7 @@ def period_figures(name: str, risk: Risk, levels: Floats) -> Arrays:
 
 def _own_levels(risk: Risk, recurrences: Floats) -> list[Floats]:
     """Each condition's level and bounds at a calendar recurrence time."""
-    return [risk.levels(recurrences), *risk.stored.bounds(recurrences * risk.stored.clock)]
+    return [risk.levels(recurrences), *risk.stored.bounds(recurrences * risk.stored.exposure)]
 
 
 def _overall_levels(risk: Risk, recurrences: Floats) -> list[Floats]:

@@ -13,8 +13,8 @@ from potgrid.core.return_periods import checked_periods, mean_recurrences
 from potgrid.core.variables import Arrays, condition_dims, labelled, prefixes
 from potgrid.kernels.jit import Floats
 from potgrid.levels.combined_risk import Risk
-from potgrid.levels.design_rules import ENDS, design_figures, period_figures
-from potgrid.levels.passes import kept_passes, with_passes
+from potgrid.levels.design_rules import ENDS, design_statistics, period_statistics
+from potgrid.levels.exceedances import kept_exceedances, with_exceedances
 from potgrid.levels.stored_fit import OF_TYPES, Stored, cut_dims, map_stored, sign_and_units
 from potgrid.tails.fit_warnings import LONG_EXTRAPOLATION
 
@@ -81,7 +81,7 @@ def return_levels(result: xr.Dataset, return_periods: ArrayLike) -> xr.Dataset:
     first = [*found.data_vars][:3]
     merged = base.assign_coords(found.coords).assign(found.data_vars)
     merged = merged[first + [name for name in merged.variables if name not in first]]
-    return with_passes(merged, kept_passes(result, merged))
+    return with_exceedances(merged, kept_exceedances(result, merged))
 
 
 def _levels(periods: Floats, is_whole: bool, stored: Stored) -> Arrays:
@@ -92,7 +92,7 @@ def _levels(periods: Floats, is_whole: bool, stored: Stored) -> Arrays:
         level, raised = _within_wider(stored, recurrences, level)
     level = stored.limited(level)
     raised |= {
-        Caution.LONG_EXTRAPOLATION: recurrences[-1] / stored.clock
+        Caution.LONG_EXTRAPOLATION: recurrences[-1] / stored.exposure
         > LONG_EXTRAPOLATION * stored["observed_years"],
         Caution.UNRELIABLE_INTERVAL: np.isfinite(level)
         & ~np.isfinite(upper - lower)
@@ -124,8 +124,8 @@ def _within_wider(
     stored: Stored, recurrences: Floats, level: Floats
 ) -> tuple[Floats, dict[Caution, Any]]:
     """A condition's level, checked against the wider fits' or held to them."""
-    calendar, slack = recurrences / stored.clock, 1e-9 * stored["scale"]
-    if not stored.is_smooth:
+    calendar, slack = recurrences / stored.exposure, 1e-9 * stored["scale"]
+    if not stored.has_random_walk_prior:
         ceiling = stored.wider[0].tail().level(calendar)
         above = level > ceiling + slack
         capped = above & bool(stored.attrs["cap_levels"])
@@ -135,7 +135,7 @@ def _within_wider(
         }
     own = held = stored.level_or_bound(recurrences)
     for wider in stored.wider:
-        ceiling = wider.level_or_bound(calendar * wider.clock)
+        ceiling = wider.level_or_bound(calendar * wider.exposure)
         held = np.where(ceiling < held, ceiling, held)
     is_bound = np.isnan(level) | (stored["n_peaks"] == 0)
     return held, {Caution.CAPPED: held < own - slack, Caution.CAUTIOUS_BOUND: is_bound}
@@ -149,6 +149,6 @@ def _together(stored: Stored, recurrences: Floats, level: Floats) -> Arrays:
     own = np.where(stored["status"] == 0, level, stored.wider[0].tail().level(recurrences))
     return (
         {f"composite_level{end}": stored.limited(one) for end, one in composite}
-        | period_figures("combined_period", risk, own)
-        | design_figures(risk, rule, recurrences, np.full(stored["rate"].shape, np.nan))
+        | period_statistics("combined_period", risk, own)
+        | design_statistics(risk, rule, recurrences, np.full(stored["rate"].shape, np.nan))
     )

@@ -148,9 +148,9 @@ def _likelihood_bands(
     bounds = np.full((*counts.shape, 2, settings.curve.asked_recurrences.size), np.nan)
     for j in np.flatnonzero(wanted.any(axis=0)):
         threshold, count = np.array(tail.threshold[:, j]), np.array(wanted[:, j])
-        rarities = np.log(np.outer(tail.rate[:, j], settings.curve.asked_recurrences))
+        variates = np.log(np.outer(tail.rate[:, j], settings.curve.asked_recurrences))
         bounds[:, j] = threshold[:, None, None] + profile_excesses(
-            samples.values, threshold, count, none, none, rarities, width**2 / 2
+            samples.values, threshold, count, none, none, variates, width**2 / 2
         )
     return {
         "shape_sd": np.sqrt(spread.shape),
@@ -171,9 +171,9 @@ def _simulated_bands(
         drawn = _plausible(samples.take([row]), tail.threshold[row, j], counts[row, j], settings)
         if drawn.shape.size > 1:
             levels = drawn.extended_level(settings.curve.asked_recurrences[:, None])
-            figures = np.vstack([drawn.shape, _modified_scale(drawn), levels])
+            statistics = np.vstack([drawn.shape, _modified_scale(drawn), levels])
             sd[row, j] = drawn.shape.std(ddof=1)
-            bounds[:, row, j] = percentile_bounds(figures.T, settings.curve.confidence)
+            bounds[:, row, j] = percentile_bounds(statistics.T, settings.curve.confidence)
     parts: dict[str, Any] = {"shape": 0, "modified_scale": 1, "return_level": np.s_[2:]}
     return {"shape_sd": sd} | {
         f"{name}_{side}": bound[:, :, part]

@@ -21,7 +21,7 @@ from potgrid.storms.by_condition import Block
 from potgrid.storms.inputs import as_peaks, check_record, inherited
 from potgrid.storms.over_cells import in_cell_blocks, labelled_like, map_storms
 from potgrid.tails.fit_block import candidate_arrays, end_of_range
-from potgrid.tails.fitting import fit_storms, make_offer
+from potgrid.tails.fitting import fit_storms, make_candidates
 from potgrid.tails.method import (
     DEFAULT_SELECTOR,
     MIN_PEAKS,
@@ -139,7 +139,7 @@ def _choose(method: Method, steps: Sequence[int], block: Block) -> Arrays:
     diagnostics = dict(fit.diagnostics)
     if method.settings["selector"] == DEFAULT_SELECTOR:
         # A second opinion on the candidates, which the default choice has always come with.
-        diagnostics["discrepancy"] = discrepancy(make_offer(storms.samples, method))
+        diagnostics["discrepancy"] = discrepancy(make_candidates(storms.samples, method))
     return {
         **fit.tail._asdict(),
         **candidate_arrays(fit),

@@ -71,7 +71,7 @@ class Stored:
         return self.sign * stored.reshape(len(stored), stored.shape[1], -1)
 
     @property
-    def clock(self) -> Floats | float:
+    def exposure(self) -> Floats | float:
         """Years of the result's time base in one calendar year."""
         in_condition = self.attrs["time_base"] == "condition" and "share" in self.arrays
         return self["share"] if in_condition else 1.0
@@ -82,7 +82,7 @@ class Stored:
         return mean_recurrences(self.attrs["band_periods"], self.attrs["period_convention"])
 
     @property
-    def is_smooth(self) -> bool:
+    def has_random_walk_prior(self) -> bool:
         return bool(self.attrs.get("smooth_model"))
 
     def part(self, prefix: str) -> "Stored":
@@ -128,8 +128,8 @@ class Stored:
     def bounds(self, recurrences: Floats) -> list[Floats]:
         """Of the levels at these times. The smooth model's stay within the wider fits'."""
         found = [self.along(self.band(f"band_{side}"), recurrences) for side in ("lower", "upper")]
-        for wider in self.wider if self.is_smooth else ():
-            theirs = wider.bounds(recurrences / self.clock * wider.clock)
+        for wider in self.wider if self.has_random_walk_prior else ():
+            theirs = wider.bounds(recurrences / self.exposure * wider.exposure)
             found = [np.where(y < x, y, x) for x, y in zip(found, theirs, strict=True)]
         return found
 

@@ -210,7 +210,7 @@ def _as_storms(extremes: Floats, cycles: float, given: float) -> Storms:
         isolated=np.zeros((1, extremes.size), bool),
         carried={},
         observed=np.full((1, months), cycles / months),
-        share=np.ones(1),
+        time_fraction=np.ones(1),
     )
 
 

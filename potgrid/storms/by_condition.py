@@ -17,8 +17,8 @@ from potgrid.storms.ranked import HIGHEST_RATE, Samples, Storms, take_by_row
 
 # A condition offers the selector the same share of its storms as the whole record does, or this
 # many if that is more.
-_OFFERED_STORMS = 100
-_OFFERED_OF_TYPE = 15
+_CANDIDATE_STORMS = 100
+_CANDIDATE_STORMS_OF_TYPE = 15
 CLASS_PEAKS = ("value", "time_index")
 # -1 or 1 for what is left of a storm that peaks in the month before or after, else 0.
 _CUT = "month_edge"
@@ -79,7 +79,7 @@ class Block:
                 else:
                     part = own.where(_covered_by(condition, own))
                 part = self._with_time(part, known, group, condition)
-                yield with_offer(part, everything.samples)
+                yield with_candidate_rate(part, everything.samples)
 
     def unlabelled_above(self, carried: str, threshold: Floats) -> NDArray[np.bool_]:
         """Whether any storm above the threshold lacks this variable."""
@@ -143,7 +143,7 @@ class Block:
         self, storms: Storms, known: Floats, group: Group, condition: Condition
     ) -> Storms:
         """With the time for which the condition was observed. `known` is the labelled share."""
-        portion = condition.share_of_year(self.calendar)
+        portion = condition.fraction_of_year(self.calendar)
         inside = condition.months[np.arange(storms.observed.shape[1]) % 12]
         # A season has been observed for as many years as it has been seen in full.
         observed = storms.observed * known[:, None] * inside / portion
@@ -158,7 +158,7 @@ class Block:
             with np.errstate(invalid="ignore", divide="ignore"):
                 share = (in_class * inside).sum(axis=1) / observed.sum(axis=1)
         samples = replace(storms.samples, years=years)
-        return replace(storms, samples=samples, observed=observed, share=share)
+        return replace(storms, samples=samples, observed=observed, time_fraction=share)
 
 
 def by_type(storms: Storms, group: Group) -> Iterator[Storms]:
@@ -171,8 +171,12 @@ def by_type(storms: Storms, group: Group) -> Iterator[Storms]:
         np.arange(number.shape[1]) < np.fmin(HIGHEST_RATE * samples.years, samples.size)[:, None]
     )
     for k in range(group.size):
-        part = replace(storms.where(number == k), share=np.nan * storms.share, guess_missing=False)
-        offered = np.maximum((is_large & (number == k)).sum(axis=1), _OFFERED_OF_TYPE)
+        part = replace(
+            storms.where(number == k),
+            time_fraction=np.nan * storms.time_fraction,
+            guess_missing=False,
+        )
+        offered = np.maximum((is_large & (number == k)).sum(axis=1), _CANDIDATE_STORMS_OF_TYPE)
         with np.errstate(divide="ignore"):
             own = replace(part.samples, highest_rate=np.fmin(offered / samples.years, HIGHEST_RATE))
         yield replace(part, samples=own, is_whole=False)
@@ -185,10 +189,10 @@ def _covered_by(condition: Condition, own: Storms) -> NDArray[np.bool_]:
     return condition.holds(condition.number, own.month) & is_whole
 
 
-def with_offer(storms: Storms, everything: Samples) -> Storms:
+def with_candidate_rate(storms: Storms, everything: Samples) -> Storms:
     samples = storms.samples
     with np.errstate(invalid="ignore", divide="ignore"):
         portion = HIGHEST_RATE * everything.years / everything.size
-        offered = np.maximum(portion * samples.size, _OFFERED_STORMS) / samples.years
+        offered = np.maximum(portion * samples.size, _CANDIDATE_STORMS) / samples.years
     samples = replace(samples, highest_rate=np.fmin(offered, HIGHEST_RATE))
     return replace(storms, samples=samples, is_whole=False)

@@ -105,9 +105,9 @@ def summarise(rule: Rule, stretch: Stretch, inputs: Mapping[str, NDArray[Any]]) 
     rows = _peak_rows(rule, stretch, signed, floor)
     found = {name: decluster.take_rows(inputs[name], rows) for name in inputs if name != "floor"}
     found |= of_spikes
-    figures = partial(_figures, rule, stretch, inputs)
+    statistics = partial(_statistics, rule, stretch, inputs)
     if rule.measure is not None:
-        found |= figures(rows)
+        found |= statistics(rows)
     found["time_index"] = decluster.shift_rows(rows, stretch.first_row)
     found["isolated"] = decluster.isolated_peaks(signed, rows, stretch.seconds, *_SPIKE_SCALES)
     for classes in rule.classes:
@@ -117,7 +117,7 @@ def summarise(rule: Rule, stretch: Stretch, inputs: Mapping[str, NDArray[Any]]) 
         found["observed_seconds"] = seconds.sum(axis=1, dtype=np.int32)
         if rule.class_maxima:
             own = _class_rows(rule, stretch, signed, floor, labels, classes.size)
-            found[f"{classes.dim}_value"] = figures(own, labels)["value"]
+            found[f"{classes.dim}_value"] = statistics(own, labels)["value"]
             found[f"{classes.dim}_time_index"] = decluster.shift_rows(own, stretch.first_row)
             cut = _cut_by_months(rule, stretch, inputs, signed, labels, classes.size)
             found |= {f"{classes.dim}_{name}": array for name, array in cut.items()}
@@ -135,7 +135,7 @@ def _at(values: NDArray[Any], rows: decluster.Rows) -> NDArray[Any]:
     return decluster.take_rows(values, flat).reshape(rows.shape)
 
 
-def _figures(
+def _statistics(
     rule: Rule,
     stretch: Stretch,
     inputs: Mapping[str, NDArray[Any]],
@@ -177,7 +177,7 @@ def _cut_by_months(
     rows = month_edge_peaks(
         signed, labels, classes, stretch.seconds, stretch.month, start, stop, rule.separation
     )
-    value = _figures(rule, stretch, inputs, rows, labels, stretch.month)["value"]
+    value = _statistics(rule, stretch, inputs, rows, labels, stretch.month)["value"]
     return {
         "edge_value": np.nan_to_num(value),
         "edge_number": decluster.shift_rows(rows, stretch.first_row) + 1,

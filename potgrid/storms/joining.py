@@ -35,7 +35,7 @@ class Record(NamedTuple):
 
 
 class Sharing(NamedTuple):
-    copies: float
+    design_effect: float
     """The records that hold the same large storm, on average: 1 if they are independent."""
     noise: float
     """How far above 1 chance might put that."""
@@ -81,14 +81,19 @@ def joined(records: Sequence[Record]) -> Record:
     )
 
 
-def thinned(record: Record, copies: float) -> Record:
-    """One storm of every `copies` in order of size, from a record that much shorter.
+def thinned(record: Record, design_effect: float) -> Record:
+    """One storm of every `design_effect` in order of size, from a record that much shorter.
 
     That keeps the distribution, and leaves as many storms as are independent.
     """
-    ranks = ((np.arange(int(record.table.shape[1] / copies + 0.5)) + 0.499) * copies).astype(int)
+    ranks = (
+        (np.arange(int(record.table.shape[1] / design_effect + 0.5)) + 0.499) * design_effect
+    ).astype(int)
     return Record(
-        record.table[:, ranks], record.observed / copies, record.years / copies, record.floor
+        record.table[:, ranks],
+        record.observed / design_effect,
+        record.years / design_effect,
+        record.floor,
     )
 
 
@@ -109,5 +114,7 @@ def sharing(times: Floats, records: int, window: int) -> Sharing:
     together, by_chance = near[0].mean(), near[1:].mean()
     # Only a record that does not hold the storm can meet it by chance.
     free = max(1 - by_chance / records, 0.05)
-    copies = float(np.clip((together - by_chance) / free, 1, records))
-    return Sharing(copies, (3 * np.sqrt(2 * by_chance / times.size) + 0.05 * by_chance) / free)
+    design_effect = float(np.clip((together - by_chance) / free, 1, records))
+    return Sharing(
+        design_effect, (3 * np.sqrt(2 * by_chance / times.size) + 0.05 * by_chance) / free
+    )

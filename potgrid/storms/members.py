@@ -15,7 +15,7 @@ from potgrid.core.time_axis import year_seconds
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats, Integers
 from potgrid.storms import joining
-from potgrid.storms.by_condition import Block, with_offer
+from potgrid.storms.by_condition import Block, with_candidate_rate
 from potgrid.storms.joining import Record
 from potgrid.storms.ranked import Storms
 
@@ -86,7 +86,7 @@ class Ensemble(Block):
         return (self._each_member.samples.years > 0).reshape(-1, self._count).sum(axis=1)
 
     @cached_property
-    def copies(self) -> Floats:
+    def design_effect(self) -> Floats:
         """The members that share a large storm. Those of a reanalysis all follow one weather."""
         window = joining.same_storm_within(self.separation)
         found = (
@@ -97,7 +97,7 @@ class Ensemble(Block):
 
     @property
     def effective_members(self) -> Floats:
-        return np.where(self._present > 0, self._present / self.copies, np.nan)
+        return np.where(self._present > 0, self._present / self.design_effect, np.nan)
 
     @cached_property
     def everything(self) -> Storms:
@@ -105,13 +105,13 @@ class Ensemble(Block):
 
     def _divided(self, group: Group) -> Iterator[Storms]:
         for part in self.members.storms(group):
-            yield with_offer(self._as_one(part), self.everything.samples)
+            yield with_candidate_rate(self._as_one(part), self.everything.samples)
 
     def cautions(self, check: Callable[[Block, Integers], Any]) -> Integers:
-        cell = np.repeat(np.arange(self.copies.size), self._count)
+        cell = np.repeat(np.arange(self.design_effect.size), self._count)
         found = np.reshape(check(self.members, cell), (-1, self._count))
         raised = {
-            Caution.MEMBERS_SHARE_STORMS: self.copies > 1,
+            Caution.MEMBERS_SHARE_STORMS: self.design_effect > 1,
             Caution.HETEROGENEOUS_POOL: self._are_unlike,
         }
         return np.bitwise_or.reduce(found, axis=1) | mask_of(raised)
@@ -131,17 +131,17 @@ class Ensemble(Block):
 
     def _as_one(self, storms: Storms) -> Storms:
         records = []
-        for members, copies in zip(self._by_cell(storms), self.copies, strict=True):
+        for members, design_effect in zip(self._by_cell(storms), self.design_effect, strict=True):
             # Members that share their weather keep their dates, and so their winters together.
-            placed = [self._moved(one, at * (copies == 1)) for at, one in enumerate(members)]
-            records.append(joining.thinned(joining.joined(placed), copies))
+            placed = [self._moved(one, at * (design_effect == 1)) for at, one in enumerate(members)]
+            records.append(joining.thinned(joining.joined(placed), design_effect))
         years, first = storms.samples.years.reshape(-1, self._count), np.s_[:: self._count]
         with np.errstate(invalid="ignore"):
-            weighted = np.where(years > 0, storms.share.reshape(years.shape) * years, 0)
+            weighted = np.where(years > 0, storms.time_fraction.reshape(years.shape) * years, 0)
             share = weighted.sum(axis=1) / years.sum(axis=1)
         samples = storms.samples.take(first)
         samples = replace(samples, given=self.sign * self.arrays.get("given", samples.given))
-        return joining.as_storms(records, replace(storms, samples=samples, share=share))
+        return joining.as_storms(records, replace(storms, samples=samples, time_fraction=share))
 
     def _moved(self, record: Record, place: int) -> Record:
         """To its own whole years, in a record long enough for every member."""

@@ -101,7 +101,7 @@ class Storms:
     """(row, rank): other variables at each storm, by name."""
     observed: Floats
     """(row, month): years observed. No columns for events, which come with no coverage."""
-    share: Floats
+    time_fraction: Floats
     """Share of time for which the condition holds."""
     calendar: str = "standard"
     is_whole: bool = True

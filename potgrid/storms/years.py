@@ -14,7 +14,7 @@ from potgrid.core.time_axis import month_days, month_numbers
 from potgrid.core.variables import Meaning, count_of
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats, Integers
-from potgrid.kernels.winters import year_effects
+from potgrid.kernels.overdispersion import year_overdispersion
 from potgrid.storms.ranked import Storms
 
 MIN_COVERAGE = 0.8
@@ -191,10 +191,12 @@ def _joined(year: Integers, seen: Floats, start: int) -> Integers:
     return year
 
 
-def winter_effects(
+def overdispersion_of(
     storms: Storms, thresholds: Floats, counts: Integers, rows: Any = slice(None)
 ) -> Floats:
-    """`year_effects` at (row, candidate) thresholds; none for a list of events."""
+    """`year_overdispersion` at (row, candidate) thresholds; none for a list of events."""
     if not storms.is_series:
         return np.zeros((3, *counts.shape))
-    return year_effects(storms.samples.values[rows], *year_blocks(storms, rows), thresholds, counts)
+    return year_overdispersion(
+        storms.samples.values[rows], *year_blocks(storms, rows), thresholds, counts
+    )

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from potgrid.core.random_streams import Stream, key_for
-from potgrid.core.resampling import even_shares, in_batches
+from potgrid.core.resampling import even_probabilities, in_batches
 from potgrid.kernels.gpd import draw_samples
 from potgrid.kernels.jit import Floats, Integers
 from potgrid.kernels.likelihood import scales_given_shapes
@@ -19,8 +19,8 @@ from potgrid.kernels.moments import excess_moments
 from potgrid.kernels.posterior import draw_fits
 from potgrid.kernels.resampling import multinomial_repeats, poisson_repeats, repeat_blocks, uniforms
 from potgrid.storms.ranked import Samples, Storms
-from potgrid.storms.years import winter_effects, year_blocks
-from potgrid.tails.fitting import estimate, make_offer
+from potgrid.storms.years import overdispersion_of, year_blocks
+from potgrid.tails.fitting import estimate, make_candidates
 from potgrid.tails.method import Method
 from potgrid.tails.pareto import Tail
 from potgrid.tails.shape_prior import ShapePrior
@@ -51,8 +51,8 @@ def replicate(
 
     key, of_years = key_for(method.seed, Stream.RECORD), 0.0
     if exposure.size:
-        lowest = np.nanmin(make_offer(sample, method).thresholds, keepdims=True)
-        of_years = winter_effects(storms, lowest, sample.count_above(lowest), [row])[2].item()
+        lowest = np.nanmin(make_candidates(sample, method).thresholds, keepdims=True)
+        of_years = overdispersion_of(storms, lowest, sample.count_above(lowest), [row])[2].item()
 
     def tails(some: Integers) -> Floats:
         if exposure.size:
@@ -97,13 +97,13 @@ def _reselect(sample: Samples, resamples: Samples, method: Method, draws: Intege
     Where it gives none that the sample itself could use, the sample's highest candidate stands in.
     Dropping those resamples would narrow the interval.
     """
-    highest = np.nanmax(make_offer(sample, method).thresholds)
+    highest = np.nanmax(make_candidates(sample, method).thresholds)
     if method.is_fixed:
         return np.full(draws.size, highest)
-    offer = make_offer(resamples, method, draws)
-    cumulative = np.cumsum(method.selector.choose(offer)["weight"], axis=1)
+    candidates = make_candidates(resamples, method, draws)
+    cumulative = np.cumsum(method.selector.choose(candidates)["weight"], axis=1)
     lot = uniforms(key_for(method.seed, Stream.CANDIDATE), draws, 1) * cumulative[:, -1:]
-    chosen = offer.thresholds[np.arange(draws.size), np.argmax(cumulative > lot, axis=1)]
+    chosen = candidates.thresholds[np.arange(draws.size), np.argmax(cumulative > lot, axis=1)]
     usable = (cumulative[:, -1] > 0) & (sample.count_above(chosen[None])[0] >= method.min_peaks)
     return np.where(usable, chosen, highest)
 
@@ -117,7 +117,10 @@ def plausible_tails(sample: Samples, thresholds: Floats, method: Method, draws: 
     counts = sample.count_above(thresholds[None])[0]
     if method.estimator.takes_prior or method.settings["estimator"] == "mle":
         mean, variance = method.prior(1)[:, 0] if method.estimator.takes_prior else _TILT
-        shares, normals = even_shares(draws, _FOR_SHAPE), ndtri(even_shares(draws, _FOR_SCALE))
+        shares, normals = (
+            even_probabilities(draws, _FOR_SHAPE),
+            ndtri(even_probabilities(draws, _FOR_SCALE)),
+        )
         scale, shape = draw_fits(sample.row(0), thresholds, counts, mean, variance, shares, normals)
         return Tail(thresholds, scale, shape, counts / sample.years)
 
@@ -138,9 +141,9 @@ def plausible_tails(sample: Samples, thresholds: Floats, method: Method, draws: 
 def _leaning(sample: Samples, tail: Tail, prior: ShapePrior, draws: Integers) -> Tail:
     """Combine each drawn shape with a draw from the prior."""
     counts = sample.count_above(tail.threshold[None])[0]
-    mean = prior.mean + ndtri(even_shares(draws, _FOR_PRIOR)) / np.sqrt(prior.precision)
+    mean = prior.mean + ndtri(even_probabilities(draws, _FOR_PRIOR)) / np.sqrt(prior.precision)
     shape = np.clip(prior._replace(mean=mean).combined_with(tail.shape, counts), *_SHAPES)
-    likeliest = scales_given_shapes(sample.values, tail.threshold[None], counts[None], shape[None])
+    mle_scale = scales_given_shapes(sample.values, tail.threshold[None], counts[None], shape[None])
     spread = np.sqrt(np.maximum(1 + 2 * shape, 0) / counts)
-    scale = likeliest[0] * np.exp(spread * ndtri(even_shares(draws, _FOR_SCALE)))
+    scale = mle_scale[0] * np.exp(spread * ndtri(even_probabilities(draws, _FOR_SCALE)))
     return tail._replace(scale=scale, shape=shape)

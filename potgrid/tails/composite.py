@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from potgrid.core.flags import Status
-from potgrid.core.resampling import even_shares, in_batches, percentiles, tail_shares
+from potgrid.core.resampling import even_probabilities, in_batches, percentiles, tail_probabilities
 from potgrid.core.variables import Arrays
 from potgrid.kernels.jit import Floats, Integers
 from potgrid.kernels.tail_draws import RARE_RATE, RATE, THRESHOLD, levels_of, rates_of
@@ -26,7 +26,7 @@ _OBSERVED_RATES = np.geomspace(20, 0.3, 12)
 _LEAST_RATE = 1e-12
 # The one tail that sums up the composite starts at the first, and meets it at the other two.
 _ANCHORS = np.array([0.8, 10.0, 100.0])
-_SHUFFLE = np.argsort(even_shares(np.arange(DRAWS), 3))
+_SHUFFLE = np.argsort(even_probabilities(np.arange(DRAWS), 3))
 
 
 def composite_names(fitting: FitSettings) -> dict[str, list[str]]:
@@ -38,11 +38,11 @@ def composite_names(fitting: FitSettings) -> dict[str, list[str]]:
 def composite(fits: Sequence[Fit], fitting: FitSettings, refused: Integers) -> Arrays:
     """`refused` is the status of all the storms together, which stands wherever it is not 0."""
     posteriors = [fit.posterior for fit in fits if fit.posterior is not None]
-    sizes = np.stack([posterior.offer.samples.size for posterior in posteriors])
+    sizes = np.stack([posterior.candidates.samples.size for posterior in posteriors])
     # A type with no storms adds nothing, but one that has storms and no fit leaves no answer.
     status = np.where(sizes > 0, [fit.status for fit in fits], 0).max(axis=0)
     status = np.where(refused > 0, refused, status)
-    curve, years = fitting.curve, posteriors[0].offer.samples.years
+    curve, years = fitting.curve, posteriors[0].candidates.samples.years
     times = np.tile(curve.recurrences, (status.size, 1))
     with np.errstate(all="ignore"):
         anchors = _ANCHORS * np.fmax(1, 2.5 * years / sizes.sum(axis=0))[:, None]
@@ -54,7 +54,7 @@ def composite(fits: Sequence[Fit], fitting: FitSettings, refused: Integers) -> A
     found = {"band_level": level, **tail._asdict()}
     found |= dict.fromkeys(fitting.curve_names, np.nan * level)
     if curve.resamples:
-        lower, upper, mean = _curves(posteriors, times, tail_shares(curve.confidence), True)
+        lower, upper, mean = _curves(posteriors, times, tail_probabilities(curve.confidence), True)
         found |= {"band_lower": np.minimum(lower, level), "band_upper": np.maximum(upper, level)}
         found["band_predictive"] = mean
     status = np.where((status == 0) & np.isnan(level[:, -1]), Status.FIT_FAILED, status)
@@ -67,17 +67,20 @@ def _curves(posteriors: Sequence[Posterior], times: Floats, shares: Any, in_band
 
     def of_rows(rows: Integers) -> Floats:
         draws = [posterior.draws(rows, in_band=in_band) for posterior in posteriors]
-        samples = [posterior.offer.samples.take(rows) for posterior in posteriors]
+        samples = [posterior.candidates.samples.take(rows) for posterior in posteriors]
         heights = _ladder(draws, samples, times[rows], shares)
         total = np.zeros((*heights.shape, DRAWS))
         for one, sample in zip(draws, samples, strict=True):
             # Each type's draws are in order, which would tie their errors together.
             total = total[..., _SHUFFLE] + _rates(one, sample, heights)
         rates = np.concatenate([percentiles(total, shares), total.mean(axis=-1)[None]])
-        rarity = np.maximum.accumulate(-np.log(np.maximum(rates, _LEAST_RATE)), axis=-1)
+        variate = np.maximum.accumulate(-np.log(np.maximum(rates, _LEAST_RATE)), axis=-1)
         return np.array(
             [
-                [np.interp(np.log(times[row]), x, heights[i], np.nan, np.nan) for x in rarity[:, i]]
+                [
+                    np.interp(np.log(times[row]), x, heights[i], np.nan, np.nan)
+                    for x in variate[:, i]
+                ]
                 for i, row in enumerate(rows)
             ]
         )

@@ -14,11 +14,11 @@ from potgrid.storms.ranked import Storms
 from potgrid.tails.fit_settings import FitSettings
 from potgrid.tails.fitting import Fit, fit_storms
 from potgrid.tails.method import Method
-from potgrid.tails.neighbours import Borrowed, borrowed_priors
 from potgrid.tails.pareto import Tail
 from potgrid.tails.pooling import Pools
+from potgrid.tails.random_walk_prior import Borrowed, borrowed_priors
 from potgrid.tails.shape_prior import SHAPE_PENALTY, ShapePrior, borrowed_shape
-from potgrid.thresholds.candidates import Offer, Pooled
+from potgrid.thresholds.candidates import Candidates, Pooled
 
 _LEANS_BELOW = 30
 _TOO_THIN = (
@@ -46,7 +46,7 @@ def fits_of(
         pooled = [pools.shape(k, method.candidate_count) for k in range(len(parts))]
     if not group.sizes or group.storm_types:
         yield from (fit_storms(s, method, None, p) for s, p in zip(parts, pooled, strict=True))
-    elif not fitting.is_smooth:
+    elif not fitting.has_random_walk_prior:
         lean = partial(_on_overall, method, block.arrays["overall_shape"], fitting.shape_penalty)
         yield from (fit_storms(s, method, lean, p) for s, p in zip(parts, pooled, strict=True))
     else:
@@ -60,29 +60,31 @@ def fits_of(
 
 
 def _on_overall(
-    method: Method, shape: Floats, penalty: float | None, offer: Offer
-) -> tuple[ShapePrior, Offer]:
+    method: Method, shape: Floats, penalty: float | None, candidates: Candidates
+) -> tuple[ShapePrior, Candidates]:
     weight = SHAPE_PENALTY if penalty is None else penalty
-    prior = borrowed_shape(shape, offer.counts.max(axis=1), weight)
-    return prior, replace(offer, prior=method.prior(offer.samples.rows, prior))
+    prior = borrowed_shape(shape, candidates.counts.max(axis=1), weight)
+    return prior, replace(candidates, prior=method.prior(candidates.samples.rows, prior))
 
 
 def _on_neighbours(
-    method: Method, borrowed: Borrowed, block: Block, offer: Offer
-) -> tuple[ShapePrior, Offer]:
-    prior = method.prior(offer.samples.rows, borrowed.shape)
-    counts = offer.counts * (block.arrays["overall_status"] == 0)[:, None]
-    scale_prior = borrowed.scale_prior(offer.thresholds, prior[0])
+    method: Method, borrowed: Borrowed, block: Block, candidates: Candidates
+) -> tuple[ShapePrior, Candidates]:
+    prior = method.prior(candidates.samples.rows, borrowed.shape)
+    counts = candidates.counts * (block.arrays["overall_status"] == 0)[:, None]
+    scale_prior = borrowed.scale_prior(candidates.thresholds, prior[0])
     # Every condition borrows, but only a thin one's answer rests on it.
     is_thin = counts.max(axis=1) < _LEANS_BELOW
     shape = borrowed.shape._replace(storms=borrowed.shape.storms * is_thin)
-    return shape, replace(offer, counts=counts, prior=prior, scale_prior=scale_prior)
+    return shape, replace(candidates, counts=counts, prior=prior, scale_prior=scale_prior)
 
 
 def _with_bounds(fit: Fit, storms: Storms, borrowed: Borrowed, method: Method, block: Block) -> Fit:
     """With a tail from the neighbours alone for a condition with too few storms to fit."""
     samples, overall = storms.samples, block.arrays["overall_status"].astype(int)
-    largest = np.fmax(samples.values[:, 0], np.where(storms.share > 0, samples.floor, np.nan))
+    largest = np.fmax(
+        samples.values[:, 0], np.where(storms.time_fraction > 0, samples.floor, np.nan)
+    )
     is_bound = np.isin(fit.status, _TOO_THIN) & np.isfinite(largest) & (overall == 0)
     size = borrowed.log_mean_excess
     shape = method.prior(samples.rows, borrowed.shape)[0]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from potgrid.core.resampling import percentiles, sorted_percentiles, tail_shares
+from potgrid.core.resampling import percentiles, sorted_percentiles, tail_probabilities
 from potgrid.kernels.jit import Floats
 from potgrid.kernels.tail_draws import PARAMETERS, RARE_SCALE, levels_of, mean_rates
 
@@ -24,7 +24,7 @@ def curves_of(
     draws: Floats, recurrences: Floats, confidence: float, predictive: bool, noise: bool
 ) -> Floats:
     """(row, curve, period), in the order of `curve_names`, at (row, period) recurrence times."""
-    levels, shares = levels_of(draws, recurrences), tail_shares(confidence)
+    levels, shares = levels_of(draws, recurrences), tail_probabilities(confidence)
     curves = list(percentiles(levels, shares))
     if predictive:
         curves.append(_predictive_levels(draws, levels, recurrences))

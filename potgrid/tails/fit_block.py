@@ -24,7 +24,7 @@ from potgrid.tails.fit_settings import FitSettings
 from potgrid.tails.fit_warnings import assess, seasonal_gaps
 from potgrid.tails.fitting import Fit
 from potgrid.tails.likelihood_intervals import DIRECT_INTERVALS
-from potgrid.tails.one_tail import heaviest_of, predictive_tail
+from potgrid.tails.one_tail import of_highest_weight, predictive_tail
 from potgrid.tails.pareto import Tail
 from potgrid.tails.pooling import POOL_OUTPUTS, Pools
 
@@ -114,7 +114,7 @@ def _with_pooling(found: Arrays, block: Block, pools: Pools | None) -> Arrays:
     if isinstance(block, Ensemble):
         found["effective_members"] = block.effective_members
     if pools is not None:
-        found |= pools.figures
+        found |= pools.statistics
         found["warnings"] |= pools.cautions * (found["status"] == 0)
     return found
 
@@ -138,7 +138,7 @@ def _of_all_types(
 def _describe(storms: Storms, fit: Fit, fitting: FitSettings) -> Arrays:
     samples = storms.samples
     found: Arrays = {**fit.tail._asdict(), **assess(storms, fit)}
-    found["rate"] = fitting.in_time_base(fit.tail.rate, storms.share)
+    found["rate"] = fitting.in_time_base(fit.tail.rate, storms.time_fraction)
     if fit.posterior is not None and fitting.designs_predictively:
         mean = predictive_tail(fit.posterior, fit.tail)
         found |= {"predictive_scale": mean.scale, "predictive_shape": mean.shape}
@@ -162,7 +162,9 @@ def _band(storms: Storms, fit: Fit, fitting: FitSettings) -> Arrays:
     shape = storms.samples.rows, curve.recurrences.size
     if fitting.bootstraps or not curve.resamples:
         return dict.fromkeys(names, np.broadcast_to(np.nan, shape))
-    times = fitting.in_time_base(np.tile(curve.recurrences, (shape[0], 1)), storms.share[:, None])
+    times = fitting.in_time_base(
+        np.tile(curve.recurrences, (shape[0], 1)), storms.time_fraction[:, None]
+    )
     if fit.posterior is None:
         direct = DIRECT_INTERVALS[fitting.method.interval]
         return dict(zip(names, direct(storms.samples, fit, times, curve.confidence), strict=True))
@@ -182,8 +184,8 @@ def holding(band: Arrays, level: Floats) -> Arrays:
 
 def end_of_range(fit: Fit) -> NDArray[Any]:
     """-1 or 1 where the heaviest of several candidates is the first or the last usable one."""
-    rank, heaviest = np.cumsum(fit.counts > 0, axis=1), fit.weight.argmax(axis=1)
-    place = rank[np.arange(len(rank)), heaviest]
+    rank, preferred = np.cumsum(fit.counts > 0, axis=1), fit.weight.argmax(axis=1)
+    place = rank[np.arange(len(rank)), preferred]
     return ((place == rank[:, -1]).astype(int) - (place == 1)) * fit.weight.any(axis=1)
 
 
@@ -205,11 +207,11 @@ def _as_overall(storms: Storms, fit: Fit) -> Arrays:
     if fit.posterior is None:
         return found
     # The textbook fit, which a checker can repeat with any program.
-    heaviest = heaviest_of(fit.candidates, fit.weight)
-    threshold = heaviest.threshold.reshape(-1, 1)
+    preferred = of_highest_weight(fit.candidates, fit.weight)
+    threshold = preferred.threshold.reshape(-1, 1)
     count = samples.count_above(threshold)
     scale, shape = fit_rows(samples.values, threshold, count)
-    plain = heaviest._replace(
+    plain = preferred._replace(
         rate=np.where(count > 0, count, np.nan)[:, 0] / samples.years,
         scale=np.where(shape > -1, scale, np.nan)[:, 0],
         shape=np.where(shape > -1, shape, np.nan)[:, 0],
@@ -220,7 +222,7 @@ def _as_overall(storms: Storms, fit: Fit) -> Arrays:
 
 def _as_condition(storms: Storms, fit: Fit, block: Block) -> Arrays:
     return {
-        "share": np.where(block.arrays["observed_years"] > 0, storms.share, np.nan),
+        "share": np.where(block.arrays["observed_years"] > 0, storms.time_fraction, np.nan),
         "maximum": storms.samples.values[:, 0],
         "n_large": storms.samples.count_above(block.arrays["overall_threshold"][:, None])[:, 0],
         "prior_storms": fit.prior.storms,

@@ -28,13 +28,13 @@ class FitSettings:
     pool_mode: str | None = None
 
     @property
-    def is_smooth(self) -> bool:
+    def has_random_walk_prior(self) -> bool:
         """Whether conditions borrow from their neighbours."""
         return self.method.is_default and self.shape_penalty is None
 
     def method_for(self, group: Group) -> Method:
         """A prior lets a thin condition, or a rare type of storm, be fitted from very few."""
-        is_helped = group.storm_types or (group.sizes and self.is_smooth)
+        is_helped = group.storm_types or (group.sizes and self.has_random_walk_prior)
         return replace(self.method, min_peaks=FEWEST) if is_helped else self.method
 
     @property

@@ -12,17 +12,17 @@ from potgrid.kernels.jit import Floats, Integers
 from potgrid.kernels.likelihood import scales_given_shapes
 from potgrid.storms.ranked import Samples, Storms
 from potgrid.tails.method import Method
-from potgrid.tails.one_tail import blend, heaviest_of, median_tail
+from potgrid.tails.one_tail import blend, median_tail, of_highest_weight
 from potgrid.tails.pareto import Tail
 from potgrid.tails.posterior import Posterior, central_tails, posterior_of
 from potgrid.tails.shape_prior import ShapePrior, no_prior
-from potgrid.thresholds.candidates import Offer, Pooled
+from potgrid.thresholds.candidates import Candidates, Pooled
 
 # A resample may fall below `min_peaks`; dropping those would narrow the interval.
 _FEWEST_IN_RESAMPLE = 3
 
 # Gives a condition the shape that it borrows, and its offer with all its priors.
-Borrowing = Callable[[Offer], tuple[ShapePrior, Offer]]
+Borrowing = Callable[[Candidates], tuple[ShapePrior, Candidates]]
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class Fit:
     """Whether the tail is a cautious bound, and no fit."""
 
 
-def make_offer(samples: Samples, method: Method, draws: Integers | None = None) -> Offer:
+def make_candidates(samples: Samples, method: Method, draws: Integers | None = None) -> Candidates:
     thresholds = np.array(method.thresholds(samples), float, order="C")
     counts = samples.count_above(thresholds)
     fewest = method.min_peaks if draws is None else _FEWEST_IN_RESAMPLE
@@ -50,7 +50,7 @@ def make_offer(samples: Samples, method: Method, draws: Integers | None = None) 
     usable[:, 1:] &= thresholds[:, 1:] != thresholds[:, :-1]
     thresholds[~usable] = np.nan
     prior = method.prior(samples.rows)
-    return Offer(
+    return Candidates(
         samples, thresholds, counts * usable, prior, method.selector_options, method.seed, draws
     )
 
@@ -78,12 +78,12 @@ def estimate(
     return Tail(thresholds, *(np.where(valid, array, np.nan) for array in (scale, shape, rate)))
 
 
-def screened_offer(storms: Storms, method: Method) -> tuple[Offer, Integers]:
+def screened_candidates(storms: Storms, method: Method) -> tuple[Candidates, Integers]:
     """With no candidates for the rows that `screen` gives a status, and that status."""
     status = screen(storms, method.min_years)
-    offer = make_offer(storms.samples, method)
-    offer.thresholds[status > 0], offer.counts[status > 0] = np.nan, 0
-    return offer, status
+    candidates = make_candidates(storms.samples, method)
+    candidates.thresholds[status > 0], candidates.counts[status > 0] = np.nan, 0
+    return candidates, status
 
 
 def fit_storms(
@@ -91,20 +91,20 @@ def fit_storms(
 ) -> Fit:
     """Fit every row. Rows whose status is not 0 have a tail of NaN."""
     samples = storms.samples
-    offer, status = screened_offer(storms, method)
-    offer = replace(offer, pooled=pooled)
+    candidates, status = screened_candidates(storms, method)
+    candidates = replace(candidates, pooled=pooled)
     prior = no_prior(samples.rows)
     if borrow is not None:
-        prior, offer = borrow(offer)
-    diagnostics = dict(method.selector.choose(offer))
+        prior, candidates = borrow(candidates)
+    diagnostics = dict(method.selector.choose(candidates))
     chosen = diagnostics.pop("weight")
     if method.estimator.takes_prior:
-        candidates = central_tails(offer)
+        fits = central_tails(candidates)
     else:
-        candidates = estimate(
-            samples.values, offer.thresholds, offer.counts, samples.years, method, prior
+        fits = estimate(
+            samples.values, candidates.thresholds, candidates.counts, samples.years, method, prior
         )
-    usable = chosen * (candidates.shape > -1)
+    usable = chosen * (fits.shape > -1)
     weight = usable / np.maximum(usable.sum(axis=1, keepdims=True), np.finfo(float).tiny)
 
     declined = method.may_decline and np.isnan(method.thresholds(samples)).all(axis=1)
@@ -112,9 +112,9 @@ def fit_storms(
         [
             status > 0,
             declined & (samples.size >= method.min_peaks),
-            ~offer.counts.any(axis=1),
+            ~candidates.counts.any(axis=1),
             ~chosen.any(axis=1),
-            ~weight.any(axis=1) & (chosen * (candidates.shape <= -1)).any(axis=1),
+            ~weight.any(axis=1) & (chosen * (fits.shape <= -1)).any(axis=1),
             ~weight.any(axis=1),
         ],
         [
@@ -128,11 +128,13 @@ def fit_storms(
     )
     weight[status > 0] = 0
     if method.estimator.takes_prior:
-        posterior = posterior_of(storms, offer, weight, method.tests_mixture, method.shape_limit)
-        tail = median_tail(posterior, heaviest_of(candidates, weight))
+        posterior = posterior_of(
+            storms, candidates, weight, method.tests_mixture, method.shape_limit
+        )
+        tail = median_tail(posterior, of_highest_weight(fits, weight))
     else:
-        posterior, tail = None, blend(samples, candidates, weight)
-    return Fit(tail, status, candidates, offer.counts, weight, diagnostics, prior, posterior)
+        posterior, tail = None, blend(samples, fits, weight)
+    return Fit(tail, status, fits, candidates.counts, weight, diagnostics, prior, posterior)
 
 
 def screen(storms: Storms, min_years: float) -> Integers:

@@ -60,10 +60,10 @@ def covariance(
 def _level_sd(tail: Tail, spread: Covariance, counts: Integers, recurrences: Floats) -> Floats:
     """By the delta method. The count is Poisson, so var(log λ) = 1/n."""
     with np.errstate(all="ignore"):
-        rarity = np.log(tail.rate * recurrences)
-        x = tail.shape * rarity
+        variate = np.log(tail.rate * recurrences)
+        x = tail.shape * variate
         exprel_slope = np.where(np.abs(x) < 1e-4, 1 / 2 + x / 3, (np.exp(x) - exprel(x)) / x)
-        of_fit = spread.variance(rarity * exprel(x), tail.scale * rarity**2 * exprel_slope)
+        of_fit = spread.variance(variate * exprel(x), tail.scale * variate**2 * exprel_slope)
         return np.sqrt(of_fit + (tail.scale * np.exp(x)) ** 2 / counts)
 
 
@@ -103,8 +103,8 @@ def _profile(
 ) -> tuple[Floats, Floats]:
     problem, tail = _refitted(samples, fit)
     with np.errstate(all="ignore"):
-        rarities = np.log(tail.rate * recurrences)
-        excesses = profile_excesses(*problem, rarities, normal_width(confidence) ** 2 / 2)
+        variates = np.log(tail.rate * recurrences)
+        excesses = profile_excesses(*problem, variates, normal_width(confidence) ** 2 / 2)
         shift = fit.tail.at(np.s_[:, None]).extended_level(recurrences) - tail.extended_level(
             recurrences
         )

@@ -12,12 +12,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit, gamma, gammaincc, logit, ndtri
 
-from potgrid.core.resampling import even_shares
+from potgrid.core.resampling import even_probabilities
 from potgrid.kernels.jit import Floats, Integers
 from potgrid.kernels.mixture import evidence_on_points, knots
 from potgrid.kernels.posterior import posterior_tables
 from potgrid.tails.pareto import Tail
-from potgrid.thresholds.candidates import Offer
+from potgrid.thresholds.candidates import Candidates
 
 # The test takes this many storms a year, or the larger half of them, and needs this many in all.
 _RATE, _FEWEST = 15.0, 50
@@ -61,7 +61,7 @@ class MixtureTest(NamedTuple):
 
 
 def _deviates(count: int, uses: int) -> list[Floats]:
-    return [ndtri(even_shares(np.arange(count), use)) for use in range(uses)]
+    return [ndtri(even_probabilities(np.arange(count), use)) for use in range(uses)]
 
 
 def _lognormal(prior: tuple[float, float], deviate: Floats) -> Floats:
@@ -108,18 +108,18 @@ def weibulls() -> Points:
     return _points([scale, power, depth], density, mean)
 
 
-def mixture_test(offer: Offer) -> MixtureTest:
-    samples = offer.samples
+def mixture_test(candidates: Candidates) -> MixtureTest:
+    samples = candidates.samples
     wanted = np.fmax(np.fmin(_RATE * samples.years, samples.size / 2), _FEWEST)
     threshold = samples.keeping(
-        np.minimum(np.round(wanted), offer.counts.max(axis=1))[:, None], with_ties=True
+        np.minimum(np.round(wanted), candidates.counts.max(axis=1))[:, None], with_ties=True
     )
     count = samples.count_above(threshold)
     count *= (count >= _FEWEST) & (threshold >= samples.floor[:, None])
     storms = samples.values, threshold.ravel(), count.ravel()
-    if offer.pooled is not None:
-        return MixtureTest(*storms[1:], np.where(storms[2] > 0, offer.pooled.mixed, np.nan))
-    pareto = posterior_tables(samples.values, threshold, count, offer.prior)[1][:, 0]
+    if candidates.pooled is not None:
+        return MixtureTest(*storms[1:], np.where(storms[2] > 0, candidates.pooled.mixed, np.nan))
+    pareto = posterior_tables(samples.values, threshold, count, candidates.prior)[1][:, 0]
     two, weibull = (evidence_on_points(*storms, *points[1:]) for points in (mixtures(), weibulls()))
     with np.errstate(invalid="ignore"):
         one = np.logaddexp(pareto, weibull) - np.log(2)

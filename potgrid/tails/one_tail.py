@@ -27,9 +27,9 @@ def blend(samples: Samples, candidates: Tail, weight: Floats) -> Tail:
     def mean(values: Floats) -> Floats:
         return np.where(weight > 0, weight * values, 0).sum(axis=1)
 
-    heaviest = heaviest_of(candidates, weight)
+    preferred = of_highest_weight(candidates, weight)
     if (np.count_nonzero(weight, axis=1) < 2).all():
-        return heaviest
+        return preferred
     with np.errstate(all="ignore"):
         wanted = np.round(np.exp(mean(np.log(candidates.rate))) * samples.years)
         threshold = samples.keeping(np.minimum(wanted, samples.size - 1)[:, None])
@@ -38,25 +38,25 @@ def blend(samples: Samples, candidates: Tail, weight: Floats) -> Tail:
         levels = [mean(candidates.extended_level(period[:, None])) for period in periods]
         average = tail_through(threshold[:, 0], count / samples.years, periods, levels)
         # A shape that all the candidates share, as exponential ones do, is kept.
-        shared = ((weight == 0) | (candidates.shape == heaviest.shape[:, None])).all(axis=1)
-        unit = Tail(np.zeros(1), np.ones(1), heaviest.shape, average.rate)
+        shared = ((weight == 0) | (candidates.shape == preferred.shape[:, None])).all(axis=1)
+        unit = Tail(np.zeros(1), np.ones(1), preferred.shape, average.rate)
         scale = (levels[1] - average.threshold) / unit.extended_level(periods[1])
         average = average._replace(
             scale=np.where(shared, scale, average.scale),
-            shape=np.where(shared, heaviest.shape, average.shape),
+            shape=np.where(shared, preferred.shape, average.shape),
         )
     several = ((weight > 0).sum(axis=1) > 1) & (average.scale > 0)
-    return _first_found(average, several, heaviest)
+    return _first_found(average, several, preferred)
 
 
-def median_tail(posterior: Posterior, heaviest: Tail) -> Tail:
+def median_tail(posterior: Posterior, preferred: Tail) -> Tail:
     """The tail through the posterior's median levels at 10 and 100 years.
 
     Those periods are lengthened for a record of centuries, or one with few storms. It starts where
     the storms have the models' weighted geometric mean count. A mixture counts as starting high,
-    since one tail can follow only its rarer kind. `heaviest` stands in where no such tail exists.
+    since one tail can follow only its rarer kind. `preferred` stands in where no such tail exists.
     """
-    samples, counts = posterior.offer.samples, np.maximum(posterior.counts, 1).astype(float)
+    samples, counts = posterior.candidates.samples, np.maximum(posterior.counts, 1).astype(float)
     most = counts[:, :-1].max(axis=1)
     counts[:, -1] = np.clip(np.nan_to_num(_MIXTURE_RATE * samples.years), _FEWEST_IN_MIXTURE, None)
     weights = posterior.weights(in_band=False)
@@ -64,21 +64,21 @@ def median_tail(posterior: Posterior, heaviest: Tail) -> Tail:
     threshold = samples.keeping(wanted[:, None], with_ties=True)
     # One candidate, such as a given threshold, stays as it is.
     is_one = (weights[:, :-1] == 1).any(axis=1)
-    threshold = np.where(is_one[:, None], heaviest.threshold[:, None], threshold)
+    threshold = np.where(is_one[:, None], preferred.threshold[:, None], threshold)
     with np.errstate(all="ignore"):
         rate = samples.count_above(threshold)[:, 0] / samples.years
         near = _near_period(samples, rate)
         periods = near, near * _ANCHOR
         (levels,) = posterior.percentiles(np.stack(periods, axis=1), [0.5], in_band=False)
         tail = tail_through(threshold[:, 0], rate, periods, levels.T)
-    return _first_found(tail, tail.scale > 0, heaviest)
+    return _first_found(tail, tail.scale > 0, preferred)
 
 
-def _first_found(average: Tail, found: NDArray[np.bool_], heaviest: Tail) -> Tail:
-    return Tail(*(np.where(found, x, y) for x, y in zip(average, heaviest, strict=True)))
+def _first_found(average: Tail, found: NDArray[np.bool_], preferred: Tail) -> Tail:
+    return Tail(*(np.where(found, x, y) for x, y in zip(average, preferred, strict=True)))
 
 
-def heaviest_of(candidates: Tail, weight: Floats) -> Tail:
+def of_highest_weight(candidates: Tail, weight: Floats) -> Tail:
     """Each row's fit at the candidate of most weight, or NaN if none has any."""
     chosen = candidates.at((np.arange(len(weight)), weight.argmax(axis=1)))
     return Tail(*(np.where(weight.any(axis=1), array, np.nan) for array in chosen))
@@ -90,7 +90,7 @@ def predictive_tail(posterior: Posterior, tail: Tail) -> Tail:
     It matches them at two rare levels. The fitted tail stands in where there is no such tail.
     """
     with np.errstate(all="ignore"):
-        near = _near_period(posterior.offer.samples, tail.rate)
+        near = _near_period(posterior.candidates.samples, tail.rate)
         heights = np.stack([tail.extended_level(near * factor) for factor in _PREDICTED], axis=1)
         periods = 1 / posterior.over_draws(lambda draws, rows: mean_rates(draws, heights[rows]))
         found = tail_through(tail.threshold, tail.rate, list(periods.T), list(heights.T))

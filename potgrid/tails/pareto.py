@@ -24,8 +24,8 @@ class Tail(NamedTuple):
     def extended_level(self, periods: Any) -> Floats:
         """u + σ((λT)^ξ - 1)/ξ, even where λT < 1 puts that below the threshold."""
         with np.errstate(all="ignore"):
-            rarity = np.log(self.rate * periods)
-            return self.threshold + self.scale * rarity * exprel(self.shape * rarity)
+            variate = np.log(self.rate * periods)
+            return self.threshold + self.scale * variate * exprel(self.shape * variate)
 
     def level(self, periods: Any) -> Floats:
         """The level with each mean recurrence time, or NaN where λT < 1."""
@@ -36,8 +36,8 @@ class Tail(NamedTuple):
         """Storms a year above a level. Below the threshold this is an extension of the curve."""
         reduced = (level - self.threshold) / self.scale
         with np.errstate(all="ignore"):
-            rarity = np.log1p(np.maximum(self.shape * reduced, -1.0)) / self.shape
-            return self.rate * np.exp(-np.where(self.shape == 0, reduced, rarity))
+            variate = np.log1p(np.maximum(self.shape * reduced, -1.0)) / self.shape
+            return self.rate * np.exp(-np.where(self.shape == 0, reduced, variate))
 
 
 def tail_through(
@@ -45,8 +45,8 @@ def tail_through(
 ) -> Tail:
     """The tail with two given levels. Its scale is NaN if no shape above -1 fits."""
     with np.errstate(all="ignore"):
-        rarities = np.log(rate * np.stack(periods))
-    return Tail(threshold, *fits_through(rarities, np.stack(levels) - threshold), rate)
+        variates = np.log(rate * np.stack(periods))
+    return Tail(threshold, *fits_through(variates, np.stack(levels) - threshold), rate)
 
 
 def where_rate_falls_to(

@@ -19,7 +19,7 @@ from potgrid.storms import joining
 from potgrid.storms.by_condition import Block
 from potgrid.storms.joining import Record
 from potgrid.storms.ranked import Storms
-from potgrid.tails.pool_gifts import Evidence, Gift
+from potgrid.tails.site_summaries import Evidence, SiteSummary
 from potgrid.thresholds.candidates import Pooled
 
 POOL_OUTPUTS = ("pool_size", "effective_cells", "heterogeneity")
@@ -39,44 +39,48 @@ class Pools:
 
     def __init__(self, block: Block) -> None:
         self._window = joining.same_storm_within(block.separation)
-        self._offered: Sequence[Sequence[Gift]] = block.arrays["pool"].tolist()
-        self._admitted = [self._like_the_first(gifts) for gifts in self._offered]
+        self._offered: Sequence[Sequence[SiteSummary]] = block.arrays["pool"].tolist()
+        self._admitted = [self._like_the_first(sites) for sites in self._offered]
 
-    def _copies(self, members: Sequence[Gift | Evidence]) -> float:
+    def _design_effect(self, members: Sequence[SiteSummary | Evidence]) -> float:
         times = [member.times for member in members if member.times.size]
-        return joining.sharing(np.concatenate([[], *times]), len(times), self._window).copies
+        return joining.sharing(np.concatenate([[], *times]), len(times), self._window).design_effect
 
-    def _like_the_first(self, gifts: Sequence[Gift]) -> list[Gift]:
+    def _like_the_first(self, sites: Sequence[SiteSummary]) -> list[SiteSummary]:
         """Without those unlike the cell in shape or in seasons, as where waves break or freeze."""
-        if len(gifts) < 2:
-            return list(gifts)
-        shape, precision = np.array([(gift.shape, gift.precision) for gift in gifts]).T
-        sizes, ours = [gift.times.size for gift in gifts], np.sort(gifts[0].times)
-        theirs = np.concatenate([gift.times for gift in gifts])
+        if len(sites) < 2:
+            return list(sites)
+        shape, precision = np.array([(site.shape, site.precision) for site in sites]).T
+        sizes, ours = [site.times.size for site in sites], np.sort(sites[0].times)
+        theirs = np.concatenate([site.times for site in sites])
         is_shared = np.searchsorted(ours, theirs + self._window) > np.searchsorted(
             ours, theirs - self._window, side="right"
         )
         shared = np.add.reduceat(is_shared, np.cumsum([0, *sizes[:-1]])) / sizes
         variance = (1 / precision + 1 / precision[0]) * (1 - shared) + 2 * _SHAPE_SPREAD**2
         is_like = (shape - shape[0]) ** 2 <= _DISCORDANT**2 * variance
-        seasons = np.array([gift.seasons for gift in gifts])
+        seasons = np.array([site.seasons for site in sites])
         is_like &= np.abs(seasons - seasons[0]).sum(axis=1) / 2 <= _OTHER_SEASONS
-        return [gift for gift, admitted in zip(gifts, is_like, strict=True) if admitted]
+        return [site for site, admitted in zip(sites, is_like, strict=True) if admitted]
 
-    def _heterogeneity(self, gifts: Sequence[Gift]) -> float:
+    def _heterogeneity(self, sites: Sequence[SiteSummary]) -> float:
         """After Hosking and Wallis: the spread of the shapes, against that of a uniform pool."""
-        if len(gifts) < 2:
+        if len(sites) < 2:
             return np.nan
-        shape, precision = np.array([(gift.shape, gift.precision) for gift in gifts]).T
-        effective = len(gifts) / self._copies(gifts)
+        shape, precision = np.array([(site.shape, site.precision) for site in sites]).T
+        effective = len(sites) / self._design_effect(sites)
         seen = np.average((shape - np.average(shape, weights=precision)) ** 2, weights=precision)
         expected = (1 - 1 / effective) / precision.mean() + _SHAPE_SPREAD**2
         return (np.sqrt(seen / expected) - 1) * np.sqrt(2 * max(effective - 1, 2))
 
     @cached_property
-    def figures(self) -> Arrays:
+    def statistics(self) -> Arrays:
         found = [
-            (len(kept), len(kept) / self._copies(kept) or np.nan, self._heterogeneity(offered))
+            (
+                len(kept),
+                len(kept) / self._design_effect(kept) or np.nan,
+                self._heterogeneity(offered),
+            )
             for kept, offered in zip(self._admitted, self._offered, strict=True)
         ]
         return dict(zip(POOL_OUTPUTS, np.array(found).T, strict=True))
@@ -85,8 +89,8 @@ class Pools:
     def cautions(self) -> Integers:
         return mask_of(
             {
-                Caution.POOL_OF_ONE: self.figures["pool_size"] < 2,
-                Caution.HETEROGENEOUS_POOL: self.figures["heterogeneity"] > _HETEROGENEOUS,
+                Caution.POOL_OF_ONE: self.statistics["pool_size"] < 2,
+                Caution.HETEROGENEOUS_POOL: self.statistics["heterogeneity"] > _HETEROGENEOUS,
             }
         )
 
@@ -94,24 +98,29 @@ class Pools:
         """What turns each cell's own evidence into its pool's."""
         nothing = Evidence(np.full((3, candidates), np.nan), np.nan, np.empty(0))
         rows = [
-            self._pooled([gift.evidence[condition] for gift in gifts] or [nothing])
-            for gifts in self._admitted
+            self._pooled([site.evidence[condition] for site in sites] or [nothing])
+            for sites in self._admitted
         ]
         return Pooled(*map(np.array, zip(*rows, strict=True)))
 
     def _pooled(self, members: Sequence[Evidence]) -> tuple[Floats, Floats, Floats, float]:
-        figures = np.stack([member.by_candidate for member in members], axis=1)
-        is_known = np.isfinite(figures).all(axis=0)
-        shape, precision, score = np.where(is_known, figures, 0.0)
+        statistics = np.stack([member.by_candidate for member in members], axis=1)
+        is_known = np.isfinite(statistics).all(axis=0)
+        shape, precision, score = np.where(is_known, statistics, 0.0)
         with np.errstate(all="ignore"):
             mean = np.nan_to_num((shape * precision).sum(axis=0) / precision.sum(axis=0))
-            together = 1 / (self._copies(members) / precision.sum(axis=0) + _SHAPE_SPREAD**2)
+            together = 1 / (self._design_effect(members) / precision.sum(axis=0) + _SHAPE_SPREAD**2)
             score = score.sum(axis=0) / is_known.sum(axis=0)
         together = np.maximum(together, precision[0])
         mixed = np.array([member.mixed for member in members])
         odds = logit(np.clip(mixed[np.isfinite(mixed)], _SUREST, 1 - _SUREST))
-        pull = together * mean - precision[0] * shape[0]
-        return pull, together - precision[0], score, expit(odds.mean()) if odds.size else np.nan
+        weighted_mean = together * mean - precision[0] * shape[0]
+        return (
+            weighted_mean,
+            together - precision[0],
+            score,
+            expit(odds.mean()) if odds.size else np.nan,
+        )
 
     def storms(self, own: Storms, group: Group) -> list[Storms]:
         """Of all storms, or of each type: the pool's, scaled to the cell and thinned.
@@ -119,11 +128,11 @@ class Pools:
         `own` is all of the cell's own.
         """
         rows, errors = [], []
-        for gifts, alone in zip(self._admitted, joining.records_of(own), strict=True):
-            record = self._scaled(gifts) if len(gifts) > 1 else alone
+        for sites, alone in zip(self._admitted, joining.records_of(own), strict=True):
+            record = self._scaled(sites) if len(sites) > 1 else alone
             parts = _by_type(record, own, group) if group.storm_types else [record]
-            rows.append([self._thinned(part, max(len(gifts), 1)) for part in parts])
-            count = gifts[0].ordinary if gifts else 1
+            rows.append([self._thinned(part, max(len(sites), 1)) for part in parts])
+            count = sites[0].ordinary if sites else 1
             with np.errstate(all="ignore"):
                 errors.append(
                     [
@@ -141,13 +150,13 @@ class Pools:
         ]
 
     def _thinned(self, record: Record, cells: int) -> Record:
-        copies = joining.sharing(record.largest_times, cells, self._window).copies
-        return joining.thinned(record, max(copies, cells / _MOST_EFFECTIVE))
+        design_effect = joining.sharing(record.largest_times, cells, self._window).design_effect
+        return joining.thinned(record, max(design_effect, cells / _MOST_EFFECTIVE))
 
-    def _scaled(self, gifts: Sequence[Gift]) -> Record:
-        record = joining.joined([gift.record for gift in gifts if gift.record])
+    def _scaled(self, sites: Sequence[SiteSummary]) -> Record:
+        record = joining.joined([site.record for site in sites if site.record])
         table = record.table[:, record.table[joining.VALUE] >= record.floor]
-        level, spread = gifts[0].level, gifts[0].spread
+        level, spread = sites[0].level, sites[0].spread
         table[joining.VALUE] = level + spread * table[joining.VALUE]
         return record._replace(table=table, floor=level + spread * record.floor)
 

@@ -9,23 +9,23 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from potgrid.core.resampling import even_shares, in_batches, percentiles
+from potgrid.core.resampling import even_probabilities, in_batches, percentiles
 from potgrid.kernels.jit import Floats, Integers
 from potgrid.kernels.posterior import by_candidate, posterior_tables, summarise
 from potgrid.kernels.tail_draws import RARE_SCALE, RARE_SHAPE, SCALE, SHAPE, draw_rows, levels_of
 from potgrid.storms.ranked import Samples, Storms, take_by_row
-from potgrid.storms.years import winter_effects
+from potgrid.storms.years import overdispersion_of
 from potgrid.tails.classical_fits import Estimator, Fits, Options
 from potgrid.tails.mixed_storms import MixtureTest, mixture_test, mixtures, untested
 from potgrid.tails.pareto import Tail
-from potgrid.thresholds.candidates import Offer
+from potgrid.thresholds.candidates import Candidates
 
 # From the (row, parameter, draw) tails of some rows, and those rows' numbers.
-Figure = Callable[[Floats, Integers], Floats]
+Statistic = Callable[[Floats, Integers], Floats]
 
 DRAWS = 1000
 # Batches of rows leave room for this many figures of each draw.
-_FIGURES_A_DRAW = 128
+_STATISTICS_A_DRAW = 128
 # In standard deviations.
 _CONFLICT = 2.0
 
@@ -58,11 +58,11 @@ def evidence_above(samples: Samples, threshold: Floats, prior: Floats) -> Floats
     return shape_evidence(summarise(tables, count, by_candidate(prior, count))[2:, :, 0], prior)
 
 
-def central_tails(offer: Offer) -> Tail:
+def central_tails(candidates: Candidates) -> Tail:
     """The estimator's fit at each (row, candidate), from the tables that the offer already has."""
-    values, counts = offer.samples.values, offer.counts
-    fits = _central(values, offer.thresholds, counts, offer.priors, offer.posteriors)
-    return Tail(*fits, np.where(counts > 0, counts, np.nan) / offer.samples.years[:, None])
+    values, counts = candidates.samples.values, candidates.counts
+    fits = _central(values, candidates.thresholds, counts, candidates.priors, candidates.posteriors)
+    return Tail(*fits, np.where(counts > 0, counts, np.nan) / candidates.samples.years[:, None])
 
 
 POSTERIOR = Estimator(_fit, "Bayes's rule", seconds=4e-4, takes_prior=True)
@@ -70,43 +70,45 @@ POSTERIOR = Estimator(_fit, "Bayes's rule", seconds=4e-4, takes_prior=True)
 
 @cache
 def _normals(size: int) -> Floats:
-    return np.stack([ndtri(even_shares(np.arange(size), use)) for use in range(3)])
+    return np.stack([ndtri(even_probabilities(np.arange(size), use)) for use in range(3)])
 
 
 @dataclass(frozen=True)
 class Posterior:
     """Of a block of rows. Its models are the candidates, and last the mixture."""
 
-    offer: Offer
+    candidates: Candidates
     weight: Floats
     """The selector's, and 0 throughout a row that has no fit."""
     mixed: MixtureTest
-    winters: Floats
+    overdispersion: Floats
     shape_limit: float | None = None
 
     @cached_property
     def counts(self) -> Integers:
-        return np.column_stack([self.offer.counts, self.mixed.size])
+        return np.column_stack([self.candidates.counts, self.mixed.size])
 
     def weights(self, in_band: bool) -> Floats:
         """(row, model). The band favours size less, so that it spans what high thresholds give."""
-        weight = self.weight / np.sqrt(np.maximum(self.offer.counts, 1)) if in_band else self.weight
+        weight = (
+            self.weight / np.sqrt(np.maximum(self.candidates.counts, 1)) if in_band else self.weight
+        )
         share = (self.mixed.weight(in_band) * weight.any(axis=1))[:, None]
         total = np.maximum(weight.sum(axis=1, keepdims=True), np.finfo(float).tiny)
         return np.column_stack([weight / total * (1 - share), share])
 
     def draws(self, rows: Integers, *, in_band: bool = True, size: int = DRAWS) -> Floats:
         """(row, parameter, draw): equally likely tails of some rows."""
-        offer, samples = self.offer, self.offer.samples
+        candidates, samples = self.candidates, self.candidates.samples
         draws = draw_rows(
             samples.values[rows],
-            np.column_stack([offer.thresholds[rows], self.mixed.threshold[rows]]),
+            np.column_stack([candidates.thresholds[rows], self.mixed.threshold[rows]]),
             self.counts[rows],
-            offer.posteriors[rows],
+            candidates.posteriors[rows],
             self.weights(in_band)[rows],
             samples.years[rows],
-            offer.priors.take(rows, axis=1),
-            self.winters.take(rows, axis=1),
+            candidates.priors.take(rows, axis=1),
+            self.overdispersion.take(rows, axis=1),
             _normals(size),
             *mixtures(),
         )
@@ -121,26 +123,30 @@ class Posterior:
         held = shape if self.shape_limit is None else np.minimum(shape, self.shape_limit)
         return scale * (1 - np.minimum(held, 0.9)) / (1 - np.minimum(shape, 0.9)), held
 
-    def over_draws(self, figure: Figure, *, in_band: bool = True, size: int = DRAWS) -> Floats:
+    def over_draws(
+        self, statistic: Statistic, *, in_band: bool = True, size: int = DRAWS
+    ) -> Floats:
         """A figure of each row, along the first axis, from its equally likely tails."""
         return in_batches(
-            lambda rows: figure(self.draws(rows, in_band=in_band, size=size), rows),
-            self.offer.samples.rows,
-            _FIGURES_A_DRAW * size,
+            lambda rows: statistic(self.draws(rows, in_band=in_band, size=size), rows),
+            self.candidates.samples.rows,
+            _STATISTICS_A_DRAW * size,
         )
 
     def percentiles(self, recurrences: Floats, shares: Any, *, in_band: bool) -> Floats:
         """(share, row, period) of the levels at (row, period) mean recurrence times."""
 
-        def figure(draws: Floats, rows: Integers) -> Floats:
+        def statistic(draws: Floats, rows: Integers) -> Floats:
             return percentiles(levels_of(draws, recurrences[rows]), shares).swapaxes(0, 1)
 
-        return self.over_draws(figure, in_band=in_band).swapaxes(0, 1)
+        return self.over_draws(statistic, in_band=in_band).swapaxes(0, 1)
 
     @cached_property
     def shape_moments(self) -> Floats:
         """The mean and the variance of the shape at each (row, candidate)."""
-        return summarise(self.offer.posteriors, self.offer.counts, self.offer.priors)[2:]
+        return summarise(
+            self.candidates.posteriors, self.candidates.counts, self.candidates.priors
+        )[2:]
 
     @property
     def conflicts_with_prior(self) -> NDArray[np.bool_]:
@@ -149,25 +155,25 @@ class Posterior:
         The posterior mean departs from the prior's by a normal error, whose variance is the
         prior's less the posterior's.
         """
-        (mean, variance), prior = self.shape_moments, self.offer.prior[..., None]
+        (mean, variance), prior = self.shape_moments, self.candidates.prior[..., None]
         deviate = (mean - prior[0]) / np.sqrt(np.maximum(prior[1] - variance, 1e-3 * prior[1]))
         return np.abs(np.nansum(self.weight * deviate, axis=1)) > _CONFLICT
 
 
 def posterior_of(
     storms: Storms,
-    offer: Offer,
+    candidates: Candidates,
     weight: Floats,
     tests_mixture: bool,
     shape_limit: float | None = None,
 ) -> Posterior:
-    mixed = mixture_test(offer) if tests_mixture else untested(storms.samples.rows)
-    thresholds = np.column_stack([offer.thresholds, mixed.threshold])
-    counts = np.column_stack([offer.counts, mixed.size])
-    winters = winter_effects(storms, thresholds, counts)
+    mixed = mixture_test(candidates) if tests_mixture else untested(storms.samples.rows)
+    thresholds = np.column_stack([candidates.thresholds, mixed.threshold])
+    counts = np.column_stack([candidates.counts, mixed.size])
+    overdispersion = overdispersion_of(storms, thresholds, counts)
     if storms.scaling_error is not None:
-        winters[:2] = np.maximum(winters[:2], _of_scaling(storms, counts))
-    return Posterior(offer, weight, mixed, winters, shape_limit)
+        overdispersion[:2] = np.maximum(overdispersion[:2], _of_scaling(storms, counts))
+    return Posterior(candidates, weight, mixed, overdispersion, shape_limit)
 
 
 def _of_scaling(storms: Storms, counts: Integers) -> Floats:
@@ -178,5 +184,7 @@ def _of_scaling(storms: Storms, counts: Integers) -> Floats:
     assert storms.scaling_error is not None
     rate, variance = storms.scaling_error[..., None]
     with np.errstate(all="ignore"):
-        rarity = np.nan_to_num(np.log(rate * storms.samples.years[:, None] / np.maximum(counts, 1)))
-    return np.sqrt(variance * np.stack([1 + np.maximum(rarity, 0) ** 2, np.ones(counts.shape)]))
+        variate = np.nan_to_num(
+            np.log(rate * storms.samples.years[:, None] / np.maximum(counts, 1))
+        )
+    return np.sqrt(variance * np.stack([1 + np.maximum(variate, 0) ** 2, np.ones(counts.shape)]))

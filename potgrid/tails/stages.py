@@ -29,8 +29,8 @@ from potgrid.tails.draws import as_draws
 from potgrid.tails.fit_block import LARGEST_KEPT, fit_block, holding, outputs_of
 from potgrid.tails.fit_settings import FitSettings
 from potgrid.tails.pareto import Tail
-from potgrid.tails.pool_gifts import pools_of
 from potgrid.tails.shape_prior import ShapePrior, no_prior
+from potgrid.tails.site_summaries import pools_of
 
 _FEWEST_IN_TASK = 50
 
@@ -132,7 +132,7 @@ def _bootstrap_block(group: Group, fitting: FitSettings, block: Block) -> Arrays
 
 def _in_time_base(draws: Floats, storms: Storms, fitting: FitSettings) -> Floats:
     rates = [RATE, RARE_RATE]
-    draws[:, rates] = fitting.in_time_base(draws[:, rates], storms.share[:, None, None])
+    draws[:, rates] = fitting.in_time_base(draws[:, rates], storms.time_fraction[:, None, None])
     return draws
 
 

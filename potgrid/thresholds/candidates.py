@@ -16,13 +16,13 @@ Options = Mapping[str, Any]
 LOWEST_THAT = "The threshold is the least extreme candidate "
 
 # Fewer storms than this leave nothing to choose between, and too little to fit.
-_FEWEST_OFFERED = 15
+_FEWEST_STORMS = 15
 
 
 class Pooled(NamedTuple):
     """What other cells add to a row's own evidence, at each (row, candidate)."""
 
-    pull: Floats
+    weighted_mean: Floats
     """Their factor on the posterior of the shape is exp(pull·ξ - precision·ξ²/2)."""
     precision: Floats
     score: Floats
@@ -32,7 +32,7 @@ class Pooled(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Offer:
+class Candidates:
     """The candidates put to a selector."""
 
     samples: Samples
@@ -57,7 +57,7 @@ class Offer:
         if self.pooled is None:
             return own
         precision = 1 / variance + self.pooled.precision
-        return np.stack([(mean / variance + self.pooled.pull) / precision, 1 / precision])
+        return np.stack([(mean / variance + self.pooled.weighted_mean) / precision, 1 / precision])
 
     @cached_property
     def posteriors(self) -> Floats:
@@ -73,7 +73,7 @@ def by_storm_rate(
     number: int = 20,
     lowest_rate: float = 1.5,
     fewest_peaks: int = 20,
-    fewest_offered: int = _FEWEST_OFFERED,
+    fewest_storms: int = _FEWEST_STORMS,
 ) -> Floats:
     """Candidates spaced geometrically from 20 storms a year to `lowest_rate`.
 
@@ -84,12 +84,12 @@ def by_storm_rate(
         fewest = np.minimum(np.maximum(most * lowest_rate / HIGHEST_RATE, fewest_peaks), most)
         steps = np.linspace(0, 1, number)
         counts = np.round(most[:, None] * (fewest / most)[:, None] ** steps)
-    return samples.keeping(np.where(most[:, None] >= fewest_offered, counts, 0))
+    return samples.keeping(np.where(most[:, None] >= fewest_storms, counts, 0))
 
 
-def only(offer: Offer) -> dict[str, Floats]:
+def only(candidates: Candidates) -> dict[str, Floats]:
     """The choice of a selector that has one candidate."""
-    return {"weight": (offer.counts > 0).astype(float)}
+    return {"weight": (candidates.counts > 0).astype(float)}
 
 
 def smallest(scores: Floats) -> Floats:
@@ -100,7 +100,7 @@ def smallest(scores: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Selector:
-    choose: Callable[[Offer], Mapping[str, Floats]] = only
+    choose: Callable[[Candidates], Mapping[str, Floats]] = only
     """Gives "weight", of (row, candidate): a row sums to 1, or to 0 if there is no answer."""
     candidates: Callable[[Samples, Options], Floats] = by_storm_rate
     """Gives (row, candidate) thresholds, as many for an empty sample as for any other."""

@@ -9,7 +9,7 @@ from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats
 from potgrid.kernels.posterior import FEWEST, cross_validation_scores
 from potgrid.storms.ranked import Samples
-from potgrid.thresholds.candidates import Offer, Options, Selector, by_storm_rate
+from potgrid.thresholds.candidates import Candidates, Options, Selector, by_storm_rate
 
 _CANDIDATES, _LOWEST_RATE, _FEWEST_PEAKS = 16, 1.0, 12
 
@@ -18,26 +18,30 @@ def _candidates(samples: Samples, options: Options) -> Floats:
     return by_storm_rate(samples, options, _CANDIDATES, _LOWEST_RATE, _FEWEST_PEAKS, FEWEST)
 
 
-def _scores(offer: Offer) -> Floats:
-    counts = offer.counts
-    if offer.pooled is not None:
-        is_pooled = np.isfinite(offer.pooled.score).any(axis=1, keepdims=True)
+def _scores(candidates: Candidates) -> Floats:
+    counts = candidates.counts
+    if candidates.pooled is not None:
+        is_pooled = np.isfinite(candidates.pooled.score).any(axis=1, keepdims=True)
         counts = counts * ~is_pooled
     own = cross_validation_scores(
-        offer.samples.values, offer.thresholds, counts, offer.priors, offer.posteriors
+        candidates.samples.values,
+        candidates.thresholds,
+        counts,
+        candidates.priors,
+        candidates.posteriors,
     )
     return (
         own
-        if offer.pooled is None
-        else np.where(is_pooled & (offer.counts > 0), offer.pooled.score, own)
+        if candidates.pooled is None
+        else np.where(is_pooled & (candidates.counts > 0), candidates.pooled.score, own)
     )
 
 
-def _weigh(offer: Offer) -> dict[str, Floats]:
-    score = _scores(offer)
+def _weigh(candidates: Candidates) -> dict[str, Floats]:
+    score = _scores(candidates)
     score -= np.fmax.reduce(score, axis=1, keepdims=True)
     # The paper weighs by exp(score). Halving it, and favouring size, steadies a map.
-    weight = np.nan_to_num(np.exp(score / 2)) * offer.counts
+    weight = np.nan_to_num(np.exp(score / 2)) * candidates.counts
     with np.errstate(invalid="ignore"):
         return {"weight": np.nan_to_num(weight / weight.sum(axis=1, keepdims=True)), "score": score}
 

@@ -11,10 +11,10 @@ from potgrid.kernels.jit import Floats, Integers
 from potgrid.thresholds.candidate_tests import (
     anderson_darlings,
     check_significance,
-    likeliest,
     lowest,
+    mle_fits,
 )
-from potgrid.thresholds.candidates import LOWEST_THAT, Offer, Selector
+from potgrid.thresholds.candidates import LOWEST_THAT, Candidates, Selector
 
 
 @cache
@@ -58,11 +58,13 @@ def first_kept(p_value: Floats, significance: float) -> tuple[Floats, Floats]:
     return lowest(tested & ~rejected), mean
 
 
-def _choose(offer: Offer) -> dict[str, Floats]:
-    scale, shape = likeliest(offer)
-    found = anderson_darlings(offer.samples.values, offer.thresholds, offer.counts, scale, shape)
-    p_value = p_values(found, offer.counts, shape)
-    weight, mean = first_kept(p_value, offer.options["significance"])
+def _choose(candidates: Candidates) -> dict[str, Floats]:
+    scale, shape = mle_fits(candidates)
+    found = anderson_darlings(
+        candidates.samples.values, candidates.thresholds, candidates.counts, scale, shape
+    )
+    p_value = p_values(found, candidates.counts, shape)
+    weight, mean = first_kept(p_value, candidates.options["significance"])
     return {"weight": weight, "anderson_darling": found, "p_value": p_value, "forward_stop": mean}
 
 

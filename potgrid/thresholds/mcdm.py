@@ -10,8 +10,8 @@ from potgrid.kernels.jit import Floats
 from potgrid.kernels.misfit import misfits
 from potgrid.storms.ranked import Samples
 from potgrid.thresholds import vikor
-from potgrid.thresholds.candidate_tests import anderson_darlings, likeliest, lowest
-from potgrid.thresholds.candidates import LOWEST_THAT, Offer, Options, Selector
+from potgrid.thresholds.candidate_tests import anderson_darlings, lowest, mle_fits
+from potgrid.thresholds.candidates import LOWEST_THAT, Candidates, Options, Selector
 from potgrid.thresholds.quantile_steps import from_median
 
 # The first four are in the order of `misfits`.
@@ -43,26 +43,31 @@ def _candidates(samples: Samples, options: Options) -> Floats:
     return from_median(samples, 0.98, np.arange(options["steps"]) / options["steps"])
 
 
-def _costs(offer: Offer) -> dict[str, Floats]:
-    fits = (offer.samples.values, offer.thresholds, offer.counts, *likeliest(offer))
-    found = dict(zip(CRITERIA, misfits(*fits, offer.options["classes"]), strict=False))
-    names = criteria_of(offer.options)
+def _costs(candidates: Candidates) -> dict[str, Floats]:
+    fits = (
+        candidates.samples.values,
+        candidates.thresholds,
+        candidates.counts,
+        *mle_fits(candidates),
+    )
+    found = dict(zip(CRITERIA, misfits(*fits, candidates.options["classes"]), strict=False))
+    names = criteria_of(candidates.options)
     return {name: found[name] if name in found else anderson_darlings(*fits) for name in names}
 
 
-def _choose(offer: Offer) -> dict[str, Floats]:
+def _choose(candidates: Candidates) -> dict[str, Floats]:
     """The lowest threshold of the compromise set. Also gives the (row, criterion) weights."""
-    stride = 1 if offer.draws is None else max(1, offer.counts.shape[1] // _IN_RESAMPLE)
-    tried = np.arange(offer.counts.shape[1]) % stride == 0
-    criteria = _costs(replace(offer, counts=offer.counts * tried))
+    stride = 1 if candidates.draws is None else max(1, candidates.counts.shape[1] // _IN_RESAMPLE)
+    tried = np.arange(candidates.counts.shape[1]) % stride == 0
+    criteria = _costs(replace(candidates, counts=candidates.counts * tried))
     costs = np.stack(list(criteria.values()))
-    if isinstance(offer.options["weights"], str):
+    if isinstance(candidates.options["weights"], str):
         weights = vikor.entropy_weights(costs)
     else:
-        given = np.array(offer.options["weights"], float).reshape(-1, 1)
-        weights = np.tile(given / given.sum(), offer.samples.rows)
+        given = np.array(candidates.options["weights"], float).reshape(-1, 1)
+        weights = np.tile(given / given.sum(), candidates.samples.rows)
     utility, regret = vikor.utility_and_regret(costs, weights)
-    index = vikor.ranking_index(utility, regret, offer.options["majority"])
+    index = vikor.ranking_index(utility, regret, candidates.options["majority"])
     ranked = ~np.isnan(index)
     chosen = vikor.compromise_set(utility, regret, index, stride * ranked.sum(axis=1))
     return criteria | {

@@ -14,7 +14,7 @@ from potgrid.kernels.likelihood import fit_rows
 from potgrid.kernels.random_numbers import arrival_times
 from potgrid.kernels.resampling import uniforms
 from potgrid.storms.ranked import Samples
-from potgrid.thresholds.candidates import Offer, Options, Selector, by_storm_rate, smallest
+from potgrid.thresholds.candidates import Candidates, Options, Selector, by_storm_rate, smallest
 
 _RESAMPLES, _POINTS = 100, 500
 _INNER_RESAMPLES, _INNER_POINTS = 4, 60
@@ -27,37 +27,37 @@ def _arrivals(seed: int, length: int) -> Floats:
     return arrival_times(key_for(seed, Stream.DISCREPANCY), _RESAMPLES, length)
 
 
-def discrepancy(offer: Offer) -> Floats:
-    if offer.draws is None:
-        picks, points = np.tile(np.arange(_RESAMPLES), (offer.samples.rows, 1)), _POINTS
+def discrepancy(candidates: Candidates) -> Floats:
+    if candidates.draws is None:
+        picks, points = np.tile(np.arange(_RESAMPLES), (candidates.samples.rows, 1)), _POINTS
     else:
-        draws = uniforms(key_for(offer.seed, Stream.INNER), offer.draws, _INNER_RESAMPLES)
+        draws = uniforms(key_for(candidates.seed, Stream.INNER), candidates.draws, _INNER_RESAMPLES)
         picks, points = (draws * _RESAMPLES).astype(np.int64), _INNER_POINTS
     # A longer table starts with the shorter, so rounding up changes nothing but the cache hits.
-    length = max(2048, 1 << int(offer.counts.max(initial=0)).bit_length())
-    arrivals = _arrivals(offer.seed, length)
-    values, thresholds, counts = offer.samples.values, offer.thresholds, offer.counts
-    if offer.draws is None:
+    length = max(2048, 1 << int(candidates.counts.max(initial=0)).bit_length())
+    arrivals = _arrivals(candidates.seed, length)
+    values, thresholds, counts = candidates.samples.values, candidates.thresholds, candidates.counts
+    if candidates.draws is None:
         # A candidate with no maximum of the likelihood scores well, and cannot be used.
         regular = fit_rows(values, thresholds, counts)[1] > -1
         counts = counts * (regular | ~regular.any(axis=1, keepdims=True))
     return discrepancies(values, thresholds, counts, arrivals, picks, points)
 
 
-def _best(offer: Offer) -> dict[str, Floats]:
-    distance = discrepancy(offer)
+def _best(candidates: Candidates) -> dict[str, Floats]:
+    distance = discrepancy(candidates)
     return {"weight": smallest(distance), "discrepancy": distance}
 
 
-def _blend(offer: Offer) -> dict[str, Floats]:
-    distance = discrepancy(offer)
+def _blend(candidates: Candidates) -> dict[str, Floats]:
+    distance = discrepancy(candidates)
     least = np.fmin.reduce(distance, axis=1, keepdims=True)
     with np.errstate(all="ignore"):
         closeness = np.nan_to_num(np.exp(-(distance / least - 1) / _BLEND_WIDTH))
         # A few storms that happen to end abruptly also have a small discrepancy. Without the
         # factor for size they take over in odd cells, and leave holes in the map. Resamples
         # go without it, so that the interval also spans what the high thresholds would give.
-        weight = closeness * (np.sqrt(offer.counts) if offer.draws is None else 1)
+        weight = closeness * (np.sqrt(candidates.counts) if candidates.draws is None else 1)
         weight = np.nan_to_num(weight / weight.sum(axis=1, keepdims=True))
     return {"weight": weight, "discrepancy": distance}
 

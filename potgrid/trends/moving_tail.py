@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from potgrid.core.resampling import even_shares, tail_shares
+from potgrid.core.resampling import even_probabilities, tail_probabilities
 from potgrid.kernels.jit import Floats, Integers
 from potgrid.kernels.tail_draws import RARE_RATE, RATE, levels_of, rates_of
 from potgrid.tails.pareto import where_rate_falls_to
@@ -14,7 +14,7 @@ from potgrid.trends.slopes import Slopes
 DRAWS = 1000
 _BISECTIONS = 14
 # The posterior's own draws have the first three uses.
-_NORMALS = np.stack([ndtri(even_shares(np.arange(DRAWS), use)) for use in (3, 4)])
+_NORMALS = np.stack([ndtri(even_probabilities(np.arange(DRAWS), use)) for use in (3, 4)])
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ def moving_tail(
     """Of some rows. With a `confidence` the slopes are drawn too, as widely as Student's t asks."""
     large, noise = slopes.large, np.zeros((2, rows.size, 1))
     if confidence is not None:
-        share = tail_shares(confidence)[1]
+        share = tail_probabilities(confidence)[1]
         errors = (
             slopes.errors[:, rows] * (stdtrit(large.freedom[rows], share) / ndtri(share))[:, None]
         )

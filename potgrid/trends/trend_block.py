@@ -8,7 +8,7 @@ from scipy.special import stdtr, stdtrit
 
 from potgrid.core.curve_settings import CurveSettings
 from potgrid.core.flags import Caution, Status, mask_of
-from potgrid.core.resampling import in_batches, percentiles, tail_shares
+from potgrid.core.resampling import in_batches, percentiles, tail_probabilities
 from potgrid.core.variables import LEVEL, Arrays, Meaning, count_of, with_bounds
 from potgrid.kernels.jit import Floats, Integers
 from potgrid.levels.design_rules import ENDS
@@ -100,10 +100,10 @@ def trend_block(settings: TrendSettings, block: Block) -> Arrays:
         slopes = fit_slopes(storms, settings.by_month, settings.storms_a_year, status == 0)
         steady = slopes.without_trend()
         fit = fit_storms(steady, settings.method)
-        figures = _trend(slopes, fit, settings) | _levels(slopes, fit, settings)
+        statistics = _trend(slopes, fit, settings) | _levels(slopes, fit, settings)
     too_few = steady.samples.size == 0
     status = np.select([status > 0, too_few], [status, Status.TOO_FEW_PEAKS], fit.status)
-    found |= {name: np.where(status == 0, array.T, np.nan).T for name, array in figures.items()}
+    found |= {name: np.where(status == 0, array.T, np.nan).T for name, array in statistics.items()}
     warnings = (
         assess(steady, fit)["warnings"]
         | coverage_cautions(block)
@@ -139,7 +139,7 @@ def _trend(slopes: Slopes, fit: Fit, settings: TrendSettings) -> Arrays:
     trend = slopes.of_threshold + by_rate * slopes.of_rate + by_scale * slopes.of_scale
     errors = by_rate[:, None] * slopes.errors[0] + by_scale[:, None] * slopes.errors[1]
     error = np.sqrt((errors**2).sum(axis=1))
-    reach = error * stdtrit(freedom, tail_shares(settings.curve.confidence)[1])
+    reach = error * stdtrit(freedom, tail_probabilities(settings.curve.confidence)[1])
     return {
         "trend": step * trend,
         "trend_lower": step * (trend - reach),
@@ -162,9 +162,9 @@ def _levels(slopes: Slopes, fit: Fit, settings: TrendSettings) -> Arrays:
     def summed_up(confidence: float | None, rows: Integers) -> Floats:
         draws = posterior.draws(rows, in_band=confidence is not None, size=DRAWS)
         tail = moving_tail(draws, slopes, rows, confidence)
-        figures = _figures(tail, np.tile(recurrences, (rows.size, 1)), settings)
-        shares = [0.5] if confidence is None else tail_shares(confidence)
-        return np.moveaxis(percentiles(figures, shares), 0, -1)
+        statistics = _statistics(tail, np.tile(recurrences, (rows.size, 1)), settings)
+        shares = [0.5] if confidence is None else tail_probabilities(confidence)
+        return np.moveaxis(percentiles(statistics, shares), 0, -1)
 
     size = 16 * DRAWS * recurrences.size * (settings.at.size + 8)
     middle, bounds = (
@@ -183,10 +183,10 @@ def _levels(slopes: Slopes, fit: Fit, settings: TrendSettings) -> Arrays:
     }
 
 
-def _figures(tail: MovingTail, times: Floats, settings: TrendSettings) -> Floats:
+def _statistics(tail: MovingTail, times: Floats, settings: TrendSettings) -> Floats:
     """(row, period, figure, draw), in the order of `TrendSettings.levels`."""
-    figures = [tail.levels_at(x, times) for x in settings.at]
+    statistics = [tail.levels_at(x, times) for x in settings.at]
     over = {name: tail.levels_over(points, times) for name, points in settings.spans.items()}
-    figures += [over["life"]] if "life" in over else []
-    figures += [over["after"] / over["before"]] if "after" in over else []
-    return np.stack(figures, axis=2)
+    statistics += [over["life"]] if "life" in over else []
+    statistics += [over["after"] / over["before"]] if "after" in over else []
+    return np.stack(statistics, axis=2)

@@ -60,7 +60,7 @@ class Borrowed(NamedTuple):
     """Above which that mean excess holds."""
 
     def scale_prior(self, thresholds: Floats, shape: Floats) -> Floats:
-        """For an `Offer` with these (row, candidate) thresholds, and this prior mean shape."""
+        """For an `Candidates` with these (row, candidate) thresholds, and this prior mean shape."""
         size, shape = Normal(*(x[:, None] for x in self.log_mean_excess)), shape[:, None]
         scale = np.exp(size.mean) * np.maximum(1 - shape, 0.2)
         rise = np.nan_to_num((thresholds - self.threshold[:, None]) / scale)

@@ -20,7 +20,9 @@ _COUNTED = {"passes": "return_level", "design_passes": "design_level"}
 _UNLIKELY = 0.01
 
 
-def count_passes(result: xr.Dataset, blocks: xr.Dataset, groups: Sequence[Group]) -> xr.Dataset:
+def count_exceedances(
+    result: xr.Dataset, blocks: xr.Dataset, groups: Sequence[Group]
+) -> xr.Dataset:
     """The storms of `blocks`, the peaks in blocks of cells, beyond each of the result's levels."""
     found = xr.Dataset()
     for group in groups:
@@ -51,7 +53,7 @@ def _count_block(group: Group, names: Sequence[str], block: Block) -> Arrays:
     return {name: np.stack(counts, axis=1) for name, counts in found.items()}
 
 
-def kept_passes(old: xr.Dataset, new: xr.Dataset) -> xr.Dataset:
+def kept_exceedances(old: xr.Dataset, new: xr.Dataset) -> xr.Dataset:
     """The counts of one result that hold in the same result for other periods."""
     names = [
         prefix + name
@@ -62,7 +64,7 @@ def kept_passes(old: xr.Dataset, new: xr.Dataset) -> xr.Dataset:
     return old[names].reindex(return_period=new.return_period) if names else xr.Dataset()
 
 
-def with_passes(result: xr.Dataset, passes: xr.Dataset) -> xr.Dataset:
+def with_exceedances(result: xr.Dataset, passes: xr.Dataset) -> xr.Dataset:
     """The result with these counts, and with a warning where one is too high to be chance."""
     result = result.assign({name: array.variable for name, array in passes.data_vars.items()})
     if not passes.data_vars:

@@ -14,7 +14,7 @@ _LEAST_CORRELATION, _MOST_RATIO, _FEWEST_YEARS = 0.7, 1.5, 2.0
 _LARGEST, _ASTRAY = 3, 2.5
 
 
-def doubts(
+def failed_checks(
     model: Floats,
     buoy: Floats,
     peaks: NDArray[np.int32],

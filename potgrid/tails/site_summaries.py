@@ -18,7 +18,7 @@ from potgrid.storms.over_cells import map_storms
 from potgrid.storms.ranked import Storms
 from potgrid.storms.years import by_month_of_year
 from potgrid.tails.fit_settings import FitSettings
-from potgrid.tails.fitting import screen, screened_offer
+from potgrid.tails.fitting import screen, screened_candidates
 from potgrid.tails.method import Method
 from potgrid.tails.mixed_storms import mixture_test
 from potgrid.tails.posterior import evidence_above, shape_evidence
@@ -41,7 +41,7 @@ class Evidence(NamedTuple):
     """Of the largest storms."""
 
 
-class Gift(NamedTuple):
+class SiteSummary(NamedTuple):
     level: float
     """The mean of the cell's ordinary storms."""
     spread: float
@@ -62,13 +62,13 @@ class Gift(NamedTuple):
 def pools_of(
     peaks: xr.Dataset, group: Group, fitting: FitSettings, found: Neighbourhoods
 ) -> xr.DataArray:
-    """For each cell the `Gift`s of its pool, its own first, as a lazy array of tuples."""
-    function = partial(_gifts, group, fitting)
-    gifts = map_storms(function, peaks, {"gift": []}, {}, group=group, dtype=object).gift
-    return xr.DataArray(gather(gifts.variable, found))
+    """For each cell the `SiteSummary`s of its pool, its own first, as a lazy array of tuples."""
+    function = partial(_summaries, group, fitting)
+    sites = map_storms(function, peaks, {"gift": []}, {}, group=group, dtype=object).site
+    return xr.DataArray(gather(sites.variable, found))
 
 
-def _gifts(group: Group, fitting: FitSettings, block: Block) -> Arrays:
+def _summaries(group: Group, fitting: FitSettings, block: Block) -> Arrays:
     storms, method = block.everything, fitting.method
     samples, parts = storms.samples, []
     if fitting.pool_mode == "shape":
@@ -78,12 +78,12 @@ def _gifts(group: Group, fitting: FitSettings, block: Block) -> Arrays:
     threshold = samples.keeping(wanted[:, None], with_ties=True)
     shape, precision = evidence_above(samples, threshold, method.prior(samples.rows))
     is_usable = (screen(storms, method.min_years) == 0) & (wanted >= _FEWEST_ORDINARY)
-    gifts, by_month = np.full(samples.rows, None, object), by_month_of_year(storms.observed)
+    sites, by_month = np.full(samples.rows, None, object), by_month_of_year(storms.observed)
     for row, record in enumerate(joining.records_of(storms)):
         ordinary = samples.values[row, round(_LUCKY_SHARE * wanted[row]) : wanted[row]]
         if is_usable[row] and ordinary[0] > ordinary[-1] and np.isfinite(shape[row]):
             level, spread = ordinary.mean(), ordinary.std()
-            gifts[row] = Gift(
+            sites[row] = SiteSummary(
                 level,
                 spread,
                 wanted[row],
@@ -94,7 +94,7 @@ def _gifts(group: Group, fitting: FitSettings, block: Block) -> Arrays:
                 None if parts else _standardised(record, level, spread),
                 [part[row] for part in parts],
             )
-    return {"gift": gifts}
+    return {"gift": sites}
 
 
 def _standardised(record: Record, level: float, spread: float) -> Record:
@@ -107,12 +107,12 @@ def _standardised(record: Record, level: float, spread: float) -> Record:
 
 
 def _evidence(storms: Storms, method: Method) -> list[Evidence]:
-    offer = screened_offer(storms, method)[0]
-    moments = summarise(offer.posteriors, offer.counts, offer.priors)[2:]
-    score = method.selector.choose(offer)["score"]
-    figures = np.stack([*shape_evidence(moments, offer.priors), score], axis=1)
-    mixed = mixture_test(offer).probability if method.tests_mixture else np.nan * score[:, 0]
+    candidates = screened_candidates(storms, method)[0]
+    moments = summarise(candidates.posteriors, candidates.counts, candidates.priors)[2:]
+    score = method.selector.choose(candidates)["score"]
+    statistics = np.stack([*shape_evidence(moments, candidates.priors), score], axis=1)
+    mixed = mixture_test(candidates).probability if method.tests_mixture else np.nan * score[:, 0]
     return [
-        Evidence(figures[row], mixed[row], record.largest_times)
+        Evidence(statistics[row], mixed[row], record.largest_times)
         for row, record in enumerate(joining.records_of(storms))
     ]

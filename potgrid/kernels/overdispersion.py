@@ -10,7 +10,7 @@ _FEWEST_YEARS = 5
 
 
 @kernel
-def year_effects(
+def year_overdispersion(
     values: Floats, year: Integers, exposure: Floats, thresholds: Floats, counts: Integers
 ) -> Floats:
     """(figure, row, candidate) errors that stormy and calm years add to a record's estimates.
