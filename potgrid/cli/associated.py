@@ -18,7 +18,6 @@ from potgrid.cli.execution_flags import Execution
 from potgrid.cli.flag_groups import choice, flag, number_list
 from potgrid.cli.outputs import claim_report
 from potgrid.cli.reading_flags import Reading
-from potgrid.cli.summary import require_a_fit
 from potgrid.core import choices
 
 if TYPE_CHECKING:
@@ -50,6 +49,7 @@ def associated(
 ) -> None:
     """The period, wind or other variable that goes with each return level."""
     from potgrid.execution.regions import lazy
+    from potgrid.execution.require_fit import require_a_fit
     from potgrid.io.paths import stored_kind
     from potgrid.joint.associated_values import associated_values
     from potgrid.levels.analyze import analyze

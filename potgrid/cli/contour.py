@@ -8,7 +8,6 @@ from potgrid.cli.execution_flags import Execution
 from potgrid.cli.flag_groups import flag, number_list
 from potgrid.cli.outputs import claim_report
 from potgrid.cli.reading_flags import Reading
-from potgrid.cli.summary import require_a_fit
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -37,6 +36,7 @@ def contour(
     execution: Execution,
 ) -> None:
     """Environmental contours of Hs and a period, or of any two variables."""
+    from potgrid.execution.require_fit import require_a_fit
     from potgrid.joint.contour import contour as contour_of
     from potgrid.joint.contour import without_clashes
 

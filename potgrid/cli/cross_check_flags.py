@@ -4,9 +4,7 @@ import dataclasses
 from typing import TYPE_CHECKING, Annotated
 
 from potgrid.cli.analysis_flags import given_flags
-from potgrid.cli.console import console
 from potgrid.cli.flag_groups import choice, flag
-from potgrid.cli.summary import print_summary
 from potgrid.core import choices
 from potgrid.errors import PotgridError
 
@@ -53,14 +51,3 @@ class CrossChecks:
         """The result of `analyze(peaks)` with those variables and attributes."""
         extra = self.variables(peaks, result)
         return result.assign(extra.data_vars).assign_attrs(extra.attrs)
-
-
-def print_checks(result: "xr.Dataset") -> None:
-    """Sum up whichever cross-checks the result holds."""
-    from potgrid.crosschecks.beside_result import PREFIXES
-
-    for prefix, words in PREFIXES.items():
-        names = {name: str(name)[len(prefix) :] for name in result if str(name).startswith(prefix)}
-        if names:
-            console.print(f"\nCross-check by {words}:", end="", style="bold")
-            print_summary(result[list(names)].rename(names))

@@ -11,7 +11,7 @@ from potgrid.cli.analysis_flags import given_flags
 from potgrid.cli.console import console
 from potgrid.cli.flag_groups import flag, sectors_value
 from potgrid.cli.reading_flags import Reading
-from potgrid.cli.summary import print_cells, print_sections
+from potgrid.cli.summary import print_result
 from potgrid.errors import PotgridError
 
 if TYPE_CHECKING:
@@ -71,8 +71,7 @@ def open_series(
 
 def finish(result: "xr.Dataset", output: Path, report: Path | None, overwrite: bool) -> None:
     """Print the result, and write any report."""
-    print_cells(result)
-    print_sections(result)
+    print_result(result)
     if report is not None:
         from potgrid.report.page import write_report
 

@@ -12,7 +12,7 @@ from potgrid.cli.execution_flags import Execution
 from potgrid.cli.flag_groups import choice, flag, number_list, switch
 from potgrid.cli.outputs import claim_output
 from potgrid.cli.reading_flags import Reading
-from potgrid.cli.summary import tally
+from potgrid.cli.summary import print_result
 from potgrid.core import choices
 from potgrid.errors import PotgridError
 from potgrid.tails.estimators import ESTIMATORS
@@ -97,6 +97,7 @@ def loads(
     reading: Reading,
 ) -> None:
     """Extreme loads against cycles from a load signal, and a longer history for fatigue."""
+    from potgrid.execution.require_fit import require_a_fit
     from potgrid.io.write.save import save
     from potgrid.loads.extremes import analyze_loads
     from potgrid.loads.history import extrapolate_loads
@@ -114,9 +115,8 @@ def loads(
     if plot is not None and signal.size > max(signal.shape):
         raise PotgridError(f"--plot {plot} draws one signal; choose it with --var or --point.")
     result = analyze_loads(signal, **options)
-    _print_result(result)
-    if (result.status != 0).all():
-        raise PotgridError("no tail could be fitted; see the reasons above.")
+    require_a_fit(result)
+    print_result(result)
 
     files = {output: result}
     if history is not None:
@@ -164,34 +164,3 @@ def _draw(result: "xr.Dataset", path: Path, overwrite: bool) -> None:
     load_curve(result, ax=figure.add_subplot())
     with replacing(path, overwrite=overwrite) as temporary:
         figure.savefig(temporary, dpi=150)
-
-
-def _print_result(result: "xr.Dataset") -> None:
-    from potgrid.core.flags import PLAIN_WORDS
-
-    for tail, noun in (("upper", "Maxima"), ("lower", "Minima")):
-        fit = result.sel(tail=tail)
-        fitted = int((fit.status == 0).sum())
-        console.print(f"\n{noun}: {fitted:,} of {fit.status.size:,} signal(s) fitted", style="bold")
-        for name, verb in (("status", "not fitted"), ("warnings", "flagged")):
-            for word, count in tally(fit[name]).items():
-                if word != "ok":
-                    reason = PLAIN_WORDS[word].replace("storm peak", "storm")
-                    reason = reason.replace("storm", "turning point").replace("above", "beyond")
-                    console.print(f"{count:>8,} {verb}: {reason}", style="yellow")
-        if fitted and fit.status.size == 1:
-            _print_levels(fit.squeeze(fit.status.dims))
-
-
-def _print_levels(fit: "xr.Dataset") -> None:
-    threshold, scale, shape = (fit[name].item() for name in ("threshold", "scale", "shape"))
-    console.print(
-        f"Threshold {threshold:.5g}, passed in {fit.n_peaks.item():,} of "
-        f"{fit.cycles.item():,.0f} cycles; scale {scale:.4g}, shape {shape:.3f}"
-    )
-    columns = (fit[f"return_level{end}"].values for end in ("", "_lower", "_upper"))
-    for cycles, level, lower, upper in zip(fit.return_period.values, *columns, strict=True):
-        text = f"{level:.5g}" if level == level else "none"
-        if lower == lower:
-            text += f" ({100 * fit.attrs['confidence']:g}% interval {lower:.4g} to {upper:.4g})"
-        console.print(f"{cycles:>14,.10g} cycles: {text}")

@@ -1,7 +1,6 @@
 """`potgrid marginal`."""
 
 import dataclasses
-import re
 from typing import TYPE_CHECKING, Annotated, Any
 
 from potgrid.cli.analysis_flags import Output, Series, given_flags
@@ -10,7 +9,7 @@ from potgrid.cli.derived import Divisions, open_series
 from potgrid.cli.execution_flags import Execution
 from potgrid.cli.flag_groups import choice, flag, number_list, sectors_value
 from potgrid.cli.reading_flags import Reading
-from potgrid.cli.summary import print_sections, print_summary, require_a_fit
+from potgrid.cli.summary import print_result
 from potgrid.core import choices
 from potgrid.errors import PotgridError
 
@@ -18,7 +17,6 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _FIT, _LEVELS, _CONDITIONS, _QUESTIONS = "Fit", "Design values", "Conditions", "How often"
-_ANSWER = re.compile(r"(exceedance(_within)?|within_duration|exceeded_level)(_at_.*)?")
 
 
 @dataclasses.dataclass
@@ -107,7 +105,7 @@ def marginal(
 ) -> None:
     """The wave climate: a Weibull distribution for all sea states, and how often each occurs."""
     from potgrid.climate.fit_marginal import fit_marginal
-    from potgrid.core.variables import prefixes
+    from potgrid.execution.require_fit import require_a_fit
 
     options = climate.keywords()
     execution.check(output, inputs)
@@ -119,10 +117,7 @@ def marginal(
 
     settings = {**options, "questions": questions, "reading": reading}
     result = execution.run(inputs, sea, analysis, output, settings, require_a_fit)
-    print_summary(result)
-    _print_fit(result)
-    if result.status.size == 1 and len(prefixes(result)) > 1:
-        print_sections(result, is_brief=True)
+    print_result(result)
     console.print(f"Wrote {output}")
 
 
@@ -132,34 +127,3 @@ def _columns(answer: "xr.Dataset", dim: str) -> dict[str, "xr.DataArray"]:
         for name, variable in answer.items()
         for point in answer[dim].values
     }
-
-
-def _print_fit(result: "xr.Dataset") -> None:
-    """The duration assumed, the fit, and the answers: for a grid, their range over the cells."""
-    if "duration" in result:
-        console.print(
-            f"An exceedance is taken to last {_spread(result['duration'])}, and its level is "
-            "passed for that long in all.\nA long storm counts several times, so this is above the "
-            "return value of `potgrid run`."
-        )
-    for name in ("threshold", "scale", "shape", "equivalent_size", "p_value"):
-        console.print(f"{name:>16}: {_spread(result[name])}")
-    for name in map(str, result):
-        if _ANSWER.fullmatch(name):
-            along = [str(dim) for dim in result[name].dims if dim not in result["status"].dims]
-            parts = _columns(result[[name]], along[0]) if along else {name: result[name]}
-            for label, values in parts.items():
-                console.print(f"{label.replace('_at_', ' at ')}: {_spread(values)}")
-
-
-def _spread(variable: "xr.DataArray") -> str:
-    import numpy as np
-
-    known = variable.values[np.isfinite(variable.values)]
-    if known.size == 0:
-        return "none"
-    ends = dict.fromkeys(
-        f"{end:,.0f}" if end >= 1000 else f"{end:.4g}" for end in (known.min(), known.max())
-    )
-    units = variable.attrs.get("units", "1")
-    return " to ".join(ends) + ("" if units == "1" else f" {units}")

@@ -15,14 +15,14 @@ from potgrid.cli.analysis_flags import (
     open_source,
 )
 from potgrid.cli.console import command_line, console
-from potgrid.cli.cross_check_flags import CrossChecks, print_checks
+from potgrid.cli.cross_check_flags import CrossChecks
 from potgrid.cli.derived import Report
 from potgrid.cli.execution_flags import Execution
 from potgrid.cli.flag_groups import flag, number_list, number_or_map, switch
 from potgrid.cli.outputs import claim_output, claim_report
 from potgrid.cli.pooling_flags import Pooling
 from potgrid.cli.reading_flags import Reading
-from potgrid.cli.summary import print_method, print_site, print_summary, require_a_fit
+from potgrid.cli.summary import print_result
 from potgrid.errors import PotgridError
 
 if TYPE_CHECKING:
@@ -63,6 +63,7 @@ def run(
     """Return levels with intervals for every cell of a hindcast."""
     from potgrid.execution.cluster import persist
     from potgrid.execution.regions import HELD_IN_MEMORY, lazy
+    from potgrid.execution.require_fit import require_a_fit
     from potgrid.io.paths import stored_kind
     from potgrid.levels.analyze import analyze
     from potgrid.levels.period_of_level import return_period_of
@@ -128,7 +129,7 @@ def run(
             scores = persist(_held_out(peaks, options), job.bar("Validating")).compute()
         result = job.write(peaks, analysis, output, "Fitting", require_a_fit)
 
-    _print_result(result)
+    print_result(result)
     if report is not None:
         from potgrid.report.page import write_report
 
@@ -174,14 +175,3 @@ def _held_out(peaks: "xr.Dataset", options: dict[str, Any]) -> "xr.Dataset":
     label = choose_method(1, **own).settings["selector"].replace("given", "given threshold")
     convention = options.get("period_convention", "recurrence")
     return validate(peaks, selectors={label: own}, period_convention=convention)
-
-
-def _print_result(result: "xr.Dataset") -> None:
-    from potgrid.core.variables import prefixes
-
-    print_method(result)
-    print_summary(result)
-    if result.status.size == 1:
-        for prefix in prefixes(result)[1:]:
-            print_site(result, prefix)
-    print_checks(result)

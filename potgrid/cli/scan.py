@@ -17,7 +17,6 @@ from potgrid.cli.flag_groups import flag, switch
 from potgrid.cli.outputs import claim_output
 from potgrid.cli.reading_flags import Reading
 from potgrid.cli.scan_flags import Scanning
-from potgrid.cli.summary import tally
 from potgrid.errors import PotgridError
 
 if TYPE_CHECKING:
@@ -122,6 +121,7 @@ def scan(
     """The fit at many thresholds, or selectors side by side, as tables and plots."""
     from potgrid.execution.cluster import persist
     from potgrid.execution.regions import lazy
+    from potgrid.execution.require_fit import require_a_fit, tally
     from potgrid.io.write.save import save
     from potgrid.levels.select_threshold import select_threshold
     from potgrid.storms.record_checks import warn_if_unused
@@ -154,10 +154,10 @@ def scan(
         with execution.running(inputs, [*stores, *showing.paths, spare][0], settings) as job:
             peaks = declustering.found_by(job, source)
             if stores:
-                result = job.write(peaks, analysis, stores[0], "Fitting", _require_a_fit)
+                result = job.write(peaks, analysis, stores[0], "Fitting", require_a_fit)
             else:
                 result = persist(analysis(peaks), job.bar("Fitting")).compute()
-                _require_a_fit(result)
+                require_a_fit(result)
             for path in saved:
                 if path not in stores:
                     save(_for_file(result, path), path, overwrite=execution.overwrite)
@@ -172,17 +172,6 @@ def _for_file(result: "xr.Dataset", path: Path) -> "xr.Dataset":
     """A table has a row for each `threshold`, and a selector's reasons are by candidate."""
     by_candidate = result.attrs["potgrid_kind"] == "choice" and path.suffix.lower() == ".csv"
     return result.rename(threshold="chosen_threshold") if by_candidate else result
-
-
-def _require_a_fit(result: "xr.Dataset") -> None:
-    from potgrid.core.flags import PLAIN_WORDS
-
-    counts = tally(result.status)
-    if "ok" not in counts:
-        causes = "; ".join(PLAIN_WORDS[word] for word in counts)
-        if "fit_failed" in counts and result.attrs["estimator"] == "dehaan":
-            causes += " (dehaan needs thresholds above zero, or below it for a lower tail)"
-        raise PotgridError(f"no threshold gave a fit: {causes}.")
 
 
 def _draw(result: "xr.Dataset", x_axis: str, path: Path, overwrite: bool) -> bytes:

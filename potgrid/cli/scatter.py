@@ -8,7 +8,6 @@ from potgrid.cli.execution_flags import Execution
 from potgrid.cli.flag_groups import flag, number_list
 from potgrid.cli.outputs import claim_report
 from potgrid.cli.reading_flags import Reading
-from potgrid.cli.summary import require_a_fit
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -32,6 +31,7 @@ def scatter(
 ) -> None:
     """Scatter tables of Hs and a period, and with sectors an occurrence rose."""
     from potgrid.climate.scatter_table import scatter_table
+    from potgrid.execution.require_fit import require_a_fit
 
     edges = {"x_bins": x_bins, "y_bins": y_bins}
     options: dict[str, Any] = {

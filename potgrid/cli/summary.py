@@ -1,24 +1,114 @@
 """The closing words of a run: what was fitted, what was flagged and why, and the levels."""
 
+import re
 import textwrap
 from typing import TYPE_CHECKING
 
 from potgrid.cli.console import console
-from potgrid.errors import PotgridError
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
 
-def tally(flag: "xr.DataArray") -> dict[str, int]:
-    """How many entries of a `status` or `warnings` carry each meaning that occurs."""
-    values, words = flag.values, flag.attrs["flag_meanings"].split()
-    if "flag_masks" in flag.attrs:
-        counts = [int(((values & bit) != 0).sum()) for bit in flag.attrs["flag_masks"]]
-    else:
-        counts = [int((values == code).sum()) for code in flag.attrs["flag_values"]]
-    return {word: count for word, count in zip(words, counts, strict=True) if count}
+_ANSWER = re.compile(r"(exceedance(_within)?|within_duration|exceeded_level)(_at_.*)?")
+
+
+def print_result(result: "xr.Dataset") -> None:
+    """The closing words of any kind of result that has them."""
+    kind = result.attrs.get("potgrid_kind")
+    if kind == "levels":
+        _print_levels(result)
+    elif kind == "marginal":
+        _print_marginal(result)
+    elif kind == "loads":
+        _print_loads(result)
+    elif kind in ("trend", "associated", "waves", "contour", "calibration", "scatter", "windows"):
+        if kind == "trend" and result.status.size > 1:
+            _print_trends(result)
+        print_cells(result)
+        print_sections(result)
+
+
+def _print_levels(result: "xr.Dataset") -> None:
+    from potgrid.core.variables import prefixes
+    from potgrid.crosschecks.beside_result import PREFIXES
+
+    print_method(result)
+    print_summary(result)
+    if result.status.size == 1:
+        for prefix in prefixes(result)[1:]:
+            print_site(result, prefix)
+    for prefix, words in PREFIXES.items():
+        names = {name: str(name)[len(prefix) :] for name in result if str(name).startswith(prefix)}
+        if names:
+            console.print(f"\nCross-check by {words}:", end="", style="bold")
+            print_summary(result[list(names)].rename(names))
+
+
+def _print_trends(result: "xr.Dataset") -> None:
+    from potgrid.plot.selection import sentence
+
+    for name in ("trend", "sen_slope"):
+        console.print(
+            f"{sentence(result[name].long_name)}: {span(result[name], '.3g')}{_units(result[name])}"
+        )
+    count, rate = int(result.significant.sum()), 100 * result.attrs["false_discovery_rate"]
+    console.print(f"{count:,} cell(s) have a trend at a false discovery rate of {rate:g}%")
+
+
+def _print_marginal(result: "xr.Dataset") -> None:
+    from potgrid.core.variables import prefixes
+
+    print_summary(result)
+    if "duration" in result:
+        console.print(
+            f"An exceedance is taken to last {span(result.duration)}{_units(result.duration)}, and "
+            "its level is exceeded for that long in all.\nA long storm counts several times, so "
+            "this is above the return value of `potgrid run`."
+        )
+    for name in ("threshold", "scale", "shape", "equivalent_size", "p_value"):
+        console.print(f"{name:>16}: {span(result[name])}{_units(result[name])}")
+    for name in filter(_ANSWER.fullmatch, map(str, result)):
+        answers = {name.replace("_at_", " at "): result[name]}
+        for dim in set(result[name].dims) - set(result.status.dims):
+            each = result[name].transpose(dim, ...)
+            answers = {f"{name} at {float(one[dim]):.15g}": one for one in each}
+        for label, values in answers.items():
+            console.print(f"{label}: {span(values)}{_units(values)}")
+    if result.status.size == 1 and len(prefixes(result)) > 1:
+        print_sections(result, is_brief=True)
+
+
+def _print_loads(result: "xr.Dataset") -> None:
+    from potgrid.core.flags import LOAD_WORDS
+
+    for tail, noun in (("upper", "Maxima"), ("lower", "Minima")):
+        fit = result.sel(tail=tail)
+        fitted = int((fit.status == 0).sum())
+        console.print(f"\n{noun}: {fitted:,} of {fit.status.size:,} signal(s) fitted", style="bold")
+        _print_flags(fit.status, fit.warnings, LOAD_WORDS)
+        if fitted and fit.status.size == 1:
+            _print_tail(fit.squeeze(fit.status.dims))
+
+
+def _print_tail(fit: "xr.Dataset") -> None:
+    threshold, scale, shape = (fit[name].item() for name in ("threshold", "scale", "shape"))
+    console.print(
+        f"Threshold {threshold:.5g}, exceeded in {fit.n_peaks.item():,} of "
+        f"{fit.cycles.item():,.0f} cycles; scale {scale:.4g}, shape {shape:.3f}"
+    )
+    columns = (fit[f"return_level{end}"].values for end in ("", "_lower", "_upper"))
+    for cycles, level, lower, upper in zip(fit.return_period.values, *columns, strict=True):
+        text = f"{level:.5g}" if level == level else "none"
+        if lower == lower:
+            text += f" ({100 * fit.attrs['confidence']:g}% interval {lower:.4g} to {upper:.4g})"
+        console.print(f"{cycles:>14,.10g} cycles: {text}")
+
+
+def _units(variable: "xr.DataArray") -> str:
+    units = variable.attrs.get("units", "")
+    return "" if units in ("", "1") else f" {units}"
 
 
 def _wording(result: "xr.Dataset") -> dict[str, str]:
@@ -26,24 +116,6 @@ def _wording(result: "xr.Dataset") -> dict[str, str]:
     from potgrid.core.flags import PLAIN_WORDS
 
     return MARGINAL_WORDS if result.attrs.get("potgrid_kind") == "marginal" else PLAIN_WORDS
-
-
-def require_a_fit(result: "xr.Dataset") -> None:
-    """A result with no fitted cell is an error with a cause, and is not saved."""
-    from potgrid.core.choices import SIGNS
-    from potgrid.storms.inputs import beyond_every_value
-
-    counts = tally(result.status)
-    if "ok" in counts:
-        return
-    threshold = result.attrs.get("threshold")
-    nothing_above = "too_few_peaks" in counts and not result.n_peaks.values.any()
-    if isinstance(threshold, float | int) and nothing_above:
-        raise PotgridError(beyond_every_value(threshold, SIGNS[result.attrs["tail"]]))
-    if result.status.size == 1:
-        raise PotgridError(f"no fit: {_wording(result)[next(iter(counts))]}.")
-    causes = "; ".join(f"{_wording(result)[word]} in {count:,}" for word, count in counts.items())
-    raise PotgridError(f"none of the {result.status.size:,} cells could be fitted: {causes}.")
 
 
 def print_method(result: "xr.Dataset") -> None:
@@ -96,6 +168,8 @@ def print_summary(result: "xr.Dataset") -> None:
 
 
 def _print_flags(status: "xr.DataArray", warnings: "xr.DataArray", wording: dict[str, str]) -> None:
+    from potgrid.execution.require_fit import tally
+
     for word, count in tally(status).items():
         if word != "ok":
             console.print(f"{count:>8,} not fitted: {wording[word]}")
@@ -108,8 +182,7 @@ def _print_ranges(result: "xr.Dataset") -> None:
 
     from potgrid.core.data_basis import level_noun
 
-    units = result.return_level.attrs.get("units", "")
-    units = "" if units in ("", "1") else f" {units}"
+    units = _units(result.return_level)
     noun = "exceedance level" if result.attrs["potgrid_kind"] == "marginal" else level_noun(result)
     levels, lower, upper = (
         result[f"return_level{end}"].transpose("return_period", ...).values
@@ -134,8 +207,7 @@ def _print_ranges(result: "xr.Dataset") -> None:
 
 def _print_extras(result: "xr.Dataset") -> None:
     """Whichever were asked for, and for one site the plain fit that a checker would make."""
-    units = result.return_level.attrs.get("units", "")
-    units = "" if units in ("", "1") else f" {units}"
+    units = _units(result.return_level)
     periods = ", ".join(f"{period:g}" for period in result.return_period.values)
 
     def listed(name: str) -> str:

@@ -13,13 +13,12 @@ from potgrid.cli.analysis_flags import (
     given_flags,
     open_source,
 )
-from potgrid.cli.console import command_line, console
+from potgrid.cli.console import command_line
 from potgrid.cli.derived import Report, finish
 from potgrid.cli.execution_flags import Execution
 from potgrid.cli.flag_groups import flag, number_list
 from potgrid.cli.outputs import claim_report
 from potgrid.cli.reading_flags import Reading
-from potgrid.cli.summary import require_a_fit, span
 from potgrid.errors import PotgridError
 
 if TYPE_CHECKING:
@@ -96,6 +95,7 @@ def trend(
 ) -> None:
     """How return levels change with time, or with a covariate such as a climate index."""
     from potgrid.execution.regions import lazy
+    from potgrid.execution.require_fit import require_a_fit
     from potgrid.io.read.side_tables import read_series
     from potgrid.trends.discoveries import significance
     from potgrid.trends.fit_trend import fit_trend
@@ -119,18 +119,4 @@ def trend(
         peaks = declustering.found_by(job, source)
         result = job.write(peaks, analysis, output, "Fitting", require_a_fit, significance)
 
-    if result.status.size > 1:
-        _print_spans(result)
     finish(result, output, report, execution.overwrite)
-
-
-def _print_spans(result: "xr.Dataset") -> None:
-    from potgrid.plot.selection import sentence
-
-    for name in ("trend", "sen_slope"):
-        units = result[name].attrs.get("units", "")
-        console.print(
-            f"{sentence(result[name].long_name)}: {span(result[name], '.3g')} {units}".strip()
-        )
-    count, rate = int(result.significant.sum()), 100 * result.attrs["false_discovery_rate"]
-    console.print(f"{count:,} cell(s) have a trend at a false discovery rate of {rate:g}%")

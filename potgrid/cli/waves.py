@@ -18,7 +18,6 @@ from potgrid.cli.flag_groups import choice, flag, number_or_map
 from potgrid.cli.outputs import claim_report
 from potgrid.cli.pooling_flags import Pooling
 from potgrid.cli.reading_flags import Reading
-from potgrid.cli.summary import require_a_fit
 from potgrid.core import choices
 from potgrid.errors import PotgridError
 
@@ -76,6 +75,7 @@ def waves(
 ) -> None:
     """Return levels of the largest individual wave and crest."""
     from potgrid.execution.regions import lazy
+    from potgrid.execution.require_fit import require_a_fit
     from potgrid.joint.individual_waves import wave_peaks, waves_of
 
     read, extraction = [*inputs, *pooling.files], given_flags(declustering)

@@ -8,7 +8,6 @@ from potgrid.cli.execution_flags import Execution
 from potgrid.cli.flag_groups import flag, number_list
 from potgrid.cli.outputs import claim_report
 from potgrid.cli.reading_flags import Reading
-from potgrid.cli.summary import require_a_fit
 from potgrid.errors import PotgridError
 
 if TYPE_CHECKING:
@@ -35,6 +34,7 @@ def windows(
 ) -> None:
     """Weather windows: how often work can start, and how long one waits."""
     from potgrid.climate.weather_windows import weather_windows
+    from potgrid.execution.require_fit import require_a_fit
 
     limits: dict[str, Any] = {}
     for part in filter(str.strip, limit.split(";")):

@@ -1,5 +1,6 @@
 """Why a cell has no fit, and cautions on one that has. The numbers are stored in results."""
 
+import re
 from collections.abc import Mapping
 from enum import IntEnum, IntFlag
 from typing import Any
@@ -119,6 +120,11 @@ PLAIN_WORDS = {
     ),
     "outside_bins": "some sea states lie outside the bins, and are in no row of the table",
     "windows_meet_gaps": "gaps in the record spoil many calm windows; see workable_observed",
+}
+# A load history has turning points in place of storms, and two tails.
+LOAD_WORDS = {
+    word: re.sub("storm( peak)?", "turning point", text).replace("above", "beyond")
+    for word, text in PLAIN_WORDS.items()
 }
 
 

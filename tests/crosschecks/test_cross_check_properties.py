@@ -8,7 +8,8 @@ import xarray as xr
 from scipy import stats
 
 import potgrid as pg
-from potgrid.cli.cross_check_flags import CrossChecks, print_checks
+from potgrid.cli.cross_check_flags import CrossChecks
+from potgrid.cli.summary import print_result
 from potgrid.core.variables import opposite
 from potgrid.crosschecks.annual_maxima import fit_annual_maxima
 from potgrid.crosschecks.extremal_index import extremal_index
@@ -109,7 +110,7 @@ def test_flags_add_what_the_functions_give(winters, no_compute, tmp_path, capsys
     pg.save(merged, tmp_path / "merged.csv")
     assert "annual_return_level_upper" in (tmp_path / "merged.csv").read_text()
     assert pg.return_levels(merged, [20]).return_level.notnull().any()
-    print_checks(merged)
+    print_result(merged)
     assert "Cross-check by annual maxima" in capsys.readouterr().out
 
 
