@@ -23,6 +23,8 @@ StorageOptions = Mapping[str, Any] | None
 # `Path` turns "s3://bucket" into "s3:/bucket".
 _URL = re.compile(r"([a-z][a-z\d+]+)://?(?=[^/]|$)(.*)|(file)://(/.*)", re.DOTALL)
 SECRET = re.compile("key|secret|token|passw|credential|auth|connection_string", re.IGNORECASE)
+# A folder with one of these files is a Zarr store.
+ZARR_MARKERS = ("zarr.json", ".zgroup")
 _ATTEMPTS = 4
 
 

@@ -18,7 +18,6 @@ _SIGNATURES = {
     "parquet": (b"PAR1\x15",),
     "zip": (b"PK\x03\x04", b"PK\x05\x06"),
 }
-ZARR_MARKERS = ("zarr.json", ".zgroup")
 _EXPORT = "export it to CSV or NetCDF"
 _OTHER_FORMATS = {
     b"DHI_DFS": f"a MIKE file (dfs0, dfs1, dfs2 or dfsu); {_EXPORT}, for example with mikeio",
@@ -43,7 +42,7 @@ def suffix_of(name: str) -> str:
 
 
 def is_zarr(path: Path) -> bool:
-    return any(places.is_file(path / marker) for marker in ZARR_MARKERS)
+    return any(places.is_file(path / marker) for marker in places.ZARR_MARKERS)
 
 
 def zarr_store(path: Path, *, read_only: bool = True) -> Any:

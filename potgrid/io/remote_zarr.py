@@ -5,10 +5,10 @@ from typing import Any
 
 from zarr.storage import FsspecStore, WrapperStore
 
-from potgrid.io.file_formats import ZARR_MARKERS
+from potgrid.core.places import ZARR_MARKERS
 
 
-class _Doubting(WrapperStore):
+class _ConfirmingStore(WrapperStore):
     """Zarr fills in for a chunk that is not found, and so would for a bucket that has gone."""
 
     async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
@@ -23,4 +23,4 @@ class _Doubting(WrapperStore):
 
 def remote_store(place: Path, *, read_only: bool) -> Any:
     options = dict(place.storage_options)  # type: ignore[attr-defined]
-    return _Doubting(FsspecStore.from_url(str(place), options, read_only=read_only))
+    return _ConfirmingStore(FsspecStore.from_url(str(place), options, read_only=read_only))

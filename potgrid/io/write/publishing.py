@@ -10,10 +10,10 @@ from pathlib import Path
 from potgrid.core import places
 from potgrid.core.protected_inputs import check_spares_all_read
 from potgrid.errors import PotgridError
-from potgrid.io.file_formats import ZARR_MARKERS, is_zarr, zarr_groups
+from potgrid.io.file_formats import is_zarr, zarr_groups
 
 _INCOMPLETE = ".potgrid-incomplete"
-_OPENS_IT = (*ZARR_MARKERS, ".zmetadata")
+_OPENS_IT = (*places.ZARR_MARKERS, ".zmetadata")
 _AT_ONCE = 8
 
 
