@@ -36,22 +36,8 @@ _KINDS = (
     (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"),
     (".zip",),
 )
-_RESULTS = (
-    "levels",
-    "peaks",
-    "scan",
-    "choice",
-    "marginal",
-    "annual",
-    "truth",
-    "trend",
-    "associated",
-    "waves",
-    "contour",
-    "calibration",
-    "scatter",
-    "windows",
-)
+# What potgrid writes that can be analysed in its turn. Every other kind is a result.
+_INPUT_KINDS = ("hindcast", "load_history", "turning_points")
 
 
 def expand_sources(source: Source, storage_options: places.StorageOptions = None) -> list[Path]:
@@ -152,7 +138,8 @@ def is_own_output(path: Path) -> bool:
 
 
 def marks_own_output(attrs: Mapping[str, object]) -> bool:
-    return "potgrid_unfinished" in attrs or attrs.get("potgrid_kind") in _RESULTS
+    is_result = "potgrid_kind" in attrs and attrs["potgrid_kind"] not in _INPUT_KINDS
+    return is_result or "potgrid_unfinished" in attrs
 
 
 def stored_kind(path: str | os.PathLike[str]) -> str | None:
