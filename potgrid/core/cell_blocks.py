@@ -16,6 +16,7 @@ from dask.system import CPU_COUNT
 from numpy.typing import NDArray
 
 from potgrid._version import __version__
+from potgrid.core.cell_matching import matched_to_cells
 from potgrid.core.versions import require_version
 from potgrid.errors import PotgridError
 
@@ -162,26 +163,13 @@ def _on_rows(
 
 
 def on_cells(name: str, given: Any, like: xr.DataArray) -> xr.DataArray:
-    """A number or DataArray spread over `like`, which it must match where they overlap."""
+    """A number or DataArray spread over `like`, to which it is matched by label or position."""
     if not isinstance(given, xr.DataArray):
         given = given.item() if isinstance(given, np.ndarray) and given.ndim == 0 else given
         if not isinstance(given, Real) or not math.isfinite(given):
             raise PotgridError(f"{name}={given!r} must be a finite number or a DataArray.")
         given = xr.DataArray(float(given))
-    extra = [str(dim) for dim in given.dims if dim not in like.dims]
-    if extra:
-        raise PotgridError(
-            f"{name} has the dimension {extra[0]!r}, which the data lacks; select one entry of it."
-        )
-    for dim in given.dims:
-        ours, theirs = like.indexes.get(dim), given.indexes.get(dim)
-        if ours is not None and theirs is not None and not ours.equals(theirs):
-            if not (theirs.is_unique and ours.isin(theirs).all()):
-                raise PotgridError(f"{name} and the data differ along {dim!r}; align them first.")
-            given = given.isel({dim: theirs.get_indexer(ours)})
-        elif given.sizes[dim] != like.sizes[dim]:
-            raise PotgridError(f"{name} and the data differ in length along {dim!r}.")
-    spread = given.variable.set_dims(dict(like.sizes))
+    spread = matched_to_cells(name, given, like).set_dims(dict(like.sizes))
     return xr.DataArray(spread, like.coords, name=given.name, attrs=given.attrs)
 
 

@@ -17,7 +17,7 @@ from dask.highlevelgraph import HighLevelGraph
 from numpy.typing import NDArray
 
 from potgrid.core import arguments
-from potgrid.core.cell_blocks import on_cells
+from potgrid.core.cell_matching import matched_to_cells
 from potgrid.core.positions import EARTH_KM, find_position, unit_vectors
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats, Integers
@@ -46,7 +46,7 @@ class Neighbourhoods:
 def neighbourhoods(pool: Any, cells: xr.DataArray) -> Neighbourhoods:
     """From a radius such as "150km", or from a map of region labels."""
     if isinstance(pool, xr.DataArray):
-        place, dims = _in_regions(pool, cells), pool.dims
+        place, dims = _in_regions(pool, cells)
     else:
         place, dims = _on_sphere(pool, cells)
     # Cells at one place that differ along another dimension, such as depth, are kept apart.
@@ -76,12 +76,13 @@ def _on_sphere(pool: Any, cells: xr.DataArray) -> tuple[Floats, tuple[Hashable, 
     return vectors / chord, (*lon.dims, *lat.dims)
 
 
-def _in_regions(regions: xr.DataArray, cells: xr.DataArray) -> Floats:
-    labels = on_cells("pool", regions, cells).compute()
+def _in_regions(regions: xr.DataArray, cells: xr.DataArray) -> tuple[Floats, tuple[Hashable, ...]]:
+    matched = matched_to_cells("pool", regions, cells)
+    labels = matched.set_dims(dict(cells.sizes)).compute()
     is_named = labels.notnull().values & (labels.values != "")
     number = np.full(labels.shape, np.nan)
     number[is_named] = np.unique(labels.values[is_named], return_inverse=True)[1]
-    return _APART * number[..., None]
+    return _APART * number[..., None], matched.dims
 
 
 def _check_company(found: Neighbourhoods, pool: Any) -> None:

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from potgrid.kernels.jit import Floats
 
+# The Earth's mean radius.
 EARTH_KM = 6371.0
 _NAMES = {
     "longitude": ("longitude", "lon", "long", "nav_lon", "xlong", "lon_rho"),
@@ -40,7 +41,7 @@ def find_position(data: xr.Dataset | xr.DataArray, axis: str) -> xr.DataArray | 
 
 
 def kilometres_between(
-    lon: NDArray[Any], lat: NDArray[Any], to_lon: float, to_lat: float
+    lon: NDArray[Any], lat: NDArray[Any], to_lon: float | NDArray[Any], to_lat: float | NDArray[Any]
 ) -> NDArray[Any]:
     """Great-circle distance, by the haversine formula."""
     across, up = np.radians(lon - to_lon) / 2, np.radians(lat - to_lat) / 2
@@ -48,6 +49,13 @@ def kilometres_between(
         np.sin(up) ** 2 + np.cos(np.radians(lat)) * np.cos(np.radians(to_lat)) * np.sin(across) ** 2
     )
     return 2 * EARTH_KM * np.arcsin(np.sqrt(np.clip(half, 0, 1)))
+
+
+def position_text(lon: float, lat: float) -> str:
+    """Such as "39.6N 9.25W"."""
+    lon = lon - 360 if lon > 180 else lon
+    north, east = (np.format_float_positional(abs(x), 5, trim="-") for x in (lat, lon))
+    return f"{north}{'S' if lat < 0 else 'N'} {east}{'W' if lon < 0 else 'E'}"
 
 
 def unit_vectors(lon: NDArray[Any], lat: NDArray[Any]) -> Floats:
