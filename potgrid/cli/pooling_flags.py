@@ -46,7 +46,7 @@ class Pooling:
 
     def keywords(self) -> dict[str, Any]:
         """For `analyze`."""
-        from potgrid.io.read.side_tables import read_dates
+        from potgrid.io.read.side_inputs import read_dates
 
         options = given_flags(self)
         if self.pool is not None and Path(self.pool).expanduser() in self.files:

@@ -96,7 +96,7 @@ def trend(
     """How return levels change with time, or with a covariate such as a climate index."""
     from potgrid.execution.regions import lazy
     from potgrid.execution.require_fit import require_a_fit
-    from potgrid.io.read.side_tables import read_series
+    from potgrid.io.read.side_inputs import read_series
     from potgrid.trends.discoveries import significance
     from potgrid.trends.fit_trend import fit_trend
 

@@ -74,7 +74,11 @@ def zarr_groups(store: Path) -> list[str]:
 def file_format(path: Path) -> str:
     """One of zarr, netcdf, grib, workbook, parquet, text, zip, and packed (such as .nc.gz)."""
     if places.is_remote(path):
-        return _remote_format(path)
+        if form := remote_array_format(path):
+            return form
+        raise PotgridError(
+            f"{path} is not NetCDF or Zarr, which alone are read at a URL; download it."
+        )
     if path.is_dir():
         return "zarr"
     try:
@@ -102,16 +106,13 @@ def file_format(path: Path) -> str:
     return "text"
 
 
-def _remote_format(place: Path) -> str:
+def remote_array_format(place: Path) -> str | None:
+    """Either zarr or netcdf; None for any other file."""
     if place.suffix.lower() not in NETCDF_SUFFIXES and is_zarr(place):
         return "zarr"
     if (start := places.read_bytes(place, 8)) is None:
         raise PotgridError(f"{place} does not exist.")
-    if not start.startswith(_SIGNATURES["netcdf"]):
-        raise PotgridError(
-            f"{place} is not NetCDF or Zarr, which alone are read at a URL; download it."
-        )
-    return "netcdf"
+    return "netcdf" if start.startswith(_SIGNATURES["netcdf"]) else None
 
 
 def _is_workbook(path: Path) -> bool:

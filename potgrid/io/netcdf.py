@@ -81,6 +81,10 @@ def _check_complete(path: Path, file: BinaryIO) -> None:
         )
 
 
+def _padded(size: int) -> int:
+    return (size + 3) // 4 * 4
+
+
 class _ClassicHeader:
     """A walk through the header of a CDF-1, CDF-2 or CDF-5 file, after its first four bytes."""
 
@@ -105,7 +109,8 @@ class _ClassicHeader:
             self._number()
             (repeated if 0 in shape else fixed).append((self._number(self.offset_bytes), size))
         # Records are padded to four bytes, unless they hold one variable only.
-        stride = sum(size + -size % 4 * (len(repeated) > 1) for _, size in repeated)
+        sizes = [size for _, size in repeated]
+        stride = sum(map(_padded, sizes) if len(sizes) > 1 else sizes)
         last = [(start + (records - 1) * stride, size) for start, size in repeated if records]
         return max(self.file.tell(), *(start + size for start, size in fixed + last))
 
@@ -117,7 +122,7 @@ class _ClassicHeader:
         return int.from_bytes(data, "big")
 
     def _skip(self, size: int) -> None:
-        self.file.seek(size + -size % 4, 1)
+        self.file.seek(_padded(size), io.SEEK_CUR)
 
     def _named_items(self) -> Iterator[None]:
         self._number(4)

@@ -1,4 +1,4 @@
-"""Zip archives and compressed files, unpacked into a temporary folder."""
+"""Zip archives, compressed files and small files at URLs, put into a temporary folder."""
 
 import atexit
 import functools
@@ -8,11 +8,12 @@ import zipfile
 from pathlib import Path
 from typing import IO
 
+from potgrid.core import places
 from potgrid.errors import PotgridError
-from potgrid.io.file_formats import GRIB_SUFFIXES, suffix_of
+from potgrid.io.file_formats import GRIB_SUFFIXES, remote_array_format, suffix_of
 from potgrid.io.paths import expand_sources, file_state
 from potgrid.io.read.raw_files import naming_faults
-from potgrid.io.read.text.limits import check_size
+from potgrid.io.read.text.limits import MOST_BYTES, check_size
 from potgrid.io.read.text.lines import opened
 
 _MOST_MEMBERS = 100_000
@@ -33,12 +34,27 @@ def unpacked_files(path: Path, form: str) -> list[Path]:
         ) from None
 
 
-@functools.cache
-def _unpack(path: Path, form: str, state: str) -> Path:
+def local_table(path: Path) -> Path:
+    """A copy of a file at a URL, unless it is NetCDF or Zarr, which are read where they are."""
+    if not places.is_remote(path) or remote_array_format(path):
+        return path
+    content = places.read_bytes(path, MOST_BYTES + 1) or b""
+    check_size(path, len(content))
+    copy = _scratch_folder() / path.name
+    copy.write_bytes(content)
+    return copy
+
+
+def _scratch_folder() -> Path:
     scratch = tempfile.mkdtemp(prefix="potgrid-")
     atexit.register(shutil.rmtree, scratch, ignore_errors=True)
+    return Path(scratch)
+
+
+@functools.cache
+def _unpack(path: Path, form: str, state: str) -> Path:
     # Messages then show the archive's name before the member's.
-    folder = Path(scratch, path.name)
+    folder = _scratch_folder() / path.name
     folder.mkdir()
     room = shutil.disk_usage(folder).free // 2
     with naming_faults(path):

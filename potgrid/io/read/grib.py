@@ -87,7 +87,9 @@ def open_grib(path: Path) -> list[Store]:
         name = str(array.name)
         name += f"_{level_type}_{level:g}" if names[grid, name] > 1 else ""
         store = stores.setdefault(grid, Store(path, "grib", {}))
-        _add(store, name + f"_{len(store.fields)}" * (name in store.fields), array, found)
+        if name in store.fields:
+            name += f"_{len(store.fields)}"
+        _add(store, name, array, found)
     return list(stores.values())
 
 
@@ -141,7 +143,7 @@ def _add(store: Store, name: str, array: xr.DataArray, found: list[_Found]) -> N
         if is_kept:
             kept[rows[key], members[one.member]] = one.values
 
-    dims = (f"time of {name}", "number")[: 1 + (len(members) > 1)]
+    dims = (f"time of {name}", "number") if len(members) > 1 else (f"time of {name}",)
     add(dims[0], dims[:1], np.array([time for time, _ in rows], "datetime64[us]"), {})
     if len(members) > 1:
         add("number", ("number",), np.array(list(members)), {"long_name": "ensemble member"})

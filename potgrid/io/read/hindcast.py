@@ -1,34 +1,34 @@
 """Opening a hindcast: from files to one lazy Dataset."""
 
+import inspect
 import json
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from typing import Any
 
+import pandas as pd
 import xarray as xr
 
 from potgrid.core import quantities
 from potgrid.core.conditions import CLASS_SOURCES
 from potgrid.core.directions import check_options
-from potgrid.core.missing_codes import MissingValues, missing_rule
+from potgrid.core.missing_codes import MissingValues
 from potgrid.core.places import StorageOptions
 from potgrid.errors import PotgridError
 from potgrid.io.paths import Source, expand_sources
-from potgrid.io.read import variable_names
-from potgrid.io.read.flag_rules import GoodFlags, read_good_flags
+from potgrid.io.read.flag_rules import GoodFlags
 from potgrid.io.read.gridded import subsets, variable_choice
-from potgrid.io.read.gridded.assembly import Assembly, ReadOptions
+from potgrid.io.read.gridded.assembly import Assembly, ReadOptions, check_units
 from potgrid.io.read.gridded.direction_variable import read_direction
-from potgrid.io.read.gridded.file_variable import Screening
+from potgrid.io.read.gridded.variable_choice import Chosen
 from potgrid.io.read.gridded.vectors import Vector
-from potgrid.io.read.notes import Notes, listed
+from potgrid.io.read.notes import Notes
 from potgrid.io.read.raw_files import Field, Store
-from potgrid.io.read.stores import open_stores
-from potgrid.io.read.text.lines import TextOptions
+from potgrid.io.read.side_inputs import sites_from
+from potgrid.io.read.stores import Columns, as_name, file_options, open_stores
 from potgrid.storms.carried import check_carried_name
 
 __all__ = ["expand_sources", "open_hindcast"]
-
-Columns = str | int | Sequence[str | int]
 
 
 def open_hindcast(
@@ -42,7 +42,8 @@ def open_hindcast(
     direction_units: str | None = None,
     bbox: str | Sequence[float] | None = None,
     time_range: str | Sequence[object] | slice | None = None,
-    point: str | Sequence[float] | None = None,
+    point: str | Sequence[float] | Sequence[str | Sequence[float]] | None = None,
+    sites: Source | pd.DataFrame | Mapping[str, Sequence[float]] | None = None,
     chunks: int | Mapping[str, int] | None = None,
     missing_values: MissingValues = None,
     good_flags: GoodFlags = None,
@@ -89,7 +90,12 @@ def open_hindcast(
     time_range
         (start, end), both included, such as ("1990", "2019-06"). Either may be None.
     point
-        (longitude, latitude); keeps only the nearest cell that holds data.
+        (longitude, latitude); keeps only the nearest cell that holds data. A list of several
+        gives a dimension `site`, as `sites` does, with the positions as its names.
+    sites
+        A table of name, longitude and latitude, as a file or a DataFrame, or a mapping of names to
+        (longitude, latitude). Each site gets the cell that `point` would give it, along a dimension
+        `site`, in one pass over the files. `point_distance_km` is its distance from that cell.
     chunks
         Chunk lengths by dimension, in place of those that potgrid chooses.
     missing_values
@@ -131,31 +137,24 @@ def open_hindcast(
     ['value', 'direction']
     """
     check_options(direction_convention, direction_units)
-    if bbox is not None and point is not None:
-        raise PotgridError("give either --bbox or --point, not both.")
-    missing, flags = missing_rule(missing_values), read_good_flags(good_flags)
-    options = ReadOptions(
-        box=None if bbox is None else subsets.read_box(bbox),
-        point=None if point is None else subsets.read_point(point),
-        time_range=time_range,
-        chunks=chunks,
-        screening=Screening(missing, flags),
-    )
-    text = TextOptions(
-        _name(time_column), date_format, time_zone, _name(site_column), separator, decimal,
-        encoding, _name(sheet), missing.words, flags or {},
+    subset = {"--bbox": bbox, "--point": point, "--sites": sites}
+    if len(asked := [flag for flag, given in subset.items() if given is not None]) > 1:
+        raise PotgridError(f"give either {asked[0]} or {asked[1]}, not both.")
+    files = file_options(
+        missing_values=missing_values, good_flags=good_flags, group=group, sheet=sheet,
+        time_column=time_column, date_format=date_format, time_zone=time_zone,
+        site_column=site_column, separator=separator, decimal=decimal, encoding=encoding,
+        storage_options=storage_options,
     )  # fmt: skip
-    var, direction, covariate = _name(var), _name(direction), _name(covariate)
+    box = None if bbox is None else subsets.read_box(bbox)
+    places = None if point is None else subsets.read_points(point)
+    if sites is not None:
+        places = [subsets.Site(*row) for row in sites_from(sites, storage_options).to_numpy()]
+    options = ReadOptions(files.screening, box, places, time_range, chunks)
+    var, direction, covariate = as_name(var), as_name(direction), as_name(covariate)
     carried, notes = _carried(carry), Notes()
-    stores = open_stores(
-        source, text, group, [var, direction, covariate, *carried.values()], notes, storage_options
-    )
-    _check_flags_exist(stores, flags or {})
-    chosen = (
-        variable_choice.requested(stores, var, "--var")
-        if var
-        else variable_choice.values(stores, notes)
-    )
+    stores = open_stores(source, files, [var, direction, covariate, *carried.values()], notes)
+    chosen = _value(stores, var, notes)
     wants_direction = (direction or "").lower() != "none"
     if isinstance(chosen, Vector):
         assembly = Assembly(stores, _named(stores, chosen.east), options, notes, "Component")
@@ -192,14 +191,64 @@ def open_hindcast(
     return sea.assign_attrs(recognised=notes.publish())
 
 
-def _named(stores: list[Store], field: Field) -> variable_choice.Chosen:
+def companions_in(source: Source, names: Sequence[str], **keywords: Any) -> dict[str, str]:
+    """Which of these roles `open_hindcast` could carry, each with its name in the files.
+
+    A variable that fits several goes to the first. Nothing is logged, and no array is read. Files
+    that cannot be opened hold none: `open_hindcast` says why.
+    """
+    given = inspect.signature(open_hindcast).bind(source, **keywords).arguments
+    var, roles = as_name(given.get("var")), dict[str, str]()
+    with suppress(PotgridError):
+        taken = inspect.signature(file_options).parameters
+        files = file_options(**{name: given[name] for name in taken if name in given})
+        stores = open_stores(source, files, [var], Notes())
+        value = _value(stores, var, Notes())
+        value = _named(stores, value.east) if isinstance(value, Vector) else value
+        options = ReadOptions(files.screening, time_range=given.get("time_range"))
+        assembly = Assembly(stores, value, options, Notes(), "Value")
+        for role in names:
+            with suppress(PotgridError):
+                roles.setdefault(_usable_name(assembly, role), role)
+    return {role: stored for stored, role in roles.items()}
+
+
+def _usable_name(assembly: Assembly, role: str) -> str:
+    """Raises what carrying the variable would."""
+    chosen = variable_choice.requested(assembly.stores, role, "--carry")
+    if isinstance(chosen, Vector):
+        _check_components(chosen)
+        variables = [_named(assembly.stores, field) for field in (chosen.east, chosen.north)]
+    else:
+        variables = [chosen]
+    for variable in variables:
+        record = assembly.companion(variable, None, Notes())
+        check_units(record.parts)
+        for store, field in variable:
+            if store.form == "text":
+                # A table is in memory already, and this column of it may hold words.
+                field.read()
+    return chosen.name if isinstance(chosen, Vector) else record.name
+
+
+def _value(stores: list[Store], var: str | None, notes: Notes) -> Chosen | Vector:
+    if var:
+        return variable_choice.requested(stores, var, "--var")
+    return variable_choice.values(stores, notes)
+
+
+def _named(stores: list[Store], field: Field) -> Chosen:
     return variable_choice.by_name(stores, field.name, "the component")
 
 
-def _component(assembly: Assembly, vector: Vector, field: Field) -> xr.Variable:
+def _check_components(vector: Vector) -> None:
     units = {quantities.plain_units(f.text("units")) for f in (vector.east, vector.north)}
     if len(units - {""}) > 1:
         raise PotgridError(f"the components {vector.name} differ in units; convert one.")
+
+
+def _component(assembly: Assembly, vector: Vector, field: Field) -> xr.Variable:
+    _check_components(vector)
     return assembly.further(_named(assembly.stores, field), "component")
 
 
@@ -220,22 +269,6 @@ def _offer_companions(assembly: Assembly) -> None:
                 )
     if offers:
         assembly.notes.say(f"Also there, for --carry: {', '.join(offers)}")
-
-
-def _check_flags_exist(stores: list[Store], flags: Mapping[str, object]) -> None:
-    # A table has checked its own, which need not be numbers.
-    for name in flags if all(store.form != "text" for store in stores) else ():
-        if not any(variable_names.find(store, name) for store in stores):
-            raise PotgridError(
-                f"--good-flags {name} is not in {stores[0].path}, which has "
-                f"{listed(stores[0].fields)}."
-            )
-
-
-def _name(columns: Columns | None) -> str | None:
-    if isinstance(columns, Sequence) and not isinstance(columns, str):
-        return ",".join(map(str, columns)) + "," * (len(columns) == 1)
-    return None if columns is None else str(columns)
 
 
 def _carried(carry: str | Sequence[str] | Mapping[str, str] | None) -> dict[str, str]:

@@ -19,6 +19,7 @@ from potgrid.io.file_formats import zarr_groups, zarr_store
 from potgrid.io.netcdf import attrs_of, netcdf_file
 
 Index = tuple[int | slice, ...]
+Reader = Callable[[Index], NDArray[Any]]
 # Axes up to this long are read along with the header, which saves opening each file twice.
 _SHORT_AXIS = 20_000
 
@@ -36,11 +37,17 @@ class OnDisk:
     name: str
 
     def read(self, index: Index) -> NDArray[Any]:
+        return self.while_open(lambda read: read(index))
+
+    def while_open(self, use: Callable[[Reader], NDArray[Any]]) -> NDArray[Any]:
+        """For several reads at the cost of one opening."""
+
         def request() -> NDArray[Any]:
             if self.form == "zarr":
-                return np.asarray(self._array()[index])
+                array = self._array()
+                return use(lambda index: np.asarray(array[index]))
             with netcdf_file(self.path) as file:
-                return np.asarray(file[self.name][index or ...])
+                return use(lambda index: np.asarray(file[self.name][index or ...]))
 
         return _fetched(self.path, request)
 
@@ -217,4 +224,6 @@ def open_zarr(path: Path, group: str = "") -> list[Store]:
         for name in (zarr_groups(path / group) if is_listed else ())
         for s in open_zarr(path, f"{group}/{name}".strip("/"))
     ]
-    return [Store(path, "zarr", fields, dict(raw.attrs), group)] * bool(fields or not inner) + inner
+    if inner and not fields:
+        return inner
+    return [Store(path, "zarr", fields, dict(raw.attrs), group), *inner]

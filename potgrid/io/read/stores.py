@@ -1,21 +1,26 @@
 """From the user's source to the stores that hold its variables, whatever their format."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 from potgrid.core.data_basis import INPUT_FILES
+from potgrid.core.missing_codes import MissingValues, missing_rule
 from potgrid.core.places import StorageOptions, is_remote
 from potgrid.core.protected_inputs import protect
 from potgrid.core.quantities import height_rank
 from potgrid.errors import PotgridError, printable
 from potgrid.io.file_formats import file_format
 from potgrid.io.paths import Source, expand_sources, is_own_output, marks_own_output
-from potgrid.io.read.archives import unpacked_files
+from potgrid.io.read.archives import local_table, unpacked_files
+from potgrid.io.read.flag_rules import GoodFlags, read_good_flags
 from potgrid.io.read.grib import open_grib
+from potgrid.io.read.gridded.file_variable import Screening
 from potgrid.io.read.notes import Notes, counted, listed
 from potgrid.io.read.raw_files import Store, open_netcdf, open_zarr
+from potgrid.io.read.text.dated_lines import dated_lines
 from potgrid.io.read.text.lines import TextOptions, read_lines
-from potgrid.io.read.text.table_structure import read_layout
+from potgrid.io.read.text.table_structure import Layout, read_layout
 from potgrid.io.read.text.tables import open_tables
 from potgrid.io.read.text.typed_tables import parquet_layout, sheet_layouts
 from potgrid.io.read.variable_names import data_fields, find
@@ -30,23 +35,69 @@ _ONLY_FOR = {
     "sheet": ("workbooks", {"workbook"}),
     "group": ("NetCDF files and Zarr stores", {"netcdf", "zarr"}),
 }
+Columns = str | int | Sequence[str | int]
+
+
+@dataclass(frozen=True)
+class FileOptions:
+    """How files are to be read, whatever is then taken from them."""
+
+    text: TextOptions
+    screening: Screening
+    group: str | None
+    storage_options: StorageOptions
+
+
+def file_options(
+    *,
+    missing_values: MissingValues = None,
+    good_flags: GoodFlags = None,
+    group: str | None = None,
+    sheet: Columns | None = None,
+    time_column: Columns | None = None,
+    date_format: str | None = None,
+    time_zone: str | None = None,
+    site_column: Columns | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    storage_options: StorageOptions = None,
+) -> FileOptions:
+    """From the keywords of `open_hindcast`."""
+    missing, flags = missing_rule(missing_values), read_good_flags(good_flags)
+    text = TextOptions(
+        as_name(time_column), date_format, time_zone, as_name(site_column), separator, decimal,
+        encoding, as_name(sheet), missing.words, flags or {},
+    )  # fmt: skip
+    return FileOptions(text, Screening(missing, flags), group, storage_options)
+
+
+def as_name(columns: Columns | None) -> str | None:
+    """As the command line has it, where a list of one ends in a comma."""
+    if isinstance(columns, Sequence) and not isinstance(columns, str):
+        return f"{columns[0]}," if len(columns) == 1 else ",".join(map(str, columns))
+    return None if columns is None else str(columns)
 
 
 def open_stores(
-    source: Source,
-    text: TextOptions,
-    group: str | None,
-    wanted: Sequence[str | None],
-    notes: Notes,
-    storage_options: StorageOptions = None,
+    source: Source, options: FileOptions, wanted: Sequence[str | None], notes: Notes
 ) -> list[Store]:
     """`wanted` are the user's names for the variables, that of the value first."""
+    stores, layouts = open_files(source, options, wanted[0], notes)
+    return stores + open_tables(layouts, options.text, [name for name in wanted if name], notes)
+
+
+def open_files(
+    source: Source, options: FileOptions, var: str | None, notes: Notes
+) -> tuple[list[Store], list[Layout]]:
+    """The files that hold arrays, and the tables. All are protected from outputs."""
+    text, group, storage_options = options.text, options.group, options.storage_options
     given = expand_sources(source, storage_options)
     if storage_options and not any(map(is_remote, given)):
         raise PotgridError(
             "storage_options are for URLs, and the inputs are local; leave them out."
         )
-    forms = _without_archives(given)
+    forms = _without_archives([local_table(p) for p in given] if text.is_side_input else given)
     paths = {form: [path for path in forms if forms[path] == form] for form in _FORMS}
     counts = [counted(len(found), _FORMS[form]) for form, found in paths.items() if found]
     names = given[0].name + (f" to {given[-1].name}" if len(given) > 1 else "")
@@ -59,12 +110,14 @@ def open_stores(
                 f"--{name.replace('_', '-')} is for {noun}, and {given[0]} is none; leave it out."
             )
 
+    # A threshold, for one, may well come from an earlier result.
+    takes_results = text.is_side_input and len(forms) == 1
     stores, results = [], [path for path in paths["text"] if is_own_output(path)]
     for groups in [*map(open_netcdf, paths["netcdf"]), *map(open_zarr, paths["zarr"])]:
-        if marks_own_output(groups[0].attrs):
+        if marks_own_output(groups[0].attrs) and not takes_results:
             results.append(groups[0].path)
         else:
-            stores += _chosen_groups(groups, group, wanted[0], notes)
+            stores += _chosen_groups(groups, group, var, notes)
     # A table of levels, given alone, is a table like any other.
     results = [] if list(forms) == results == paths["text"] else results
     for path in results:
@@ -76,14 +129,29 @@ def open_stores(
     for path in set(given) - set(results):
         protect(path)
     stores += [store for path in paths["grib"] for store in open_grib(path)]
-    layouts = [
-        read_layout(path, read_lines(path, text.encoding, notes), text, notes)
-        for path in paths["text"]
-        if path not in results
-    ]
+    layouts = [_text_layout(path, text, notes) for path in paths["text"] if path not in results]
     layouts += [one for path in paths["workbook"] for one in sheet_layouts(path, text, notes)]
     layouts += [parquet_layout(path, text) for path in paths["parquet"]]
-    return stores + open_tables(layouts, text, [name for name in wanted if name], notes)
+    if not layouts:
+        _check_flags_exist(stores, text.good_flags)
+    return stores, layouts
+
+
+def _text_layout(path: Path, options: TextOptions, notes: Notes) -> Layout:
+    lines = read_lines(path, options.encoding, notes)
+    if options.is_side_input and not options.separator and (plain := dated_lines(path, lines)):
+        return plain
+    return read_layout(path, lines, options, notes)
+
+
+def _check_flags_exist(stores: list[Store], flags: Iterable[str]) -> None:
+    """A table checks its own, which need not be numbers."""
+    for name in flags:
+        if not any(find(store, name) for store in stores):
+            raise PotgridError(
+                f"--good-flags {name} is not in {stores[0].path}, which has "
+                f"{listed(stores[0].fields)}."
+            )
 
 
 def _without_archives(paths: list[Path]) -> dict[Path, str]:

@@ -148,7 +148,7 @@ def describe(stamps: Stamps, calendar: str) -> str:
         usual = usual if usual.size else sizes[[counts.argmax()]]
         is_monthly = 28 * DAY <= usual[0] <= 31 * DAY
         is_irregular = np.isin(steps, usual).mean() < 0.5 and not is_monthly
-        parts[-1] += " of " + "uneven length, most often " * int(is_irregular)
+        parts[-1] += " of uneven length, most often " if is_irregular else " of "
         parts[-1] += "a month" if is_monthly else " or ".join(map(duration_text, usual))
         if gaps := np.count_nonzero(steps > 1.5 * usual[-1]):
             parts.append(f"{counted(int(gaps), 'gap')} of up to {duration_text(steps.max())}")

@@ -1,8 +1,8 @@
 """Putting the chosen variables of many files on one time axis, one grid and one chunk plan."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import dask.array as da
@@ -15,26 +15,25 @@ from potgrid.core.missing_codes import GUESS_MISSING
 from potgrid.core.quantities import Limits
 from potgrid.errors import PotgridError
 from potgrid.io.read import timestamps, variable_names
-from potgrid.io.read.gridded import audit, cell_coordinates, chunk_plan, subsets
-from potgrid.io.read.gridded.block_reader import ROW, Positions
+from potgrid.io.read.gridded import audit, cell_coordinates, chunk_plan, nearest_sea, subsets
+from potgrid.io.read.gridded.block_reader import ROW
 from potgrid.io.read.gridded.file_variable import Part, Screening, find_clock, make_part
-from potgrid.io.read.gridded.joined_variable import Record
+from potgrid.io.read.gridded.joined_variable import Record, dims_of
 from potgrid.io.read.gridded.variable_choice import Chosen
 from potgrid.io.read.notes import Notes, counted, listed
 from potgrid.io.read.raw_files import Field, Store
 
 _OWN_NAMES = ("value", "direction", "covariate", "time", "event")
-# Peak extraction looks a few days beyond each chunk, which costs too much if chunks are shorter.
-_SHORTEST_CHUNK = 21 * timestamps.DAY
 
 
 @dataclass(frozen=True)
 class ReadOptions:
-    box: list[float] | None
-    point: list[float] | None
-    time_range: Any
-    chunks: Any
     screening: Screening
+    box: list[float] | None = None
+    sites: subsets.Site | list[subsets.Site] | None = None
+    """One point, or a list that gives the dimension `site`."""
+    time_range: Any = None
+    chunks: Any = None
 
 
 class Assembly:
@@ -44,22 +43,24 @@ class Assembly:
         self, stores: list[Store], chosen: Chosen, options: ReadOptions, notes: Notes, role: str
     ) -> None:
         self.stores, self.options, self.notes = stores, options, notes
-        self._first_events: dict[Any, int] = {}
+        self._first_events: dict[Path, int] = {}
+        self._event_count = 0
         parts = self._parts(chosen, None, notes)
         self.first = parts[0]
         self.dim = "time" if self.first.dated else "event"
-        _check_units(parts)
+        check_units(parts)
         self.grid = cell_coordinates.read_grid(self.first, notes)
         parts = cell_coordinates.on_one_grid(parts, self.first, self.grid, notes)
         self.stamps = self._time_axis(parts)
-        self.dims = [axis for axis in self.first.layers[0].view.axes if isinstance(axis, str)]
-        if ROW not in self.dims:
-            self.dims.insert(0, ROW)
-        self.record = Record(parts, self.stamps, self.dims)
+        self.record = Record(parts, self.stamps, dims_of(self.first))
         self._check_unused(chosen)
         notes.say(f"{role}: {label(self.record)}")
         self.subset = self._subset()
-        self.edges, self.tiles = self._chunk_plan()
+        self.record = self.record.at(self.subset.cells)
+        self.dims = self.record.dims
+        self.edges, self.tiles = chunk_plan.plan_chunks(
+            self.record, self.subset.indices, options.chunks
+        )
 
     def value(self) -> xr.Variable:
         if not audit.is_small(self.record):
@@ -68,19 +69,16 @@ class Assembly:
 
     def further(self, chosen: Chosen, role: str) -> xr.Variable:
         record = self.companion(chosen, None, self.notes)
-        _check_units(record.parts)
+        check_units(record.parts)
         self.notes.say(f"{role.capitalize()}: {label(record)}")
         return self.variable(record, role, self.notes)[0]
 
     def companion(self, chosen: Chosen, possible: Limits | None, notes: Notes) -> Record:
         """A further variable at the value's times and cells."""
         parts = self._parts(chosen, possible, notes)
-        _check_alike([self.first, *parts])
-        record = Record(
-            cell_coordinates.on_one_grid(parts, self.first, self.grid, notes),
-            self.stamps,
-            self.dims,
-        )
+        check_alike([self.first, *parts])
+        parts = cell_coordinates.on_one_grid(parts, self.first, self.grid, notes)
+        record = Record(parts, self.stamps, dims_of(self.first)).at(self.subset.cells)
         covered = np.zeros(self.stamps.size, bool)
         for run in record.runs:
             covered[run.places] = True
@@ -101,7 +99,9 @@ class Assembly:
         else:
             data = (record.with_sure_codes() if guess else record).lazy(self.edges, self.tiles)
         dims = [self.dim if dim == ROW else _free_name(dim) for dim in self.dims]
-        attrs = _attrs(record) | ({"grid_mapping": self.grid.mapping} if self.grid.mapping else {})
+        attrs = attrs_of_record(record) | (
+            {"grid_mapping": self.grid.mapping} if self.grid.mapping else {}
+        )
         return xr.Variable(dims, data, attrs | ({} if guess else {GUESS_MISSING: 0})), values
 
     def dataset(self, variables: dict[str, xr.Variable]) -> xr.Dataset:
@@ -134,7 +134,7 @@ class Assembly:
             )
             for store, field in chosen
         ]
-        _check_alike(parts)
+        check_alike(parts)
         if not parts[0].dated:
             return [self._numbered(part) for part in parts]
         latest = np.iinfo(np.int64).max
@@ -149,8 +149,8 @@ class Assembly:
         """Lists of events follow one another."""
         starts = self._first_events
         if part.store.path not in starts:
-            starts[part.store.path] = starts.get(None, 0)
-            starts[None] = starts[part.store.path] + part.dates.stamps.size
+            starts[part.store.path] = self._event_count
+            self._event_count += part.dates.stamps.size
         return replace(part, dates=timestamps.Dates(part.dates.stamps + starts[part.store.path]))
 
     def _time_axis(self, parts: Sequence[Part]) -> timestamps.Stamps:
@@ -202,53 +202,24 @@ class Assembly:
     def _subset(self) -> subsets.Subset:
         if self.options.box:
             return subsets.in_box(self.grid, self.options.box, self.notes)
-        if self.options.point:
-            return subsets.nearest_sea(self.grid, self.options.point, self._holds_data, self.notes)
+        sites = self.options.sites
+        if isinstance(sites, subsets.Site):
+            return nearest_sea.at_point(self.grid, self.record, sites, self.notes)
+        if sites:
+            return nearest_sea.at_sites(self.grid, self.record, sites, self.notes)
         return subsets.everything(self.grid)
-
-    def _holds_data(self, window: dict[str, Positions]) -> xr.Variable:
-        """Which cells are ever other than missing or zero, as some models write land."""
-        cells = math.prod(chunk_plan.span(at) for at in window.values())
-        stretches = self.record.sample_rows(cells)
-        by_series = (
-            self.record.storage()[ROW] >= self.stamps.size and cells * self.stamps.size < 2**23
-        )
-        if audit.is_small(self.record) or by_series:
-            stretches = [range(self.stamps.size)]
-        axis = self.dims.index(ROW)
-        found = [(np.abs(self.record.read(rows, window)) > 0).any(axis) for rows in stretches]
-        return xr.Variable([dim for dim in self.dims if dim != ROW], np.any(found, axis=0))
-
-    def _chunk_plan(self) -> tuple[list[int], dict[str, list[Positions]]]:
-        indices, rows, storage = self.subset.indices, self.stamps.size, self.record.storage()
-        spans = {dim: rows if dim == ROW else chunk_plan.span(indices[dim]) for dim in self.dims}
-        shortest = rows
-        if self.first.dated and rows > 1:
-            shortest = math.ceil(_SHORTEST_CHUNK / np.median(np.diff(self.stamps)))
-        lengths = chunk_plan.chunk_lengths(spans, storage, self.record.dtype.itemsize, shortest)
-        asked = chunk_plan.asked_lengths(self.options.chunks, spans, self.dim)
-        lengths |= asked
-        if ROW in asked:
-            edges = [*range(0, rows, asked[ROW]), rows]
-        else:
-            files = [(int(run.places[0]), int(run.rows[0])) for run in self.record.runs]
-            edges = chunk_plan.row_edges(files, rows, lengths, storage[ROW], shortest)
-        return edges, {
-            dim: chunk_plan.cell_chunks(at, lengths[dim], 1 if dim in asked else storage[dim])
-            for dim, at in indices.items()
-        }
 
 
 def label(record: Record) -> str:
     """The names that the files give a variable, with its description and units."""
-    attrs = _attrs(record)
+    attrs = attrs_of_record(record)
     names = listed(dict.fromkeys(part.field.name for part in record.parts), 4)
     details = [attrs["long_name"], attrs.get("units", "")]
     details = [text for text in details if text and text != record.name]
     return f"{names} ({', '.join(details)})" if details else names
 
 
-def _attrs(record: Record) -> dict[str, str]:
+def attrs_of_record(record: Record) -> dict[str, str]:
     attrs = {"long_name": record.name}
     fields: list[Field] = [part.field for part in record.parts]
     for key in ("long_name", "units", "standard_name"):
@@ -261,7 +232,7 @@ def _free_name(name: str) -> str:
     return f"input_{name}" if name in _OWN_NAMES else name
 
 
-def _check_alike(parts: Sequence[Part]) -> None:
+def check_alike(parts: Sequence[Part]) -> None:
     def kind(part: Part) -> str:
         return f"dates in the {part.dates.family} calendar" if part.dated else "no dates"
 
@@ -274,7 +245,7 @@ def _check_alike(parts: Sequence[Part]) -> None:
             )
 
 
-def _check_units(parts: Sequence[Part]) -> None:
+def check_units(parts: Sequence[Part]) -> None:
     stated = {quantities.plain_units(part.field.text("units")): part for part in reversed(parts)}
     stated.pop("", None)
     if len(stated) > 1:

@@ -1,6 +1,7 @@
 """Counting what was dropped from a record, and catching files that do not belong together."""
 
 from collections import Counter
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -15,10 +16,13 @@ from potgrid.errors import PotgridError
 from potgrid.io.read import timestamps
 from potgrid.io.read.gridded.block_reader import ROW, Positions, flag_warning
 from potgrid.io.read.gridded.joined_variable import Record
+from potgrid.io.read.gridded.scattered_cells import SITE
 from potgrid.io.read.notes import Notes, counted, listed
 
 # Up to these many stored values, a record is read when it is opened so that drops can be counted.
 SMALL, SMALL_IF_FLAGGED = 1_000_000, 20_000_000
+_GUESSES = ("fill", "impossible", "sure code")
+_KEEP = " If real, keep with --missing-values none."
 
 
 def is_small(record: Record) -> bool:
@@ -34,16 +38,18 @@ def read_audited(
     """All of a small record, with an exact account of what was dropped."""
     dropped: Counter[str] = Counter()
     values = record.read(range(record.stamps.size), cells, dropped)
-    decoder = record.parts[0].layers[0].decoder
-    reasons = {reason: dropped_because(reason, decoder) for reason in UNMARKED}
-    reasons["flagged"] = "that the quality flags mark as bad"
     codes = {code for part in record.parts for code in part.layers[0].decoder.codes}
-    guessed = drop_guessed(
-        values if guess else values.copy(),
-        record.dims.index(ROW),
-        is_direction=role == "direction",
-        is_height=quantities.is_wave_height(record.parts[0].field),
-    )
+    judged = values if guess else values.copy()
+    # Each site is judged alone, as it would be as the only point.
+    sites = np.split(judged, record.cells.size, record.dims.index(SITE)) if record.cells else []
+    guessed: Counter[float] = Counter()
+    for series in sites or [judged]:
+        guessed += drop_guessed(
+            series,
+            record.dims.index(ROW),
+            is_direction=role == "direction",
+            is_height=quantities.is_wave_height(record.parts[0].field),
+        )
     if guess:
         codes |= guessed.keys()
         dropped["code"] += guessed.total()
@@ -52,18 +58,32 @@ def read_audited(
             f"{record.name}: kept {counted(guessed.total(), 'value')} like a missing-value code "
             f"({listed(f'{c:g}' for c in sorted(guessed))}), as guessing is off."
         )
-    reasons["code"] = f"equal to a missing-value code ({listed(f'{c:g}' for c in sorted(codes))})"
     if role == "value":
         _check_plausible(record, dropped["impossible"], values)
         _check_overlap(record, dropped, notes)
+    report_drops(record, dropped, notes, codes, role, were_guessed=bool(guess and guessed))
+    return values
+
+
+def report_drops(
+    record: Record,
+    dropped: Counter[str],
+    notes: Notes,
+    codes: Iterable[float],
+    role: str,
+    *,
+    were_guessed: bool = False,
+) -> None:
+    """`codes` are the missing-value codes that were dropped, and perhaps guessed."""
+    decoder = record.parts[0].layers[0].decoder
+    reasons = {reason: dropped_because(reason, decoder) for reason in UNMARKED}
+    reasons["flagged"] = "that the quality flags mark as bad"
+    reasons["code"] = f"equal to a missing-value code ({listed(f'{c:g}' for c in sorted(codes))})"
     for reason, why in reasons.items():
         if dropped[reason]:
-            is_guess = reason in ("fill", "impossible") or (reason == "code" and guessed and guess)
-            notes.warn(
-                f"{record.name}: dropped {counted(dropped[reason], 'value')} {why}."
-                + " If real, keep with --missing-values none."
-                * bool(is_guess and role != "direction")
-            )
+            is_guess = reason in _GUESSES or (reason == "code" and were_guessed)
+            advice = _KEEP if is_guess and role != "direction" else ""
+            notes.warn(f"{record.name}: dropped {counted(dropped[reason], 'value')} {why}.{advice}")
     for reason, count in (+dropped).items():
         if message := flag_warning(reason, record.name, counted(count, "value")):
             notes.warn(message)
@@ -71,7 +91,6 @@ def read_audited(
         notes.warn(
             f"{record.name}: kept {counted(dropped['doubtful'], 'value')} flagged as suspect."
         )
-    return values
 
 
 def audit_large(record: Record, cells: dict[str, Positions], notes: Notes) -> None:

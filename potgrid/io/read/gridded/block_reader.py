@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,11 @@ from potgrid.core.decoding import UNMARKED, Decoder, dropped_because
 from potgrid.core.screening import warn_anywhere
 from potgrid.errors import PotgridError
 from potgrid.io.read.flag_rules import FlagRule
-from potgrid.io.read.raw_files import Stored
+from potgrid.io.read.gridded.scattered_cells import SITE, Scattered, gathered
+from potgrid.io.read.raw_files import OnDisk, Stored
 
 Positions = NDArray[np.int64]
-Pick = slice | Positions
+Pick = slice | Positions | Scattered
 # The name of the record's axis here, be it time or a list of events.
 ROW = "<row>"
 
@@ -28,19 +30,42 @@ class View:
     data: Stored
     axes: tuple[str | int, ...]
     """For each stored axis its dimension, or the one index at which it is read."""
+    chunks: tuple[int, ...] | None
 
     def read(self, picks: Mapping[str, Pick]) -> NDArray[Any]:
         """Stored numbers, with the dimensions of `picks`; of length 1 where the array lacks one."""
-        values = self.data.read(
-            tuple(a if isinstance(a, int) else _span(picks[a]) for a in self.axes)
-        )
         dims = [axis for axis in self.axes if isinstance(axis, str)]
+        if isinstance(cells := picks.get(SITE), Scattered):
+            values = self._at_cells(cells, picks)
+            dims = [SITE, *(dim for dim in dims if dim not in cells.indices)]
+        else:
+            values = self.data.read(
+                tuple(a if isinstance(a, int) else _span(picks[a]) for a in self.axes)
+            )
         for axis, dim in enumerate(dims):
-            if not isinstance(pick := picks[dim], slice):
+            if isinstance(pick := picks[dim], np.ndarray):
                 values = values.take(pick - pick.min(), axis)
         absent = [dim for dim in picks if dim not in dims]
         values = values.reshape(values.shape + (1,) * len(absent))
         return values.transpose([(dims + absent).index(dim) for dim in picks])
+
+    def _at_cells(self, cells: Scattered, picks: Mapping[str, Pick]) -> NDArray[Any]:
+        def range_of(axis: str | int) -> slice | str:
+            if isinstance(axis, int):
+                return slice(axis, axis + 1)
+            return axis if axis in cells.indices else _span(picks[axis])
+
+        gather = partial(
+            gathered,
+            cells=cells,
+            ranges=[range_of(axis) for axis in self.axes],
+            chunks=self.chunks,
+            row_axis=self.axes.index(ROW) if ROW in self.axes else None,
+        )
+        data = self.data
+        values = data.while_open(gather) if isinstance(data, OnDisk) else gather(data.read)
+        others = [axis for axis in self.axes if axis not in cells.indices]
+        return values.squeeze(tuple(i for i, a in enumerate(others, 1) if isinstance(a, int)))
 
 
 @dataclass(frozen=True)
@@ -61,7 +86,7 @@ class Layer:
             raise PotgridError(f"{self.file} has changed since it was opened; open it again.")
         blank = None
         if self.unwritten is not None:
-            blank = _unwritten(stored, self.unwritten, list(picks).index(ROW))
+            blank = _unwritten(stored, self.unwritten, picks)
         values = self.decoder(stored, dropped)
         if blank is not None:
             values[blank] = np.nan
@@ -117,7 +142,7 @@ class Block:
         if covered < shape[axis]:
             block.fill(np.nan)
         for piece in self.pieces:
-            where = (slice(None),) * axis + (piece.places,)
+            where: Any = (slice(None),) * axis + (piece.places,)
             values = self._values(piece, dropped)
             block[where] = (
                 _fill_gaps(block[where], values, piece, dropped) if piece.overlaps else values
@@ -134,6 +159,7 @@ def _fill_gaps(
     difference = np.abs(kept - other)
     # Two packings of one number differ by up to a step of the coarser, which may be the other's.
     step = abs(piece.layer.decoder.scale) if piece.layer.decoder.scale != 1 else 0.0
+    # The half percent is a judgement, for rounding in text. It decides only what is reported.
     tolerance = step + 0.005 * np.fmax.reduce(np.abs(kept), axis=None)
     dropped["repeated"] += int(np.count_nonzero(difference >= 0))
     if conflicts := int(np.count_nonzero(difference > tolerance)):
@@ -158,13 +184,22 @@ def flag_warning(reason: str, name: str, values: str = "values") -> str | None:
     return None
 
 
-def _unwritten(stored: NDArray[Any], fill: float, axis: int) -> NDArray[np.bool_]:
-    """Runs of a store's own fill value, if that is far more frequent than the numbers near it."""
+def _unwritten(stored: NDArray[Any], fill: float, picks: Mapping[str, Pick]) -> NDArray[np.bool_]:
+    """Runs of a store's own fill value, if that is far more frequent than the numbers near it.
+
+    The numbers here are judgements: a sea seldom holds one value for three steps, nor favours it
+    threefold over all those within five stored units. Cells that lie apart are judged apart.
+    """
     is_fill = stored == fill
-    count = np.count_nonzero(is_fill)
-    if not count or count <= 3 * (np.count_nonzero(np.abs(stored - fill) <= 5) - count):
-        return np.zeros(stored.shape, bool)
-    run = [min(3, size) if a == axis else 1 for a, size in enumerate(stored.shape)]
+    if not is_fill.any():
+        return is_fill
+    together = tuple(a for a, pick in enumerate(picks.values()) if not isinstance(pick, Scattered))
+    count = is_fill.sum(together, keepdims=True)
+    near = (np.abs(stored - fill) <= 5).sum(together, keepdims=True) - count
+    is_fill &= count > 3 * near
+    if not is_fill.any():
+        return is_fill
+    run = [min(3, size) if dim == ROW else 1 for dim, size in zip(picks, stored.shape, strict=True)]
     return is_fill & binary_opening(is_fill, np.ones(run, bool), border_value=1)
 
 
@@ -180,5 +215,5 @@ def length(pick: Pick) -> int:
     return pick.stop - pick.start if isinstance(pick, slice) else pick.size
 
 
-def _span(pick: Pick) -> slice:
+def _span(pick: Any) -> slice:
     return pick if isinstance(pick, slice) else slice(int(pick.min()), int(pick.max()) + 1)

@@ -20,7 +20,7 @@ _POSITION_UNITS = {"latitude": "degrees_north", "longitude": "degrees_east"}
 _STORAGE_ATTRS = {"scale_factor", "add_offset", "missing_value", "valid_min", "valid_max",
                   "valid_range", "bounds", "coordinates", "ancillary_variables"}  # fmt: skip
 _STATION_NAME = re.compile(r"(meta)?(station|site|platform|location|point)s?(name|id|code)?s?")
-# Degrees that a moored buoy may drift, or be moved by when it is serviced.
+# Degrees that a moored buoy may drift, or be moved by when it is serviced. A judgement.
 _DRIFT = 0.1
 
 
@@ -52,9 +52,9 @@ def read_grid(part: Part, notes: Notes) -> Grid:
         if (
             fits
             and other.name != "expver"
-            and (other.name in names or _describes_cells(other, dims))
+            and (other.name in names or describes_cells(other, dims))
         ):
-            coords[other.name] = _coordinate(other)
+            coords[other.name] = as_coordinate(other)
     positions = {}
     for axis, units in _POSITION_UNITS.items():
         for other in _position_fields(part, axis, names):
@@ -70,7 +70,7 @@ def read_grid(part: Part, notes: Notes) -> Grid:
     return Grid(dict(part.cells), coords, positions)
 
 
-def _describes_cells(field: Field, dims: tuple[str, ...]) -> bool:
+def describes_cells(field: Field, dims: tuple[str, ...]) -> bool:
     is_name = _STATION_NAME.fullmatch(quantities.key(field.name)) or field.text("cf_role").endswith(
         "_id"
     )
@@ -78,7 +78,7 @@ def _describes_cells(field: Field, dims: tuple[str, ...]) -> bool:
     return bool(dims == (field.name,) or is_name or (dims and is_projected))
 
 
-def _coordinate(field: Field) -> xr.Variable:
+def as_coordinate(field: Field) -> xr.Variable:
     attrs = {k: v for k, v in field.attrs.items() if k not in _STORAGE_ATTRS and k[:1] != "_"}
     if "grid_mapping_name" in attrs:
         return xr.Variable((), np.int32(0), attrs)
@@ -104,7 +104,10 @@ def _position_fields(part: Part, axis: str, linked: set[str]) -> list[Field]:
         if len(extra) > 1 or not set(extra) <= {1, rows} or not covers_cells:
             return 0
         found = variable_names.axis_rank(field, axis)
-        return found and found + 4 * (field.name in linked) + 8 * (len(extra) < len(field.dims))
+        if not found:
+            return 0
+        # One that runs along the cells comes first, and then one that the variable names.
+        return found + 4 * (field.name in linked) + 8 * (len(extra) < len(field.dims))
 
     return variable_names.best(part.store.fields.values(), rank)
 
@@ -113,7 +116,7 @@ def _fixed_position(part: Part, field: Field, notes: Notes) -> xr.Variable | Non
     """A position without the time dimension that station files give it."""
     dims = tuple(dim for dim in field.dims if dim in part.cells)
     if dims == field.dims:
-        return _coordinate(field)
+        return as_coordinate(field)
     attrs = {key: field.attrs[key] for key in ("long_name",) if key in field.attrs}
     axis = next(i for i, dim in enumerate(field.dims) if dim not in part.cells)
     if field.size == 0:

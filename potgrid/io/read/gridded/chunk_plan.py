@@ -11,11 +11,37 @@ import numpy as np
 from potgrid.core.cell_blocks import BLOCK_BYTES
 from potgrid.errors import PotgridError
 from potgrid.io.read.gridded.block_reader import ROW, Positions
+from potgrid.io.read.gridded.joined_variable import Record
+from potgrid.io.read.timestamps import DAY
 
 # A small hindcast is still cut into this many chunks, so that several workers can read it.
 _FEWEST_CHUNKS, _SMALLEST_CHUNK = 8, 4 * 2**20
 # Joining files costs a copy, which beyond this size outweighs the saving in tasks.
 _JOINED_VALUES, _FILES_PER_CHUNK = 2**21, 64
+# Peak extraction looks a few days beyond each chunk, which costs too much if chunks are shorter.
+_SHORTEST_CHUNK = 21 * DAY
+
+
+def plan_chunks(
+    record: Record, indices: Mapping[str, Positions], chunks: Any = None
+) -> tuple[list[int], dict[str, list[Positions]]]:
+    """Where the rows are cut, and the tiles of the chosen cells. `chunks` is the user's word."""
+    rows, storage, is_dated = record.stamps.size, record.storage(), record.parts[0].dated
+    spans = {dim: rows if dim == ROW else span(indices[dim]) for dim in record.dims}
+    shortest = rows
+    if is_dated and rows > 1:
+        shortest = math.ceil(_SHORTEST_CHUNK / np.median(np.diff(record.stamps)))
+    asked = asked_lengths(chunks, spans, "time" if is_dated else "event")
+    lengths = chunk_lengths(spans, storage, record.dtype.itemsize, shortest) | asked
+    if ROW in asked:
+        edges = [*range(0, rows, asked[ROW]), rows]
+    else:
+        files = [(int(run.places[0]), int(run.rows[0])) for run in record.runs]
+        edges = row_edges(files, rows, lengths, storage[ROW], shortest)
+    return edges, {
+        dim: cell_chunks(at, lengths[dim], 1 if dim in asked else storage[dim])
+        for dim, at in indices.items()
+    }
 
 
 def chunk_lengths(

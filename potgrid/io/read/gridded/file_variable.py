@@ -66,15 +66,25 @@ class Part:
 
 
 def make_part(
-    store: Store, field: Field, possible: Limits, screening: Screening, notes: Notes
+    store: Store,
+    field: Field,
+    possible: Limits,
+    screening: Screening,
+    notes: Notes,
+    *,
+    may_be_map: bool = False,
 ) -> Part:
+    """A field without dates is a list of events, or with `may_be_map` one row of cells."""
     clock = find_clock(store, field)
-    if clock is None:
-        row_dim: str | None = _event_dim(store, field)
+    row_dim: str | None
+    if clock is None and may_be_map:
+        row_dim, dates = None, timestamps.Dates(np.arange(1))
+    elif clock is None:
+        row_dim = _event_dim(store, field)
         dates = timestamps.Dates(np.arange(field.sizes[str(row_dim)]))
     else:
         row_dim = clock.dims[0] if clock.dims else None
-        dates = _read_dates(store, clock)
+        dates = read_clock(store, clock)
         if undated := np.count_nonzero(dates.stamps == timestamps.NO_DATE):
             notes.warn(f"{store.path.name}: dropped {counted(int(undated), 'row')} with no date.")
     _check_not_ragged(store, row_dim)
@@ -89,7 +99,7 @@ def make_part(
     for indices in itertools.product(*merged.values()):
         axes: dict[Any, str | int] = {row_dim: ROW, **dict(zip(merged, indices, strict=True))}
         views = [
-            View(f.data, tuple(axes.get(d, d) for d in f.dims))
+            View(f.data, tuple(axes.get(d, d) for d in f.dims), f.chunks)
             for f in (field, *(f for f, _ in flags))
         ]
         checks = tuple((view, rule) for view, (_, rule) in zip(views[1:], flags, strict=True))
@@ -149,7 +159,7 @@ def _check_not_ragged(store: Store, row_dim: str | None) -> None:
             )
 
 
-def _read_dates(store: Store, clock: Field) -> timestamps.Dates:
+def read_clock(store: Store, clock: Field) -> timestamps.Dates:
     if not clock.is_numeric and clock.dtype.kind != "M":
         texts = clock.strings()[1].ravel().tolist()
         return timestamps.Dates(
@@ -292,6 +302,6 @@ def _unwritten_value(store: Store, field: Field, decoder: Decoder, notes: Notes)
         return float(fill)
     notes.warn(
         f"{field.name}: chunks that {store.path.name} lacks are read as 0; if they were never "
-        "written, leave them out with --time-range or --missing-values 0."
+        "written, leave out their dates, or set --missing-values 0."
     )
     return None

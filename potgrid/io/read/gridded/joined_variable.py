@@ -15,8 +15,9 @@ from numpy.typing import NDArray
 
 from potgrid.core.missing_codes import SURE_CODES
 from potgrid.io.paths import file_state
-from potgrid.io.read.gridded.block_reader import ROW, Block, Layer, Piece, Positions, as_pick
+from potgrid.io.read.gridded.block_reader import ROW, Block, Layer, Pick, Piece, Positions, as_pick
 from potgrid.io.read.gridded.file_variable import Part
+from potgrid.io.read.gridded.scattered_cells import SITE, Scattered
 from potgrid.io.read.raw_files import OnDisk
 from potgrid.io.read.timestamps import Stamps
 
@@ -35,6 +36,7 @@ class Record:
 
     def __init__(self, parts: Sequence[Part], stamps: Stamps, dims: Sequence[str]) -> None:
         self.parts, self.stamps, self.dims = parts, stamps, tuple(dims)
+        self.cells: Scattered | None = None
         self.name = parts[0].field.name
         self.runs = [run for part in parts for run in _runs(part, stamps)]
         self.dtype = np.result_type(*(part.layers[0].decoder.dtype for part in parts))
@@ -45,12 +47,21 @@ class Record:
     def stored_size(self) -> int:
         return sum(part.field.size for part in self.parts)
 
-    def with_sure_codes(self) -> "Record":
+    def at(self, cells: Scattered | None) -> "Record":
+        """The record of these cells alone, along `site`. None keeps all."""
+        if cells is None:
+            return self
+        changed = copy.copy(self)
+        dims = [SITE if dim in cells.indices else dim for dim in self.dims]
+        changed.cells, changed.dims = cells, tuple(dict.fromkeys([*dims, SITE]))
+        return changed
+
+    def with_sure_codes(self, codes: tuple[float, ...] = SURE_CODES) -> "Record":
         """For a record that is read a block at a time, and so cannot be searched for codes."""
         changed = copy.copy(self)
         changed.runs = []
         for run in self.runs:
-            decoder = replace(run.layer.decoder, sure_codes=SURE_CODES)
+            decoder = replace(run.layer.decoder, sure_codes=codes)
             changed.runs.append(replace(run, layer=replace(run.layer, decoder=decoder)))
         return changed
 
@@ -90,7 +101,9 @@ class Record:
             )
             for layer in (run.layer for run in self.runs)
         ]
-        name = f"read-{self.name}-{tokenize(files, layers, self.stamps, edges, cells, self.dims)}"
+        sites = self.cells and dict(self.cells.indices)
+        token = tokenize(files, layers, self.stamps, edges, cells, self.dims, sites)
+        name = f"read-{self.name}-{token}"
         graph = {}
         for index in np.ndindex(*(len(chunks[dim]) for dim in self.dims)):
             at = dict(zip(self.dims, index, strict=True))
@@ -100,8 +113,12 @@ class Record:
         return da.Array(graph, name, tuple(chunks[dim] for dim in self.dims), meta=meta)
 
     def _block(self, rows: int, pieces: list[Piece], cells: Mapping[str, Positions]) -> Block:
-        picks = {dim: slice(0, rows) if dim == ROW else as_pick(cells[dim]) for dim in self.dims}
-        return Block(self.name, self.dtype, picks, pieces)
+        def pick(dim: str) -> Pick:
+            if dim == SITE and self.cells:
+                return self.cells.take(cells[SITE])
+            return slice(0, rows) if dim == ROW else as_pick(cells[dim])
+
+        return Block(self.name, self.dtype, {dim: pick(dim) for dim in self.dims}, pieces)
 
     def storage(self) -> dict[str, int]:
         """The storage chunk of the largest file. A plain array is cheapest along its last axes."""
@@ -113,6 +130,9 @@ class Record:
                 for axis, size in zip(axes, shape, strict=True)
             )
         lengths = {axis: min(c, size) for axis, c, size in zip(axes, chunks, shape, strict=True)}
+        if self.cells:
+            # Sites in one task share the opening of a file, and its chunks.
+            lengths[SITE] = self.cells.size
         return {dim: lengths.get(dim, 1) for dim in self.dims}
 
     def repeats(self) -> Positions:
@@ -127,6 +147,12 @@ class Record:
         length = min(24, max(1, 2**20 // cells))
         starts = {int(i * (math.sqrt(5) - 1) / 2 % 1 * rows) for i in range(stretches)}
         return [range(start, min(start + length, rows)) for start in sorted(starts)]
+
+
+def dims_of(part: Part) -> list[str]:
+    """Those of the record that starts with this part."""
+    dims = [axis for axis in part.layers[0].view.axes if isinstance(axis, str)]
+    return dims if ROW in dims else [ROW, *dims]
 
 
 def _state(part: Part) -> list[str]:

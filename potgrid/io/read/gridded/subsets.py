@@ -1,25 +1,35 @@
-"""Choosing cells by a box or by the nearest sea point."""
+"""Choosing cells: what the user asks for, and a box."""
 
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
-from potgrid.core.data_basis import POINT_DISTANCE
-from potgrid.core.positions import kilometres_between
+from potgrid.core.positions import position_text
 from potgrid.errors import PotgridError
 from potgrid.io.read.gridded import cell_coordinates
 from potgrid.io.read.gridded.block_reader import Positions
 from potgrid.io.read.gridded.cell_coordinates import Grid
+from potgrid.io.read.gridded.scattered_cells import Scattered
 from potgrid.io.read.notes import Notes
 
 # A cell on the edge of a box is inside it, whatever single precision did to its position.
 _EDGE = 1e-4
-# Further than this from every cell, and than the cells are apart, a point is a mistake.
-_FAR_KM = 200.0
+
+
+class Site(NamedTuple):
+    name: str
+    """Empty for a lone point."""
+    longitude: float
+    latitude: float
+
+    @property
+    def text(self) -> str:
+        asked = f"the site {self.name} at" if self.name else "--point"
+        return f"{asked} {self.longitude:g},{self.latitude:g}"
 
 
 @dataclass
@@ -29,6 +39,8 @@ class Subset:
     indices: dict[str, Positions]
     single: list[str] = field(default_factory=list)
     """Dimensions that a point has reduced to one cell, and that the result goes without."""
+    cells: Scattered | None = None
+    """Those along `site`, if sites were asked for."""
 
 
 def everything(grid: Grid) -> Subset:
@@ -53,6 +65,23 @@ def read_point(point: Any) -> list[float]:
     return place
 
 
+def read_points(point: Any) -> Site | list[Site]:
+    """One point, or several as sites that are named by their positions."""
+    is_list = isinstance(point, Iterable) and not isinstance(point, str)
+    entries = list(point) if is_list else []
+    if not any(isinstance(e, Iterable) and len(_numbers(e)) > 1 for e in entries):
+        return Site("", *read_point(entries or point))
+    places = [read_point(entry) for entry in entries]
+    if len(places) == 1:
+        return Site("", *places[0])
+    sites, seen = [], Counter[str]()
+    for lon, lat in places:
+        name = position_text(lon, lat)
+        seen[name] += 1
+        sites.append(Site(name if seen[name] == 1 else f"{name} ({seen[name]})", lon, lat))
+    return sites
+
+
 def _numbers(given: Any) -> list[float]:
     try:
         numbers = [float(part) for part in (given.split(",") if isinstance(given, str) else given)]
@@ -64,7 +93,7 @@ def _numbers(given: Any) -> list[float]:
 def in_box(grid: Grid, box: list[float], notes: Notes) -> Subset:
     """The box runs eastward from its west edge, so 170 to -170 crosses the date line."""
     west, south, east, north = box
-    lon, lat = _positions(grid, "--bbox")
+    lon, lat = positions(grid, "--bbox")
     width = 360.0 if east - west >= 360 else (east - west) % 360
     eastward = (lon.values - west + _EDGE) % 360
     inside = (eastward <= width + 2 * _EDGE) & (lat.values >= south - _EDGE)
@@ -82,12 +111,13 @@ def in_box(grid: Grid, box: list[float], notes: Notes) -> Subset:
     wraps = name in indices and (np.diff(indices[name]) > 1).any()
     if wraps:
         indices[name] = np.roll(indices[name], -1 - int(np.diff(indices[name]).argmax()))
-    chosen = _take(grid, indices)
+    chosen = take(grid, indices)
     if wraps:
         # One unbroken run of longitudes, as a map and a CF coordinate need.
         axis_values = chosen.coords[name].values
         turns = np.floor((axis_values - west + _EDGE) / 360)
-        turns += west >= 180
+        if west >= 180:
+            turns += 1
         chosen.coords[name] = chosen.coords[name].copy(
             data=(axis_values - 360 * turns).astype(axis_values.dtype)
         )
@@ -96,53 +126,7 @@ def in_box(grid: Grid, box: list[float], notes: Notes) -> Subset:
     return Subset(chosen, indices)
 
 
-def nearest_sea(
-    grid: Grid,
-    point: list[float],
-    holds_data: Callable[[dict[str, Positions]], xr.Variable],
-    notes: Notes,
-) -> Subset:
-    """The nearest cell with data. The search widens from the point, and so reads little."""
-    lon, lat = _positions(grid, "--point")
-    distance = kilometres_between(lon.values, lat.values, *point).ravel()
-    order = np.argsort(distance, kind="stable")[: np.count_nonzero(np.isfinite(distance))]
-    asked = f"--point {point[0]:g},{point[1]:g}"
-    reach = _reach(lon.values.ravel(), lat.values.ravel(), order)
-    if order.size == 0 or distance[order[0]] > reach:
-        raise PotgridError(
-            f"{asked} (longitude,latitude) is far from every cell: "
-            f"{cell_coordinates.describe(grid)}."
-        )
-    dims, count, searched = [str(dim) for dim in lon.dims], 1, 0
-    while searched < order.size:
-        near = dict(
-            zip(dims, np.unravel_index(order[:count], lon.shape) if dims else (), strict=True)
-        )
-        window = everything(grid).indices | {dim: np.unique(at) for dim, at in near.items()}
-        found = holds_data(window)
-        wet = found.any([dim for dim in found.dims if dim not in dims]).transpose(*dims).values
-        wet = np.atleast_1d(wet[tuple(np.searchsorted(window[dim], near[dim]) for dim in dims)])
-        if wet.any():
-            rank = int(wet.argmax())
-            cell = window | {dim: at[[rank]] for dim, at in near.items()}
-            kilometres = distance[order[rank]]
-            notes.facts[POINT_DISTANCE] = round(float(kilometres), 1)
-            skipped = f"; {rank} nearer without data" if rank else ""
-            line = f"Point: the nearest cell with data is {kilometres:,.1f} km away{skipped}."
-            (notes.warn if kilometres > reach else notes.say)(line)
-            return Subset(_take(grid, cell), cell, dims)
-        searched, count = count, count * 16
-    raise PotgridError(f"{asked}: no cell holds data.")
-
-
-def _reach(lon: NDArray[Any], lat: NDArray[Any], order: Positions) -> float:
-    if order.size < 2:
-        return _FAR_KM
-    apart = kilometres_between(lon[order[1:50]], lat[order[1:50]], lon[order[0]], lat[order[0]])
-    return max(_FAR_KM, float(np.sort(apart)[:3].max()))
-
-
-def _positions(grid: Grid, flag: str) -> tuple[xr.Variable, xr.Variable]:
+def positions(grid: Grid, flag: str) -> tuple[xr.Variable, xr.Variable]:
     """The longitude and latitude of every cell, on the same dimensions."""
     if len(grid.positions) < 2:
         raise PotgridError(f"{flag} needs latitude and longitude, and the input has none.")
@@ -151,7 +135,7 @@ def _positions(grid: Grid, flag: str) -> tuple[xr.Variable, xr.Variable]:
     return lon.astype(float).set_dims(sizes), lat.astype(float).set_dims(sizes)
 
 
-def _take(grid: Grid, indices: dict[str, Positions]) -> Grid:
+def take(grid: Grid, indices: dict[str, Positions]) -> Grid:
     coords = {
         name: coord.isel({dim: indices[str(dim)] for dim in coord.dims})
         for name, coord in grid.coords.items()

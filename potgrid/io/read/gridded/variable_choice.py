@@ -73,7 +73,7 @@ def _wind_rank(field: Field) -> int:
 def _mean_period_rank(field: Field) -> int:
     """The period that counts a sea state's waves best."""
     order = (None, "tp", "te", "t01", "tz")
-    return quantities.period_rank(field) and 1 + order.index(quantities.period_kind(field))
+    return 1 + order.index(quantities.period_kind(field)) if quantities.period_rank(field) else 0
 
 
 ROLES: dict[str, Callable[[Field], int]] = {
@@ -113,9 +113,12 @@ def values(stores: Sequence[Store], notes: Notes) -> Chosen:
             f"{store.path} has no headings; choose with --var a column number from "
             f"{min(int(name[7:]) for name in names)} to {max(int(name[7:]) for name in names)}."
         )
-    sites = " For a column per site, name several: --var A,B or --var '*'." * (store.form == "text")
-    sites += f" For a speed, name both components: --var {vectors[0].name}" if vectors else ""
-    raise PotgridError(f"{store.path} {holds}; choose with --var from {listed(names)}.{sites}")
+    advice = f"choose with --var from {listed(names)}."
+    if store.form == "text":
+        advice += " For a column per site, name several: --var A,B or --var '*'."
+    if vectors:
+        advice += f" For a speed, name both components: --var {vectors[0].name}"
+    raise PotgridError(f"{store.path} {holds}; {advice}")
 
 
 def _quantities(store: Store) -> list[Field]:
@@ -153,10 +156,9 @@ def _best_of_each(
                 field.name for field in variable_names.best(variable_names.data_fields(store), rank)
             ]
         if len(names := seen[header]) > 1:
-            sites = f" If they are sites, name them all: {flag} '{','.join(names[:3])}'."
-            raise PotgridError(
-                f"{store.path} has several {noun}; choose with {flag} from {listed(names)}."
-                + sites * (store.form == "text")
-            )
+            advice = f"choose with {flag} from {listed(names)}."
+            if store.form == "text":
+                advice += f" If they are sites, name them all: {flag} '{','.join(names[:3])}'."
+            raise PotgridError(f"{store.path} has several {noun}; {advice}")
         chosen += [(store, store.fields[name]) for name in names]
     return chosen

@@ -112,7 +112,8 @@ def parse_dates(
         columns[3:8], tokens, where
     )
     offsets = {name: zone_offset(name) for name in set(columns[8]) - {""}}
-    for name in (name for name, offset in offsets.items() if offset is None and not zone):
+    name = next((name for name, offset in offsets.items() if offset is None), None)
+    if name and not zone:
         raise PotgridError(
             f"{where(columns[8].index(name))}: the time zone {name!r} is not known or has several "
             "meanings; name it with --time-zone, such as America/Chicago."

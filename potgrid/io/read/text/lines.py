@@ -46,6 +46,8 @@ class TextOptions:
     sheet: str | None = None
     missing_words: tuple[str, ...] = ()
     good_flags: dict[str, tuple[str, ...]] = dataclasses.field(default_factory=dict)
+    is_side_input: bool = False
+    """Then a damaged first or last row is a row like any other, and no title or footer."""
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):

@@ -51,6 +51,13 @@ class FlagColumns:
                 values[self._bad(index)] = np.nan
         return values
 
+    def good_rows(self) -> NDArray[np.bool_]:
+        """Those that no flag marks as bad."""
+        is_good = np.ones(len(self.table.layout.rows), bool)
+        for index in self.good:
+            is_good &= ~self._bad(index)
+        return is_good
+
     def warnings(self, columns: Collection[int]) -> list[str]:
         """What was dropped from these columns, and which flags vary but are not applied."""
         table, lines, columns = self.table, [], set(columns)
@@ -85,14 +92,14 @@ class FlagColumns:
 
 def check_flags(tables: Collection[FlagColumns]) -> None:
     """Refuse a flag that no table has, or good values that no row has."""
-    for first in list(tables)[:1]:
-        for name, good in first.table.options.good_flags.items():
-            if all(flags.table.find(name) is None for flags in tables):
-                first.table.require(name, "--good-flags")
-            if not any(flags.marks_any_good(name) for flags in tables):
-                raise PotgridError(
-                    f"--good-flags {name}={','.join(good)} leaves no row; correct it."
-                )
+    if not tables:
+        return
+    first = next(iter(tables)).table
+    for name, good in first.options.good_flags.items():
+        if all(flags.table.find(name) is None for flags in tables):
+            first.require(name, "--good-flags")
+        if not any(flags.marks_any_good(name) for flags in tables):
+            raise PotgridError(f"--good-flags {name}={','.join(good)} leaves no row; correct it.")
 
 
 def _plain(cell: str) -> str:

@@ -107,6 +107,8 @@ def read_layout(path: Path, lines: list[str], options: TextOptions, notes: Notes
     start = _first_data_row(rows, kinds, options.missing_words)
     if start is None:
         raise PotgridError(f"{path} holds no rows of numbers; if it is a table, set --separator.")
+    while options.is_side_input and start and _is_damaged_row(rows, start - 1, kinds):
+        start -= 1
     preamble = lines[: numbers[start] - 1]
     titles = [separator.join(fixed)] if fixed else preamble
     headings = read_headings(path, titles, separator, kinds, notes)
@@ -117,8 +119,9 @@ def read_layout(path: Path, lines: list[str], options: TextOptions, notes: Notes
     above = {line.strip() for line in preamble}
     numbers = [n for n in numbers[start:] if lines[n - 1].strip() not in above] or numbers[start:]
     rows = rows.of([lines[n - 1] for n in numbers])
-    end = _end_of_data(path, rows, numbers[-1] == len(lines), kinds, notes)
-    rows, numbers = rows[:end], numbers[:end]
+    if not options.is_side_input:
+        end = _end_of_data(path, rows, numbers[-1] == len(lines), kinds, notes)
+        rows, numbers = rows[:end], numbers[:end]
     width = len(kinds) if separator == " " else max(len(kinds), len(headings))
     limits.check_shape(path, len(rows), width)
     cells = rows.at_once(width) if len(rows) >= _WORTH_A_PARSER else None
@@ -211,6 +214,21 @@ def _first_data_row(rows: Rows, kinds: list[str], words: Sequence[str]) -> int |
             if any(map(is_heading, rows[max(0, index - 2) : index])):
                 return index
     return None
+
+
+def _is_damaged_row(rows: Rows, index: int, kinds: list[str]) -> bool:
+    """Whether a line just above the data has digits or nothing where headings would have words."""
+    pairs = zip(kinds, rows[index], strict=False)
+    cells = [cell for kind, cell in pairs if kind in ("number", "date")]
+    if index == 0:
+        # The first line may be a title, or have a number among its headings.
+        return bool(cells) and cells[0].lstrip("+-")[:1].isdigit()
+    return any(cell.lstrip("+-")[:1].isdigit() for cell in cells) or all(map(_is_blank, cells))
+
+
+def _is_blank(cell: str) -> bool:
+    """In a row of units, m is no word for missing."""
+    return is_missing(cell) and cell not in ("m", "mm")
 
 
 def _even_rows(

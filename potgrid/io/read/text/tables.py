@@ -66,7 +66,7 @@ def _read_sheet(table: Table, wanted: Sequence[str], notes: Notes) -> _Sheet:
     sites = None
     if columns:
         # Fortran writes a whole number as "1000.".
-        ends = {i: "." * table.holds(i, "number") for i in columns}
+        ends = {i: "." if table.holds(i, "number") else "" for i in columns}
         parts = [[cell.removesuffix(ends[i]) for cell in table.layout.column(i)] for i in columns]
         sites = list(map(", ".join, zip(*parts, strict=True)))
         if "" in sites and len(set(sites)) > 1:

@@ -76,6 +76,20 @@ def read_times(table: Table, notes: Notes) -> tuple[Stamps | None, list[int]]:
     return timestamps.rounded(stamps), columns
 
 
+def year_column(table: Table) -> int | None:
+    """The column of a table whose only dates are whole years."""
+    if asked := table.options.time_column:
+        index = table.find(asked.removesuffix(","))
+    elif _date_columns(table) or _split_columns(table) or _unnamed_split(table):
+        return None
+    else:
+        index = table.first_called(f"{_SPLIT['year']}|{_TIME}") or 0
+    if index is None or table.options.date_format:
+        return None
+    cells = [cell for cell in table.layout.column(index) if cell[:1].isdigit()]
+    return index if cells and all(re.fullmatch(r"\d{4}([.,]0*)?", c) for c in cells) else None
+
+
 def _gives_bare_days(table: Table) -> bool:
     """Whether some column, or several together, give the day and no time of day."""
     return "day" in _split_columns(table) or any(

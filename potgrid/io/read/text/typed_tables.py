@@ -94,7 +94,8 @@ def _spelled(cell: Any, decimal: str | None) -> str:
     if isinstance(cell, float | np.floating):
         text = str(cell).removesuffix(".0")
         # Three decimals could be read as thousands.
-        text += "0" * (text[-4:-3] == "." and text[-3:].isdigit())
+        if text[-4:-3] == "." and text[-3:].isdigit():
+            text += "0"
         return text.replace(".", decimal or ".")
     if isinstance(cell, dt.timedelta):
         minutes, second = divmod(round(cell.total_seconds()), 60)
@@ -110,6 +111,10 @@ def parquet_layout(path: Path, options: TextOptions) -> Layout:
     with naming_faults(path), parquet.ParquetFile(path) as file:
         limits.check_shape(path, file.metadata.num_rows, file.metadata.num_columns)
         frame = file.read().to_pandas()
+    return frame_layout(path, frame, options)
+
+
+def frame_layout(path: Path, frame: pd.DataFrame, options: TextOptions) -> Layout:
     if frame.empty:
         raise PotgridError(f"{path} holds no values; fetch it again, or leave it out.")
     is_counter = frame.index.name is None and frame.index.dtype.kind == "i"
