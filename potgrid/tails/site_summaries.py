@@ -64,7 +64,7 @@ def pools_of(
 ) -> xr.DataArray:
     """For each cell the `SiteSummary`s of its pool, its own first, as a lazy array of tuples."""
     function = partial(_summaries, group, fitting)
-    sites = map_storms(function, peaks, {"gift": []}, {}, group=group, dtype=object).site
+    sites = map_storms(function, peaks, {"site": []}, {}, group=group, dtype=object).site
     return xr.DataArray(gather(sites.variable, found))
 
 
@@ -94,7 +94,7 @@ def _summaries(group: Group, fitting: FitSettings, block: Block) -> Arrays:
                 None if parts else _standardised(record, level, spread),
                 [part[row] for part in parts],
             )
-    return {"gift": sites}
+    return {"site": sites}
 
 
 def _standardised(record: Record, level: float, spread: float) -> Record:
