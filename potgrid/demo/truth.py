@@ -101,7 +101,7 @@ def _season_shares(months: tuple[int, ...]) -> Floats:
     for month in months:
         length = (edges[month] - edges[month - 1]) / 30
         for hour in edges[month - 1] + (np.arange(30) + 0.5) * length:
-            total += model.seasonal_share(_SHARES, model.winterness(hour)) * length / model.YEAR
+            total += model.seasonal_chance(_SHARES, model.winterness(hour)) * length / model.YEAR
     return total
 
 

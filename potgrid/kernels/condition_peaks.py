@@ -22,10 +22,10 @@ def class_peaks(
 ) -> Rows:
     """The row of the peak in each (slot, class, cell), or -1."""
     cells = values.shape[1]
-    found = np.full((edges.size - 1, classes, cells), -1, np.int32)
+    peaks = np.full((edges.size - 1, classes, cells), -1, np.int32)
     best = np.empty((classes, cells), values.dtype)
     for slot in range(edges.size - 1):
-        start, stop, at = edges[slot], edges[slot + 1], found[slot]
+        start, stop, at = edges[slot], edges[slot + 1], peaks[slot]
         best[:] = -np.inf
         for r in range(start, stop):
             for c in range(cells):
@@ -42,7 +42,7 @@ def class_peaks(
                         is_near = abs(seconds[r] - seconds[at[k, c]]) <= separation
                         if is_near and (r < start or value > best[k, c]):
                             at[k, c] = -1
-    return found
+    return peaks
 
 
 @kernel
@@ -74,7 +74,7 @@ def month_edge_peaks(
 
     Gives the row of each (month, start or end of it, class, cell), or -1.
     """
-    found = np.full((month[stop - 1] - month[start] + 1, 2, classes, values.shape[1]), -1, np.int32)
+    peaks = np.full((month[stop - 1] - month[start] + 1, 2, classes, values.shape[1]), -1, np.int32)
     for row in range(start, stop):
         low = np.searchsorted(seconds, seconds[row] - separation)
         high = np.searchsorted(seconds, seconds[row] + separation, side="right")
@@ -88,5 +88,5 @@ def month_edge_peaks(
                 if _is_beaten(values, labels, row, c, first, last):
                     continue
                 if _is_beaten(values, labels, row, c, low, high):
-                    found[month[row] - month[start], int(first == low), k, c] = row
-    return found
+                    peaks[month[row] - month[start], int(first == low), k, c] = row
+    return peaks

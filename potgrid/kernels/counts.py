@@ -18,7 +18,7 @@ POISSON, GEOMETRIC, NORMAL = 0, 1, 2
 GPD, GUMBEL, WEIBULL = 0, 1, 2
 # A Gumbel located this many scales from the threshold is exponential above it, to nine digits.
 _FARTHEST = -20.0
-# The range of a truncated normal's μ/s. At the low end it is all but exponential.
+# Numerical: the range of a truncated normal's μ/s. At the low end it is all but exponential.
 FLATTEST, _SHARPEST = -10.0, 1e4
 
 
@@ -44,7 +44,7 @@ def _log_generating(centre: float, x: float) -> float:
 
 @kernel
 def normal_centre(variation: float) -> float:
-    """μ/s of the normal truncated at 0 whose standard deviation is this share of its mean."""
+    """μ/s of the normal truncated at 0 whose standard deviation is this fraction of its mean."""
     low, high = FLATTEST, _SHARPEST
     for _ in range(60):
         centre = 0.5 * (low + high)
@@ -93,7 +93,7 @@ def storm_chance(model: int, mean: float, centre: float, hazard: float) -> float
 def peak_excess(model: int, scale: float, form: float, chance: float) -> float:
     """The excess that a storm exceeds with this chance; 0 for a chance above 1."""
     if chance >= 1.0:
-        return 0.0 * scale
+        return math.nan if math.isnan(scale) else 0.0
     if model == GPD:
         return excess_at(scale, form, -math.log(chance))
     if model == WEIBULL:
@@ -160,14 +160,14 @@ def _fit_gumbel_above(excesses: Floats) -> tuple[float, float]:
         rise, rate = _gumbel_balance(excesses, scale)
         near, near_rise = (far, far_rise) if rise * far_rise < 0 else (near, near_rise / 2)
         far, far_rise = scale, rise
-    return (
-        (far, max(math.log(rate), _FARTHEST)) if math.isfinite(far_rise) else (math.nan, math.nan)
-    )
+    if not math.isfinite(far_rise):
+        return math.nan, math.nan
+    return far, max(math.log(rate), _FARTHEST)
 
 
 @kernel
 def fit_peaks(model: int, excesses: Floats) -> tuple[float, float]:
-    """The likeliest scale and form for descending excesses."""
+    """The maximum-likelihood scale and form for descending excesses."""
     if not excesses[0] > excesses[-1]:
         return math.nan, math.nan
     if model == GPD:

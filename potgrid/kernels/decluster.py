@@ -19,19 +19,19 @@ _TILE = 1024
 # Rows are read in multiples of this, running on into the next row, because the leftover of a
 # vectorised loop costs more than the rest of a short row. The extra results are ignored.
 _LANES = 32
-# No round number, so that rounding cannot decide a tie one way on one datum and not on another.
-_TOWERS = 1.5037
-_FEWEST_AROUND = 6
+# Judgements: a spike's rise over the range of the readings around it, and how many those must be.
+# The first is no round number, so that rounding cannot decide a tie differently on another datum.
+_SPIKE_RISE, _FEWEST_AROUND = 1.5037, 6
 
 
 @kernel
 def window_peaks(values: Values, edges: Integers, seconds: Integers, separation: int) -> Rows:
     """The largest value within a separation either way, and the earliest of ties."""
-    found, tops = _slot_maxima(values, edges)
+    peaks, tops = _slot_maxima(values, edges)
     last = edges.size - 2
     for slot in range(last + 1):
         for c in range(values.shape[1]):
-            row, top = found[slot, c], tops[slot, c]
+            row, top = peaks[slot, c], tops[slot, c]
             if row < 0:
                 continue
             # Only a neighbouring slot with a higher maximum can hold a higher value.
@@ -45,15 +45,15 @@ def window_peaks(values: Values, edges: Integers, seconds: Integers, separation:
                 while not is_beaten and r < len(values) and seconds[r] - seconds[row] <= separation:
                     is_beaten, r = top < values[r, c] < np.inf, r + 1
             if is_beaten:
-                found[slot, c] = -1
-    return found
+                peaks[slot, c] = -1
+    return peaks
 
 
 @kernel
 def _slot_maxima(values: Values, edges: Integers) -> tuple[Rows, Values]:
     """The first row of each slot's largest value, and that value."""
     cells, flat = values.shape[1], values.ravel()
-    found = np.empty((edges.size - 1, cells), np.int32)
+    peaks = np.empty((edges.size - 1, cells), np.int32)
     tops = np.empty((edges.size - 1, cells), values.dtype)
     best, at = np.empty(_TILE, values.dtype), np.empty(_TILE, np.int32)
     lowest, none = np.full(1, -np.inf, values.dtype)[0], np.int32(-1)
@@ -72,8 +72,8 @@ def _slot_maxima(values: Values, edges: Integers) -> tuple[Rows, Values]:
                     at[c] = max(at[c], row if value > best[c] else none)
                     best[c] = np.fmax(best[c], value)
             for c in range(width):
-                found[slot, np.uint64(left + c)], tops[slot, np.uint64(left + c)] = at[c], best[c]
-    return found, tops
+                peaks[slot, np.uint64(left + c)], tops[slot, np.uint64(left + c)] = at[c], best[c]
+    return peaks, tops
 
 
 @kernel
@@ -81,7 +81,7 @@ def runs_peaks(
     values: Values, seconds: Integers, slot: Integers, separation: int, threshold: Floats
 ) -> Rows:
     """Exceedances no more than a separation apart are one storm, and its first maximum the peak."""
-    found = np.full((slot[-1] + 1, values.shape[1]), -1, np.int32)
+    peaks = np.full((slot[-1] + 1, values.shape[1]), -1, np.int32)
     latest = np.full(values.shape[1], -1, np.int32)
     peak = np.full(values.shape[1], -1, np.int32)
     for r in range(values.shape[0]):
@@ -89,12 +89,12 @@ def runs_peaks(
             if not threshold[c] < values[r, c] < np.inf:
                 continue
             if latest[c] < 0 or seconds[r] - seconds[latest[c]] > separation:
-                found[slot[r], c] = peak[c] = r
+                peaks[slot[r], c] = peak[c] = r
             elif values[r, c] > values[peak[c], c]:
-                found[slot[peak[c]], c] = -1
-                found[slot[r], c] = peak[c] = r
+                peaks[slot[peak[c]], c] = -1
+                peaks[slot[r], c] = peak[c] = r
             latest[c] = r
-    return found
+    return peaks
 
 
 @kernel
@@ -103,7 +103,7 @@ def local_maxima(values: Values, seconds: Integers, separation: int) -> Integers
 
     A neighbour across a gap longer than the separation belongs to another storm.
     """
-    found, count, start = np.empty(values.size, np.int64), 0, 1
+    maxima, count, start = np.empty(values.size, np.int64), 0, 1
     while start < values.size - 1:
         stop = start + 1
         while stop < values.size and values[stop] == values[start]:
@@ -114,10 +114,10 @@ def local_maxima(values: Values, seconds: Integers, separation: int) -> Integers
             if (rises or seconds[start] - seconds[start - 1] > separation) and (
                 falls or seconds[stop] - seconds[stop - 1] > separation
             ):
-                found[count] = (start + stop - 1) // 2
+                maxima[count] = (start + stop - 1) // 2
                 count += 1
         start = stop
-    return found[:count]
+    return maxima[:count]
 
 
 @kernel
@@ -182,7 +182,9 @@ def isolated_peaks(
                         second, highest = max(second, min(highest, value)), max(highest, value)
                         lowest, others, is_nearest = min(lowest, value), others + 1, False
                         # Most peaks fail within a few readings.
-                        is_spike = values[row, c] - shoulder > _TOWERS * max(second - lowest, 0.0)
+                        is_spike = values[row, c] - shoulder > _SPIKE_RISE * max(
+                            second - lowest, 0.0
+                        )
                     r += direction
             isolated[slot, c] = is_spike and shoulder > -np.inf and others >= _FEWEST_AROUND
     return isolated

@@ -3,7 +3,7 @@
 One storm crosses the region in each slot of six days. Its strength and direction are smooth random
 fields that are standard normal at every point, so cells share weather without sharing their
 largest storms. Each storm peaks on a time step and is the largest value within 48 hours of it.
-Times are in hours since the start, which is the first of January.
+Times are in hours since the start, which is the first of January. The constants are invented.
 """
 
 import math
@@ -19,7 +19,7 @@ YEAR = 365.2425 * 24
 SLOT = 144.0
 STORM_RATE = YEAR / SLOT
 # The largest ten storms a year are generalised Pareto. Heights are those of a fully exposed cell.
-TAIL_SHARE = 10.0 / STORM_RATE
+TAIL_CHANCE = 10.0 / STORM_RATE
 TAIL_THRESHOLD, TAIL_SCALE = 5.0, 1.1
 _BODY_CURVATURE = 0.5
 # The background sea stays below this height.
@@ -36,9 +36,9 @@ EAST, NORTH, EXPOSURE, SHAPE, HEADING = range(5)
 
 
 @kernel
-def storm_height(share: float, shape: float) -> float:
-    """The height that this share of all storms exceeds."""
-    depth = math.log(TAIL_SHARE / share)
+def storm_height(chance: float, shape: float) -> float:
+    """The height that a storm of any date exceeds with this chance."""
+    depth = math.log(TAIL_CHANCE / chance)
     if depth > 0:
         return TAIL_THRESHOLD + TAIL_SCALE * math.expm1(shape * depth) / shape
     return TAIL_THRESHOLD + TAIL_SCALE * depth - _BODY_CURVATURE * depth**2
@@ -51,35 +51,35 @@ def winterness(hour: float) -> float:
 
 
 @kernel
-def seasonal_share(share: Floats, winter: float) -> Floats:
-    """The share of one date's storms above the height that `share` of all storms exceed.
+def seasonal_chance(chance: Floats, winter: float) -> Floats:
+    """From the chance that any storm exceeds a height to that for a storm of one date.
 
-    Dates half a year apart average to `share`, which keeps the year's distribution exact.
+    Dates half a year apart average to `chance`, which keeps the year's distribution exact.
     """
-    summer = share ** (1 + abs(winter))
-    return 2 * share - summer if winter > 0 else summer
+    summer = chance ** (1 + abs(winter))
+    return 2 * chance - summer if winter > 0 else summer
 
 
 @kernel
-def _yearly_share(seasonal: float, winter: float) -> float:
-    """The inverse of `seasonal_share`."""
+def _yearly_chance(seasonal: float, winter: float) -> float:
+    """The inverse of `seasonal_chance`."""
     if winter <= 0:
         return seasonal ** (1 / (1 - winter))
     # The function is concave, so Newton's steps rise to the root from this start below it.
-    share = 1 - math.sqrt(1 - seasonal) + 1e-300
+    chance = 1 - math.sqrt(1 - seasonal) + 1e-300
     for _ in range(30):
-        power = share**winter
-        change = (seasonal - share * (2 - power)) / (2 - (1 + winter) * power)
-        share += change
-        if change < 1e-5 * share:
+        power = chance**winter
+        change = (seasonal - chance * (2 - power)) / (2 - (1 + winter) * power)
+        chance += change
+        if change < 1e-5 * chance:
             break
-    return share
+    return chance
 
 
 @kernel
-def direction_spread(share: Any) -> Any:
+def direction_spread(chance: Any) -> Any:
     """Standard deviation in degrees: the larger the storm, the nearer the usual heading."""
-    return 45.0 + 50.0 * np.sqrt(share)
+    return 45.0 + 50.0 * np.sqrt(chance)
 
 
 @kernel
@@ -104,8 +104,8 @@ def _field(waves: Floats, east: float, north: float) -> float:
 
 
 @kernel
-def _duration(share: float) -> float:
-    return 16.0 + 18.0 * share
+def _duration(draw: float) -> float:
+    return 16.0 + 18.0 * draw
 
 
 @kernel
@@ -121,11 +121,13 @@ def _storm(seed: int, slot: int, step: float, cells: Floats, directions: bool) -
         along = (1 - abs(northward)) * (2 * east - 1) + northward * (2 * north - 1)
         storm[c, 0] = math.floor((middle + _TRAVEL * along) / step + 0.5)
         seasonal = 0.5 * math.erfc(_field(strength, east, north) / math.sqrt(2.0))
-        share = _yearly_share(seasonal, winterness(storm[c, 0] * step))
+        chance = _yearly_chance(seasonal, winterness(storm[c, 0] * step))
         if directions:
-            storm[c, 1] = cells[c, HEADING] + direction_spread(share) * _field(turning, east, north)
+            storm[c, 1] = cells[c, HEADING] + direction_spread(chance) * _field(
+                turning, east, north
+            )
         else:
-            storm[c, 1] = cells[c, EXPOSURE] * storm_height(share, cells[c, SHAPE])
+            storm[c, 1] = cells[c, EXPOSURE] * storm_height(chance, cells[c, SHAPE])
         storm[c, 2] = _duration(uniform(key, 2))
     return storm
 
@@ -191,27 +193,27 @@ def _veer(old: float, new: float, part: float) -> float:
 
 @kernel
 def sampled_storms(
-    cell: Floats, step: float, shares: Floats, normals: Floats
+    cell: Floats, step: float, uniforms: Floats, normals: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """(storm, step) heights, directions and hours of the year, to two days either side of a peak.
 
-    Each storm has its row of `shares` and `normals`: for its own strength and direction, those of
+    Each storm has its row of `uniforms` and `normals`: for its own strength and direction, those of
     the storms before and after it, then its duration, its date and the three jitters.
     """
     reach = int(_WINDOW / step)
-    shape = len(shares), 2 * reach + 1
+    shape = len(uniforms), 2 * reach + 1
     heights, directions, hours = np.empty(shape), np.empty(shape), np.empty(shape)
     at, height, heading = np.empty(3), np.empty(3), np.empty(3)
-    for i in range(len(shares)):
-        share, normal = shares[i], normals[i]
+    for i in range(len(uniforms)):
+        draw, normal = uniforms[i], normals[i]
         for k, slot in enumerate((0, -1, 1)):
-            hour = share[4] * YEAR + slot * SLOT + _JITTER * (2 * share[5 + k] - 1)
+            hour = draw[4] * YEAR + slot * SLOT + _JITTER * (2 * draw[5 + k] - 1)
             at[k] = math.floor(hour / step + 0.5)
-            yearly = _yearly_share(share[k], winterness(at[k] * step))
+            yearly = _yearly_chance(draw[k], winterness(at[k] * step))
             height[k] = storm_height(yearly, cell[SHAPE])
             heading[k] = cell[HEADING] + direction_spread(yearly) * normal[k]
         for j in range(-reach, reach + 1):
-            other, duration = (1, 0.65 * _duration(share[3])) if j < 0 else (2, _duration(share[3]))
+            other, duration = (1, 0.65 * _duration(draw[3])) if j < 0 else (2, _duration(draw[3]))
             gap = abs(at[other] - at[0])
             steepness = _steepness(height[0], duration, height[other], gap * step)
             heights[i, reach + j] = height[0] / (1 + steepness * (j * step) ** 2)

@@ -14,8 +14,7 @@ import numpy as np
 from potgrid.kernels.jit import Floats, Integers, kernel
 from potgrid.kernels.vector_math import excess_at
 
-_FEWEST = 3
-_HIGHEST_SHAPE = 3.0
+_FEWEST, _HIGHEST_SHAPE = 3, 3.0  # Numerical: one value a parameter, and the end of the search.
 
 
 @kernel

@@ -8,7 +8,7 @@ from potgrid.kernels.jit import Floats, Integers, kernel, vector_kernel
 from potgrid.kernels.random_numbers import derive, uniform
 from potgrid.kernels.vector_math import excess_at, expm1, log, reduced_variate
 
-_HIGHEST_SHAPE = 10.0
+_HIGHEST_SHAPE = 10.0  # Numerical: the end of a bisection.
 
 
 @vector_kernel
@@ -63,7 +63,7 @@ def draw_samples(
 
 @kernel
 def fits_through(variates: Floats, excesses: Floats) -> tuple[Floats, Floats]:
-    """For each column's two excesses at two rarities, the scale and shape, by bisection."""
+    """For each column's two excesses at two reduced variates, the scale and shape, by bisection."""
     scale, shape = np.full(variates.shape[1], np.nan), np.empty(variates.shape[1])
     for i in range(shape.size):
         near, far, low, high = excesses[0, i], excesses[1, i], -1.0, _HIGHEST_SHAPE

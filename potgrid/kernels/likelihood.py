@@ -13,8 +13,8 @@ import numpy as np
 
 from potgrid.kernels.jit import Floats, Integers, kernel, vector_kernel
 
-_LOWEST, _HIGHEST = -30.0, 60.0
-_LONGEST_STEP = 2.0
+# Numerical only; benchmarks/fit.py sets the maxima that they give against SciPy's.
+_LOWEST, _HIGHEST, _LONGEST_STEP = -30.0, 60.0, 2.0
 # The last Newton step is still taken, so the error left is about the square of this.
 _TOLERANCE = 1e-5
 # Samples up to this size can have several maxima.
@@ -127,24 +127,34 @@ def fit_excesses(excesses: Floats) -> tuple[float, float]:
         g, slope, _ = profile_terms(excesses, unit, s)
         rising = -slope / g - g - math.expm1(s) * slope > 0
         if was_rising and not rising:
-            height, g, found = _climb(excesses, unit, s - 0.5)
+            height, g, at_maximum = _climb(excesses, unit, s - 0.5)
             if height > best + 1e-9:
-                best, scale, shape = height, g * largest, found
+                best, scale, shape = height, g * largest, at_maximum
         was_rising = rising
     return scale, shape
 
 
 @kernel
-def fit_rows(values: Floats, thresholds: Floats, counts: Integers) -> tuple[Floats, Floats]:
+def excesses_over(values: Floats, threshold: float, count: int, scratch: Floats) -> Floats:
+    for i in range(count):
+        scratch[i] = values[i] - threshold
+    return scratch[:count]
+
+
+@kernel
+def fit_rows(
+    values: Floats, thresholds: Floats, counts: Integers, quickly: bool = False
+) -> tuple[Floats, Floats]:
     """Scale and shape of each descending row above each of its thresholds."""
     scale, shape = np.empty(thresholds.shape), np.empty(thresholds.shape)
-    excesses = np.empty(values.shape[1])
+    scratch = np.empty(values.shape[1])
     for row in range(thresholds.shape[0]):
-        for j in range(thresholds.shape[1]):
-            n = counts[row, j]
-            for i in range(n):
-                excesses[i] = values[row, i] - thresholds[row, j]
-            scale[row, j], shape[row, j] = fit_excesses(excesses[:n])
+        for j, n in enumerate(counts[row]):
+            excesses = excesses_over(values[row], thresholds[row, j], n, scratch)
+            if quickly and n > 0:
+                scale[row, j], shape[row, j] = fit_quickly(excesses, excesses[0])
+            else:
+                scale[row, j], shape[row, j] = fit_excesses(excesses)
     return scale, shape
 
 
@@ -152,7 +162,7 @@ def fit_rows(values: Floats, thresholds: Floats, counts: Integers) -> tuple[Floa
 def scales_given_shapes(
     values: Floats, thresholds: Floats, counts: Integers, shapes: Floats
 ) -> Floats:
-    """The likeliest scale at each given shape above -1: the root of (1+ξ)·mean(y/(σ+ξy)) = 1."""
+    """The best scale at each given shape above -1: the root of (1+ξ)·mean(y/(σ+ξy)) = 1."""
     scales = np.empty(thresholds.shape)
     for row in range(thresholds.shape[0]):
         for j in range(thresholds.shape[1]):

@@ -37,13 +37,13 @@ def misfits(
     classes: int,
 ) -> Floats:
     """(4, row, candidate): density deviation, Kolmogorov-Smirnov, chi-square, Cramér-von Mises."""
-    found, tally = np.empty((4, *thresholds.shape)), np.empty(classes)
+    table, tally = np.empty((4, *thresholds.shape)), np.empty(classes)
     for row in range(thresholds.shape[0]):
         for j in range(thresholds.shape[1]):
             n, scale, shape = counts[row, j], scales[row, j], shapes[row, j]
             if n == 0 or not shape > -1.0:
                 for k in range(4):
-                    found[k, row, j] = math.nan
+                    table[k, row, j] = math.nan
                 continue
             for k in range(classes):
                 tally[k] = 0
@@ -57,6 +57,6 @@ def misfits(
                 squares += gap * gap
                 tally[min(int((1 - survival) * classes), classes - 1)] += 1
             top = values[row, 0] - thresholds[row, j]
-            found[0, row, j], found[2, row, j] = _binned(tally, n, scale, shape, top)
-            found[1, row, j], found[3, row, j] = widest + 0.5 / n, squares + 1 / (12 * n)
-    return found
+            table[0, row, j], table[2, row, j] = _binned(tally, n, scale, shape, top)
+            table[1, row, j], table[3, row, j] = widest + 0.5 / n, squares + 1 / (12 * n)
+    return table

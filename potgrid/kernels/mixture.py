@@ -8,8 +8,7 @@ from numpy.typing import NDArray
 from potgrid.kernels.jit import Floats, Integers, kernel, vector_kernel
 from potgrid.kernels.vector_math import exp
 
-KNOTS = 64
-_KNOT_UNIT, _KNOT_STEP = 0.5, 0.085
+KNOTS, _KNOT_UNIT, _KNOT_STEP = 64, 0.5, 0.085  # Numerical: the table reaches 105 mean excesses.
 
 
 def knots() -> Floats:
@@ -71,14 +70,14 @@ def evidence_on_points(
 
 @kernel
 def pick_points(
-    excesses: Floats, log_densities: NDArray[np.float32], log_priors: Floats, shares: Floats
+    excesses: Floats, log_densities: NDArray[np.float32], log_priors: Floats, quantiles: Floats
 ) -> tuple[float, Integers]:
-    """The mean excess, and the points at these ascending shares of the posterior."""
-    weights, picked = np.empty(log_priors.size), np.empty(shares.size, np.int64)
+    """The mean excess, and the points at these ascending quantiles of the posterior."""
+    weights, picked = np.empty(log_priors.size), np.empty(quantiles.size, np.int64)
     unit = weigh_points(excesses, log_densities, log_priors, weights)[0]
     p, below = 0, 0.0
-    for i, share in enumerate(shares):
-        while p < weights.size - 1 and below + weights[p] < share:
+    for i, quantile in enumerate(quantiles):
+        while p < weights.size - 1 and below + weights[p] < quantile:
             below += weights[p]
             p += 1
         picked[i] = p

@@ -48,6 +48,7 @@ def _stands_for(
             step = later - seconds[r]
             longest, shortest = max(longest, step), min(shortest, step) if shortest else step
             later, readings = seconds[r], readings + 1
+    # The factors here are judgements.
     if readings * bridge >= 4 * reach:
         return (seconds[row] - later) // readings
     longest = max(longest, later - (seconds[row] - reach))

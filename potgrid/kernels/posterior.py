@@ -13,21 +13,20 @@ import math
 import numpy as np
 
 from potgrid.kernels.jit import Floats, Integers, inline_kernel, kernel, vector_kernel
-from potgrid.kernels.likelihood import fit_quickly, profile_terms
+from potgrid.kernels.likelihood import excesses_over, fit_quickly, profile_terms
 from potgrid.kernels.vector_math import exp, log, log1p_over
 
 # The mean and the variance of the shape, then a and σ₀.
 Prior = tuple[float, float, float, float]
 
-NODES = 32
-FEWEST = 3
-# The rows of a table: s, t, n·g and m with what any prior on σ adds, and the node's share.
-ROWS = 5
-_S, _T, _SUM, _M, _MASS = range(ROWS)
+# Numerical only; tests/tails/test_posterior.py sets what they give against a plain grid.
+NODES, FEWEST, _NEWTON_STEPS = 32, 3, 3
+_LOWEST, _HIGHEST = -30.0, 60.0
 # A table reaches to where the density is this many e-folds below its top.
 _DEPTH = 10.0
-_NEWTON_STEPS = 3
-_LOWEST, _HIGHEST = -30.0, 60.0
+# The rows of a table: s, t, n·g and m with what any prior on σ adds, and the node's probability.
+ROWS = 5
+_S, _T, _SUM, _M, _MASS = range(ROWS)
 
 
 @inline_kernel
@@ -59,10 +58,10 @@ def _log_integral(m: float, total: float, t: float, mean: float, variance: float
 def _node(excesses: Floats, s: float, prior: Prior) -> tuple[float, float]:
     """n·g and the log density. Below a shape of -1, ties at the maximum would make it improper."""
     (mean, variance, storms, scale), t, n = prior, math.expm1(s), excesses.size
-    own = n * profile_terms(excesses, 1.0 / excesses[0], s)[0]
-    total = own + storms * scale / excesses[0]
-    height = s - t * own + _log_integral(n - 1.0 + storms, total, t, mean, variance)
-    return total, height if t * own >= -n else -math.inf
+    of_data = n * profile_terms(excesses, 1.0 / excesses[0], s)[0]
+    total = of_data + storms * scale / excesses[0]
+    height = s - t * of_data + _log_integral(n - 1.0 + storms, total, t, mean, variance)
+    return total, height if t * of_data >= -n else -math.inf
 
 
 @kernel
@@ -110,14 +109,14 @@ def tabulate(excesses: Floats, prior: Prior, table: Floats) -> float:
 
 @kernel
 def draw_fit(
-    table: Floats, mean: float, variance: float, share: float, normal: float
+    table: Floats, mean: float, variance: float, quantile: float, normal: float
 ) -> tuple[float, float]:
-    """The scale, over the largest excess, and the shape at this share of s and deviate of σ."""
+    """The scale, over the largest excess, and the shape at this quantile of s and deviate of σ."""
     k = 0
-    while k < NODES - 1 and share > table[_MASS, k]:
-        share -= table[_MASS, k]
+    while k < NODES - 1 and quantile > table[_MASS, k]:
+        quantile -= table[_MASS, k]
         k += 1
-    offset = min(share / max(table[_MASS, k], 1e-300), 1.0) - 0.5
+    offset = min(quantile / max(table[_MASS, k], 1e-300), 1.0) - 0.5
     left = min(max(k - (offset < 0), 0), NODES - 2)
     t = exp(table[_S, k] + offset * (table[_S, 1] - table[_S, 0])) - 1.0
     growth = log(table[_SUM, left + 1] / table[_SUM, left])
@@ -131,31 +130,23 @@ def draw_fit(
 
 
 @kernel
-def excesses_over(values: Floats, threshold: float, count: int, scratch: Floats) -> Floats:
-    for i in range(count):
-        scratch[i] = values[i] - threshold
-    return scratch[:count]
-
-
-@kernel
 def draw_fits(
     values: Floats,
     thresholds: Floats,
     counts: Integers,
     mean: float,
     variance: float,
-    shares: Floats,
+    quantiles: Floats,
     normals: Floats,
 ) -> tuple[Floats, Floats]:
-    """A scale and shape for each threshold of one descending sample, from a share and a normal."""
+    """`draw_fit` at each threshold of one descending sample, with its quantile and normal."""
     scale, shape = np.empty(counts.size), np.empty(counts.size)
     table, scratch = np.empty((ROWS, NODES)), np.empty(values.size)
     for i, n in enumerate(counts):
         if i == 0 or thresholds[i] != thresholds[i - 1]:
-            tabulate(
-                excesses_over(values, thresholds[i], n, scratch), (mean, variance, 0.0, 0.0), table
-            )
-        scale[i], shape[i] = draw_fit(table, mean, variance, shares[i], normals[i])
+            excesses = excesses_over(values, thresholds[i], n, scratch)
+            tabulate(excesses, (mean, variance, 0.0, 0.0), table)
+        scale[i], shape[i] = draw_fit(table, mean, variance, quantiles[i], normals[i])
         scale[i] *= scratch[0]
     return scale, shape
 
@@ -174,12 +165,8 @@ def tabulate_rows(
         for j, n in enumerate(counts[row]):
             if n >= FEWEST:
                 excesses = excesses_over(values[row], thresholds[row, j], n, scratch)
-                prior = (
-                    priors[0, row, j],
-                    priors[1, row, j],
-                    scale_priors[0, row, j],
-                    scale_priors[1, row, j],
-                )
+                storms, scale = scale_priors[0, row, j], scale_priors[1, row, j]
+                prior = priors[0, row, j], priors[1, row, j], storms, scale
                 evidence[row, j] = tabulate(excesses, prior, tables[row, j])
     return tables, evidence
 
@@ -204,9 +191,9 @@ def posterior_tables(
 
 @kernel
 def summarise(tables: Floats, counts: Integers, priors: Floats) -> Floats:
-    """(figure, row, candidate): the central scale, over the largest excess, and shape, at the
+    """(statistic, row, candidate): the central scale, over the largest excess, and shape, at the
     median of s; then the mean and the variance of the shape."""
-    found = np.full((4, *counts.shape), np.nan)
+    summary = np.full((4, *counts.shape), np.nan)
     for row in range(counts.shape[0]):
         for j, n in enumerate(counts[row]):
             if n < FEWEST:
@@ -218,9 +205,9 @@ def summarise(tables: Floats, counts: Integers, priors: Floats) -> Floats:
                 w, bend, _ = _mode(table[_M, k], shape, mean, variance)
                 first += table[_MASS, k] * shape * w
                 second += table[_MASS, k] * (shape * w) ** 2 * (1.0 + 1.0 / (table[_M, k] * bend))
-            found[0, row, j], found[1, row, j] = draw_fit(table, mean, variance, 0.5, 0.0)
-            found[2, row, j], found[3, row, j] = first, second - first * first
-    return found
+            summary[0, row, j], summary[1, row, j] = draw_fit(table, mean, variance, 0.5, 0.0)
+            summary[2, row, j], summary[3, row, j] = first, second - first * first
+    return summary
 
 
 @vector_kernel
@@ -234,9 +221,9 @@ def _mean_ratio(
     t, sums, mass = table[_T], table[_SUM], table[_MASS]
     m, sign, total = table[_M, 0] - left_out, 1.0 - 2.0 * left_out, 0.0
     for k in range(mass.size):
-        own = z * log1p_over(t[k] * z)
-        after = _log_integral(m, sums[k] + sign * own, t[k], mean, variance)
-        total += mass[k] * exp(after - before[k] + left_out * t[k] * own)
+        term = z * log1p_over(t[k] * z)
+        after = _log_integral(m, sums[k] + sign * term, t[k], mean, variance)
+        total += mass[k] * exp(after - before[k] + left_out * t[k] * term)
     return total
 
 
@@ -259,9 +246,8 @@ def cross_validation_scores(
             highest = j if highest < 0 else highest
             mean, variance = priors[0, row, j], priors[1, row, j]
             for k in range(NODES):
-                before[k] = _log_integral(
-                    table[_M, k], table[_SUM, k], table[_T, k], mean, variance
-                )
+                m, total, t = table[_M, k], table[_SUM, k], table[_T, k]
+                before[k] = _log_integral(m, total, t, mean, variance)
             # Densities are per span of the validation storms, which leaves the score no units.
             span = (values[row, 0] - thresholds[row, highest]) / largest
             score = -n * _mean_ratio(table, before, mean, variance, 1.0 - span, False)

@@ -7,9 +7,8 @@ import numpy as np
 from potgrid.kernels.jit import Floats, Integers, kernel
 from potgrid.kernels.vector_math import excess_at
 
-_GRID = 13
+_GRID, _TOLERANCE = 13, 1e-6  # Numerical only.
 _GOLDEN = (math.sqrt(5.0) - 1.0) / 2.0
-_TOLERANCE = 1e-6
 
 
 @kernel
@@ -41,18 +40,18 @@ def _best_shape(centred: Floats, variates: Floats, lowest: float, highest: float
     step = (highest - lowest) / (_GRID - 1)
     best, height = lowest, -math.inf
     for i in range(_GRID):
-        found = _line(centred, variates, lowest + i * step)[0]
-        if found > height:
-            best, height = lowest + i * step, found
+        score = _line(centred, variates, lowest + i * step)[0]
+        if score > height:
+            best, height = lowest + i * step, score
     low, high = max(best - step, lowest), min(best + step, highest)
     inner = low + _GOLDEN * (high - low)
     height = _line(centred, variates, inner)[0]
     while abs(high - low) > _TOLERANCE:
         # `inner` is always nearer to `high`, whichever side that is on.
         trial = high + _GOLDEN * (low - high)
-        found = _line(centred, variates, trial)[0]
-        if found > height:
-            high, inner, height = inner, trial, found
+        score = _line(centred, variates, trial)[0]
+        if score > height:
+            high, inner, height = inner, trial, score
         else:
             low, high = high, trial
     return inner

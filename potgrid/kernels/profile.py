@@ -12,7 +12,7 @@ import numpy as np
 from potgrid.kernels.jit import Floats, Integers, kernel
 from potgrid.kernels.vector_math import excess_at
 
-# At the lowest s the end point is within 1e-6 of the largest excess.
+# Numerical only. At the lowest s the end point is within 1e-6 of the largest excess.
 _LOWEST, _HIGHEST = -14.0, 40.0
 _SLICES, _POINTS = 96, 32
 _GOLDEN = (math.sqrt(5.0) - 1.0) / 2.0
@@ -107,7 +107,7 @@ def _last_scale(at: Slice, prior: Prior, inside: float, outside: float, limit: f
 
 @kernel
 def _across(i: int, count: int) -> float:
-    """Shares from 0 to 1 that crowd at the ends, as even steps round an ellipse do."""
+    """Fractions from 0 to 1 that crowd at the ends, as even steps round an ellipse do."""
     return 0.5 - 0.5 * math.cos(math.pi * i / count)
 
 
@@ -156,7 +156,7 @@ def _reduced(values: Floats, threshold: float, count: int) -> Floats:
 def penalised_fits(
     values: Floats, thresholds: Floats, counts: Integers, borrowed: Floats, precision: Floats
 ) -> tuple[Floats, Floats]:
-    """The likeliest scale and shape of each descending row; NaN where the count is 0."""
+    """The scale and shape of least cost for each descending row; NaN where the count is 0."""
     scale, shape = np.empty(counts.size), np.empty(counts.size)
     for row in range(counts.size):
         scale[row] = shape[row] = math.nan

@@ -48,10 +48,8 @@ def normals(key: int, draws: Integers) -> Floats:
 def multinomial_repeats(key: int, draws: Integers, blocks: int) -> Integers:
     """How often each block appears when as many are drawn with replacement."""
     repeats = np.zeros((draws.size, blocks), np.int64)
-    for row in range(draws.size):
-        row_key = derive(key, draws[row])
-        for j in range(blocks):
-            repeats[row, int(uniform(row_key, j) * blocks)] += 1
+    for (row, _), drawn in np.ndenumerate(uniforms(key, draws, blocks)):
+        repeats[row, int(drawn * blocks)] += 1
     return repeats
 
 
@@ -59,15 +57,13 @@ def multinomial_repeats(key: int, draws: Integers, blocks: int) -> Integers:
 def poisson_repeats(key: int, draws: Integers, events: int) -> Integers:
     """A Poisson(1) count for each event, so that the number of events varies too."""
     repeats = np.empty((draws.size, events), np.int64)
-    for row in range(draws.size):
-        row_key = derive(key, draws[row])
-        for j in range(events):
-            left, mass, count = uniform(row_key, j), math.exp(-1.0), 0
-            while left > mass and count < 20:
-                left -= mass
-                count += 1
-                mass /= count
-            repeats[row, j] = count
+    for at, drawn in np.ndenumerate(uniforms(key, draws, events)):
+        left, mass, count = drawn, math.exp(-1.0), 0
+        while left > mass and count < 20:
+            left -= mass
+            count += 1
+            mass /= count
+        repeats[at] = count
     return repeats
 
 

@@ -1,4 +1,4 @@
-"""The height that a storm's sea states are expected to pass once, in single precision."""
+"""The height that a storm's sea states are expected to exceed once, in single precision."""
 
 import math
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from potgrid.kernels.jit import Integers, Singles, inline_kernel, kernel
 
-_NEWTON_STEPS = 2
+_NEWTON_STEPS = 2  # Numerical only.
 _EXP_SERIES = tuple(np.float32(1 / math.factorial(k)) for k in range(6, -1, -1))
 _LN2, _HALF, _FURTHEST = np.float32(math.log(2)), np.float32(0.5), np.float32(80)
 
@@ -46,15 +46,15 @@ def solve_storms(log_scale: Singles, power: Singles, waves: Singles, bounds: Int
     which it is nearly straight.
     """
     storms, edges = bounds.size - 1, bounds.astype(np.uint64)
-    found = np.empty((3, storms), np.float32)
+    solved = np.empty((3, storms), np.float32)
     height, variate, steepest = np.empty_like(waves), np.empty_like(waves), np.empty_like(waves)
     expected = np.empty_like(waves)
     for k in range(storms):
-        found[0, k] = _first_guess(log_scale, power, waves, edges[k], edges[k + 1])
+        solved[0, k] = _first_guess(log_scale, power, waves, edges[k], edges[k + 1])
     for _ in range(_NEWTON_STEPS):
         for k in range(storms):
             for i in range(edges[k], edges[k + 1]):
-                height[i] = found[0, k]
+                height[i] = solved[0, k]
         for i in range(waves.size):
             variate[i], steepest[i] = power[0, i] * (height[i] - log_scale[0, i]), power[0, i]
         for line in range(1, len(power)):
@@ -72,6 +72,6 @@ def solve_storms(log_scale: Singles, power: Singles, waves: Singles, bounds: Int
                 total += expected[i]
                 weighted += expected[i] * steepest[i]
                 fall += expected[i] * steepest[i] * variate[i]
-            found[1, k], found[2, k] = fall / weighted + np.log(total), weighted / total
-            found[0, k] += np.log(found[1, k] * weighted / fall) / found[2, k]
-    return found
+            solved[1, k], solved[2, k] = fall / weighted + np.log(total), weighted / total
+            solved[0, k] += np.log(solved[1, k] * weighted / fall) / solved[2, k]
+    return solved

@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from potgrid.kernels.jit import Integers, Singles, inline_kernel, kernel
 
-# The waves of a sea state lower than this share of the peak add under 0.1% to the largest one.
-_LEAST_SHARE = 0.68
+# Numerical: sea states below this fraction of the peak add under 0.1% to the largest wave.
+_LEAST_FRACTION = 0.68
 
 
 @inline_kernel
@@ -52,12 +52,12 @@ def storm_states(
             if peak < 0 or not values[peak, c] > 0:
                 continue
             storm[storms], starts[storms] = k * cells + c, count
-            least = _LEAST_SHARE * values[peak, c]
+            least = _LEAST_FRACTION * values[peak, c]
             # Each row is written and only then counted, as a branch here cannot be predicted.
             for r in range(windows[0, peak], windows[1, peak]):
                 place[count] = r
-                is_own = labels.size == 0 or labels[r, c] == labels[peak, c]
-                count += is_own & (least <= values[r, c]) & (values[r, c] < np.inf)
+                belongs = labels.size == 0 or labels[r, c] == labels[peak, c]
+                count += belongs & (least <= values[r, c]) & (values[r, c] < np.inf)
             for i in range(starts[storms], count):
                 span[i] = _standing(values, seconds, step, place[i], c)
                 place[i] = place[i] * cells + c

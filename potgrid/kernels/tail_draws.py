@@ -16,7 +16,7 @@ from potgrid.kernels.vector_math import excess_at, exp, log, reduced_variate
 
 PARAMETERS = 7
 THRESHOLD, SCALE, SHAPE, RATE, RARE_SCALE, RARE_SHAPE, RARE_RATE = range(PARAMETERS)
-_NEWTON_STEPS = 2
+_NEWTON_STEPS = 2  # Numerical only.
 
 
 @kernel
@@ -34,7 +34,7 @@ def draw_rows(
     log_densities: NDArray[np.float32],
     log_priors: Floats,
 ) -> Floats:
-    """(row, parameter, draw). Each (row, model) takes its weight's share of the draws, in order.
+    """(row, parameter, draw). Each (row, model) takes draws in order, as many as its weight.
 
     The last model is the mixture, whose points, log densities and log priors are given. `priors`
     is each candidate's mean and variance. `normals` are (use, draw), for the scale, the count and
@@ -46,22 +46,22 @@ def draw_rows(
         out, below = draws[row], 0.0
         for j, weight in enumerate(weights[row]):
             start, stop = int(below * size + 0.5), min(int((below + weight) * size + 0.5), size)
-            shares, n = ((np.arange(start, stop) + 0.5) / size - below) / weight, counts[row, j]
+            quantiles, n = ((np.arange(start, stop) + 0.5) / size - below) / weight, counts[row, j]
             below += weight
             if stop == start:
                 continue
             is_mixture, unit = j == tables.shape[1], values[row, 0] - thresholds[row, j]
             if is_mixture:
                 excesses = values[row, :n] - thresholds[row, j]
-                unit, picked = pick_points(excesses, log_densities, log_priors, shares)
+                unit, picked = pick_points(excesses, log_densities, log_priors, quantiles)
             else:
                 table, mean, variance = tables[row, j], priors[0, row, j], priors[1, row, j]
-            for i, share in enumerate(shares):
+            for i, quantile in enumerate(quantiles):
                 d, rare, rare_scale, rare_shape = start + i, 0.0, 1.0, 0.0
                 if is_mixture:
                     scale, shape, rare, rare_scale, rare_shape = points[picked[i]]
                 else:
-                    scale, shape = draw_fit(table, mean, variance, share, normals[0, d])
+                    scale, shape = draw_fit(table, mean, variance, quantile, normals[0, d])
                 error = normals[1, d] / math.sqrt(n) + overdispersion[0, row, j] * normals[2, d]
                 rate = n / years[row] * exp(error)
                 stretch = unit * exp(overdispersion[1, row, j] * normals[2, d])
@@ -128,11 +128,8 @@ def levels_of(draws: Floats, recurrences: Floats) -> Floats:
     A tail is extended below its threshold where it must be. Any mixtures are the last draws.
     """
     size = draws.shape[2]
-    levels, log_rate, log_rare = (
-        np.empty((*recurrences.shape, size)),
-        np.empty(size),
-        np.empty(size),
-    )
+    levels = np.empty((*recurrences.shape, size))
+    log_rate, log_rare = np.empty(size), np.empty(size)
     for row in range(len(draws)):
         one, single = draws[row], _without_rare_kind(draws[row])
         for d in range(size):
@@ -154,6 +151,7 @@ def rates_of(draws: Floats, heights: Floats) -> Floats:
     for row in range(len(draws)):
         one, single = draws[row], _without_rare_kind(draws[row])
         scale, shape, rate = one[SCALE], one[SHAPE], one[RATE]
+        rare_scale, rare_shape, rare_rate = one[RARE_SCALE], one[RARE_SHAPE], one[RARE_RATE]
         for j in range(heights.shape[1]):
             out, height = rates[row, j], heights[row, j]
             for d in range(size):
@@ -161,9 +159,7 @@ def rates_of(draws: Floats, heights: Floats) -> Floats:
             for d in range(size):
                 out[d] = _rate_and_slope(scale[d], shape[d], rate[d], excess[d])[0]
             for d in range(single, size):
-                out[d] += _rate_and_slope(
-                    one[RARE_SCALE, d], one[RARE_SHAPE, d], one[RARE_RATE, d], excess[d]
-                )[0]
+                out[d] += _rate_and_slope(rare_scale[d], rare_shape[d], rare_rate[d], excess[d])[0]
     return rates
 
 
@@ -171,4 +167,4 @@ def mean_rates(draws: Floats, heights: Floats) -> Floats:
     """Storms a year above each (row, height), averaged over the draws that did not fail."""
     rates = rates_of(draws, np.ascontiguousarray(heights[..., None]))
     with np.errstate(invalid="ignore"):
-        return np.nansum(rates, axis=-1) / np.count_nonzero(rates == rates, axis=-1)
+        return np.nansum(rates, axis=-1) / np.count_nonzero(~np.isnan(rates), axis=-1)

@@ -8,27 +8,10 @@ import math
 import numpy as np
 
 from potgrid.kernels.jit import Floats, Integers, kernel
-from potgrid.kernels.likelihood import fit_quickly
 from potgrid.kernels.vector_math import reduced_variate
 
-# The difference that fewer values than this make is far from normal.
+# A judgement, which benchmarks/selector_ranking.py tests: fewer values' effect is far from normal.
 _FEWEST_APART = 10
-
-
-@kernel
-def quick_fits(values: Floats, thresholds: Floats, counts: Integers) -> tuple[Floats, Floats]:
-    """As `fit_rows`, without its search for further maxima in small samples."""
-    scale, shape = np.empty(thresholds.shape), np.empty(thresholds.shape)
-    excesses = np.empty(values.shape[1])
-    for row in range(thresholds.shape[0]):
-        for j in range(thresholds.shape[1]):
-            n = counts[row, j]
-            scale[row, j] = shape[row, j] = math.nan
-            for i in range(n):
-                excesses[i] = values[row, i] - thresholds[row, j]
-            if n > 0:
-                scale[row, j], shape[row, j] = fit_quickly(excesses[:n], excesses[0])
-    return scale, shape
 
 
 @kernel
@@ -38,7 +21,7 @@ def worst_deviances(
     """The largest likelihood-ratio statistic of each fit against the best fits above it.
 
     Two fits that share most of their values differ little by chance, so each statistic is divided
-    by the share of the lower fit's values that the higher one lacks.
+    by the fraction of the lower fit's values that the higher one lacks.
     """
     worst = np.empty(thresholds.shape)
     for row in range(thresholds.shape[0]):
@@ -104,8 +87,8 @@ def _pearson(sample: Floats, tally: Floats) -> tuple[float, float]:
     for k in range(classes):
         tally[k] = 0
     for i in range(n):
-        share = 0.5 * math.erfc((mean - sample[i]) / math.sqrt(2 * variance))
-        tally[min(int(share * classes), classes - 1)] += 1
+        below = 0.5 * math.erfc((mean - sample[i]) / math.sqrt(2 * variance))
+        tally[min(int(below * classes), classes - 1)] += 1
     statistic = 0.0
     for k in range(classes):
         statistic += (tally[k] - n / classes) ** 2 * classes / n

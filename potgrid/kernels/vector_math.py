@@ -74,14 +74,14 @@ def log1p_over(x: float) -> float:
 
 @inline_kernel
 def excess_at(scale: float, shape: float, variate: float) -> float:
-    """The generalised Pareto excess whose survival is exp(-rarity)."""
+    """The generalised Pareto excess whose survival is exp(-variate)."""
     curved = expm1(shape * variate) / shape
     return scale * (variate if shape == 0.0 else curved)
 
 
 @inline_kernel
 def reduced_variate(scale: float, shape: float, excess: float) -> float:
-    """Minus the logarithm of the survival; infinite beyond the end point."""
+    """-log S, for the generalised Pareto survival S; infinite beyond the end point."""
     reduced = excess * (1.0 / scale)
     variate = reduced * log1p_over(shape * reduced)
     return math.inf if shape * reduced <= -1.0 else variate

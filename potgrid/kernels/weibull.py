@@ -11,9 +11,8 @@ import numpy as np
 
 from potgrid.kernels.jit import Floats, kernel
 
-_MAX_STEPS = 100
-# The squared length of a Newton step in standard errors. Its square is what the step leaves.
-_CONVERGED = 1e-5
+# Numerical. The second is a Newton step's squared length in standard errors; it leaves its square.
+_MAX_STEPS, _CONVERGED = 100, 1e-5
 
 
 @kernel

@@ -1,6 +1,6 @@
 """Probabilities and heights from censored Weibull fits, alone or as a mixture.
 
-`fits` has a row (threshold, scale, shape, share) for each part of the mixture, and `observed` a
+`fits` has a row (threshold, scale, shape, fraction of time) for each part, and `observed` a
 row of observed exceedance probabilities at `edges`. A part whose scale is NaN has no fit and
 counts by its observed distribution alone.
 """
@@ -11,7 +11,7 @@ import numpy as np
 
 from potgrid.kernels.jit import Floats, kernel
 
-_HALVINGS = 200
+_HALVINGS = 200  # Numerical only.
 
 
 @kernel
@@ -26,14 +26,14 @@ def _observed_at(edges: Floats, observed: Floats, height: float) -> float:
 
 @kernel
 def exceedance(fits: Floats, edges: Floats, observed: Floats, height: float) -> float:
-    """Σ share·P(H > height).
+    """Σ fraction·P(H > height).
 
     Below its threshold a part follows its observed distribution, scaled to meet the fit there.
     """
     total = 0.0
     for part in range(fits.shape[0]):
-        threshold, scale, shape, share = fits[part, 0], fits[part, 1], fits[part, 2], fits[part, 3]
-        if share == 0:
+        threshold, scale, shape, fraction = fits[part]
+        if fraction == 0:
             continue
         if math.isnan(scale):
             chance = _observed_at(edges, observed[part], height)
@@ -44,7 +44,7 @@ def exceedance(fits: Floats, edges: Floats, observed: Floats, height: float) -> 
             seen = 1.0 - _observed_at(edges, observed[part], threshold)
             below = 1.0 - _observed_at(edges, observed[part], height)
             chance = 1.0 - fitted * (below / seen if seen > 0 else height / threshold)
-        total += share * chance
+        total += fraction * chance
     return total
 
 
@@ -81,7 +81,7 @@ def duration_at(law: Floats, height: float) -> float:
 def design_level(
     fits: Floats, edges: Floats, observed: Floats, law: Floats, period: float
 ) -> float:
-    """The highest h with Σ share·P(H > h) = T(h)/period, or NaN if exceedances are never so many.
+    """The highest h with `exceedance`(h) = T(h)/period, or NaN if exceedances are never so many.
 
     T falls as h rises, so repeated substitution from the shortest T descends to it.
     """

@@ -8,14 +8,14 @@ from potgrid.kernels.jit import Floats, Integers, kernel
 from potgrid.kernels.random_numbers import derive, normal, uniform
 from potgrid.kernels.weibull import goodness, maximise
 
-WEIGHT_CAP = 3.0
-# Above this mean a binomial count is drawn as a rounded normal one.
+WEIGHT_CAP = 3.0  # From section 2.3 of the Dutch report in docs/bibliography.md.
+# Numerical: above this mean a binomial count is drawn as a rounded normal one.
 _NORMAL_FROM = 25.0
 
 
 @kernel
 def season_weights(exposure: Floats, season: Integers, target: Floats) -> Floats:
-    """Per season, min(3, share it should have / share it has); 0 for one with no exposure.
+    """Per season, min(3, its fraction of the year / of the observed time); 0 if unobserved.
 
     `exposure` and `season` give the observed time and the season of each row.
     """
@@ -106,7 +106,7 @@ def simulated_counts(
 ) -> Floats:
     """Rows of `size` independent Weibull values, counted per bin. The cost does not follow `size`.
 
-    Each bin takes a binomial share of the values that lie above its lower edge.
+    Each bin takes a binomial part of the values that lie above its lower edge.
     """
     bins = log_edges.size - 1
     chance, start = np.ones(bins), 0.0

@@ -7,14 +7,13 @@ from potgrid.core import arguments
 from potgrid.kernels.gpd import anderson_darling
 from potgrid.kernels.jit import Floats, Integers
 from potgrid.kernels.likelihood import fit_rows
-from potgrid.kernels.threshold_stability import quick_fits
 from potgrid.thresholds.candidates import Candidates, Options, smallest
 
 
 def mle_fits(candidates: Candidates) -> tuple[Floats, Floats]:
     """Scale and shape at each candidate. A shape of -1 means that the likelihood has no maximum."""
-    fit = fit_rows if candidates.draws is None else quick_fits
-    return fit(candidates.samples.values, candidates.thresholds, candidates.counts)
+    quickly = candidates.draws is not None
+    return fit_rows(candidates.samples.values, candidates.thresholds, candidates.counts, quickly)
 
 
 def lowest(passed: NDArray[np.bool_]) -> Floats:
