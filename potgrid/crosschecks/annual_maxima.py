@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike
 from potgrid.core import arguments, choices
 from potgrid.core.attributes import check_free, global_attrs
 from potgrid.core.cell_blocks import is_lazy
-from potgrid.core.conditions import Group
 from potgrid.core.curve_settings import CurveSettings, curve_settings
 from potgrid.core.flags import Caution, Status, mask_of
 from potgrid.core.random_streams import Stream, key_for
@@ -174,7 +173,7 @@ def annual_tails(storms: Storms, method: AnnualMethod | None = None) -> tuple[Ta
 def _fit_block(
     method: AnnualMethod, wanted: CurveSettings, outputs: Any, sizes: dict[str, int], block: Block
 ) -> Arrays:
-    (storms,) = block.storms(Group())
+    storms = block.everything
     return stack_rows(_fit_rows(storms, method, wanted, sizes["year"]), outputs, sizes)
 
 

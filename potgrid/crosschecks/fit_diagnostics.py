@@ -12,7 +12,6 @@ from potgrid.core import arguments
 from potgrid.core.attributes import cell_coords, check_free, global_attrs, require_kind
 from potgrid.core.cell_blocks import is_lazy, map_rows, on_cells
 from potgrid.core.choices import SIGNS
-from potgrid.core.conditions import Group
 from potgrid.core.variables import LEVEL, Arrays, Meaning, labelled, stack_tails
 from potgrid.kernels.jit import Floats
 from potgrid.levels.return_curves import stack_rows
@@ -113,9 +112,8 @@ def _of_storms(compare: Any, points: int, peaks: xr.Dataset, result: xr.Dataset)
     return labelled_like(peaks, arrays, _VARIABLES)
 
 
-def _storm_block(compare: Any, points: int, block: Block) -> Arrays:
-    (storms,) = block.storms(Group())
-    fits = zip(storms.samples.values, *(block.arrays[name] for name in _STORED), strict=True)
+def _storm_block(compare: Any, points: int, block: Block, **stored: Floats) -> Arrays:
+    fits = zip(block.everything.samples.values, *(stored[name] for name in _STORED), strict=True)
     return stack_rows([compare(block.sign, *fit) for fit in fits], _OUTPUTS, {"peak": points})
 
 

@@ -15,7 +15,6 @@ from potgrid.core import arguments
 from potgrid.core.attributes import described, global_attrs, period_coordinate
 from potgrid.core.cell_blocks import is_lazy, on_cells
 from potgrid.core.choices import SIGNS
-from potgrid.core.conditions import Group
 from potgrid.core.curve_settings import curve_settings
 from potgrid.core.variables import SPREAD, Meaning, count_of
 from potgrid.crosschecks.annual_maxima import annual_tails
@@ -175,14 +174,20 @@ def _keywords(selectors: Selectors) -> dict[str, dict[str, Any]]:
 
 
 def _score_block(
-    methods: list[Method], annual: bool, recurrences: Floats, folds: int, block: Block
+    methods: list[Method],
+    annual: bool,
+    recurrences: Floats,
+    folds: int,
+    block: Block,
+    **given: Floats,
 ) -> dict[str, NDArray[Any]]:
-    (storms,) = block.storms(Group())
+    storms = block.everything
     fitters: list[Callable[[Storms], Tail]] = [
-        partial(_threshold_fit, method, block.arrays.get(f"given_{i}"), block.sign)
+        partial(_threshold_fit, method, given.get(f"given_{i}"), block.sign)
         for i, method in enumerate(methods)
     ]
-    fitters += [lambda kept: annual_tails(kept)[0]] * annual
+    if annual:
+        fitters.append(lambda kept: annual_tails(kept)[0])
     of_month = year_of_month(calm_months(storms), storms.observed.shape[1])
     of_storm = np.take_along_axis(of_month, storms.month, axis=1)
     # (row, fold, period, method)

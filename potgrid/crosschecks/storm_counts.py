@@ -13,7 +13,6 @@ from potgrid.core import arguments
 from potgrid.core.attributes import check_free, described, global_attrs
 from potgrid.core.cell_blocks import is_lazy
 from potgrid.core.choices import COUNT_MODELS, PEAK_MODELS, SIGNS
-from potgrid.core.conditions import Group
 from potgrid.core.curve_settings import CurveSettings, curve_settings
 from potgrid.core.flags import Caution, Status, mask_of
 from potgrid.core.variables import LEVEL, SPREAD, Arrays, Meaning
@@ -229,7 +228,7 @@ def _fit_block(
     sizes: Any,
     block: Block,
 ) -> Arrays:
-    (storms,) = block.storms(Group())
+    storms = block.everything
     samples, (thresholds, status) = storms.samples, _thresholds(storms, choice)
     above = samples.count_above(thresholds[:, None])[:, 0]
     uneven = seasonal_gaps(storms.observed, block.calendar)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import ndtri, softmax
 
 from potgrid.core.conditions import Group
@@ -140,39 +141,44 @@ class Association:
         most = x.size if self.model == "power" else x.size // 3
         return x, y, min(max(int((x > threshold).sum()), _WANTED_PAIRS), most)
 
-    def __call__(self, group: Group, block: Block) -> Arrays:
-        rows, arrays = block.everything.samples.rows, block.arrays
-        status = arrays["status"].reshape(rows, -1).copy()
-        levels = arrays["return_level"].reshape(*status.shape, -1)
-        thresholds = block.sign * arrays["threshold"].reshape(status.shape)
+    def __call__(
+        self,
+        group: Group,
+        block: Block,
+        threshold: Floats,
+        status: NDArray[Any],
+        warnings: NDArray[Any],
+        return_level: Floats,
+        **overall_law: Floats,
+    ) -> Arrays:
+        """From the result's variables, and for conditions the fields of the overall `PowerLaw`."""
+        status = status.reshape(len(status), -1).copy()
+        levels = return_level.reshape(*status.shape, -1)
+        thresholds = block.sign * threshold.reshape(status.shape)
         values = np.full((*levels.shape, self.probabilities.size), np.nan)
         laws, counts = np.full((3, *status.shape), np.nan), np.zeros(status.shape)
         for k, storms in enumerate(block.storms(group)):
             for row in np.flatnonzero(status[:, k] == 0).tolist():
                 x, y, count = self._pairs(storms, row, thresholds[row, k])
-                counts[row, k], overall = count, self._overall(arrays, row)
+                counts[row, k], overall = count, _law_of_row(overall_law, row)
                 with np.errstate(all="ignore"):
                     if overall or (self.model == "power" and count >= FEWEST_PAIRS):
                         law = power_law(x[:count], y[:count], overall) if count else overall
                         assert law is not None
-                        laws[:, row, k], values[row, k] = (
-                            law,
-                            law.quantiles(levels[row, k], self.probabilities),
-                        )
+                        laws[:, row, k] = law
+                        values[row, k] = law.quantiles(levels[row, k], self.probabilities)
                     elif count >= FEWEST_PAIRS:
-                        above = storms.samples.years[row] / (
-                            storms.samples.size[row] * self.recurrences
+                        size, years = storms.samples.size[row], storms.samples.years[row]
+                        above, wanted = years / (size * self.recurrences), self.probabilities
+                        given = conditional_quantiles(y, count, above, wanted, self.method)
+                        values[row, k] = np.where(
+                            np.isfinite(levels[row, k, :, None]), given, np.nan
                         )
-                        given = conditional_quantiles(
-                            y, count, above, self.probabilities, self.method
-                        )
-                        values[row, k] = given + 0 * levels[row, k, :, None]
                     else:
                         status[row, k] = Status.TOO_FEW_PEAKS
-        bits = arrays["warnings"].reshape(status.shape).astype(int) | self._cautions(block)[:, None]
-        found = {"associated_value": values, "status": status, "n_peaks": counts}
-        found["warnings"] = bits * (status == 0)
-        return found | dict(zip(PowerLaw._fields, laws, strict=True))
+        bits = warnings.reshape(status.shape).astype(np.int64) | self._cautions(block)[:, None]
+        arrays = {"associated_value": values, "status": status, "warnings": bits * (status == 0)}
+        return arrays | {"n_peaks": counts} | dict(zip(PowerLaw._fields, laws, strict=True))
 
     def _cautions(self, block: Block) -> Integers:
         storms = block.everything
@@ -180,8 +186,8 @@ class Association:
         is_biased = [is_missing_in_storms(*row, OF_STORMS) for row in rows]
         return mask_of({Caution.MISSING_IN_STORMS: is_biased})
 
-    @staticmethod
-    def _overall(arrays: Any, row: int) -> PowerLaw | None:
-        if "overall_factor" not in arrays or np.isnan(arrays["overall_factor"][row]):
-            return None
-        return PowerLaw(*(arrays[f"overall_{name}"][row] for name in PowerLaw._fields))
+
+def _law_of_row(overall: Arrays, row: int) -> PowerLaw | None:
+    if not overall or np.isnan(overall["overall_factor"][row]):
+        return None
+    return PowerLaw(*(overall[f"overall_{name}"][row] for name in PowerLaw._fields))

@@ -6,9 +6,10 @@ as the tail is.
 """
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from potgrid.core.conditions import Group
 from potgrid.core.flags import Caution, Status, mask_of
@@ -16,12 +17,11 @@ from potgrid.core.variables import Arrays
 from potgrid.joint import short_term
 from potgrid.joint.periods import is_possible, usual_period
 from potgrid.kernels.jit import Floats, Integers
-from potgrid.levels.design_rules import ENDS
+from potgrid.levels.design_rules import with_ends
 from potgrid.storms.by_condition import Block
 from potgrid.storms.ranked import Storms
 from potgrid.tails.pareto import Tail
 
-STORM_STATISTICS = ("log_waves", "power", "period", "hs", "depth")
 _GUMBEL_STEP = 0.75
 _GUMBEL = np.arange(-2.25, 16, _GUMBEL_STEP)
 _CHANCE = np.exp(-_GUMBEL - np.exp(-_GUMBEL)) * _GUMBEL_STEP
@@ -32,6 +32,19 @@ _RUNGS = np.geomspace(0.9, 1.8, 16)
 _LEAST_RATE = 1e-30
 # Of the storms that continue a curve: each of the largest, and then ever fewer.
 _RANKS = np.unique(np.geomspace(1, 1e7, 800).astype(int))
+
+
+class LargestStorms(NamedTuple):
+    """What they carry, as (row, rank) arrays that end in NaN."""
+
+    log_waves: Floats
+    power: Floats
+    period: Floats
+    hs: Floats
+    depth: Floats | None = None
+
+
+STORM_STATISTICS = LargestStorms._fields
 
 
 @dataclass(frozen=True)
@@ -45,68 +58,62 @@ class Convolution:
     """Of the period of the highest wave."""
     depth: float | None
 
-    def __call__(self, group: Group, block: Block) -> Arrays:
-        storms, arrays = block.everything, block.arrays
-        count = np.minimum(
-            np.fmax(_LARGEST_RATE * storms.samples.years, _FEWEST), storms.samples.size
-        )
-        is_large = np.arange(max(int(count.max(initial=0)), 1)) < count.astype(int)[:, None]
-        large = {
-            name: np.where(is_large, values[:, : is_large.shape[1]], np.nan).astype(float)
-            for name, values in storms.carried.items()
-        }
+    def __call__(
+        self,
+        group: Group,
+        block: Block,
+        status: NDArray[Any],
+        band_lower: Floats,
+        band_upper: Floats,
+        is_crest: NDArray[np.bool_],
+        **parameters: Floats,
+    ) -> Arrays:
+        """From the variables of the fit to m. `parameters` are the fields of its `Tail`."""
+        storms, shape = block.everything, (len(status), group.size, -1)
+        tails = Tail(**{name: array.reshape(shape) for name, array in parameters.items()})
+        bands = np.stack([band_lower.reshape(shape), band_upper.reshape(shape)])
+        wanted = np.fmax(_LARGEST_RATE * storms.samples.years, _FEWEST)
+        count = np.minimum(wanted, storms.samples.size).astype(int)
+        is_large = np.arange(max(count.max(initial=0), 1)) < count[:, None]
+        width, carried = is_large.shape[1], storms.carried
+        top = {name: carried[name][:, :width] for name in STORM_STATISTICS if name in carried}
+        large = LargestStorms(**{n: np.where(is_large, top[n], np.nan).astype(float) for n in top})
         with np.errstate(all="ignore"):
-            log_waves, power = (_mean(large[name])[:, None] for name in ("log_waves", "power"))
+            log_waves, power = _mean(large.log_waves)[:, None], _mean(large.power)[:, None]
             factors = np.maximum(1 + _GUMBEL / log_waves, 0.01) ** (1 / power)
             parts = [
-                self._levels(part, factors, block, k) for k, part in enumerate(block.storms(group))
+                self._levels(part, factors, tails.at(np.s_[:, k]), bands[:, :, k])
+                for k, part in enumerate(block.storms(group))
             ]
             levels = np.stack(parts, axis=2)
-            is_known = is_possible(tz := self.to_tz * large["period"], large["hs"])
-            large["tz"] = np.where(is_known, tz, usual_period(large["hs"]))
-            limit, raised = self._in_shallows(large, block)
-        limit = limit[:, None, None]
-        raised[Caution.PERIOD_ASSUMED] = (is_large & ~is_known).any(axis=1)
-        found = {
-            f"level{end}": np.minimum(one, limit) for end, one in zip(ENDS, levels, strict=False)
-        }
-        at_limit = (levels[:3] >= limit).any(axis=(0, 3))
-        status = arrays["status"].reshape(len(limit), -1)
-        status = np.where(block.cautions(_lacks_depth)[:, None] & 1, Status.NO_DEPTH, status)
-        bits = mask_of(raised)[:, None] | mask_of({Caution.AT_PHYSICAL_LIMIT: at_limit})
-        return found | {
-            "most_probable": np.minimum(levels[3], limit),
-            "status": status,
-            "warnings": bits * (status == 0),
-        }
-
-    def _in_shallows(self, large: Arrays, block: Block) -> tuple[Floats, dict[Caution, Any]]:
-        """The breaking height, for the longest and deepest of the large storms; and cautions."""
-        depth = large.get("depth", self.depth)
-        if depth is None:
-            return np.full(len(large["hs"]), np.inf), {}
-        ursell = short_term.ursell_number(large["hs"], self.t01_over_tz * large["tz"], depth)
-        limit = np.fmax.reduce(
-            short_term.breaking_height(self.highest_over_tz * large["tz"], depth), axis=1
-        )
+            is_known = is_possible(tz := self.to_tz * large.period, large.hs)
+            limit, ursell = self._in_shallows(large, np.where(is_known, tz, usual_period(large.hs)))
         raised = {
-            Caution.TOO_SHALLOW_FOR_CRESTS: (block.arrays["is_crest"] > 0)
-            & (_mean(ursell) > short_term.MOST_URSELL)
+            Caution.PERIOD_ASSUMED: (is_large & ~is_known).any(axis=1)[:, None],
+            Caution.TOO_SHALLOW_FOR_CRESTS: (is_crest & (ursell > short_term.MOST_URSELL))[:, None],
+            Caution.AT_PHYSICAL_LIMIT: (levels[:3] >= limit[:, None, None]).any(axis=(0, 3)),
         }
-        return np.nan_to_num(limit, nan=np.inf), raised
+        *held, most_probable = np.minimum(levels, limit[:, None, None])
+        lacks_depth = block.cautions(_lacks_depth)[:, None] & 1
+        status = np.where(lacks_depth, Status.NO_DEPTH, status.reshape(shape[:2]))
+        arrays = with_ends("level", held) | {"most_probable": most_probable}
+        return arrays | {"status": status, "warnings": mask_of(raised) * (status == 0)}
 
-    def _levels(self, storms: Storms, factors: Floats, block: Block, condition: int) -> Floats:
-        """(level, its two bounds or m; row; period)."""
-        rows = storms.samples.rows
-        tail = Tail(*(block.arrays[n].reshape(rows, -1, 1)[:, condition] for n in Tail._fields))
-        bands = [
-            block.arrays[f"band{end}"].reshape(rows, -1, self.band_recurrences.size)[:, condition]
-            for end in ENDS[1:]
-        ]
+    def _in_shallows(self, large: LargestStorms, tz: Floats) -> tuple[Floats, Floats]:
+        """The greatest breaking height among the large storms, and their mean Ursell number."""
+        depth = self.depth if large.depth is None else large.depth
+        if depth is None:
+            return np.full(len(tz), np.inf), np.zeros(len(tz))
+        ursell = short_term.ursell_number(large.hs, self.t01_over_tz * tz, depth)
+        limit = np.fmax.reduce(short_term.breaking_height(self.highest_over_tz * tz, depth), axis=1)
+        return np.nan_to_num(limit, nan=np.inf), _mean(ursell)
+
+    def _levels(self, storms: Storms, factors: Floats, tail: Tail, bands: Floats) -> Floats:
+        """(level, its two bounds or m; row; period), from (bound, row, period) bands of m."""
         # Starting at the threshold joins the curve to the storms below it.
         times = np.maximum(_TIMES, 1 / tail.rate)
         curve = tail.extended_level(times)
-        found = np.full((4, rows, self.recurrences.size), np.nan)
+        found = np.full((4, storms.samples.rows, self.recurrences.size), np.nan)
         found[3] = tail.level(self.recurrences)
         for row in np.flatnonzero(np.isfinite(curve[:, 0])).tolist():
             values = storms.samples.row(row)
@@ -126,12 +133,10 @@ class Convolution:
 
 def _lacks_depth(records: Block, _: Integers) -> Integers:
     """1 where any storm has no m for that reason, and so is missing from the fit."""
-    arrays = records.arrays
-    lost = [
-        (np.isnan(arrays[name.replace("time_index", "value")]) & (position >= 0))
-        for name, position in arrays.items()
-        if name.endswith("time_index")
-    ]
+    peaks = records.peaks
+    assert peaks.time_index is not None
+    kinds = filter(None, [(peaks.value, peaks.time_index), peaks.in_class, peaks.at_edges])
+    lost = [np.isnan(value) & (position >= 0) for value, position in kinds]
     return np.any([one.any(axis=tuple(range(1, one.ndim))) for one in lost], axis=0).astype(int)
 
 

@@ -7,7 +7,7 @@ For a period g is Hs²/T², so that a line there is one of constant steepness. O
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,7 +18,7 @@ from potgrid.core.pairs import is_missing_in_storms
 from potgrid.core.time_axis import year_seconds
 from potgrid.core.variables import Arrays
 from potgrid.kernels.jit import Floats
-from potgrid.storms.by_condition import Block
+from potgrid.storms.by_condition import Block, PeakArrays
 from potgrid.storms.decluster import Rule, Stretch, summarise
 from potgrid.tails.fit_warnings import LONG_EXTRAPOLATION, assess
 from potgrid.tails.fitting import fit_storms
@@ -31,6 +31,13 @@ ANGLES = np.linspace(0, 360, 2 * _BRANCH + 1)
 
 def lower_variable(x: Any, y: Any, is_period: bool) -> Any:
     return np.where(y > 0, (x / y) ** 2, np.nan) if is_period else -y
+
+
+class _Limits(NamedTuple):
+    levels: Floats
+    """(period, half-plane)."""
+    status: int
+    warnings: int
 
 
 @dataclass(frozen=True)
@@ -64,27 +71,20 @@ class Contours:
         )
 
         def of_rows(rows: NDArray[np.bool_], group: Group) -> dict[str, Any]:
-            found = dict(overall)
+            limits, status, warnings = overall
             if group.sizes:
-                own = summarise(
-                    self.rule, self.stretch, {"value": np.where(rows[:, None], projected, np.nan)}
-                )
-                found = self._limits(own, everything)
-                found["limit"] = np.fmin(found["limit"], overall["limit"])
-            if found["status"] or overall["status"]:
-                return {"status": found["status"] or overall["status"]}
-            least = 0.0 if np.nanmin(x) >= 0 else -np.inf
+                inside = {"value": np.where(rows[:, None], projected, np.nan)}
+                peaks = summarise(self.rule, self.stretch, inside)
+                limits, status, warnings = self._limits(peaks, everything)
+                limits = np.fmin(limits, overall.levels)
+            if status or overall.status:
+                return {"status": status or overall.status}
+            least, is_positive = 0.0 if np.nanmin(x) >= 0 else -np.inf, np.nanmin(y) >= 0
             with np.errstate(all="ignore"):
-                found["x"], found["y"] = np.swapaxes(
-                    [
-                        self._outline(limits, weights, least, np.nanmin(y) >= 0)
-                        for limits in found["limit"]
-                    ],
-                    0,
-                    1,
-                )
-            found["warnings"] = found["warnings"] | of_pair
-            return found | {"x_weight": weights[0], "side_weight": weights[1]}
+                outline = np.array([self._outline(r, weights, least, is_positive) for r in limits])
+            arrays = {"x": outline[:, 0], "y": outline[:, 1], "limit": limits}
+            arrays |= {"x_weight": weights[0], "side_weight": weights[1]}
+            return arrays | {"status": status, "warnings": warnings | of_pair}
 
         return of_rows
 
@@ -100,31 +100,23 @@ class Contours:
             found.append([sign * np.cos(turn) / np.sqrt(of_x) - across * together / of_x, across])
         return np.hstack(found)
 
-    def _limits(self, peaks: Arrays, everything: Arrays) -> dict[str, Any]:
-        """The (period, half-plane) return levels, in the years for which anything was observed."""
-        arrays = {name: np.ascontiguousarray(peaks[name].T) for name in ("value", "time_index")}
-        seconds = everything["observed_seconds"].T
-        arrays["observed_seconds"] = np.pad(seconds, ((0, 0), (self.stretch.month[0], 0)))
-        arrays["observed_years"] = seconds.sum(axis=1, dtype=np.int64) / year_seconds(
-            self.empty.calendar
-        )
-        storms = replace(self.empty, arrays=arrays, guess_missing=False).everything
+    def _limits(self, peaks: Arrays, everything: Arrays) -> _Limits:
+        """The projections' return levels, in the years for which anything was observed."""
+        value, position = (np.ascontiguousarray(peaks[name].T) for name in ("value", "time_index"))
+        seconds = np.pad(everything["observed_seconds"].T, ((0, 0), (self.stretch.month[0], 0)))
+        years = seconds.sum(axis=1, dtype=np.int64) / year_seconds(self.empty.calendar)
+        arrays = PeakArrays(value, np.zeros(value.shape, np.int8), years, position, seconds)
+        storms = replace(self.empty, peaks=arrays, guess_missing=False).everything
         fit = fit_storms(storms, self.method)
         limits = fit.tail.extended_level(self.recurrences[:, None])
         # A projection whose peaks all stop at one value, as calms do, is bounded by that.
         limits = np.where(fit.status == 0, limits, storms.samples.values[:, 0])
         is_short = storms.samples.size[0] * self.recurrences < storms.samples.years[0]
-        raised = {
-            Caution.LONG_EXTRAPOLATION: self.recurrences[-1]
-            > LONG_EXTRAPOLATION * storms.samples.years.min(),
-            Caution.PERIOD_TOO_SHORT: is_short.any(),
-        }
-        bits = assess(storms, fit)["warnings"][0] | mask_of(raised)
-        return {
-            "limit": np.where(is_short[:, None], -np.inf, limits),
-            "status": fit.status[0] or Status.SHORT_RECORD * (Status.SHORT_RECORD in fit.status),
-            "warnings": bits,
-        }
+        is_far = self.recurrences[-1] > LONG_EXTRAPOLATION * years.min()
+        raised = {Caution.LONG_EXTRAPOLATION: is_far, Caution.PERIOD_TOO_SHORT: is_short.any()}
+        bits = assess(storms, fit).warnings[0] | mask_of(raised)
+        status = fit.status[0] or (Status.SHORT_RECORD if Status.SHORT_RECORD in fit.status else 0)
+        return _Limits(np.where(is_short[:, None], -np.inf, limits), status, bits)
 
     def _outline(self, limits: Floats, weights: Floats, least: float, is_positive: bool) -> Floats:
         half = self.half_planes // 2

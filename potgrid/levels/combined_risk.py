@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from potgrid.kernels.jit import Floats
 from potgrid.levels.stored_fit import Stored
-from potgrid.storms.overlap import OVERLAPS, overlap_at
+from potgrid.storms.overlap import overlap_at
 from potgrid.tails.pareto import Tail, where_rate_falls_to
 
 # Conditions share storms and priors, so their errors go together about this much.
@@ -16,6 +16,10 @@ _CORRELATION = 0.5
 _MOST_OVERLAP = 0.99
 # With so few storms in all, a condition's rate below its threshold is that above it.
 _NEXT_TO_NONE = 3.0
+
+
+def _highest(levels: Floats) -> Floats:
+    return np.fmax.reduce(levels, axis=-1, keepdims=True)
 
 
 @dataclass(frozen=True)
@@ -27,10 +31,8 @@ class Risk:
     """Whether to average each rate over its uncertainty, where the result can."""
 
     def _tail_of(self, fit: Stored) -> Tail:
-        tail = fit.tail()._replace(rate=fit["rate"] * fit.exposure)
-        if self.predictive and "predictive_scale" in fit.arrays:
-            return tail._replace(scale=fit["predictive_scale"], shape=fit["predictive_shape"])
-        return tail
+        tail = fit.predictive_tail if self.predictive else fit.tail
+        return tail._replace(rate=tail.rate * fit.exposure)
 
     @cached_property
     def tails(self) -> Tail:
@@ -40,21 +42,14 @@ class Risk:
         """
         stored, overall = self.stored, self._tail_of(self.stored.wider[0])
         with np.errstate(all="ignore"):
-            part = overall._replace(
-                rate=overall.rate * stored["n_large"] / stored["overall_n_peaks"]
-            )
-        thin = (stored["status"] != 0) & (stored["n_large"] > 0)
-        return Tail(
-            *(np.where(thin, x, y) for x, y in zip(part, self._tail_of(stored), strict=True))
-        )
+            part = overall._replace(rate=overall.rate * stored.n_large / stored.wider[0].n_peaks)
+        thin = (stored.status != 0) & (stored.n_large > 0)
+        return part.where(thin, self._tail_of(stored))
 
     @cached_property
     def _ceilings(self) -> list[Tail]:
-        return (
-            [self._tail_of(fit) for fit in self.stored.wider]
-            if self.stored.has_random_walk_prior
-            else []
-        )
+        is_capped = self.stored.settings.has_random_walk_prior
+        return [self._tail_of(fit) for fit in self.stored.wider if is_capped]
 
     @cached_property
     def _central(self) -> "Risk":
@@ -64,12 +59,15 @@ class Risk:
     def has_tail(self) -> NDArray[np.bool_]:
         return np.isfinite(self.tails.rate)
 
+    @cached_property
+    def _is_rare(self) -> NDArray[np.bool_]:
+        count = self.tails.rate * self.stored.observed_years
+        return self.stored.settings.has_random_walk_prior & (count <= _NEXT_TO_NONE)
+
     def rates(self, levels: Floats) -> Floats:
         """0 for a condition with no tail; NaN for a missing level, or one below the threshold."""
         tails, levels = self.tails, self.stored.unreachable(levels)
-        if self.stored.has_random_walk_prior:
-            is_rare = tails.rate * self.stored["observed_years"] <= _NEXT_TO_NONE
-            levels = np.where(is_rare & (levels < tails.threshold), tails.threshold, levels)
+        levels = np.where(self._is_rare & (levels < tails.threshold), tails.threshold, levels)
         rates = np.where(
             levels >= tails.threshold - 1e-9 * tails.scale, tails.rate_above(levels), np.nan
         )
@@ -95,13 +93,13 @@ class Risk:
         pairs of neighbours passed together. Those follow the logistic model of joint extremes.
         """
         added = np.where(self.has_tail.any(axis=-1), rates.sum(axis=-1), np.nan)[..., None]
-        total, sizes = added, self.stored.attrs["sizes"]
-        for axis, name in enumerate(name for name in OVERLAPS if name in self.stored.arrays):
+        total, sizes = added, self.stored.settings.sizes
+        for axis, measured in enumerate(self.stored.overlaps):
             following = np.roll(rates.reshape(*rates.shape[:2], *sizes), -1, 2 + axis).reshape(
                 rates.shape
             )
             low, high = np.minimum(rates, following), np.maximum(rates, following)
-            overlap = overlap_at(high, self.stored[name], self.stored["observed_years"])
+            overlap = overlap_at(high, measured, self.stored.observed_years)
             power = np.log2(2 - np.minimum(overlap, _MOST_OVERLAP))
             with np.errstate(all="ignore"):
                 either = high * (1 + np.nan_to_num(low / high) ** (1 / power)) ** power
@@ -110,64 +108,49 @@ class Risk:
                 )
         return np.maximum(total, rates.max(axis=-1, keepdims=True))
 
-    def total_bound(self, side: str, levels: Floats) -> Floats:
-        """The "lower" or "upper" bound of `total`, from the distances to each rate's own bound."""
-        stored, sign = self.stored, 1 if side == "upper" else -1
-        rates = self._central.rates(levels)
-        total, heights = self._central.total(rates), stored.unreachable(levels)
+    def total_bound(self, sign: int, levels: Floats) -> Floats:
+        """The lower (-1) or upper (1) bound of `total`, from each rate's distance to its bound."""
+        stored, rates = self.stored, self._central.rates(levels)
+        total = self._central.total(rates)
+        heights = np.where(np.isfinite(rates), stored.unreachable(levels), np.nan)
+
+        def band(fit: Stored) -> Floats:
+            return fit.band_upper if sign > 0 else fit.band_lower
+
         with np.errstate(all="ignore"):
-            bound = stored.exposure / stored.crossing(side, heights + 0 * rates)
-            if stored.has_random_walk_prior:
-                bound = np.minimum(bound, 1 / stored.wider[0].crossing(side, heights + 0 * rates))
+            bound = stored.exposure / stored.crossing(band(stored), heights)
+            if stored.settings.has_random_walk_prior:
+                bound = np.minimum(bound, 1 / stored.crossing(band(stored.wider[0]), heights))
             reach = np.nan_to_num(np.maximum(sign * (bound - rates), 0))
             both = _CORRELATION * reach.sum(-1) ** 2 + (1 - _CORRELATION) * (reach**2).sum(-1)
-            share = np.where(rates.sum(-1) > 0, total[..., 0] / rates.sum(-1), 1.0)
-        found = np.maximum(total + sign * (np.sqrt(both) * share)[..., None], 0)
-        has_band = np.isfinite(stored.band(f"band_{side}")).any((1, 2), keepdims=True)
-        return np.where(has_band, found, np.nan)
+            distinct = np.where(rates.sum(-1) > 0, total[..., 0] / rates.sum(-1), 1.0)
+        moved = np.maximum(total + sign * (np.sqrt(both) * distinct)[..., None], 0)
+        return np.where(np.isfinite(band(stored)).any((1, 2), keepdims=True), moved, np.nan)
 
     def combined_recurrence(self, levels: Floats) -> list[Floats]:
         """The mean time between storms that pass any level, and its lower and upper bound."""
         total = self.total(self.rates(levels))
-        least, most = (self.total_bound(side, levels) for side in ("lower", "upper"))
+        least, most = self.total_bound(-1, levels), self.total_bound(1, levels)
         with np.errstate(divide="ignore"):
             return [1 / total, 1 / np.maximum(most, total), 1 / np.minimum(least, total)]
 
     def composite(self, recurrences: Floats) -> list[Floats]:
-        """The one level that is passed once in each time, and its lower and upper bound."""
-        centre = self._central
-        tails = centre.tails
-        is_rare = self.stored.has_random_walk_prior & (
-            tails.rate * self.stored["observed_years"] <= _NEXT_TO_NONE
-        )
-        lowest = np.fmax.reduce(np.where(is_rare, np.nan, tails.threshold), axis=-1, keepdims=True)
-        lowest = lowest + np.zeros(recurrences.shape)
-        highest = np.fmax.reduce(
-            tails.level(tails.rate.shape[-1] * recurrences), axis=-1, keepdims=True
-        )
+        """The one level that is exceeded once in each time, and its lower and upper bound."""
+        centre, stored, tails = self._central, self.stored, self._central.tails
+        target, longest = 1 / recurrences, tails.rate.shape[-1] * recurrences
+        lowest = _highest(np.where(centre._is_rare, np.nan, tails.threshold))
+        lowest, highest = np.broadcast_arrays(lowest, _highest(tails.level(longest)))
 
         def rate(levels: Floats) -> Floats:
             return centre.total(centre.rates(levels))
 
-        level = where_rate_falls_to(1 / recurrences, rate, lowest, np.fmax(highest, lowest), 36)
+        level = where_rate_falls_to(target, rate, lowest, np.fmax(highest, lowest), 36)
         level = np.where(rate(lowest) * recurrences >= 1, level, np.nan)
-        if np.isnan(self.stored.band("band_upper")).all():
-            return [level, np.nan * level, np.nan * level]
-        ceiling = np.fmax.reduce(
-            self.stored.bounds(tails.rate.shape[-1] * recurrences * self.stored.exposure)[1],
-            axis=-1,
-            keepdims=True,
-        )
-        lower = where_rate_falls_to(
-            1 / recurrences, partial(self.total_bound, "lower"), lowest, level, 14
-        )
-        upper = where_rate_falls_to(
-            1 / recurrences,
-            partial(self.total_bound, "upper"),
-            level,
-            np.maximum(ceiling, level),
-            14,
-        )
+        if np.isnan(stored.band_upper).all():
+            return [level, *np.full((2, *level.shape), np.nan)]
+        ceiling = np.maximum(_highest(stored.bounds(longest * stored.exposure)[1]), level)
+        lower = where_rate_falls_to(target, partial(self.total_bound, -1), lowest, level, 14)
+        upper = where_rate_falls_to(target, partial(self.total_bound, 1), level, ceiling, 14)
         return [level, np.where(np.isnan(upper), np.nan, lower), upper]
 
     def equal_risk_time(self, recurrences: Floats, fixed: Floats) -> Floats:
@@ -180,7 +163,7 @@ class Risk:
         left = 1 / recurrences - self.total(used)
         with np.errstate(all="ignore"):
             each = np.where(left > 0, left / is_free.sum(axis=-1, keepdims=True), np.nan)
-            if "overlap" not in self.stored.arrays:
+            if not self.stored.overlaps:
                 return 1 / each
 
             def total(log_time: Floats) -> Floats:

@@ -191,11 +191,10 @@ def _with_coords(array: xr.Dataset, *sources: xr.Dataset | xr.DataArray) -> xr.D
     return array
 
 
-def _combined(stored: Stored) -> Arrays:
-    levels = stored.sign * stored["levels"]
-    levels = np.where(np.isnan(levels) & (stored["status"] != 0), np.inf, levels)
+def _combined(stored: Stored, levels: Floats) -> Arrays:
+    levels = np.where(np.isnan(levels) & (stored.status != 0), np.inf, levels)
     return period_statistics("combined_period", Risk(stored), levels)
 
 
-def _design(rule: str, recurrence: Floats, stored: Stored) -> Arrays:
-    return design_statistics(Risk(stored), rule, recurrence, stored.sign * stored["levels"])
+def _design(rule: str, recurrence: Floats, stored: Stored, levels: Floats) -> Arrays:
+    return design_statistics(Risk(stored), rule, recurrence, levels)

@@ -1,5 +1,7 @@
 """Rules that turn each condition's tail into design levels. Arrays are (row, period, condition)."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from potgrid.core import choices
@@ -11,22 +13,22 @@ from potgrid.levels.combined_risk import Risk
 ENDS = ("", "_lower", "_upper")
 
 
+def with_ends(name: str, values: Iterable[Floats]) -> Arrays:
+    """An estimate, its lower bound and its upper bound, by their stored names."""
+    return {name + end: value for end, value in zip(ENDS, values, strict=True)}
+
+
 def design_statistics(risk: Risk, rule: str, recurrences: Floats, fixed: Floats) -> Arrays:
     """The design levels, and the combined period that they really give, each with its bounds."""
     level, lower, upper = _RULES[rule](risk, recurrences, fixed)
-    stored = risk.stored
-    levels = level, np.minimum(lower, level), np.maximum(upper, level)
-    found = {
-        f"design_level{end}": np.where(np.isnan(fixed), stored.limited(one), fixed)
-        for end, one in zip(ENDS, levels, strict=True)
-    }
-    return found | period_statistics("design_period", risk, found["design_level"])
+    free = level, np.minimum(lower, level), np.maximum(upper, level)
+    levels = [np.where(np.isnan(fixed), risk.stored.limited(one), fixed) for one in free]
+    return with_ends("design_level", levels) | period_statistics("design_period", risk, levels[0])
 
 
 def period_statistics(name: str, risk: Risk, levels: Floats) -> Arrays:
-    convention = risk.stored.attrs["period_convention"]
-    times = zip(ENDS, risk.combined_recurrence(levels), strict=True)
-    return {name + end: stated_periods(time, convention) for end, time in times}
+    convention, times = risk.stored.settings.period_convention, risk.combined_recurrence(levels)
+    return with_ends(name, (stated_periods(time, convention) for time in times))
 
 
 def _own_levels(risk: Risk, recurrences: Floats) -> list[Floats]:
@@ -36,7 +38,7 @@ def _own_levels(risk: Risk, recurrences: Floats) -> list[Floats]:
 
 def _overall_levels(risk: Risk, recurrences: Floats) -> list[Floats]:
     overall = risk.stored.wider[0]
-    return [overall.tail().level(recurrences), *overall.bounds(recurrences)]
+    return [overall.tail.level(recurrences), *overall.bounds(recurrences)]
 
 
 def _equal_risk(risk: Risk, recurrences: Floats, fixed: Floats) -> list[Floats]:

@@ -29,7 +29,7 @@ def count_exceedances(
         dims = [*group.sizes, "return_period"]
         names = [name for name, level in _COUNTED.items() if group.prefix + level in result]
         counts = map_storms(
-            partial(_count_block, group, names),
+            partial(_count_block, group),
             blocks,
             dict.fromkeys(names, dims),
             {dim: result.sizes[dim] for dim in dims},
@@ -40,17 +40,16 @@ def count_exceedances(
     return found if is_lazy(result) else found.compute()
 
 
-def _count_block(group: Group, names: Sequence[str], block: Block) -> Arrays:
-    found: dict[str, list[Floats]] = {name: [] for name in names}
+def _count_block(group: Group, block: Block, **levels: Floats) -> Arrays:
+    """Each count's name, with the (row, *conditions, period) levels that it is of."""
+    counts: dict[str, list[Floats]] = {name: [] for name in levels}
     for k, storms in enumerate(block.storms(group)):
-        for name in names:
-            levels = (
-                block.sign * block.arrays[name].reshape(storms.samples.rows, group.size, -1)[:, k]
+        for name, stored in levels.items():
+            level = block.sign * stored.reshape(len(stored), group.size, -1)[:, k]
+            counts[name].append(
+                np.where(np.isnan(level), np.nan, storms.samples.count_above(level))
             )
-            found[name].append(
-                np.where(np.isnan(levels), np.nan, storms.samples.count_above(levels))
-            )
-    return {name: np.stack(counts, axis=1) for name, counts in found.items()}
+    return {name: np.stack(each, axis=1) for name, each in counts.items()}
 
 
 def kept_exceedances(old: xr.Dataset, new: xr.Dataset) -> xr.Dataset:

@@ -9,7 +9,8 @@ from potgrid.core.attributes import check_free, described, global_attrs, require
 from potgrid.core.cell_blocks import on_cells
 from potgrid.core.return_periods import stated_periods
 from potgrid.core.variables import Arrays, condition_dims, labelled, prefixes
-from potgrid.levels.design_rules import ENDS
+from potgrid.kernels.jit import Floats
+from potgrid.levels.design_rules import ENDS, with_ends
 from potgrid.levels.stored_fit import Stored, map_stored, sign_and_units
 from potgrid.storms.inputs import inherited
 
@@ -52,7 +53,7 @@ def return_period_of(result: xr.Dataset, levels: ArrayLike | xr.DataArray) -> xr
     for prefix in prefixes(result):
         conditions = [dim for dim in condition_dims(prefix) if dim in result.dims]
         outputs = {f"period_of_level{end}": conditions for end in ENDS}
-        arrays = map_stored(_periods, result, prefix, outputs, {}, {"heights": heights})
+        arrays = map_stored(_periods, result, prefix, outputs, {}, {"height": heights})
         found = found.assign(
             labelled(arrays, 1, None, prefix=prefix, cells=result.status.dims).data_vars
         )
@@ -60,21 +61,17 @@ def return_period_of(result: xr.Dataset, levels: ArrayLike | xr.DataArray) -> xr
     return found.assign_coords(own | {name: c.variable for name, c in heights.coords.items()})
 
 
-def _periods(stored: Stored) -> Arrays:
-    convention, tail = stored.attrs["period_convention"], stored.tail()
-    height = stored.sign * stored["heights"]
+def _periods(stored: Stored, height: Floats) -> Arrays:
+    settings, tail = stored.settings, stored.tail
     never = stored.unreachable(height) == np.inf
     with np.errstate(divide="ignore"):
         recurrence = np.where(height >= tail.threshold, 1 / tail.rate_above(height), np.nan)
-    if "band_level" in stored.arrays:
-        is_inside = height >= np.fmin.reduce(stored.band("band_level"), axis=1, keepdims=True)
-        recurrence = np.where(is_inside, stored.crossing("level", height), np.nan)
-    shortest = np.minimum(stored.crossing("upper", height), stored.kept[-1])
-    longest = stored.crossing("lower", height)
-    found = recurrence, np.minimum(shortest, recurrence), np.maximum(longest, recurrence)
-    return {
-        f"period_of_level{end}": stated_periods(
-            np.where(never & ~np.isnan(x), np.inf, x), convention
-        )
-        for end, x in zip(ENDS, found, strict=True)
-    }
+    if stored.band_level is not None:
+        is_inside = height >= np.fmin.reduce(stored.band_level, axis=1, keepdims=True)
+        recurrence = np.where(is_inside, stored.crossing(stored.band_level, height), np.nan)
+    shortest = np.minimum(stored.crossing(stored.band_upper, height), settings.band_recurrences[-1])
+    longest = stored.crossing(stored.band_lower, height)
+    ends = recurrence, np.minimum(shortest, recurrence), np.maximum(longest, recurrence)
+    times = (np.where(never & ~np.isnan(time), np.inf, time) for time in ends)
+    periods = (stated_periods(time, settings.period_convention) for time in times)
+    return with_ends("period_of_level", periods)

@@ -13,7 +13,7 @@ from potgrid.core.return_periods import checked_periods, mean_recurrences
 from potgrid.core.variables import Arrays, condition_dims, labelled, prefixes
 from potgrid.kernels.jit import Floats
 from potgrid.levels.combined_risk import Risk
-from potgrid.levels.design_rules import ENDS, design_statistics, period_statistics
+from potgrid.levels.design_rules import ENDS, design_statistics, period_statistics, with_ends
 from potgrid.levels.exceedances import kept_exceedances, with_exceedances
 from potgrid.levels.stored_fit import OF_TYPES, Stored, cut_dims, map_stored, sign_and_units
 from potgrid.tails.fit_warnings import LONG_EXTRAPOLATION
@@ -85,70 +85,64 @@ def return_levels(result: xr.Dataset, return_periods: ArrayLike) -> xr.Dataset:
 
 
 def _levels(periods: Floats, is_whole: bool, stored: Stored) -> Arrays:
-    recurrences = mean_recurrences(periods, stored.attrs["period_convention"])[:, None]
+    recurrences = mean_recurrences(periods, stored.settings.period_convention)[:, None]
     level, (lower, upper) = stored.level(recurrences), stored.bounds(recurrences)
     raised = {Caution.PERIOD_TOO_SHORT: np.isnan(level)}
     if stored.wider:
         level, raised = _within_wider(stored, recurrences, level)
     level = stored.limited(level)
+    is_far = recurrences[-1] / stored.exposure > LONG_EXTRAPOLATION * stored.observed_years
+    lacks_bounds = np.isfinite(level) & ~np.isfinite(upper - lower)
     raised |= {
-        Caution.LONG_EXTRAPOLATION: recurrences[-1] / stored.exposure
-        > LONG_EXTRAPOLATION * stored["observed_years"],
-        Caution.UNRELIABLE_INTERVAL: np.isfinite(level)
-        & ~np.isfinite(upper - lower)
-        & (stored.attrs["resamples"] > 0),
+        Caution.LONG_EXTRAPOLATION: is_far,
+        Caution.UNRELIABLE_INTERVAL: lacks_bounds & stored.settings.has_intervals,
         Caution.AT_PHYSICAL_LIMIT: np.fmax(level, upper) >= stored.limit,
     }
-    found = {
-        "return_level": level,
-        "return_level_lower": np.minimum(lower, level),
-        "return_level_upper": stored.limited(np.maximum(upper, level)),
-    }
-    if "band_error" in stored.arrays:
-        inward = stored.band("band_upper") - stored.sign * stored.band("band_error")
-        noisy = upper - stored.along(inward, recurrences) > _NOISY * (upper - level)
-        raised[Caution.NOISY_BOUND] = noisy & (upper < stored.limit)
-    if "band_predictive" in stored.arrays:
-        predictive = stored.along(stored.band("band_predictive"), recurrences)
-        found["predictive_level"] = stored.limited(np.where(np.isnan(level), np.nan, predictive))
-    if "mle_shape" in stored.arrays:
-        found["mle_level"] = stored.tail("mle_").level(recurrences)
+    bounds = np.minimum(lower, level), stored.limited(np.maximum(upper, level))
+    arrays = with_ends("return_level", (level, *bounds))
+    if stored.band_error is not None:
+        inward = stored.along(stored.band_upper - stored.band_error, recurrences)
+        is_noisy = upper - inward > _NOISY * (upper - level)
+        raised[Caution.NOISY_BOUND] = is_noisy & (upper < stored.limit)
+    if stored.band_predictive is not None:
+        predictive = stored.along(stored.band_predictive, recurrences)
+        arrays["predictive_level"] = stored.limited(np.where(np.isnan(level), np.nan, predictive))
+    if stored.mle_tail is not None:
+        arrays["mle_level"] = stored.mle_tail.level(recurrences)
     if is_whole:
-        found |= _together(stored, recurrences, level)
-    warnings = np.nan_to_num(stored["warnings"]).astype(int) & ~_DEPEND_ON_PERIOD
+        arrays |= _together(stored, recurrences, level)
+    warnings = np.nan_to_num(stored.warnings).astype(np.int64) & ~_DEPEND_ON_PERIOD
     at_any = {bit: where.any(axis=1, keepdims=True) for bit, where in raised.items()}
-    return found | {"warnings": warnings | mask_of(at_any) * (stored["status"] == 0)}
+    return arrays | {"warnings": warnings | mask_of(at_any) * (stored.status == 0)}
 
 
 def _within_wider(
     stored: Stored, recurrences: Floats, level: Floats
 ) -> tuple[Floats, dict[Caution, Any]]:
     """A condition's level, checked against the wider fits' or held to them."""
-    calendar, slack = recurrences / stored.exposure, 1e-9 * stored["scale"]
-    if not stored.has_random_walk_prior:
-        ceiling = stored.wider[0].tail().level(calendar)
+    calendar, slack = recurrences / stored.exposure, 1e-9 * stored.tail.scale
+    if not stored.settings.has_random_walk_prior:
+        ceiling = stored.wider[0].tail.level(calendar)
         above = level > ceiling + slack
-        capped = above & bool(stored.attrs["cap_levels"])
+        capped = above & stored.settings.cap_levels
         raised = {Caution.ABOVE_OVERALL_LEVEL: above, Caution.CAPPED: capped}
-        return np.where(capped, ceiling, level), raised | {
-            Caution.PERIOD_TOO_SHORT: np.isnan(level)
-        }
+        raised[Caution.PERIOD_TOO_SHORT] = np.isnan(level)
+        return np.where(capped, ceiling, level), raised
     own = held = stored.level_or_bound(recurrences)
     for wider in stored.wider:
         ceiling = wider.level_or_bound(calendar * wider.exposure)
         held = np.where(ceiling < held, ceiling, held)
-    is_bound = np.isnan(level) | (stored["n_peaks"] == 0)
+    is_bound = np.isnan(level) | (stored.n_peaks == 0)
     return held, {Caution.CAPPED: held < own - slack, Caution.CAUTIOUS_BOUND: is_bound}
 
 
 def _together(stored: Stored, recurrences: Floats, level: Floats) -> Arrays:
-    """The figures that need every condition of the group."""
-    risk, rule = Risk(stored), stored.attrs.get("design_rule", "equal_risk")
-    composite = zip(ENDS, risk.composite(recurrences), strict=True)
+    """The statistics that need every condition of the group."""
+    risk, none_fixed = Risk(stored), np.full(stored.status.shape, np.nan)
     # A condition with no level of its own is taken to be designed for the overall one.
-    own = np.where(stored["status"] == 0, level, stored.wider[0].tail().level(recurrences))
+    level = np.where(stored.status == 0, level, stored.wider[0].tail.level(recurrences))
     return (
-        {f"composite_level{end}": stored.limited(one) for end, one in composite}
-        | period_statistics("combined_period", risk, own)
-        | design_statistics(risk, rule, recurrences, np.full(stored["rate"].shape, np.nan))
+        with_ends("composite_level", map(stored.limited, risk.composite(recurrences)))
+        | period_statistics("combined_period", risk, level)
+        | design_statistics(risk, stored.settings.design_rule, recurrences, none_fixed)
     )

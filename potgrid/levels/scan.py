@@ -26,6 +26,7 @@ from potgrid.core.variables import (
     with_bounds,
 )
 from potgrid.errors import PotgridError
+from potgrid.kernels.jit import Integers
 from potgrid.levels.scan_statistics import ScanSettings, scan_statistics
 from potgrid.levels.scan_steps import Steps, choose_steps
 from potgrid.storms.by_condition import Block
@@ -195,9 +196,9 @@ def _in_batches(peaks: xr.Dataset, steps: Steps, settings: ScanSettings) -> xr.D
     return xr.Dataset(joined, found.coords)
 
 
-def _scan_block(steps: Steps, settings: ScanSettings, block: Block) -> Arrays:
+def _scan_block(steps: Steps, settings: ScanSettings, block: Block, numbers: Integers) -> Arrays:
     (storms,) = block.storms(Group())
-    thresholds = np.take_along_axis(steps.thresholds(storms.samples), block.arrays["numbers"], 1)
+    thresholds = np.take_along_axis(steps.thresholds(storms.samples), numbers, 1)
     return scan_statistics(storms, np.array(thresholds, order="C"), settings)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from potgrid.core.curve_settings import CurveSettings
-from potgrid.core.flags import Caution, Status
+from potgrid.core.flags import Caution, Status, mask_of
 from potgrid.core.random_streams import Stream, key_for
 from potgrid.core.resampling import in_batches, percentile_bounds
 from potgrid.core.return_periods import mean_recurrences
@@ -199,17 +199,12 @@ def _checks(
     storms: Storms, tail: Tail, status: Integers, levels: Floats, settings: ScanSettings
 ) -> Arrays:
     """`goodness_of_fit` and `warnings`, as `analyze` gives them at each threshold."""
-    each = []
+    each, prior = [], no_prior(len(status))
     for j in range(status.shape[1]):
         one = Tail(*(np.array(array[:, j]) for array in tail))
-        each.append(
-            assess(
-                storms, Fit(one, status[:, j], tail, status, tail.rate, {}, no_prior(len(status)))
-            )
-        )
-    found = {name: np.stack([one[name] for one in each], axis=1) for name in each[0]}
+        each.append(assess(storms, Fit(one, status[:, j], tail, status, tail.rate, {}, prior)))
+    _, statistic, warnings = (np.stack(columns, axis=1) for columns in zip(*each, strict=True))
     far = settings.curve.asked_recurrences[-1] > LONG_EXTRAPOLATION * storms.samples.years[:, None]
-    raised = far * int(Caution.LONG_EXTRAPOLATION)
-    raised = raised | np.isnan(levels).any(axis=-1) * int(Caution.PERIOD_TOO_SHORT)
-    warnings = found["warnings"] | raised * (status == 0)
-    return {"goodness_of_fit": found["goodness_of_fit"], "warnings": warnings}
+    too_short = np.isnan(levels).any(axis=-1)
+    raised = mask_of({Caution.LONG_EXTRAPOLATION: far, Caution.PERIOD_TOO_SHORT: too_short})
+    return {"goodness_of_fit": statistic, "warnings": warnings | raised * (status == 0)}

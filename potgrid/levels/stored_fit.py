@@ -3,8 +3,8 @@
 import json
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
-from typing import Any
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -25,89 +25,77 @@ _OPTIONAL = (
 )
 # Types of storm are not held to a wider fit, and have no design levels.
 OF_TYPES = "population_"
-_WIDER = ("overall_", "first_", "second_")
 
 
 def sign_and_units(result: xr.Dataset) -> tuple[int, str | None]:
     return SIGNS[result.attrs["tail"]], result.threshold.attrs.get("units")
 
 
+class StoredSettings(NamedTuple):
+    """What a result's attributes and coordinates say of how to read it."""
+
+    sign: int
+    period_convention: str
+    in_condition_time: bool
+    has_random_walk_prior: bool
+    cap_levels: bool
+    has_intervals: bool
+    design_rule: str
+    band_recurrences: Floats
+    sizes: list[int]
+    """Of the group's dimensions."""
+
+
 @dataclass(frozen=True)
 class Stored:
-    """A block of one group's variables, as (row, 1, condition): the middle axis is for periods."""
+    """A block of one group's fits, as (row, 1, condition) arrays. Lower tails are negated.
 
-    arrays: Mapping[str, Floats]
-    attrs: Mapping[str, Any]
+    The middle axis is for periods, and the bands run along it.
+    """
 
-    @property
-    def sign(self) -> int:
-        return SIGNS[self.attrs["tail"]]
-
-    def __getitem__(self, name: str) -> Floats:
-        array = self.arrays[name]
-        return array.reshape(len(array), 1, -1)
-
-    def tail(self, prefix: str = "") -> Tail:
-        tail = Tail(*(self[prefix + name] for name in Tail._fields))
-        return tail._replace(threshold=self.sign * tail.threshold)
-
-    @property
-    def limit(self) -> Floats | float:
-        """The physical limit, or infinity."""
-        if "physical_limit" not in self.arrays:
-            return np.inf
-        return np.nan_to_num(self.sign * self["physical_limit"], nan=np.inf, posinf=np.inf)
+    settings: StoredSettings
+    tail: Tail
+    predictive_tail: Tail
+    """With the posterior's mean rates, where those are stored; else `tail`."""
+    mle_tail: Tail | None
+    status: Floats
+    warnings: Floats
+    observed_years: Floats
+    n_peaks: Floats
+    n_large: Floats
+    exposure: Floats | float
+    """Years of the result's time base in one calendar year."""
+    limit: Floats
+    """The physical limit, or infinity."""
+    overlaps: list[Floats]
+    band_lower: Floats
+    band_upper: Floats
+    band_level: Floats | None
+    band_error: Floats | None
+    band_predictive: Floats | None
+    wider: list["Stored"]
+    """The fits that hold each condition: all storms, then for a crossed one its two parts."""
 
     def limited(self, levels: Floats) -> Floats:
         return np.minimum(levels, self.limit)
 
     def unreachable(self, levels: Floats) -> Floats:
-        """Infinite where a level is at the limit, and so is never passed."""
+        """Infinite where a level is at the limit, and so is never exceeded."""
         return np.where(levels >= self.limit, np.inf, levels)
-
-    def band(self, name: str) -> Floats:
-        """(row, period, condition). A lower tail's is negated, and its bounds swapped."""
-        stored = self.arrays[opposite(name) if self.sign < 0 else name]
-        return self.sign * stored.reshape(len(stored), stored.shape[1], -1)
-
-    @property
-    def exposure(self) -> Floats | float:
-        """Years of the result's time base in one calendar year."""
-        in_condition = self.attrs["time_base"] == "condition" and "share" in self.arrays
-        return self["share"] if in_condition else 1.0
-
-    @cached_property
-    def kept(self) -> Floats:
-        """The band's recurrence times."""
-        return mean_recurrences(self.attrs["band_periods"], self.attrs["period_convention"])
-
-    @property
-    def has_random_walk_prior(self) -> bool:
-        return bool(self.attrs.get("smooth_model"))
-
-    def part(self, prefix: str) -> "Stored":
-        own = {k.removeprefix(prefix): v for k, v in self.arrays.items() if k.startswith(prefix)}
-        return Stored(own, self.attrs)
-
-    @cached_property
-    def wider(self) -> list["Stored"]:
-        """The fits that hold each condition: all storms, then for a crossed one its two parts."""
-        return [self.part(p) for p in _WIDER if f"{p}rate" in self.arrays]
 
     def level(self, recurrences: Floats) -> Floats:
         """That of the tail, unless the curve is stored: a composite follows no one tail."""
-        if "band_level" in self.arrays:
-            return self.along(self.band("band_level"), recurrences)
-        return self.tail().level(recurrences)
+        if self.band_level is not None:
+            return self.along(self.band_level, recurrences)
+        return self.tail.level(recurrences)
 
     def level_or_bound(self, recurrences: Floats) -> Floats:
         """Where storms are rarer than the period, the threshold is a bound on its level."""
-        tail = self.tail()
-        return np.maximum(tail.extended_level(recurrences), tail.threshold)
+        return np.maximum(self.tail.extended_level(recurrences), self.tail.threshold)
 
     def along(self, band: Floats, recurrences: Floats) -> Floats:
         """A band at other recurrence times, interpolating its distance from the curve in log T."""
-        tail, kept = self.tail(), self.kept
+        tail, kept = self.tail, self.settings.band_recurrences
         with np.errstate(all="ignore"):
             position = np.interp(np.log(recurrences), np.log(kept), np.arange(kept.size))
             inside = (kept[0] <= recurrences) & (recurrences <= kept[-1])
@@ -117,34 +105,30 @@ class Stored:
             fraction = np.where(inside, position - left, np.nan)
             if not fraction.any():
                 return high
-            before, after = (
-                low - tail.extended_level(kept[left]),
-                high - tail.extended_level(kept[right]),
-            )
+            before = low - tail.extended_level(kept[left])
+            after = high - tail.extended_level(kept[right])
             before = np.where(np.isnan(before), after, before)
             between = tail.extended_level(recurrences) + before + fraction * (after - before)
         return np.where(fraction == 0, high, between)
 
     def bounds(self, recurrences: Floats) -> list[Floats]:
-        """Of the levels at these times. The smooth model's stay within the wider fits'."""
-        found = [self.along(self.band(f"band_{side}"), recurrences) for side in ("lower", "upper")]
-        for wider in self.wider if self.has_random_walk_prior else ():
-            theirs = wider.bounds(recurrences / self.exposure * wider.exposure)
-            found = [np.where(y < x, y, x) for x, y in zip(found, theirs, strict=True)]
-        return found
+        """Of the levels at these times. With the random-walk prior, wider fits' bounds cap them."""
+        bounds = [self.along(band, recurrences) for band in (self.band_lower, self.band_upper)]
+        for wider in self.wider if self.settings.has_random_walk_prior else ():
+            caps = wider.bounds(recurrences / self.exposure * wider.exposure)
+            bounds = [np.where(y < x, y, x) for x, y in zip(bounds, caps, strict=True)]
+        return bounds
 
-    def crossing(self, side: str, height: Floats) -> Floats:
-        """The recurrence time at which one edge of the band first reaches each height."""
-        curve, kept = self.band(f"band_{side}")[:, None], self.kept
-        reached = curve >= height[:, :, None]
+    def crossing(self, band: Floats, height: Floats) -> Floats:
+        """The recurrence time at which a band first reaches each height."""
+        kept, reached = self.settings.band_recurrences, band[:, None] >= height[:, :, None]
         after = np.maximum(reached.argmax(axis=2), 1)
-        low, high = (np.take_along_axis(curve[:, 0], at, axis=1) for at in (after - 1, after))
+        low, high = (np.take_along_axis(band, at, axis=1) for at in (after - 1, after))
         with np.errstate(all="ignore"):
-            share = np.nan_to_num(np.clip((height - low) / (high - low), 0, 1))
-        time = np.where(
-            reached.any(axis=2), kept[after - 1] ** (1 - share) * kept[after] ** share, np.inf
-        )
-        return np.where(np.isnan(curve).all(axis=2), np.nan, time)
+            fraction = np.nan_to_num(np.clip((height - low) / (high - low), 0, 1))
+        time = kept[after - 1] ** (1 - fraction) * kept[after] ** fraction
+        time = np.where(reached.any(axis=2), time, np.inf)
+        return np.where(np.isnan(band).all(axis=1, keepdims=True), np.nan, time)
 
 
 def cut_dims(result: xr.Dataset, prefix: str) -> list[str]:
@@ -154,48 +138,113 @@ def cut_dims(result: xr.Dataset, prefix: str) -> list[str]:
 
 
 def map_stored(
-    function: Callable[[Stored], Arrays],
+    function: Callable[..., Arrays],
     result: xr.Dataset,
     prefix: str,
     outputs: Mapping[str, Sequence[str]],
     sizes: Mapping[str, int],
     extra: Mapping[str, xr.DataArray] | None = None,
 ) -> xr.Dataset:
-    """`map_rows` for a function of the stored fits that have this prefix."""
+    """`map_rows` for a function of the `Stored` fits that have this prefix.
+
+    It also gets each of `extra`, which are levels, as a keyword argument like those fits' arrays.
+    """
+    dims, extra = condition_dims(prefix), extra or {}
     arrays = _variables(result, prefix)
     arrays |= {"physical_limit": result.physical_limit} if "physical_limit" in result else {}
-    dims = condition_dims(prefix)
-    sources = [""] * bool(dims) + [f"{dim}_" for dim in dims if len(dims) > 1]
-    for own, source in zip(_WIDER, sources * (prefix != OF_TYPES), strict=False):
-        for name, array in _variables(result, source, strict=not source).items():
-            spread = {d: result.sizes[d] for d in dims if source and d in result.dims}
-            arrays[own + name] = xr.DataArray(array.variable.set_dims({**array.sizes, **spread}))
-    arrays |= extra or {}
-    conditions = [dim for dim in dims if dim in result.dims]
-    attrs = {**result.attrs, "band_periods": np.atleast_1d(result.band_period.values)}
-    attrs["sizes"] = [result.sizes[dim] for dim in conditions]
-    inputs = []
-    for array in arrays.values():
+    wider: list[dict[str, xr.DataArray]] = []
+    if prefix not in ("", OF_TYPES):
+        _require(result, ["n_peaks", f"{prefix}n_peaks", f"{prefix}n_large"])
+        wider.append(_variables(result, ""))
+    for dim in dims if len(dims) > 1 else ():
+        if all(f"{dim}_{name}" in result for name in _NEEDED):
+            spread = {d: result.sizes[d] for d in dims if d in result.dims}
+            of_dim = _variables(result, f"{dim}_").items()
+            wider.append(
+                {n: xr.DataArray(a.variable.set_dims({**a.sizes, **spread})) for n, a in of_dim}
+            )
+    conditions = {dim: result.sizes[dim] for dim in dims if dim in result.dims}
+    parts, inputs = [arrays, *wider, extra], []
+    for array in (array for part in parts for array in part.values()):
         core = [dim for dim in ("band_period", *conditions) if dim in array.dims]
         whole = array.variable.chunk(dict.fromkeys(core, -1)) if array.chunks else array.variable
         inputs.append((xr.DataArray(whole), core))
-    on_block = partial(_on_block, function, tuple(arrays), attrs)
-    return map_rows(
-        on_block, inputs, outputs, {d: result.sizes[d] for d in conditions} | dict(sizes)
+    settings = _settings(result, list(conditions.values()))
+    on_block = partial(_on_block, function, settings, [tuple(part) for part in parts])
+    return map_rows(on_block, inputs, outputs, conditions | dict(sizes))
+
+
+def _settings(result: xr.Dataset, sizes: list[int]) -> StoredSettings:
+    attrs, periods = result.attrs, np.atleast_1d(result.band_period.values)
+    return StoredSettings(
+        sign=SIGNS[attrs["tail"]],
+        period_convention=attrs["period_convention"],
+        in_condition_time=attrs["time_base"] == "condition",
+        has_random_walk_prior=bool(attrs.get("smooth_model")),
+        cap_levels=bool(attrs.get("cap_levels")),
+        has_intervals=attrs["resamples"] > 0,
+        design_rule=attrs.get("design_rule", "equal_risk"),
+        band_recurrences=mean_recurrences(periods, attrs["period_convention"]),
+        sizes=sizes,
     )
 
 
-def _variables(result: xr.Dataset, prefix: str, strict: bool = True) -> dict[str, xr.DataArray]:
-    lacking = [prefix + name for name in _NEEDED if prefix + name not in result]
-    if lacking and strict:
-        raise PotgridError(
-            f"the result lacks {', '.join(lacking)}; pass it with all its variables."
-        )
-    names = [name for name in (*_NEEDED, *_OPTIONAL) if prefix + name in result and not lacking]
-    return {name: result[prefix + name] for name in names}
+def _require(result: xr.Dataset, names: Sequence[str]) -> None:
+    if lacking := ", ".join(name for name in names if name not in result):
+        raise PotgridError(f"the result lacks {lacking}; pass it with all its variables.")
+
+
+def _variables(result: xr.Dataset, prefix: str) -> dict[str, xr.DataArray]:
+    _require(result, [prefix + name for name in _NEEDED])
+    return {n: result[prefix + n] for n in (*_NEEDED, *_OPTIONAL) if prefix + n in result}
 
 
 def _on_block(
-    function: Callable[[Stored], Arrays], names: Sequence[str], attrs: Any, *arrays: Floats
+    function: Callable[..., Arrays],
+    settings: StoredSettings,
+    names: Sequence[Sequence[str]],
+    *arrays: Floats,
 ) -> Arrays:
-    return function(Stored(dict(zip(names, arrays, strict=True)), attrs))
+    remaining = iter(arrays)
+    fits, *wider, extra = ({name: next(remaining) for name in part} for part in names)
+    levels = {name: settings.sign * x.reshape(len(x), 1, -1) for name, x in extra.items()}
+    stored = _as_stored(settings, fits, [_as_stored(settings, part, []) for part in wider])
+    return function(stored, **levels)
+
+
+def _as_stored(settings: StoredSettings, arrays: Arrays, wider: list[Stored]) -> Stored:
+    """From (row, ...) arrays by their stored names, without the prefix."""
+    sign, rows = settings.sign, len(arrays["rate"])
+
+    def column(name: str) -> Floats:
+        return arrays.get(name, np.full(rows, np.nan)).reshape(rows, 1, -1)
+
+    def tail(*names: str) -> Tail:
+        return Tail(sign * column(names[0]), *map(column, names[1:]))
+
+    def band(name: str) -> Floats:
+        # Negating a lower tail swaps its bounds.
+        stored = arrays[opposite(name) if sign < 0 else name]
+        return sign * stored.reshape(rows, stored.shape[1], -1)
+
+    predictive = "predictive_" if "predictive_scale" in arrays else ""
+    return Stored(
+        settings,
+        tail(*Tail._fields),
+        tail("threshold", f"{predictive}scale", f"{predictive}shape", "rate"),
+        tail(*(f"mle_{name}" for name in Tail._fields)) if "mle_shape" in arrays else None,
+        status=column("status"),
+        warnings=column("warnings"),
+        observed_years=column("observed_years"),
+        n_peaks=column("n_peaks"),
+        n_large=column("n_large"),
+        exposure=column("share") if settings.in_condition_time and "share" in arrays else 1.0,
+        limit=np.nan_to_num(sign * column("physical_limit"), nan=np.inf, posinf=np.inf),
+        overlaps=[column(name) for name in OVERLAPS if name in arrays],
+        band_lower=band("band_lower"),
+        band_upper=band("band_upper"),
+        band_level=band("band_level") if "band_level" in arrays else None,
+        band_error=sign * band("band_error") if "band_error" in arrays else None,
+        band_predictive=band("band_predictive") if "band_predictive" in arrays else None,
+        wider=wider,
+    )

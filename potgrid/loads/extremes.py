@@ -229,10 +229,10 @@ def _fit_signal(plan: _LoadSettings, signal: Floats, given: float) -> dict[str, 
     found |= {"status": fit.status[0], "largest_peak": largest}
     if fit.status[0]:
         return found | {"n_peaks": (extremes > threshold).sum()}
-    checked = fit.tail._asdict() | assess(storms, fit) | {"threshold_at_end": end_of_range(fit)}
-    found |= {name: array[0] for name, array in checked.items()}
-    curve = _curve(plan, storms, fit)
-    return found | curve | {"warnings": int(found["warnings"]) | int(curve["warnings"])}
+    checks, curve = assess(storms, fit), _curve(plan, storms, fit)
+    by_row = fit.tail._asdict() | checks._asdict() | {"threshold_at_end": end_of_range(fit)}
+    found |= {name: array[0] for name, array in by_row.items()}
+    return found | curve | {"warnings": checks.warnings[0] | curve["warnings"]}
 
 
 def _curve(plan: _LoadSettings, storms: Storms, fit: Fit) -> Arrays:

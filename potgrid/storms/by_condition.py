@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,17 +19,40 @@ from potgrid.storms.ranked import HIGHEST_RATE, Samples, Storms, take_by_row
 # many if that is more.
 _CANDIDATE_STORMS = 100
 _CANDIDATE_STORMS_OF_TYPE = 15
-CLASS_PEAKS = ("value", "time_index")
 # -1 or 1 for what is left of a storm that peaks in the month before or after, else 0.
 _CUT = "month_edge"
 
 
+class DatedPeaks(NamedTuple):
+    value: NDArray[Any]
+    time_index: NDArray[Any]
+
+
+CLASS_PEAKS = DatedPeaks._fields
+
+
+class PeakArrays(NamedTuple):
+    """The variables of a peaks Dataset as (record, ...) arrays; None for those that it lacks."""
+
+    value: NDArray[Any]
+    isolated: NDArray[Any]
+    observed_years: Floats
+    time_index: NDArray[Any] | None = None
+    observed_seconds: NDArray[Any] | None = None
+    runs_threshold: Floats | None = None
+    carried: Mapping[str, NDArray[Any]] = {}
+    class_seconds: NDArray[Any] | None = None
+    in_class: DatedPeaks | None = None
+    """The peaks of all sea states in each sector or bin of the block's group, if it has those."""
+    at_edges: DatedPeaks | None = None
+    """Those that the start or the end of a month cuts off."""
+
+
 @dataclass(frozen=True)
 class Block:
-    """A block of a peaks Dataset as (row, ...) arrays, and what is needed to read it."""
+    """A block of cells, one a row, and what is needed to read their peaks."""
 
-    arrays: Mapping[str, NDArray[Any]]
-    carried: tuple[str, ...]
+    peaks: PeakArrays
     sign: int
     knots: tuple[Integers, Integers]
     """Positions in `time` at which its step changes, and their seconds since the first."""
@@ -41,6 +64,12 @@ class Block:
     calm_gaps: bool
     guess_missing: bool = True
     separation: int = 0
+    given: Floats | None = None
+    """The user's threshold."""
+
+    @property
+    def observed_years(self) -> Floats:
+        return self.peaks.observed_years
 
     def storms(self, group: Group) -> Iterator[Storms]:
         """The storms of each condition of the group in turn."""
@@ -50,7 +79,7 @@ class Block:
 
     @cached_property
     def everything(self) -> Storms:
-        return self._ranked(self.arrays)
+        return self._ranked(self.peaks)
 
     @cached_property
     def _month_at(self) -> Integers:
@@ -60,7 +89,7 @@ class Block:
 
     def cautions(self, check: Callable[["Block", Integers], Any]) -> Integers:
         """Each row's warning bits, from a check of raw records that is told each one's row."""
-        return check(self, np.arange(len(self.arrays["value"])))
+        return check(self, np.arange(len(self.peaks.value)))
 
     def _divided(self, group: Group) -> Iterator[Storms]:
         everything = self.everything
@@ -72,7 +101,7 @@ class Block:
             # sectors' rates adding up to the overall rate.
             known = np.where(count > 0, count / np.maximum(everything.samples.size, 1), 1.0)
         for number, conditions in itertools.groupby(group.conditions(), lambda one: one.number):
-            own = self._of_class(group, number)
+            own = self._of_class(number)
             for condition in conditions:
                 if own is None:
                     part = everything.where(condition.holds(labels, everything.month))
@@ -83,82 +112,83 @@ class Block:
 
     def unlabelled_above(self, carried: str, threshold: Floats) -> NDArray[np.bool_]:
         """Whether any storm above the threshold lacks this variable."""
-        large = self.sign * self.arrays["value"] > threshold[:, None]
-        return (large & ~np.isfinite(self.arrays[carried])).any(axis=1)
+        large = self.sign * self.peaks.value > threshold[:, None]
+        return (large & ~np.isfinite(self.peaks.carried[carried])).any(axis=1)
 
-    def _ranked(self, events: Mapping[str, NDArray[Any]]) -> Storms:
-        """From (row, event) arrays by name."""
-        values, order, size = rank_rows(events["value"], self.sign)
+    def _ranked(self, peaks: PeakArrays) -> Storms:
+        values, order, size = rank_rows(peaks.value, self.sign)
         rows, take = len(values), partial(take_by_row, order=order)
-        month, isolated = (np.broadcast_to(x, order.shape) for x in (-1, False))
-        if "time_index" in events:
-            position = take(events["time_index"])
-            time = np.interp(position, *self.knots)
-            month = self._month_at.take(position, mode="clip")
+        if peaks.time_index is None:
+            time, month = order.astype(float) * DAY, np.broadcast_to(-1, order.shape)
         else:
-            time = order * float(DAY)
+            position = take(peaks.time_index)
+            time, month = (
+                np.interp(position, *self.knots),
+                self._month_at.take(position, mode="clip"),
+            )
+        floor = peaks.runs_threshold
         samples = Samples(
             values,
             size,
-            years=self.arrays["observed_years"].astype(float),
-            floor=self.sign * self.arrays.get("runs_threshold", np.full(rows, -self.sign * np.inf)),
-            given=self.sign * self.arrays.get("given", np.full(rows, np.nan)),
+            years=peaks.observed_years.astype(float),
+            floor=np.full(rows, -np.inf) if floor is None else self.sign * floor,
+            given=np.full(rows, np.nan) if self.given is None else self.sign * self.given,
             highest_rate=np.full(rows, HIGHEST_RATE),
         )
-        if "isolated" in events:
-            isolated = take(events["isolated"]) == 1
-        carried = {name: take(events[name]) for name in (*self.carried, _CUT) if name in events}
+        isolated = take(peaks.isolated) == 1
+        carried = {name: take(array) for name, array in peaks.carried.items()}
         storms = Storms(
             samples, time, month, isolated, carried, self._observed(), np.ones(rows), self.calendar
         )
         return replace(storms, guess_missing=self.guess_missing)
 
     def _observed(self) -> Floats:
-        if "observed_seconds" not in self.arrays:
-            return np.empty((len(self.arrays["value"]), 0))
-        years = self.arrays["observed_seconds"] / year_seconds(self.calendar)
+        if self.peaks.observed_seconds is None:
+            return np.empty((len(self.peaks.value), 0))
+        years = self.peaks.observed_seconds / year_seconds(self.calendar)
         return np.outer(years.any(axis=1), self.month_years) if self.calm_gaps else years
 
-    def _of_class(self, group: Group, number: int | None) -> Storms | None:
+    def _of_class(self, number: int | None) -> Storms | None:
         """The peaks of all sea states in one class, or in any, if the pass found those.
 
         They carry `_CUT`, as those that the edge of a month cuts off come with them.
         """
-        stem, part = (
-            (f"{group.classes.dim}_", np.s_[..., number]) if group.classes else ("", np.s_[:])
-        )
-        if f"{stem}value" not in self.arrays or not (stem or "edge_value" in self.arrays):
+        peaks, part = self.peaks, np.s_[:] if number is None else np.s_[..., number]
+        if peaks.in_class is None:
             return None
-        own = {name: self.arrays[stem + name][part] for name in CLASS_PEAKS}
-        own["isolated"] = self.arrays["isolated"] * (own["time_index"] == self.arrays["time_index"])
-        own[_CUT] = np.zeros(own["value"].shape, np.int8)
-        if f"{stem}edge_value" in self.arrays:
-            cut = {name: self.arrays[f"{stem}edge_{name}"][part] for name in CLASS_PEAKS}
-            cut[_CUT] = np.broadcast_to(np.array([-1, 1], np.int8), cut["value"].shape)
-            cut["isolated"] = 0 * cut[_CUT]
-            own = {n: np.hstack([own[n], cut[n].reshape(len(own[n]), -1)]) for n in own}
-        return self._ranked(own)
+        value, position = (array[part] for array in peaks.in_class)
+        isolated = np.where(position == peaks.time_index, peaks.isolated, 0)
+        arrays = [value, position, isolated, np.zeros(value.shape, np.int8)]
+        if peaks.at_edges is not None:
+            value, position = (array[part] for array in peaks.at_edges)
+            side = np.broadcast_to(np.array([-1, 1], np.int8), value.shape)
+            cut = value, position, np.zeros(value.shape, np.int8), side
+            arrays = [
+                np.hstack([x, y.reshape(len(x), -1)]) for x, y in zip(arrays, cut, strict=True)
+            ]
+        value, position, isolated, side = arrays
+        peaks = peaks._replace(value=value, time_index=position, isolated=isolated)
+        return self._ranked(peaks._replace(carried={_CUT: side}))
 
     def _with_time(
         self, storms: Storms, known: Floats, group: Group, condition: Condition
     ) -> Storms:
-        """With the time for which the condition was observed. `known` is the labelled share."""
+        """With the condition's observed time. `known` is the fraction of storms with a label."""
         portion = condition.fraction_of_year(self.calendar)
         inside = condition.months[np.arange(storms.observed.shape[1]) % 12]
         # A season has been observed for as many years as it has been seen in full.
         observed = storms.observed * known[:, None] * inside / portion
         by_month = storms.is_series and group.calendar
         years = observed.sum(axis=1) if by_month else storms.samples.years * known
-        share = np.full(years.size, np.nan if group.classes else portion)
-        if (
-            group.classes
-            and (seconds := self.arrays.get(f"{group.classes.dim}_seconds")) is not None
-        ):
-            in_class = seconds[:, :, condition.number] / year_seconds(self.calendar)
+        fraction = np.full(years.size, np.nan if group.classes else portion)
+        if group.classes and self.peaks.class_seconds is not None:
+            in_class = self.peaks.class_seconds[:, :, condition.number] / year_seconds(
+                self.calendar
+            )
             with np.errstate(invalid="ignore", divide="ignore"):
-                share = (in_class * inside).sum(axis=1) / observed.sum(axis=1)
+                fraction = (in_class * inside).sum(axis=1) / observed.sum(axis=1)
         samples = replace(storms.samples, years=years)
-        return replace(storms, samples=samples, observed=observed, time_fraction=share)
+        return replace(storms, samples=samples, observed=observed, time_fraction=fraction)
 
 
 def by_type(storms: Storms, group: Group) -> Iterator[Storms]:

@@ -14,12 +14,11 @@ _LEAST_OF_SPAN, _LEAST_OF_MONTH = 0.6, 0.9
 
 def coverage_cautions(block: Block) -> Integers:
     """Each cell's warning bits."""
-    is_low, has_empty_years = np.zeros((2, len(block.arrays["value"])), bool)
-    found = {Caution.LOW_COVERAGE: is_low, Caution.EMPTY_YEARS: has_empty_years}
-    if "observed_seconds" not in block.arrays:
-        return mask_of(found)
+    is_low, has_empty_years = np.zeros((2, len(block.peaks.value)), bool)
+    if block.peaks.observed_seconds is None:
+        return np.zeros(is_low.size, np.int64)
     span = block.month_years * year_seconds(block.calendar)
-    for cell, seconds in enumerate(block.arrays["observed_seconds"]):
+    for cell, seconds in enumerate(block.peaks.observed_seconds):
         seen = np.flatnonzero((seconds > 0) & (span > 0))
         if seen.size == 0:
             continue
@@ -31,4 +30,4 @@ def coverage_cautions(block: Block) -> Integers:
             or np.median(seconds[seen] / span[seen]) < _LEAST_OF_MONTH
         ):
             is_low[cell] = True
-    return mask_of(found)
+    return mask_of({Caution.LOW_COVERAGE: is_low, Caution.EMPTY_YEARS: has_empty_years})

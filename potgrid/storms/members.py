@@ -1,7 +1,7 @@
 """An ensemble's members, or separate simulations, as further years of one climate."""
 
-from collections.abc import Callable, Collection, Iterator
-from dataclasses import dataclass, fields, replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -53,37 +53,22 @@ def spikes_of_members(peaks: xr.Dataset) -> dict[str, xr.DataArray]:
 
 @dataclass(frozen=True, kw_only=True)
 class Ensemble(Block):
-    """A block whose every row is several members. `arrays` has only what is known by cell."""
+    """A block whose every row is `count` members. `members` has a row for each of them."""
 
     members: Block
-    """With a row for each member of each cell."""
-
-    @classmethod
-    def of(cls, block: Block, by_member: Collection[str]) -> "Ensemble":
-        """From a block in which these arrays are (row, member, ...)."""
-        own = {name: block.arrays[name] for name in by_member}
-        flat = {name: array.reshape(-1, *array.shape[2:]) for name, array in own.items()}
-        by_cell = {name: array for name, array in block.arrays.items() if name not in own}
-        by_cell["observed_years"] = np.nansum(own["observed_years"], axis=1)
-        common: dict[str, Any] = {field.name: getattr(block, field.name) for field in fields(block)}
-        common["arrays"] = by_cell
-        return cls(**common, members=replace(block, arrays=flat))
+    count: int
 
     @property
-    def _count(self) -> int:
-        return len(self.members.arrays["value"]) // len(self.arrays["observed_years"])
+    def observed_years(self) -> Floats:
+        return np.nansum(self.members.observed_years.reshape(-1, self.count), axis=1)
 
     def _by_cell(self, storms: Storms) -> list[list[Record]]:
         records = joining.records_of(storms)
-        return [records[at : at + self._count] for at in range(0, len(records), self._count)]
-
-    @cached_property
-    def _each_member(self) -> Storms:
-        return self.members.everything
+        return [records[at : at + self.count] for at in range(0, len(records), self.count)]
 
     @cached_property
     def _present(self) -> Integers:
-        return (self._each_member.samples.years > 0).reshape(-1, self._count).sum(axis=1)
+        return (self.members.everything.samples.years > 0).reshape(-1, self.count).sum(axis=1)
 
     @cached_property
     def design_effect(self) -> Floats:
@@ -91,7 +76,9 @@ class Ensemble(Block):
         window = joining.same_storm_within(self.separation)
         found = (
             joining.sharing(joining.joined(records).largest_times, count, window)
-            for records, count in zip(self._by_cell(self._each_member), self._present, strict=True)
+            for records, count in zip(
+                self._by_cell(self.members.everything), self._present, strict=True
+            )
         )
         return np.array([c if c > 1 + _NEGLIGIBLE + noise else 1.0 for c, noise in found])
 
@@ -101,15 +88,15 @@ class Ensemble(Block):
 
     @cached_property
     def everything(self) -> Storms:
-        return self._as_one(self._each_member)
+        return self._as_one(self.members.everything)
 
     def _divided(self, group: Group) -> Iterator[Storms]:
         for part in self.members.storms(group):
             yield with_candidate_rate(self._as_one(part), self.everything.samples)
 
     def cautions(self, check: Callable[[Block, Integers], Any]) -> Integers:
-        cell = np.repeat(np.arange(self.design_effect.size), self._count)
-        found = np.reshape(check(self.members, cell), (-1, self._count))
+        cell = np.repeat(np.arange(self.design_effect.size), self.count)
+        found = np.reshape(check(self.members, cell), (-1, self.count))
         raised = {
             Caution.MEMBERS_SHARE_STORMS: self.design_effect > 1,
             Caution.HETEROGENEOUS_POOL: self._are_unlike,
@@ -119,10 +106,10 @@ class Ensemble(Block):
     @cached_property
     def _are_unlike(self) -> NDArray[np.bool_]:
         """Whether some member has plainly more or fewer of the large storms than its share."""
-        pooled, each = self.everything.samples, self._each_member.samples
+        pooled, each = self.everything.samples, self.members.everything.samples
         wanted = np.nan_to_num(np.fmin(_LARGE_RATE * pooled.years, pooled.size / 2))
-        threshold = pooled.keeping(wanted[:, None], with_ties=True).repeat(self._count, axis=0)
-        seen = each.count_above(threshold).reshape(-1, self._count)
+        threshold = pooled.keeping(wanted[:, None], with_ties=True).repeat(self.count, axis=0)
+        seen = each.count_above(threshold).reshape(-1, self.count)
         years = np.nan_to_num(each.years).reshape(seen.shape)
         with np.errstate(invalid="ignore"):
             due = years * (seen.sum(axis=1) / years.sum(axis=1))[:, None]
@@ -135,12 +122,13 @@ class Ensemble(Block):
             # Members that share their weather keep their dates, and so their winters together.
             placed = [self._moved(one, at * (design_effect == 1)) for at, one in enumerate(members)]
             records.append(joining.thinned(joining.joined(placed), design_effect))
-        years, first = storms.samples.years.reshape(-1, self._count), np.s_[:: self._count]
+        years, first = storms.samples.years.reshape(-1, self.count), np.s_[:: self.count]
         with np.errstate(invalid="ignore"):
             weighted = np.where(years > 0, storms.time_fraction.reshape(years.shape) * years, 0)
             share = weighted.sum(axis=1) / years.sum(axis=1)
         samples = storms.samples.take(first)
-        samples = replace(samples, given=self.sign * self.arrays.get("given", samples.given))
+        if self.given is not None:
+            samples = replace(samples, given=self.sign * self.given)
         return joining.as_storms(records, replace(storms, samples=samples, time_fraction=share))
 
     def _moved(self, record: Record, place: int) -> Record:
@@ -149,11 +137,11 @@ class Ensemble(Block):
         table = record.table.copy()
         table[joining.MONTH] += 12 * years * place * (table[joining.MONTH] >= 0)
         table[joining.TIME] += place * max(years * year_seconds(self.calendar), self.last_time)
-        observed = np.zeros(12 * years * self._count * bool(record.observed.size))
+        observed = np.zeros(12 * years * self.count * bool(record.observed.size))
         observed[12 * years * place :][: record.observed.size] = record.observed
         return record._replace(table=table, observed=observed)
 
     @cached_property
     def last_time(self) -> float:
         """Beyond every storm of one member. Undated events may outrun the calendar."""
-        return 2 * float(self._each_member.time.max(initial=0))
+        return 2 * float(self.members.everything.time.max(initial=0))

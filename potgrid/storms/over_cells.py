@@ -17,11 +17,12 @@ from potgrid.core.choices import SIGNS
 from potgrid.core.conditions import CLASS_SOURCES, Classes, Group
 from potgrid.core.missing_codes import GUESS_MISSING
 from potgrid.core.time_axis import month_numbers, step_changes, year_seconds
-from potgrid.core.variables import VariableTable, labelled
-from potgrid.storms.by_condition import CLASS_PEAKS, Block
+from potgrid.core.variables import Arrays, VariableTable, labelled
+from potgrid.storms.by_condition import CLASS_PEAKS, Block, DatedPeaks, PeakArrays
 from potgrid.storms.members import MEMBER, Ensemble
 from potgrid.storms.ranked import STORM_TYPE
 
+_PER_RECORD = ("value", "time_index", "isolated", "observed_years", "observed_seconds")
 _ALONG_RECORD = (MEMBER, "event", "record_month", "month_edge", "sector", "bin")
 
 
@@ -66,7 +67,7 @@ def in_blocks_of(peaks: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
 
 
 def map_storms(
-    function: Callable[[Block], Mapping[str, NDArray[Any]]],
+    function: Callable[..., Mapping[str, NDArray[Any]]],
     peaks: xr.Dataset,
     outputs: Mapping[str, Sequence[str]],
     sizes: Mapping[str, int],
@@ -78,46 +79,44 @@ def map_storms(
 ) -> xr.Dataset:
     """`map_rows` for a function of a `Block`.
 
-    The block can give the storms of `group`. They carry the variables in `carry`, and `extra`
-    arrays join `Block.arrays`.
+    The block can give the storms of `group`, and they carry the variables in `carry`. The function
+    gets each of `extra`, with its core dimensions, as a keyword argument of (row, *core).
     """
-    names = ["value", "time_index", "isolated", "observed_years", "observed_seconds"]
-    classes = group.classes if group else None
-    carried = (*carry, *([CLASS_SOURCES[classes.dim]] if classes else []))
-    carried += (STORM_TYPE,) if group and group.storm_types else ()
-    names += ["runs_threshold", "given", *carried]
-    own = ["seconds", *CLASS_PEAKS] * bool(classes)
-    own += [f"edge_{name}" for name in CLASS_PEAKS] * bool(group and group.calendar)
-    if classes is None or measured_for(peaks, classes):
-        names += [f"{classes.dim}_{name}" if classes else name for name in own]
+    group, extra = group or Group(), extra or {}
+    stem, carried = "", list(carry)
+    if group.classes:
+        stem = f"{group.classes.dim}_"
+        carried.append(CLASS_SOURCES[group.classes.dim])
+    if group.storm_types:
+        carried.append(STORM_TYPE)
+    names = [*_PER_RECORD, "runs_threshold", "given", *carried]
+    if group.classes is None or measured_for(peaks, group.classes):
+        names += [stem + name for name in ("seconds", *CLASS_PEAKS) if stem]
+        names += [f"{stem}edge_{name}" for name in CLASS_PEAKS if group.calendar]
     arrays = {name: peaks[name].variable for name in names if name in peaks}
-    if MEMBER in peaks.dims:
+    if members := peaks.sizes.get(MEMBER, 0):
         # The dates of a list of events are the same for every member.
-        each = {MEMBER: peaks.sizes[MEMBER]}
+        each = {MEMBER: members}
         arrays |= {n: v.set_dims(each | dict(v.sizes)) for n, v in arrays.items() if n != "given"}
-    inputs: dict[str, tuple[xr.DataArray, Sequence[str]]] = {
-        name: (xr.DataArray(array), [dim for dim in _ALONG_RECORD if dim in array.dims])
-        for name, array in arrays.items()
-    }
-    inputs |= {
-        name: (xr.DataArray(array.variable), dims) for name, (array, dims) in (extra or {}).items()
-    }
-    by_member = tuple(name for name, (_, dims) in inputs.items() if MEMBER in dims)
-    on_block = partial(_on_block, function, empty_block(peaks, carried), tuple(inputs), by_member)
-    result = map_rows(on_block, list(inputs.values()), outputs, sizes, dtype)
+    inputs: list[tuple[xr.DataArray, Sequence[str]]] = [
+        (xr.DataArray(v), [dim for dim in _ALONG_RECORD if dim in v.dims]) for v in arrays.values()
+    ]
+    inputs += [(xr.DataArray(array.variable), dims) for array, dims in extra.values()]
+    as_block = partial(_as_block, empty_block(peaks), stem, tuple(carried), members)
+    on_block = partial(_on_block, function, as_block, tuple(arrays), tuple(extra))
+    result = map_rows(on_block, inputs, outputs, sizes, dtype)
     return result.assign_coords(
         {name: coord.variable for name, coord in peaks.observed_years.coords.items()}
     )
 
 
-def empty_block(peaks: xr.Dataset, carried: tuple[str, ...] = ()) -> Block:
+def empty_block(peaks: xr.Dataset) -> Block:
     """A block of these peaks, but for its arrays."""
-    calendar = peaks.attrs.get("calendar", "standard")
+    calendar, separation = peaks.attrs.get("calendar", "standard"), peaks.attrs.get("separation")
     months = month_numbers(peaks.time) if "time" in peaks.dims else np.zeros(1, int)
     spans = peaks.month_seconds.values if "month_seconds" in peaks.coords else np.empty(0)
     return Block(
-        {},
-        carried,
+        PeakArrays(*np.empty((3, 0))),
         SIGNS[peaks.attrs["tail"]],
         step_changes(peaks.time) if "time" in peaks.dims else (np.zeros(1, int),) * 2,
         np.searchsorted(months, np.arange(months[-1] + 1)),
@@ -125,9 +124,7 @@ def empty_block(peaks: xr.Dataset, carried: tuple[str, ...] = ()) -> Block:
         calendar,
         peaks.attrs.get("missing") == "calm",
         bool(peaks.attrs.get(GUESS_MISSING, 1)),
-        arguments.seconds("separation", peaks.attrs["separation"])
-        if "separation" in peaks.attrs
-        else 0,
+        arguments.seconds("separation", separation) if separation else 0,
     )
 
 
@@ -137,14 +134,45 @@ def measured_for(peaks: xr.Dataset, classes: Classes) -> bool:
 
 
 def _on_block(
-    function: Callable[[Block], Any],
-    empty: Block,
+    function: Callable[..., Any],
+    as_block: Callable[[Arrays], Block],
     names: Sequence[str],
-    by_member: Sequence[str],
+    keywords: Sequence[str],
     *arrays: NDArray[Any],
 ) -> Any:
-    block = replace(empty, arrays=dict(zip(names, arrays, strict=True)))
-    return function(Ensemble.of(block, by_member) if by_member else block)
+    block = as_block(dict(zip(names, arrays, strict=False)))
+    return function(block, **dict(zip(keywords, arrays[len(names) :], strict=True)))
+
+
+def _as_block(
+    empty: Block, stem: str, carried: Sequence[str], members: int, stored: Arrays
+) -> Block:
+    """From arrays by their stored names. `stem` is the prefix of the group's sectors or bins."""
+    given = stored.pop("given", None)
+    if members:
+        stored = {name: array.reshape(-1, *array.shape[2:]) for name, array in stored.items()}
+
+    def dated(prefix: str) -> DatedPeaks | None:
+        if f"{prefix}value" not in stored:
+            return None
+        return DatedPeaks(stored[f"{prefix}value"], stored[f"{prefix}time_index"])
+
+    peaks = PeakArrays(
+        stored["value"],
+        stored["isolated"] if "isolated" in stored else np.zeros(stored["value"].shape, np.int8),
+        stored["observed_years"],
+        stored.get("time_index"),
+        stored.get("observed_seconds"),
+        stored.get("runs_threshold"),
+        carried={name: stored[name] for name in carried if name in stored},
+        class_seconds=stored.get(f"{stem}seconds"),
+        in_class=dated(stem) if stem or "edge_value" in stored else None,
+        at_edges=dated(f"{stem}edge_"),
+    )
+    if not members:
+        return replace(empty, peaks=peaks, given=given)
+    each = replace(empty, peaks=peaks)
+    return Ensemble(**vars(replace(each, given=given)), members=each, count=members)
 
 
 def labelled_like(

@@ -101,7 +101,7 @@ def _reselect(sample: Samples, resamples: Samples, method: Method, draws: Intege
     if method.is_fixed:
         return np.full(draws.size, highest)
     candidates = make_candidates(resamples, method, draws)
-    cumulative = np.cumsum(method.selector.choose(candidates)["weight"], axis=1)
+    cumulative = np.cumsum(method.selector.choose(candidates).weight, axis=1)
     lot = uniforms(key_for(method.seed, Stream.CANDIDATE), draws, 1) * cumulative[:, -1:]
     chosen = candidates.thresholds[np.arange(draws.size), np.argmax(cumulative > lot, axis=1)]
     usable = (cumulative[:, -1] > 0) & (sample.count_above(chosen[None])[0] >= method.min_peaks)

@@ -35,8 +35,13 @@ def composite_names(fitting: FitSettings) -> dict[str, list[str]]:
     return curves | {name: [] for name in (*Tail._fields, "status")}
 
 
-def composite(fits: Sequence[Fit], fitting: FitSettings, refused: Integers) -> Arrays:
-    """`refused` is the status of all the storms together, which stands wherever it is not 0."""
+def composite(
+    fits: Sequence[Fit], fitting: FitSettings, refused: Integers
+) -> tuple[Tail, Integers, Arrays]:
+    """The tail that sums it up, its status, and its curves by name.
+
+    `refused` is the status of all the storms together, which stands wherever it is not 0.
+    """
     posteriors = [fit.posterior for fit in fits if fit.posterior is not None]
     sizes = np.stack([posterior.candidates.samples.size for posterior in posteriors])
     # A type with no storms adds nothing, but one that has storms and no fit leaves no answer.
@@ -51,15 +56,14 @@ def composite(fits: Sequence[Fit], fitting: FitSettings, refused: Integers) -> A
     level = _curves(posteriors, np.hstack([anchors, times]), [0.5], in_band=False)[0]
     tail = tail_through(level[:, 0], 1 / anchors[:, 0], anchors.T[1:], level.T[1:3])
     level = level[:, _ANCHORS.size :]
-    found = {"band_level": level, **tail._asdict()}
-    found |= dict.fromkeys(fitting.curve_names, np.nan * level)
+    curves = {"band_level": level} | dict.fromkeys(fitting.curve_names, np.full_like(level, np.nan))
     if curve.resamples:
         lower, upper, mean = _curves(posteriors, times, tail_probabilities(curve.confidence), True)
-        found |= {"band_lower": np.minimum(lower, level), "band_upper": np.maximum(upper, level)}
-        found["band_predictive"] = mean
+        curves |= {"band_lower": np.minimum(lower, level), "band_upper": np.maximum(upper, level)}
+        curves["band_predictive"] = mean
     status = np.where((status == 0) & np.isnan(level[:, -1]), Status.FIT_FAILED, status)
-    found = {name: np.where(status == 0, array.T, np.nan).T for name, array in found.items()}
-    return found | {"status": status}
+    curves = {name: np.where(status[:, None] == 0, one, np.nan) for name, one in curves.items()}
+    return Tail(*np.where(status == 0, tail, np.nan)), status, curves
 
 
 def _curves(posteriors: Sequence[Posterior], times: Floats, shares: Any, in_band: bool) -> Floats:

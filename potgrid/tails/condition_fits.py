@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,11 +31,22 @@ _TOO_THIN = (
 )
 
 
+class OverallFit(NamedTuple):
+    """Each row's fit to all its storms, which its conditions borrow from."""
+
+    threshold: Floats
+    scale: Floats
+    shape: Floats
+    status: Floats
+    warnings: Floats
+
+
 def fits_of(
     parts: Sequence[Storms],
     group: Group,
     fitting: FitSettings,
     block: Block,
+    overall: OverallFit | None,
     pools: Pools | None = None,
 ) -> Iterator[Fit]:
     """`parts` are the storms of the group's conditions."""
@@ -44,19 +56,19 @@ def fits_of(
         parts = pools.storms(block.everything, group)
     elif pools:
         pooled = [pools.shape(k, method.candidate_count) for k in range(len(parts))]
-    if not group.sizes or group.storm_types:
+    if overall is None or group.storm_types:
         yield from (fit_storms(s, method, None, p) for s, p in zip(parts, pooled, strict=True))
     elif not fitting.has_random_walk_prior:
-        lean = partial(_on_overall, method, block.arrays["overall_shape"], fitting.shape_penalty)
+        lean = partial(_on_overall, method, overall.shape, fitting.shape_penalty)
         yield from (fit_storms(s, method, lean, p) for s, p in zip(parts, pooled, strict=True))
     else:
         priors = borrowed_priors(parts, group, method)
         for storms, borrowed, from_pool in zip(parts, priors, pooled, strict=True):
             # A code stands out among all storms; in a thin condition, so does any real storm.
             storms = replace(storms, guess_missing=False)
-            borrow = partial(_on_neighbours, method, borrowed, block)
+            borrow = partial(_on_neighbours, method, borrowed, overall)
             fit = fit_storms(storms, method, borrow, from_pool)
-            yield _with_bounds(fit, storms, borrowed, method, block)
+            yield _with_bounds(fit, storms, borrowed, method, overall)
 
 
 def _on_overall(
@@ -68,10 +80,10 @@ def _on_overall(
 
 
 def _on_neighbours(
-    method: Method, borrowed: Borrowed, block: Block, candidates: Candidates
+    method: Method, borrowed: Borrowed, overall: OverallFit, candidates: Candidates
 ) -> tuple[ShapePrior, Candidates]:
     prior = method.prior(candidates.samples.rows, borrowed.shape)
-    counts = candidates.counts * (block.arrays["overall_status"] == 0)[:, None]
+    counts = candidates.counts * (overall.status == 0)[:, None]
     scale_prior = borrowed.scale_prior(candidates.thresholds, prior[0])
     # Every condition borrows, but only a thin one's answer rests on it.
     is_thin = counts.max(axis=1) < _LEANS_BELOW
@@ -79,22 +91,21 @@ def _on_neighbours(
     return shape, replace(candidates, counts=counts, prior=prior, scale_prior=scale_prior)
 
 
-def _with_bounds(fit: Fit, storms: Storms, borrowed: Borrowed, method: Method, block: Block) -> Fit:
+def _with_bounds(
+    fit: Fit, storms: Storms, borrowed: Borrowed, method: Method, overall: OverallFit
+) -> Fit:
     """With a tail from the neighbours alone for a condition with too few storms to fit."""
-    samples, overall = storms.samples, block.arrays["overall_status"].astype(int)
+    samples, refused = storms.samples, overall.status.astype(np.int64)
     largest = np.fmax(
         samples.values[:, 0], np.where(storms.time_fraction > 0, samples.floor, np.nan)
     )
-    is_bound = np.isin(fit.status, _TOO_THIN) & np.isfinite(largest) & (overall == 0)
+    is_bound = np.isin(fit.status, _TOO_THIN) & np.isfinite(largest) & (refused == 0)
     size = borrowed.log_mean_excess
     shape = method.prior(samples.rows, borrowed.shape)[0]
-    scale = np.where(
-        size.precision > 0, np.exp(size.mean) * (1 - shape), block.arrays["overall_scale"]
-    )
+    scale = np.where(size.precision > 0, np.exp(size.mean) * (1 - shape), overall.scale)
     # It starts at the largest value seen, as if the record should have passed that twice. The
     # caution fades with more storms, so that the step to a fit is small.
     with np.errstate(divide="ignore"):
         bound = Tail(largest, scale, shape, (1 + 1 / np.maximum(samples.size, 1)) / samples.years)
-    tail = Tail(*(np.where(is_bound, x, y) for x, y in zip(bound, fit.tail, strict=True)))
-    status = np.select([overall > 0, is_bound], [overall, 0], fit.status)
-    return replace(fit, tail=tail, status=status, is_bound=is_bound)
+        status = np.select([refused > 0, is_bound], [refused, 0], fit.status)
+    return replace(fit, tail=bound.where(is_bound, fit.tail), status=status, is_bound=is_bound)

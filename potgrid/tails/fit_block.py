@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from potgrid.core.conditions import CLASS_SOURCES, Group
 from potgrid.core.flags import Caution, mask_of
+from potgrid.core.neighbourhoods import Objects
 from potgrid.core.variables import Arrays
 from potgrid.kernels.jit import Floats, Integers
 from potgrid.kernels.likelihood import fit_rows
@@ -19,14 +20,14 @@ from potgrid.storms.members import Ensemble
 from potgrid.storms.overlap import OVERLAPS, overlaps
 from potgrid.storms.ranked import STORM_TYPE, Storms
 from potgrid.tails.composite import composite, composite_names
-from potgrid.tails.condition_fits import fits_of
+from potgrid.tails.condition_fits import OverallFit, fits_of
 from potgrid.tails.fit_settings import FitSettings
 from potgrid.tails.fit_warnings import assess, seasonal_gaps
 from potgrid.tails.fitting import Fit
 from potgrid.tails.likelihood_intervals import DIRECT_INTERVALS
 from potgrid.tails.one_tail import of_highest_weight, predictive_tail
 from potgrid.tails.pareto import Tail
-from potgrid.tails.pooling import POOL_OUTPUTS, Pools
+from potgrid.tails.pooling import Pools, PoolStatistics
 
 LARGEST_KEPT = 50
 # The prefix of what all the types of storm give together.
@@ -48,16 +49,21 @@ _EVERY_GROUP = (
 def outputs_of(group: Group, fitting: FitSettings, optional: Iterable[str]) -> dict[str, list[str]]:
     """The variables of `fit_block`, and their dimensions. `optional` are further ones by cell."""
     conditions, method = list(group.sizes), fitting.method
-    single = [*_EVERY_GROUP, *["mixed_probability"] * method.tests_mixture]
-    single += ["predictive_scale", "predictive_shape"] * fitting.designs_predictively
-    single += OVERLAPS[: len(conditions) * fitting.covers_sea_states]
+    single = list(_EVERY_GROUP)
+    if method.tests_mixture:
+        single += ["mixed_probability"]
+    if fitting.designs_predictively:
+        single += ["predictive_scale", "predictive_shape"]
+    if fitting.covers_sea_states:
+        single += OVERLAPS[: len(conditions)]
     outputs: dict[str, list[str]] = dict.fromkeys(single, conditions)
     if group.sizes:
         outputs |= dict.fromkeys(("share", "maximum", "n_large", "prior_storms"), conditions)
     else:
         outputs |= {f"candidate_{name}": ["candidate"] for name in (*Tail._fields, "weight")}
         outputs["largest_peak"] = outputs["largest_peak_time"] = ["rank"]
-        outputs |= {name: [] for name in (*optional, *POOL_OUTPUTS * bool(fitting.pool_mode))}
+        pooled = PoolStatistics._fields if fitting.pool_mode else ()
+        outputs |= {name: [] for name in (*optional, *pooled)}
         if method.estimator.takes_prior:
             outputs["candidate_shape_sd"] = ["candidate"]
             outputs |= {f"mle_{name}": [] for name in Tail._fields}
@@ -69,91 +75,93 @@ def outputs_of(group: Group, fitting: FitSettings, optional: Iterable[str]) -> d
     return outputs
 
 
-def fit_block(group: Group, fitting: FitSettings, block: Block) -> Arrays:
-    pools = Pools(block) if fitting.pool_mode else None
+def fit_block(
+    group: Group,
+    fitting: FitSettings,
+    block: Block,
+    physical_limit: Floats | None = None,
+    pool: Objects | None = None,
+    **overall_fit: Floats,
+) -> Arrays:
+    """`overall_fit` has the fields of an `OverallFit`, unless the group is all storms."""
+    overall = OverallFit(**overall_fit) if overall_fit else None
+    pools = None if pool is None else Pools(pool, block.separation)
     parts, each = list(block.storms(group)), []
-    fits: Iterable[Fit] = fits_of(parts, group, fitting, block, pools)
+    fits: Iterable[Fit] = fits_of(parts, group, fitting, block, overall, pools)
     # Conditions are otherwise fitted one at a time, to save memory.
     fits = list(fits) if group.storm_types else fits
-    of_record = block.cautions(partial(_record_cautions, group, block.arrays))
+    of_record = block.cautions(partial(_record_cautions, group, overall))
+    if pools is not None and overall is None:
+        of_record |= pools.cautions
+    is_divided = bool(group.classes or group.calendar)
     for storms, fit in zip(parts, fits, strict=True):
-        found = _describe(storms, fit, fitting) | _band(storms, fit, fitting)
-        found |= _as_condition(storms, fit, block) if group.sizes else _as_overall(storms, fit)
-        raised: dict[Caution, Any] = {}
+        arrays = _describe(storms, fit, fitting) | _band(storms, fit, fitting)
+        arrays |= (
+            _as_condition(storms, fit, block, overall) if overall else _as_overall(storms, fit)
+        )
+        raised: dict[Caution, Any] = {
+            Caution.PEAKS_ONLY: is_divided and not fitting.covers_sea_states
+        }
         if group.calendar is None:
             raised[Caution.SEASONAL_GAPS] = seasonal_gaps(storms.observed, block.calendar)
-        raised[Caution.PEAKS_ONLY] = (
-            bool(group.classes or group.calendar) and not fitting.covers_sea_states
-        )
-        if "physical_limit" in block.arrays:
-            limit = block.sign * block.arrays["physical_limit"]
-            raised[Caution.LIMIT_PASSED] = storms.samples.values[:, 0] > limit
-            found["physical_limit"] = np.where(raised[Caution.LIMIT_PASSED], np.nan, limit)
-        found["warnings"] |= (mask_of(raised) | of_record) * (fit.status == 0)
-        each.append(found)
-    if not group.sizes:
-        return _with_pooling(each[0], block, pools)
-    stacked = {name: np.stack([found[name] for found in each], axis=1) for name in each[0]}
+        if physical_limit is not None:
+            limit = block.sign * physical_limit
+            raised[Caution.LIMIT_PASSED] = is_exceeded = storms.samples.values[:, 0] > limit
+            arrays["physical_limit"] = np.where(is_exceeded, np.nan, limit)
+        arrays["warnings"] |= (mask_of(raised) | of_record) * (fit.status == 0)
+        each.append(arrays)
+    if overall is None:
+        if isinstance(block, Ensemble):
+            each[0]["effective_members"] = block.effective_members
+        return each[0] | (pools.statistics._asdict() if pools else {})
+    stacked = {name: np.stack([arrays[name] for arrays in each], axis=1) for name in each[0]}
     if group.storm_types:
-        return stacked | _of_all_types(list(fits), stacked["warnings"], fitting, block)
+        return stacked | _of_all_types(list(fits), stacked["warnings"], fitting, block, overall)
     return stacked | (overlaps(parts, group, block.separation) if fitting.covers_sea_states else {})
 
 
-def _record_cautions(group: Group, by_cell: Any, records: Block, cell: Integers) -> Integers:
-    if not group.sizes:
+def _record_cautions(
+    group: Group, overall: OverallFit | None, records: Block, cell: Integers
+) -> Integers:
+    if overall is None:
         drifts = mask_of({Caution.NOT_STATIONARY: is_drifting(records.everything)})
         return coverage_cautions(records) | drifts
     if not (group.classes or group.storm_types):
-        return 0 * cell
+        return np.zeros(cell.size, np.int64)
     carried = CLASS_SOURCES[group.classes.dim] if group.classes else STORM_TYPE
-    is_unlabelled = records.unlabelled_above(carried, by_cell["overall_threshold"][cell])
+    is_unlabelled = records.unlabelled_above(carried, overall.threshold[cell])
     return mask_of({Caution.UNLABELLED_STORMS: is_unlabelled})
 
 
-def _with_pooling(found: Arrays, block: Block, pools: Pools | None) -> Arrays:
-    if isinstance(block, Ensemble):
-        found["effective_members"] = block.effective_members
-    if pools is not None:
-        found |= pools.statistics
-        found["warnings"] |= pools.cautions * (found["status"] == 0)
-    return found
-
-
 def _of_all_types(
-    fits: list[Fit], warnings: Integers, fitting: FitSettings, block: Block
+    fits: list[Fit], warnings: Integers, fitting: FitSettings, block: Block, overall: OverallFit
 ) -> Arrays:
-    found = composite(fits, fitting, block.arrays["overall_status"].astype(int))
-    storms = block.everything
+    tail, status, curves = composite(fits, fitting, overall.status.astype(np.int64))
+    samples, number = block.everything.samples, np.nan_to_num(block.everything.carried[STORM_TYPE])
     # A type that has storms here, and none in its fit, has joined another.
-    own = np.nan_to_num(storms.carried[STORM_TYPE]) + 0 * storms.samples.values
-    is_thin = [(own == k).any(axis=1) & (fit.status > 0) for k, fit in enumerate(fits)]
+    number = np.where(np.isnan(samples.values), np.nan, number)
+    is_thin = [(number == k).any(axis=1) & (fit.status > 0) for k, fit in enumerate(fits)]
     bits = np.bitwise_or.reduce(warnings, axis=1) & (_OF_ONE_KIND | int(Caution.UNLABELLED_STORMS))
-    bits |= block.arrays["overall_warnings"].astype(int) & ~_OF_ONE_KIND
+    bits |= overall.warnings.astype(np.int64) & ~_OF_ONE_KIND
     bits |= mask_of({Caution.THIN_STORM_TYPE: np.any(is_thin, axis=0)})
-    found["warnings"] = bits * (found["status"] == 0)
-    found["n_peaks"] = storms.samples.count_above(found["threshold"][:, None])[:, 0]
-    return {COMPOSITE + name: array for name, array in found.items()}
+    arrays = curves | tail._asdict() | {"status": status, "warnings": bits * (status == 0)}
+    arrays["n_peaks"] = samples.count_above(tail.threshold[:, None])[:, 0]
+    return {COMPOSITE + name: array for name, array in arrays.items()}
 
 
 def _describe(storms: Storms, fit: Fit, fitting: FitSettings) -> Arrays:
-    samples = storms.samples
-    found: Arrays = {**fit.tail._asdict(), **assess(storms, fit)}
-    found["rate"] = fitting.in_time_base(fit.tail.rate, storms.time_fraction)
-    if fit.posterior is not None and fitting.designs_predictively:
-        mean = predictive_tail(fit.posterior, fit.tail)
-        found |= {"predictive_scale": mean.scale, "predictive_shape": mean.shape}
+    samples, posterior = storms.samples, fit.posterior
+    tail = fit.tail._replace(rate=fitting.in_time_base(fit.tail.rate, storms.time_fraction))
+    arrays = tail._asdict() | assess(storms, fit)._asdict() | {"status": fit.status}
+    if posterior is not None and fitting.designs_predictively:
+        mean = predictive_tail(posterior, fit.tail)
+        arrays |= {"predictive_scale": mean.scale, "predictive_shape": mean.shape}
     if fitting.method.is_fixed:
         # The count shows why a threshold that is too high gave no fit.
-        found["n_peaks"] = samples.count_above(fitting.method.thresholds(samples))[:, 0]
-    if fit.posterior is not None:
-        found["mixed_probability"] = np.where(
-            fit.status == 0, fit.posterior.mixed.probability, np.nan
-        )
-    return found | {
-        "status": fit.status,
-        "observed_years": samples.years,
-        "threshold_at_end": end_of_range(fit),
-    }
+        arrays["n_peaks"] = samples.count_above(fitting.method.thresholds(samples))[:, 0]
+    if posterior is not None:
+        arrays["mixed_probability"] = np.where(fit.status == 0, posterior.mixed.probability, np.nan)
+    return arrays | {"observed_years": samples.years, "threshold_at_end": end_of_range(fit)}
 
 
 def _band(storms: Storms, fit: Fit, fitting: FitSettings) -> Arrays:
@@ -169,17 +177,7 @@ def _band(storms: Storms, fit: Fit, fitting: FitSettings) -> Arrays:
         direct = DIRECT_INTERVALS[fitting.method.interval]
         return dict(zip(names, direct(storms.samples, fit, times, curve.confidence), strict=True))
     curves = fit.posterior.over_draws(lambda draws, rows: fitting.curves(draws, times[rows]))
-    found = dict(zip(names, curves.swapaxes(0, 1), strict=True))
-    return found | holding(found, fit.tail.at(np.s_[:, None]).level(times))
-
-
-def holding(band: Arrays, level: Floats) -> Arrays:
-    """The bounds, moved out to the level wherever it lies beyond one."""
-    lower, upper = band["band_lower"], band["band_upper"]
-    return {
-        "band_lower": np.where(level < lower, level, lower),
-        "band_upper": np.where(level > upper, level, upper),
-    }
+    return fitting.band(curves, fit.tail.at(np.s_[:, None]).level(times))
 
 
 def end_of_range(fit: Fit) -> NDArray[Any]:
@@ -220,10 +218,10 @@ def _as_overall(storms: Storms, fit: Fit) -> Arrays:
     return found | {"candidate_shape_sd": np.sqrt(fit.posterior.shape_moments[1])}
 
 
-def _as_condition(storms: Storms, fit: Fit, block: Block) -> Arrays:
+def _as_condition(storms: Storms, fit: Fit, block: Block, overall: OverallFit) -> Arrays:
     return {
-        "share": np.where(block.arrays["observed_years"] > 0, storms.time_fraction, np.nan),
+        "share": np.where(block.observed_years > 0, storms.time_fraction, np.nan),
         "maximum": storms.samples.values[:, 0],
-        "n_large": storms.samples.count_above(block.arrays["overall_threshold"][:, None])[:, 0],
+        "n_large": storms.samples.count_above(overall.threshold[:, None])[:, 0],
         "prior_storms": fit.prior.storms,
     }

@@ -8,6 +8,7 @@ import numpy as np
 
 from potgrid.core.conditions import Group
 from potgrid.core.curve_settings import CurveSettings
+from potgrid.core.variables import Arrays
 from potgrid.kernels.jit import Floats
 from potgrid.kernels.posterior import FEWEST
 from potgrid.tails.classical_fits import Estimator
@@ -55,6 +56,12 @@ class FitSettings:
         return curves_of(
             draws, recurrences, self.curve.confidence, self.predictive, self.bootstraps
         )
+
+    def band(self, curves: Floats, level: Floats) -> Arrays:
+        """`curves` by name, with the bounds moved out to the level wherever it lies beyond one."""
+        lower, upper, *others = curves.swapaxes(0, 1)
+        bounds = np.where(level < lower, level, lower), np.where(level > upper, level, upper)
+        return dict(zip(self.curve_names, (*bounds, *others), strict=True))
 
     def in_time_base(self, rate: Floats, share: Floats) -> Floats:
         """A calendar rate as the result states it. A stated period becomes a calendar one alike."""

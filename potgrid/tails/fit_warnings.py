@@ -1,14 +1,13 @@
 """Checks on a usable fit."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from potgrid.core.flags import Caution, mask_of
 from potgrid.core.time_axis import month_days
-from potgrid.core.variables import Arrays
 from potgrid.kernels.gpd import anderson_darling
-from potgrid.kernels.jit import Floats
+from potgrid.kernels.jit import Floats, Integers
 from potgrid.storms.ranked import Storms
 from potgrid.storms.years import by_month_of_year
 from potgrid.tails.fitting import Fit
@@ -36,15 +35,21 @@ def spiked(isolated: Any, in_fit: Any = True) -> Any:
     return (spikes > 0) & (spikes <= _SPIKY_BY_NATURE * peaks)
 
 
-def assess(storms: Storms, fit: Fit) -> Arrays:
-    """`n_peaks`, `goodness_of_fit`, and the `warnings` that hold for any return period."""
+class Assessment(NamedTuple):
+    n_peaks: Integers
+    goodness_of_fit: Floats
+    warnings: Integers
+    """Those that hold for any return period."""
+
+
+def assess(storms: Storms, fit: Fit) -> Assessment:
     samples, tail = storms.samples, fit.tail
     count = samples.count_above(tail.threshold[:, None])[:, 0]
     statistic = anderson_darling(samples.values, count, tail.threshold, tail.scale, tail.shape)
     expected_above = tail.rate_above(samples.values[:, 0]) * samples.years
     width = count.max(initial=0) * storms.is_series
     in_fit = np.arange(width) < count[:, None]
-    found = {
+    raised = {
         Caution.POOR_FIT: statistic > _POOR_FIT,
         Caution.IMPLAUSIBLE_MAXIMUM: implausible(expected_above),
         Caution.EXTREME_SHAPE: np.abs(tail.shape) > 0.5,
@@ -53,14 +58,10 @@ def assess(storms: Storms, fit: Fit) -> Arrays:
     }
     if fit.posterior is not None:
         is_mixed = fit.posterior.mixed.probability > LIKELY
-        found[Caution.MIXED_STORMS] = is_mixed
-        found[Caution.PRIOR_CONFLICT] = fit.posterior.conflicts_with_prior & ~is_mixed
-    warnings = np.where(fit.is_bound, int(Caution.CAUTIOUS_BOUND), mask_of(found))
-    return {
-        "n_peaks": count,
-        "goodness_of_fit": statistic,
-        "warnings": np.where(fit.status == 0, warnings, 0),
-    }
+        raised[Caution.MIXED_STORMS] = is_mixed
+        raised[Caution.PRIOR_CONFLICT] = fit.posterior.conflicts_with_prior & ~is_mixed
+    warnings = np.where(fit.is_bound, int(Caution.CAUTIOUS_BOUND), mask_of(raised))
+    return Assessment(count, statistic, np.where(fit.status == 0, warnings, 0))
 
 
 def seasonal_gaps(observed: Floats, calendar: str) -> np.ndarray:

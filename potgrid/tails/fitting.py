@@ -96,14 +96,11 @@ def fit_storms(
     prior = no_prior(samples.rows)
     if borrow is not None:
         prior, candidates = borrow(candidates)
-    diagnostics = dict(method.selector.choose(candidates))
-    chosen = diagnostics.pop("weight")
+    chosen, diagnostics = method.selector.choose(candidates)
     if method.estimator.takes_prior:
         fits = central_tails(candidates)
     else:
-        fits = estimate(
-            samples.values, candidates.thresholds, candidates.counts, samples.years, method, prior
-        )
+        fits = estimate(*candidates.exceedances, samples.years, method, prior)
     usable = chosen * (fits.shape > -1)
     weight = usable / np.maximum(usable.sum(axis=1, keepdims=True), np.finfo(float).tiny)
 
@@ -128,9 +125,8 @@ def fit_storms(
     )
     weight[status > 0] = 0
     if method.estimator.takes_prior:
-        posterior = posterior_of(
-            storms, candidates, weight, method.tests_mixture, method.shape_limit
-        )
+        limit = method.shape_limit
+        posterior = posterior_of(storms, candidates, weight, method.tests_mixture, limit)
         tail = median_tail(posterior, of_highest_weight(fits, weight))
     else:
         posterior, tail = None, blend(samples, fits, weight)

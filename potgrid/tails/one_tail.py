@@ -1,7 +1,6 @@
 """One tail that stands for an average of several, so that four stored numbers give the levels."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from potgrid.kernels.jit import Floats
 from potgrid.kernels.tail_draws import mean_rates
@@ -46,7 +45,7 @@ def blend(samples: Samples, candidates: Tail, weight: Floats) -> Tail:
             shape=np.where(shared, preferred.shape, average.shape),
         )
     several = ((weight > 0).sum(axis=1) > 1) & (average.scale > 0)
-    return _first_found(average, several, preferred)
+    return average.where(several, preferred)
 
 
 def median_tail(posterior: Posterior, preferred: Tail) -> Tail:
@@ -71,11 +70,7 @@ def median_tail(posterior: Posterior, preferred: Tail) -> Tail:
         periods = near, near * _ANCHOR
         (levels,) = posterior.percentiles(np.stack(periods, axis=1), [0.5], in_band=False)
         tail = tail_through(threshold[:, 0], rate, periods, levels.T)
-    return _first_found(tail, tail.scale > 0, preferred)
-
-
-def _first_found(average: Tail, found: NDArray[np.bool_], preferred: Tail) -> Tail:
-    return Tail(*(np.where(found, x, y) for x, y in zip(average, preferred, strict=True)))
+    return tail.where(tail.scale > 0, preferred)
 
 
 def of_highest_weight(candidates: Tail, weight: Floats) -> Tail:
@@ -94,7 +89,7 @@ def predictive_tail(posterior: Posterior, tail: Tail) -> Tail:
         heights = np.stack([tail.extended_level(near * factor) for factor in _PREDICTED], axis=1)
         periods = 1 / posterior.over_draws(lambda draws, rows: mean_rates(draws, heights[rows]))
         found = tail_through(tail.threshold, tail.rate, list(periods.T), list(heights.T))
-    return _first_found(found, found.scale > 0, tail)
+    return found.where(found.scale > 0, tail)
 
 
 def _near_period(samples: Samples, rate: Floats) -> Floats:

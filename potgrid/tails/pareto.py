@@ -21,6 +21,9 @@ class Tail(NamedTuple):
     def at(self, index: Any) -> "Tail":
         return Tail(*(parameter[index] for parameter in self))
 
+    def where(self, condition: Any, other: "Tail") -> "Tail":
+        return Tail(*(np.where(condition, x, y) for x, y in zip(self, other, strict=True)))
+
     def extended_level(self, periods: Any) -> Floats:
         """u + σ((λT)^ξ - 1)/ξ, even where λT < 1 puts that below the threshold."""
         with np.errstate(all="ignore"):

@@ -7,22 +7,21 @@ same large storm. Twenty copies of one series count as one.
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit, logit
 
 from potgrid.core.conditions import Group
 from potgrid.core.flags import Caution, mask_of
-from potgrid.core.variables import Arrays
+from potgrid.core.neighbourhoods import Objects
 from potgrid.kernels.jit import Floats, Integers
 from potgrid.storms import joining
-from potgrid.storms.by_condition import Block
 from potgrid.storms.joining import Record
 from potgrid.storms.ranked import Storms
 from potgrid.tails.site_summaries import Evidence, SiteSummary
 from potgrid.thresholds.candidates import Pooled
 
-POOL_OUTPUTS = ("pool_size", "effective_cells", "heterogeneity")
 # The standard deviation of true shapes within a pool that is fit to be one.
 _SHAPE_SPREAD = 0.025
 # In standard deviations: a neighbour that is left out, and a pool that gets a warning.
@@ -34,13 +33,19 @@ _OTHER_SEASONS = 0.1
 _SUREST = 1e-6
 
 
+class PoolStatistics(NamedTuple):
+    pool_size: Floats
+    effective_cells: Floats
+    heterogeneity: Floats
+
+
 class Pools:
     """Of a block of cells."""
 
-    def __init__(self, block: Block) -> None:
-        self._window = joining.same_storm_within(block.separation)
-        self._offered: Sequence[Sequence[SiteSummary]] = block.arrays["pool"].tolist()
-        self._admitted = [self._like_the_first(sites) for sites in self._offered]
+    def __init__(self, pools: Objects, separation: int) -> None:
+        self._window = joining.same_storm_within(separation)
+        self._in_reach: Sequence[Sequence[SiteSummary]] = pools.tolist()
+        self._admitted = [self._like_the_first(sites) for sites in self._in_reach]
 
     def _design_effect(self, members: Sequence[SiteSummary | Evidence]) -> float:
         times = [member.times for member in members if member.times.size]
@@ -74,25 +79,17 @@ class Pools:
         return (np.sqrt(seen / expected) - 1) * np.sqrt(2 * max(effective - 1, 2))
 
     @cached_property
-    def statistics(self) -> Arrays:
-        found = [
-            (
-                len(kept),
-                len(kept) / self._design_effect(kept) or np.nan,
-                self._heterogeneity(offered),
-            )
-            for kept, offered in zip(self._admitted, self._offered, strict=True)
-        ]
-        return dict(zip(POOL_OUTPUTS, np.array(found).T, strict=True))
+    def statistics(self) -> PoolStatistics:
+        size = np.array([len(sites) for sites in self._admitted], float)
+        effective = size / [self._design_effect(sites) for sites in self._admitted]
+        heterogeneity = np.array([self._heterogeneity(sites) for sites in self._in_reach])
+        return PoolStatistics(size, np.where(size > 0, effective, np.nan), heterogeneity)
 
     @property
     def cautions(self) -> Integers:
-        return mask_of(
-            {
-                Caution.POOL_OF_ONE: self.statistics["pool_size"] < 2,
-                Caution.HETEROGENEOUS_POOL: self.statistics["heterogeneity"] > _HETEROGENEOUS,
-            }
-        )
+        size, _, heterogeneity = self.statistics
+        is_unlike = heterogeneity > _HETEROGENEOUS
+        return mask_of({Caution.POOL_OF_ONE: size < 2, Caution.HETEROGENEOUS_POOL: is_unlike})
 
     def shape(self, condition: int, candidates: int) -> Pooled:
         """What turns each cell's own evidence into its pool's."""

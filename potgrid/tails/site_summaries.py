@@ -22,6 +22,7 @@ from potgrid.tails.fitting import screen, screened_candidates
 from potgrid.tails.method import Method
 from potgrid.tails.mixed_storms import mixture_test
 from potgrid.tails.posterior import evidence_above, shape_evidence
+from potgrid.thresholds.cross_validation import relative_scores
 
 # Storms a year: those that a cell gives, which outnumber what any candidate threshold keeps, and
 # those that describe it.
@@ -109,7 +110,7 @@ def _standardised(record: Record, level: float, spread: float) -> Record:
 def _evidence(storms: Storms, method: Method) -> list[Evidence]:
     candidates = screened_candidates(storms, method)[0]
     moments = summarise(candidates.posteriors, candidates.counts, candidates.priors)[2:]
-    score = method.selector.choose(candidates)["score"]
+    score = relative_scores(candidates)
     statistics = np.stack([*shape_evidence(moments, candidates.priors), score], axis=1)
     mixed = mixture_test(candidates).probability if method.tests_mixture else np.nan * score[:, 0]
     return [

@@ -17,16 +17,16 @@ from potgrid.core.resampling import (
     too_few_resamples,
 )
 from potgrid.core.variables import Arrays
-from potgrid.kernels.jit import Floats
+from potgrid.kernels.jit import Floats, Integers
 from potgrid.kernels.tail_draws import PARAMETERS, RARE_RATE, RATE
 from potgrid.storms.by_condition import Block
 from potgrid.storms.members import MEMBER
 from potgrid.storms.over_cells import map_storms, spare_tasks
 from potgrid.storms.ranked import Storms
 from potgrid.tails.bootstrap import replicate
-from potgrid.tails.condition_fits import fits_of
+from potgrid.tails.condition_fits import OverallFit, fits_of
 from potgrid.tails.draws import as_draws
-from potgrid.tails.fit_block import LARGEST_KEPT, fit_block, holding, outputs_of
+from potgrid.tails.fit_block import LARGEST_KEPT, fit_block, outputs_of
 from potgrid.tails.fit_settings import FitSettings
 from potgrid.tails.pareto import Tail
 from potgrid.tails.shape_prior import ShapePrior, no_prior
@@ -53,21 +53,17 @@ def fit_group(
         extra["physical_limit"] = (peaks.physical_limit, [])
     if pools is not None:
         extra["pool"] = (pools_of(peaks, group, fitting, pools), [])
-    optional = ["physical_limit"] * ("physical_limit" in extra)
-    outputs = outputs_of(group, fitting, optional + ["effective_members"] * (MEMBER in peaks.dims))
+    optional = {
+        "physical_limit": "physical_limit" in extra,
+        "effective_members": MEMBER in peaks.dims,
+    }
+    outputs = outputs_of(group, fitting, [name for name, applies in optional.items() if applies])
     function = partial(fit_block, group, fitting)
     return map_storms(function, peaks, outputs, sizes, group=group, extra=extra)
 
 
 def _from_overall(overall: xr.Dataset | None) -> dict[str, tuple[xr.DataArray, list[str]]]:
-    return (
-        {}
-        if overall is None
-        else {
-            f"overall_{n}": (overall[n], [])
-            for n in ("threshold", "scale", "shape", "status", "warnings")
-        }
-    )
+    return {} if overall is None else {name: (overall[name], []) for name in OverallFit._fields}
 
 
 def draw_tails(
@@ -87,12 +83,11 @@ def draw_tails(
     # Several tasks share a cell's bootstrap if too few cells would leave workers idle.
     tasks = spare_tasks(peaks, fitting.seconds([group])) if fitting.bootstraps else 1
     draws = numbers_in_tasks(resamples, min(tasks, math.ceil(resamples / _FEWEST_IN_TASK)))
-    extra = _from_overall(overall) | {
-        "draws": (draws, ["draw"]),
-        "status": (fitted.status, conditions),
-    }
-    if overall is not None:
-        extra["prior_storms"] = (fitted.prior_storms, conditions)
+    extra = _from_overall(overall) | {"numbers": (draws, ["draw"])}
+    if fitting.bootstraps:
+        extra["fit_status"] = (fitted.status, conditions)
+        if overall is not None:
+            extra["prior_storms"] = (fitted.prior_storms, conditions)
     batches = map_storms(
         partial(_bootstrap_block if fitting.bootstraps else _posterior_block, group, fitting),
         peaks,
@@ -105,23 +100,33 @@ def draw_tails(
     return xr.DataArray(joined, batches.coords)
 
 
-def _posterior_block(group: Group, fitting: FitSettings, block: Block) -> Arrays:
+def _posterior_block(
+    group: Group, fitting: FitSettings, block: Block, numbers: Integers, **overall_fit: Floats
+) -> Arrays:
     parts, each = list(block.storms(group)), []
-    for storms, fit in zip(parts, fits_of(parts, group, fitting, block), strict=True):
+    overall = OverallFit(**overall_fit) if overall_fit else None
+    for storms, fit in zip(parts, fits_of(parts, group, fitting, block, overall), strict=True):
         assert fit.posterior is not None
-        draws = fit.posterior.over_draws(lambda draws, _: draws, size=fitting.curve.resamples)
+        draws = fit.posterior.over_draws(lambda draws, _: draws, size=numbers.shape[1])
         each.append(_in_time_base(draws, storms, fitting))
     return {"tails": np.stack(each, axis=1)}
 
 
-def _bootstrap_block(group: Group, fitting: FitSettings, block: Block) -> Arrays:
-    numbers, each = block.arrays["draws"], []
-    status = block.arrays["status"].reshape(len(numbers), -1)
+def _bootstrap_block(
+    group: Group,
+    fitting: FitSettings,
+    block: Block,
+    numbers: Integers,
+    fit_status: Floats,
+    prior_storms: Floats | None = None,
+    **overall_fit: Floats,
+) -> Arrays:
+    status, each = fit_status.reshape(len(numbers), -1), []
     for k, storms in enumerate(block.storms(group)):
         prior = no_prior(len(numbers))
-        if group.sizes:
-            weight = block.arrays["prior_storms"].reshape(status.shape)[:, k]
-            prior = ShapePrior(np.nan_to_num(block.arrays["overall_shape"]), weight)
+        if prior_storms is not None:
+            weight = prior_storms.reshape(status.shape)[:, k]
+            prior = ShapePrior(np.nan_to_num(OverallFit(**overall_fit).shape), weight)
         tails = np.full((*numbers.shape, len(Tail._fields)), np.nan)
         for row in np.flatnonzero(status[:, k] == 0).tolist():
             wanted = numbers[row][numbers[row] >= 0]
@@ -153,19 +158,12 @@ def with_band(
 
 def _band_block(fitting: FitSettings, draws: Floats, warnings: Floats, *fit: Floats) -> Arrays:
     curve, draws = fitting.curve, draws.reshape(warnings.size, PARAMETERS, -1)
-    tail, times = (
-        Tail(*(p.reshape(-1, 1) for p in fit)),
-        np.tile(curve.recurrences, (len(draws), 1)),
-    )
-    curves = in_batches(
-        lambda rows: fitting.curves(draws[rows], times[rows]),
-        len(draws),
-        times.shape[1] * curve.resamples,
-    )
-    found = dict(zip(fitting.curve_names, curves.swapaxes(0, 1), strict=True))
+    tail = Tail(*(parameter.reshape(-1, 1) for parameter in fit))
+    times = np.tile(curve.recurrences, (len(draws), 1))
+    size = times.shape[1] * curve.resamples
+    curves = in_batches(lambda rows: fitting.curves(draws[rows], times[rows]), len(draws), size)
     usable = np.isfinite(draws).all(axis=1).sum(axis=1)
-    shaky = too_few_resamples(usable, curve.resamples, curve.confidence) & np.isfinite(
-        tail.rate[:, 0]
-    )
-    found["warnings"] = warnings.ravel().astype(int) | mask_of({Caution.UNRELIABLE_INTERVAL: shaky})
-    return found | holding(found, tail.level(times))
+    too_few = too_few_resamples(usable, curve.resamples, curve.confidence)
+    bits = mask_of({Caution.UNRELIABLE_INTERVAL: too_few & np.isfinite(tail.rate[:, 0])})
+    bits |= warnings.ravel().astype(np.int64)
+    return fitting.band(curves, tail.level(times)) | {"warnings": bits}

@@ -12,8 +12,7 @@ from potgrid.thresholds.candidates import Candidates, Options, smallest
 
 def mle_fits(candidates: Candidates) -> tuple[Floats, Floats]:
     """Scale and shape at each candidate. A shape of -1 means that the likelihood has no maximum."""
-    quickly = candidates.draws is not None
-    return fit_rows(candidates.samples.values, candidates.thresholds, candidates.counts, quickly)
+    return fit_rows(*candidates.exceedances, candidates.draws is not None)
 
 
 def lowest(passed: NDArray[np.bool_]) -> Floats:

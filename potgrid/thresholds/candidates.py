@@ -50,6 +50,11 @@ class Candidates:
     """What a prior on each candidate's scale is worth in storms, and that scale."""
     pooled: Pooled | None = None
 
+    @property
+    def exceedances(self) -> tuple[Floats, Floats, Integers]:
+        """The values, thresholds and counts, which most kernels take first."""
+        return self.samples.values, self.thresholds, self.counts
+
     @cached_property
     def priors(self) -> Floats:
         """The mean and the variance of the prior on the shape at each (row, candidate)."""
@@ -62,9 +67,16 @@ class Candidates:
     @cached_property
     def posteriors(self) -> Floats:
         """Each candidate's, tabulated once for the selector and the estimator."""
-        return posterior_tables(
-            self.samples.values, self.thresholds, self.counts, self.priors, self.scale_prior
-        )[0]
+        return posterior_tables(*self.exceedances, self.priors, self.scale_prior)[0]
+
+
+class Choice(NamedTuple):
+    """A selector's answer."""
+
+    weight: Floats
+    """(row, candidate): a row sums to 1, or to 0 if there is no answer."""
+    diagnostics: Mapping[str, Floats] = {}
+    """Its reasons, by the names that `Selector.diagnostics` describes."""
 
 
 def by_storm_rate(
@@ -87,9 +99,9 @@ def by_storm_rate(
     return samples.keeping(np.where(most[:, None] >= fewest_storms, counts, 0))
 
 
-def only(candidates: Candidates) -> dict[str, Floats]:
+def only(candidates: Candidates) -> Choice:
     """The choice of a selector that has one candidate."""
-    return {"weight": (candidates.counts > 0).astype(float)}
+    return Choice((candidates.counts > 0).astype(float))
 
 
 def smallest(scores: Floats) -> Floats:
@@ -100,8 +112,7 @@ def smallest(scores: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Selector:
-    choose: Callable[[Candidates], Mapping[str, Floats]] = only
-    """Gives "weight", of (row, candidate): a row sums to 1, or to 0 if there is no answer."""
+    choose: Callable[[Candidates], Choice] = only
     candidates: Callable[[Samples, Options], Floats] = by_storm_rate
     """Gives (row, candidate) thresholds, as many for an empty sample as for any other."""
     options: Options = field(default_factory=dict)
@@ -109,7 +120,7 @@ class Selector:
     check: Callable[[Options], object] | None = None
     """Raises for bad options."""
     diagnostics: Mapping[str, str] = field(default_factory=dict)
-    """Long names of the other (row, candidate) arrays that `choose` gives."""
+    """Long names of the (row, candidate) arrays that `choose` gives."""
     seconds: tuple[float, float] = (1e-4, 1e-5)
     """Rough cost of one choice, and of one inside a resample, for sizing tasks."""
     description: str = ""

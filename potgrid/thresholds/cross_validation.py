@@ -9,7 +9,7 @@ from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats
 from potgrid.kernels.posterior import FEWEST, cross_validation_scores
 from potgrid.storms.ranked import Samples
-from potgrid.thresholds.candidates import Candidates, Options, Selector, by_storm_rate
+from potgrid.thresholds.candidates import Candidates, Choice, Options, Selector, by_storm_rate
 
 _CANDIDATES, _LOWEST_RATE, _FEWEST_PEAKS = 16, 1.0, 12
 
@@ -18,32 +18,24 @@ def _candidates(samples: Samples, options: Options) -> Floats:
     return by_storm_rate(samples, options, _CANDIDATES, _LOWEST_RATE, _FEWEST_PEAKS, FEWEST)
 
 
-def _scores(candidates: Candidates) -> Floats:
-    counts = candidates.counts
-    if candidates.pooled is not None:
-        is_pooled = np.isfinite(candidates.pooled.score).any(axis=1, keepdims=True)
-        counts = counts * ~is_pooled
-    own = cross_validation_scores(
-        candidates.samples.values,
-        candidates.thresholds,
-        counts,
-        candidates.priors,
-        candidates.posteriors,
+def relative_scores(candidates: Candidates) -> Floats:
+    """Each (row, candidate) score, less the row's best. A pool's score replaces the cell's."""
+    (values, thresholds, counts), pooled = candidates.exceedances, candidates.pooled
+    pool_score = np.full(counts.shape, np.nan) if pooled is None else pooled.score
+    is_pooled = np.isfinite(pool_score).any(axis=1, keepdims=True)
+    score = cross_validation_scores(
+        values, thresholds, counts * ~is_pooled, candidates.priors, candidates.posteriors
     )
-    return (
-        own
-        if candidates.pooled is None
-        else np.where(is_pooled & (candidates.counts > 0), candidates.pooled.score, own)
-    )
+    score = np.where(is_pooled & (counts > 0), pool_score, score)
+    return score - np.fmax.reduce(score, axis=1, keepdims=True)
 
 
-def _weigh(candidates: Candidates) -> dict[str, Floats]:
-    score = _scores(candidates)
-    score -= np.fmax.reduce(score, axis=1, keepdims=True)
+def _weigh(candidates: Candidates) -> Choice:
+    score = relative_scores(candidates)
     # The paper weighs by exp(score). Halving it, and favouring size, steadies a map.
     weight = np.nan_to_num(np.exp(score / 2)) * candidates.counts
     with np.errstate(invalid="ignore"):
-        return {"weight": np.nan_to_num(weight / weight.sum(axis=1, keepdims=True)), "score": score}
+        return Choice(np.nan_to_num(weight / weight.sum(axis=1, keepdims=True)), {"score": score})
 
 
 def _check(options: Options) -> None:

@@ -14,7 +14,7 @@ from potgrid.thresholds.candidate_tests import (
     lowest,
     mle_fits,
 )
-from potgrid.thresholds.candidates import LOWEST_THAT, Candidates, Selector
+from potgrid.thresholds.candidates import LOWEST_THAT, Candidates, Choice, Selector
 
 
 @cache
@@ -58,14 +58,12 @@ def first_kept(p_value: Floats, significance: float) -> tuple[Floats, Floats]:
     return lowest(tested & ~rejected), mean
 
 
-def _choose(candidates: Candidates) -> dict[str, Floats]:
+def _choose(candidates: Candidates) -> Choice:
     scale, shape = mle_fits(candidates)
-    found = anderson_darlings(
-        candidates.samples.values, candidates.thresholds, candidates.counts, scale, shape
-    )
-    p_value = p_values(found, candidates.counts, shape)
+    squares = anderson_darlings(*candidates.exceedances, scale, shape)
+    p_value = p_values(squares, candidates.counts, shape)
     weight, mean = first_kept(p_value, candidates.options["significance"])
-    return {"weight": weight, "anderson_darling": found, "p_value": p_value, "forward_stop": mean}
+    return Choice(weight, {"anderson_darling": squares, "p_value": p_value, "forward_stop": mean})
 
 
 FORWARD_STOP = Selector(

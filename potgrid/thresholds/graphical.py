@@ -8,7 +8,7 @@ from potgrid.kernels.jit import Floats
 from potgrid.kernels.moments import excess_moments
 from potgrid.kernels.threshold_stability import worst_departures, worst_deviances
 from potgrid.thresholds.candidate_tests import check_significance, lowest, mle_fits
-from potgrid.thresholds.candidates import LOWEST_THAT, Candidates, Selector
+from potgrid.thresholds.candidates import LOWEST_THAT, Candidates, Choice, Selector
 
 # With fewer candidates above it, one would pass for want of anything to disagree with.
 _FEWEST_ABOVE = 3
@@ -20,29 +20,24 @@ def _tests_above(usable: NDArray[np.bool_]) -> Floats:
     return np.where(usable & (above >= _FEWEST_ABOVE), above, np.nan)
 
 
-def _stable(candidates: Candidates) -> dict[str, Floats]:
+def _stable(candidates: Candidates) -> Choice:
     """The lowest candidate whose ξ and σ* are within sampling error of every higher one's."""
-    fits = mle_fits(candidates)
-    deviance = worst_deviances(
-        candidates.samples.values, candidates.thresholds, candidates.counts, *fits
-    )
+    deviance = worst_deviances(*candidates.exceedances, *mle_fits(candidates))
     # Bonferroni's bound on the largest of several chi-squares with two degrees of freedom.
     p_value = np.minimum(_tests_above(candidates.counts > 0) * np.exp(-deviance / 2), 1)
-    return {"weight": lowest(p_value >= candidates.options["significance"]), "p_value": p_value}
+    return Choice(lowest(p_value >= candidates.options["significance"]), {"p_value": p_value})
 
 
-def _linear(candidates: Candidates) -> dict[str, Floats]:
+def _linear(candidates: Candidates) -> Choice:
     """The lowest candidate from which the mean excess's weighted line stays within its band."""
-    mean, error = excess_moments(
-        candidates.samples.values, candidates.thresholds, candidates.counts
-    )
+    mean, error = excess_moments(*candidates.exceedances)
     freedom, where = np.unique(candidates.counts - 1, return_inverse=True)
     student = stdtrit(freedom, 1 - candidates.options["significance"] / 2)[where]
     # Equal values have no spread but what rounding gives them.
     reach = np.where(error > 1e-9 * mean, student * error, np.nan)
     departure = worst_departures(candidates.thresholds, mean, reach)
     departure[np.isnan(_tests_above(reach > 0))] = np.nan
-    return {"weight": lowest(departure <= 1), "mean_excess": mean, "departure": departure}
+    return Choice(lowest(departure <= 1), {"mean_excess": mean, "departure": departure})
 
 
 STABILITY = Selector(

@@ -11,7 +11,7 @@ from potgrid.kernels.misfit import misfits
 from potgrid.storms.ranked import Samples
 from potgrid.thresholds import vikor
 from potgrid.thresholds.candidate_tests import anderson_darlings, lowest, mle_fits
-from potgrid.thresholds.candidates import LOWEST_THAT, Candidates, Options, Selector
+from potgrid.thresholds.candidates import LOWEST_THAT, Candidates, Choice, Options, Selector
 from potgrid.thresholds.quantile_steps import from_median
 
 # The first four are in the order of `misfits`.
@@ -44,18 +44,13 @@ def _candidates(samples: Samples, options: Options) -> Floats:
 
 
 def _costs(candidates: Candidates) -> dict[str, Floats]:
-    fits = (
-        candidates.samples.values,
-        candidates.thresholds,
-        candidates.counts,
-        *mle_fits(candidates),
-    )
-    found = dict(zip(CRITERIA, misfits(*fits, candidates.options["classes"]), strict=False))
+    fits = (*candidates.exceedances, *mle_fits(candidates))
+    costs = dict(zip(CRITERIA, misfits(*fits, candidates.options["classes"]), strict=False))
     names = criteria_of(candidates.options)
-    return {name: found[name] if name in found else anderson_darlings(*fits) for name in names}
+    return {name: costs[name] if name in costs else anderson_darlings(*fits) for name in names}
 
 
-def _choose(candidates: Candidates) -> dict[str, Floats]:
+def _choose(candidates: Candidates) -> Choice:
     """The lowest threshold of the compromise set. Also gives the (row, criterion) weights."""
     stride = 1 if candidates.draws is None else max(1, candidates.counts.shape[1] // _IN_RESAMPLE)
     tried = np.arange(candidates.counts.shape[1]) % stride == 0
@@ -70,14 +65,10 @@ def _choose(candidates: Candidates) -> dict[str, Floats]:
     index = vikor.ranking_index(utility, regret, candidates.options["majority"])
     ranked = ~np.isnan(index)
     chosen = vikor.compromise_set(utility, regret, index, stride * ranked.sum(axis=1))
-    return criteria | {
-        "weight": lowest(chosen),
-        "s": utility,
-        "r": regret,
-        "q": index,
-        "compromise": np.where(ranked, chosen, np.nan),
-        "criterion_weight": np.where(ranked.any(axis=1), weights, np.nan).T,
-    }
+    diagnostics = criteria | {"s": utility, "r": regret, "q": index}
+    diagnostics["compromise"] = np.where(ranked, chosen, np.nan)
+    diagnostics["criterion_weight"] = np.where(ranked.any(axis=1), weights, np.nan).T
+    return Choice(lowest(chosen), diagnostics)
 
 
 def _steps(name: str, value: object) -> int:

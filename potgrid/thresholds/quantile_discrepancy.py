@@ -14,7 +14,14 @@ from potgrid.kernels.likelihood import fit_rows
 from potgrid.kernels.random_numbers import arrival_times
 from potgrid.kernels.resampling import uniforms
 from potgrid.storms.ranked import Samples
-from potgrid.thresholds.candidates import Candidates, Options, Selector, by_storm_rate, smallest
+from potgrid.thresholds.candidates import (
+    Candidates,
+    Choice,
+    Options,
+    Selector,
+    by_storm_rate,
+    smallest,
+)
 
 _RESAMPLES, _POINTS = 100, 500
 _INNER_RESAMPLES, _INNER_POINTS = 4, 60
@@ -36,7 +43,7 @@ def discrepancy(candidates: Candidates) -> Floats:
     # A longer table starts with the shorter, so rounding up changes nothing but the cache hits.
     length = max(2048, 1 << int(candidates.counts.max(initial=0)).bit_length())
     arrivals = _arrivals(candidates.seed, length)
-    values, thresholds, counts = candidates.samples.values, candidates.thresholds, candidates.counts
+    values, thresholds, counts = candidates.exceedances
     if candidates.draws is None:
         # A candidate with no maximum of the likelihood scores well, and cannot be used.
         regular = fit_rows(values, thresholds, counts)[1] > -1
@@ -44,12 +51,12 @@ def discrepancy(candidates: Candidates) -> Floats:
     return discrepancies(values, thresholds, counts, arrivals, picks, points)
 
 
-def _best(candidates: Candidates) -> dict[str, Floats]:
+def _best(candidates: Candidates) -> Choice:
     distance = discrepancy(candidates)
-    return {"weight": smallest(distance), "discrepancy": distance}
+    return Choice(smallest(distance), {"discrepancy": distance})
 
 
-def _blend(candidates: Candidates) -> dict[str, Floats]:
+def _blend(candidates: Candidates) -> Choice:
     distance = discrepancy(candidates)
     least = np.fmin.reduce(distance, axis=1, keepdims=True)
     with np.errstate(all="ignore"):
@@ -59,7 +66,7 @@ def _blend(candidates: Candidates) -> dict[str, Floats]:
         # go without it, so that the interval also spans what the high thresholds would give.
         weight = closeness * (np.sqrt(candidates.counts) if candidates.draws is None else 1)
         weight = np.nan_to_num(weight / weight.sum(axis=1, keepdims=True))
-    return {"weight": weight, "discrepancy": distance}
+    return Choice(weight, {"discrepancy": distance})
 
 
 def _candidates(samples: Samples, options: Options) -> Floats:

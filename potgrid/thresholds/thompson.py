@@ -8,7 +8,7 @@ from potgrid.kernels.jit import Floats
 from potgrid.kernels.threshold_stability import normality_of_steps
 from potgrid.storms.ranked import Samples
 from potgrid.thresholds.candidate_tests import check_significance, lowest, mle_fits
-from potgrid.thresholds.candidates import LOWEST_THAT, Candidates, Options, Selector
+from potgrid.thresholds.candidates import LOWEST_THAT, Candidates, Choice, Options, Selector
 from potgrid.thresholds.quantile_steps import from_median
 
 _FEWEST_STEPS = 8
@@ -26,14 +26,14 @@ def _candidates(samples: Samples, options: Options) -> Floats:
     return from_median(samples, top, np.where(fractions <= 1, fractions, np.nan))
 
 
-def _choose(candidates: Candidates) -> dict[str, Floats]:
+def _choose(candidates: Candidates) -> Choice:
     scale, shape = mle_fits(candidates)
     # Measured from the lowest candidate, so that the zero of the data's scale has no say.
     above = candidates.thresholds - np.fmin.reduce(candidates.thresholds, axis=1, keepdims=True)
     modified = np.where(shape > -1, scale - shape * above, np.nan)
     statistic, freedom = normality_of_steps(modified, _FEWEST_STEPS)
     p_value = chdtrc(freedom, statistic)
-    return {"weight": lowest(p_value >= candidates.options["significance"]), "p_value": p_value}
+    return Choice(lowest(p_value >= candidates.options["significance"]), {"p_value": p_value})
 
 
 def _check(options: Options) -> None:

@@ -105,9 +105,7 @@ def trend_block(settings: TrendSettings, block: Block) -> Arrays:
     status = np.select([status > 0, too_few], [status, Status.TOO_FEW_PEAKS], fit.status)
     found |= {name: np.where(status == 0, array.T, np.nan).T for name, array in statistics.items()}
     warnings = (
-        assess(steady, fit)["warnings"]
-        | coverage_cautions(block)
-        | _cautions(found, storms, settings)
+        assess(steady, fit).warnings | coverage_cautions(block) | _cautions(found, storms, settings)
     )
     return found | {
         "status": status,
