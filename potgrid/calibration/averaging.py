@@ -18,8 +18,8 @@ from potgrid.kernels.jit import Floats, Integers
 
 Data = TypeVar("Data", xr.DataArray, xr.Dataset)
 
-# A mean needs readings for this share of its duration. Buoys miss readings most in storms, so
-# asking for more would lose those.
+# A judgement: a mean needs readings for this fraction of its duration. Buoys miss readings most in
+# storms, so asking for more would lose those.
 _LEAST_COVERED = 0.33
 
 
@@ -81,14 +81,8 @@ def average_sea_states(data: Data, duration: arguments.Duration) -> Data:
     )
     coords = {n: c.variable for n, c in series.coords.items() if "time" not in c.dims}
     attrs = series.attrs | {DURATION: duration_text(length)}
-    found = xr.DataArray(
-        values,
-        coords | {"time": ("time", time, series.time.attrs)},
-        ordered.dims,
-        series.name,
-        attrs,
-    )
-    return found.transpose(*series.dims)
+    coords["time"] = xr.Variable("time", time, series.time.attrs)
+    return xr.DataArray(values, coords, ordered.dims, series.name, attrs).transpose(*series.dims)
 
 
 def _whole_turn(series: xr.DataArray) -> float | None:
@@ -123,8 +117,7 @@ def _means(
     starts = np.flatnonzero(np.diff(span.ravel(), prepend=-1))
     weights = np.isfinite(values) * seconds.reshape(-1, *[1] * (values.ndim - 1))
     terms = np.exp(2j * np.pi / turn * values) if turn else values
-    total, covered = (
-        np.add.reduceat(a, starts) for a in (np.where(weights > 0, terms, 0) * weights, weights)
-    )
+    total = np.add.reduceat(np.where(weights > 0, terms, 0) * weights, starts)
+    covered = np.add.reduceat(weights, starts)
     means = np.angle(total) / (2 * np.pi) * turn % turn if turn else total / np.maximum(covered, 1)
     return np.where(covered >= least, means, np.nan).astype(values.dtype)

@@ -40,18 +40,17 @@ class Correction:
         above = self.offset + self.factor * np.maximum(values, self.start) ** self.exponent
         joint = self.offset + self.factor * self.start**self.exponent
         below = np.interp(values, [0, self.model_median, self.start], [0, self.buoy_median, joint])
-        return np.where(values < self.start, below + np.minimum(values, 0), above).astype(
-            values.dtype
-        )
+        corrected = np.where(values < self.start, below + np.minimum(values, 0), above)
+        return corrected.astype(values.dtype)
 
     def __str__(self) -> str:
-        power = f"^{self.exponent:.4g}" * (self.exponent != 1)
-        offset = f" {'+' if self.offset > 0 else '-'} {abs(self.offset):.4g}" * (self.offset != 0)
+        power = "" if self.exponent == 1 else f"^{self.exponent:.4g}"
+        offset = f" {'+' if self.offset > 0 else '-'} {abs(self.offset):.4g}" if self.offset else ""
         body = (
             f" above {self.start:.4g}; below that, straight lines to zero that take the median "
             f"from {self.model_median:.3g} to {self.buoy_median:.3g}"
         )
-        return f"{self.factor:.4g}·x{power}{offset}{body * (self.start > 0)}"
+        return f"{self.factor:.4g}·x{power}{offset}" + (body if self.start > 0 else "")
 
 
 def fitted_correction(method: str, model: Floats, buoy: Floats, medians: Floats) -> Correction:
@@ -65,19 +64,21 @@ def fitted_correction(method: str, model: Floats, buoy: Floats, medians: Floats)
     slope = float(y.std() / x.std())
     intercept = float(y.mean() - slope * x.mean())
     curve = (float(np.exp(intercept)), 0.0, slope) if method == "power" else (slope, intercept, 1.0)
-    found = Correction(*curve, float(model.min()), *map(float, medians))
-    if not (0 < found.model_median < found.start and 0 < found.buoy_median < found(model).min()):
+    fitted = Correction(*curve, float(model.min()), *map(float, medians))
+    if not (
+        0 < fitted.model_median < fitted.start and 0 < fitted.buoy_median < fitted(model).min()
+    ):
         raise PotgridError(
             "the storms are not above the medians, or the medians not above zero; use "
             "method='factor', or fewer storms_a_year."
         )
-    return found
+    return fitted
 
 
 def by_direction(direction: Any, centres: Floats, factors: Floats) -> Any:
     """The sectors' factors, joined by straight lines round the compass; 1 with no direction."""
-    found = np.interp(direction, centres, factors, period=360)
-    return np.nan_to_num(found, nan=1.0).astype(np.result_type(direction, np.float32))
+    factor = np.interp(direction, centres, factors, period=360)
+    return np.nan_to_num(factor, nan=1.0).astype(np.result_type(direction, np.float32))
 
 
 def apply_calibration(

@@ -13,13 +13,13 @@ from potgrid.core.time_axis import read_time_axis
 from potgrid.errors import PotgridError, PotgridWarning
 from potgrid.kernels.jit import Floats, Integers
 
+# All are judgements. Only the last moves a number: the fraction of a mean's span that is observed.
 # A buoy is too far beyond this, or beyond so many cells' spacing if that is more.
 _FAR_KM, _FAR_CELLS = 50.0, 1.5
 _LAG_HOURS = np.arange(-14, 15)
 # Clocks seem offset if a lag of this many hours leaves this much less of the variance unexplained.
 _LEAST_LAG, _LEAST_GAIN = 2, 0.1
-_FEWEST_PAIRS = 100
-_LEAST_COVERED = 0.5
+_FEWEST_PAIRS, _LEAST_COVERED = 100, 0.5
 
 
 def position_of(buoy: xr.DataArray, point: Any) -> tuple[float, float] | None:
@@ -45,11 +45,10 @@ def nearest_sea_cell(
                 "point (--point LON,LAT), or pick the cell."
             )
         return dict.fromkeys(cells.dims, 0), None
-    for dim in (d for d in cells.dims if d not in (*lon.dims, *lat.dims) and cells.sizes[d] > 1):
-        raise PotgridError(f"the model has several entries along {dim!r}; pick one.")
-    east, north = (
-        c.variable.astype(float).set_dims(cells.sizes).values.ravel() for c in (lon, lat)
-    )
+    if others := [d for d, n in cells.sizes.items() if n > 1 and d not in (*lon.dims, *lat.dims)]:
+        raise PotgridError(f"the model has several entries along {others[0]!r}; pick one.")
+    east = lon.variable.astype(float).set_dims(cells.sizes).values.ravel()
+    north = lat.variable.astype(float).set_dims(cells.sizes).values.ravel()
     distance = kilometres_between(east, north, *position)
     order = np.argsort(distance, kind="stable")
     apart = kilometres_between(east[order[1:9]], north[order[1:9]], east[order[0]], north[order[0]])
@@ -57,12 +56,10 @@ def nearest_sea_cell(
     near = order[distance[order] <= reach]
     # Most searches end at the first cell, and a fine grid has thousands within reach.
     for some in filter(len, np.split(near, [1, 16, 256])):
-        index = dict(
-            zip(cells.dims, np.unravel_index(some, cells.shape) if cells.dims else (), strict=True)
-        )
-        is_sea = np.ravel(
-            model.isel({d: xr.Variable("near", i) for d, i in index.items()}).notnull().any("time")
-        )
+        places = np.unravel_index(some, cells.shape) if cells.dims else ()
+        index = dict(zip(cells.dims, places, strict=True))
+        series = model.isel({dim: xr.Variable("near", at) for dim, at in index.items()})
+        is_sea = np.ravel(series.notnull().any("time"))
         if is_sea.any():
             first = is_sea.argmax()
             return {dim: int(at[first]) for dim, at in index.items()}, float(distance[some[first]])
@@ -80,11 +77,11 @@ def paired(model: xr.DataArray, buoy: xr.DataArray, duration: int, shift: int) -
             "calibration pairs real dates, and this model's calendar is not the real one."
         )
     buoy = buoy.dropna("time")
-    found, means = np.full(model.size, np.nan), _Means(buoy, duration) if buoy.size > 1 else None
+    values, means = np.full(model.size, np.nan), _Means(buoy, duration) if buoy.size > 1 else None
     wanted = dates[0].as_unit("s").asi8 - shift
     if means is not None:
-        found = np.where(np.isfinite(model.values), means.at(wanted), np.nan)
-    if (count := np.isfinite(found).sum()) < _FEWEST_PAIRS:
+        values = np.where(np.isfinite(model.values), means.at(wanted), np.nan)
+    if (count := np.isfinite(values).sum()) < _FEWEST_PAIRS:
         spans = (f"{index[0]:%Y-%m-%d} to {index[-1]:%Y-%m-%d}" for index in dates)
         raise PotgridError(
             "the records {}: the model runs from {}, and the buoy from {}.".format(
@@ -93,16 +90,15 @@ def paired(model: xr.DataArray, buoy: xr.DataArray, duration: int, shift: int) -
         )
     assert means is not None
     _check_clocks(model.values, means, wanted, shift)
-    return found
+    return values
 
 
 class _Means:
     def __init__(self, buoy: xr.DataArray, duration: int) -> None:
         self._seconds, self._duration = buoy.indexes["time"].as_unit("s").asi8, duration
         spans = np.minimum(read_time_axis(buoy.time).duration, duration)
-        self._sums = np.pad(
-            np.cumsum([spans * buoy.values.astype(float), spans], axis=1), ((0, 0), (1, 0))
-        )
+        sums = np.cumsum([spans * buoy.values.astype(float), spans], axis=1)
+        self._sums = np.pad(sums, ((0, 0), (1, 0)))
 
     def at(self, seconds: Integers) -> Floats:
         """A reading at either end of the span counts for half."""
@@ -112,9 +108,8 @@ class _Means:
             for edge in (seconds - self._duration / 2, seconds + self._duration / 2)
         )
         total, covered = (end - start) / 2
-        return np.where(
-            covered >= _LEAST_COVERED * self._duration, total / np.maximum(covered, 1), np.nan
-        )
+        is_covered = covered >= _LEAST_COVERED * self._duration
+        return np.where(is_covered, total / np.maximum(covered, 1), np.nan)
 
 
 def _check_clocks(model: Floats, means: _Means, wanted: Integers, shift: int) -> None:

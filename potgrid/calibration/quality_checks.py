@@ -1,4 +1,4 @@
-"""Reasons not to trust a calibration."""
+"""Quality checks on a calibration."""
 
 from collections.abc import Iterator
 
@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 from potgrid.core.pairs import is_missing_in_storms
 from potgrid.kernels.jit import Floats, Integers
 
+# Judgements, which set warnings only.
 _LEAST_CORRELATION, _MOST_RATIO, _FEWEST_YEARS = 0.7, 1.5, 2.0
-# One of the buoy's few largest storms is astray if it passes the model by this times the usual.
+# One of the buoy's few largest storms is astray if its ratio to the model is this times the usual.
 _LARGEST, _ASTRAY = 3, 2.5
 
 

@@ -72,11 +72,11 @@ def marginal_exceedance(
         raise PotgridError(f"levels={levels!r} must all be zero or more.")
     coordinate = xr.Variable("level", points, described("level", _units(result)))
     duration, time_base = _options(result, duration, time_base)
-    found, settings = {}, {}
+    answers, settings = {}, {}
     for curve in _curves(result, calendar_time=False):
         attrs = described(f"share of the time above the level{curve.note}")
-        share = curve.ask(_share_above, None, coordinate)
-        found[f"{curve.prefix}exceedance"] = share.assign_attrs(attrs)
+        fraction = curve.ask(_fraction_above, None, coordinate)
+        answers[f"{curve.prefix}exceedance"] = fraction.assign_attrs(attrs)
     if within is not None:
         question = partial(_chance_within, arguments.seconds("within", within) / HOUR)
         law = duration_law(result, duration)
@@ -84,9 +84,9 @@ def marginal_exceedance(
         for curve in _curves(result, time_base == "calendar"):
             attrs = described(f"chance of an exceedance within {within}{curve.note}")
             chance = curve.ask(question, law, coordinate)
-            found[f"{curve.prefix}exceedance_within"] = chance.assign_attrs(attrs)
-        found["within_duration"] = _durations(law, xr.DataArray(coordinate))
-    return _dataset(found, coordinate, "Exceedance probabilities", settings)
+            answers[f"{curve.prefix}exceedance_within"] = chance.assign_attrs(attrs)
+        answers["within_duration"] = _durations(law, xr.DataArray(coordinate))
+    return _dataset(answers, coordinate, "Exceedance probabilities", settings)
 
 
 def marginal_levels(
@@ -149,22 +149,22 @@ def marginal_levels(
         name, meaning = "exceeded_level", "level exceeded with the probability"
         question, law = _height_for, None
 
-    found, units = {}, _units(result)
+    answers, units = {}, _units(result)
     for curve in _curves(result, law is not None and time_base == "calendar"):
         level = curve.ask(question, law, coordinate)
         attrs = described(meaning + curve.note, units)
         if curve.composite:
-            found[curve.prefix + name.removeprefix("return_")] = level.assign_attrs(attrs)
+            answers[curve.prefix + name.removeprefix("return_")] = level.assign_attrs(attrs)
             continue
-        found[curve.prefix + name] = level.assign_attrs(attrs)
+        answers[curve.prefix + name] = level.assign_attrs(attrs)
         margin = ndtri((1 + confidence) / 2) * log_error(result, curve.prefix, level)
         for end, sign in (("lower", -1), ("upper", 1)):
             bound = (level * np.exp(sign * margin)).drop_attrs(deep=False)
             attrs = described(f"{end} end of the interval of the {meaning}{curve.note}", units)
-            found[f"{curve.prefix}{name}_{end}"] = bound.assign_attrs(attrs)
+            answers[f"{curve.prefix}{name}_{end}"] = bound.assign_attrs(attrs)
         if law is not None:
-            found[f"{curve.prefix}duration"] = _durations(law, level)
-    return _dataset(found, coordinate, "Levels of the marginal distribution", settings)
+            answers[f"{curve.prefix}duration"] = _durations(law, level)
+    return _dataset(answers, coordinate, "Levels of the marginal distribution", settings)
 
 
 def make_room(result: xr.Dataset) -> xr.Dataset:
@@ -179,9 +179,7 @@ def log_error(result: xr.Dataset, prefix: str, level: xr.DataArray) -> xr.DataAr
     It is NaN below the threshold, where the level is not the Weibull's.
     """
     names = ("threshold", "scale", "shape", "scale_sd", "shape_sd", "correlation")
-    threshold, scale, shape, scale_sd, shape_sd, correlation = (
-        result[prefix + name] for name in names
-    )
+    threshold, scale, shape, scale_sd, shape_sd, correlation = (result[prefix + n] for n in names)
     fitted = level.where((level >= threshold) & (level > 0))
     by_scale, by_shape = scale_sd / scale, np.log(fitted / scale) * shape_sd / shape
     return (by_shape**2 + by_scale**2 - 2 * correlation * by_scale * by_shape) ** 0.5
@@ -241,10 +239,10 @@ def _durations(law: list[xr.DataArray], level: xr.DataArray) -> xr.DataArray:
 
 
 def _dataset(
-    found: dict[str, xr.DataArray], coordinate: xr.Variable, title: str, settings: dict[str, Any]
+    answers: dict[str, xr.DataArray], coordinate: xr.Variable, title: str, settings: dict[str, Any]
 ) -> xr.Dataset:
     attrs = global_attrs("marginal_query", title, settings)
-    return xr.Dataset(found, attrs=attrs).assign_coords({coordinate.dims[0]: coordinate})
+    return xr.Dataset(answers, attrs=attrs).assign_coords({coordinate.dims[0]: coordinate})
 
 
 @dataclass(frozen=True)
@@ -254,7 +252,7 @@ class _Curve:
     result: xr.Dataset
     source: str
     """The prefix of the fits."""
-    share: xr.DataArray
+    fraction: xr.DataArray
     mixed: str | None = None
 
     @property
@@ -263,7 +261,7 @@ class _Curve:
 
     @property
     def prefix(self) -> str:
-        return self.source + "composite_" * self.composite
+        return f"{self.source}composite_" if self.composite else self.source
 
     @property
     def note(self) -> str:
@@ -280,7 +278,7 @@ class _Curve:
             (self.result["edge_height"], ["edge"]),
             (self.result[f"{self.source}observed_exceedance"], [*parts, "edge"]),
             *((self.result[self.source + name], parts) for name in names),
-            (self.share, parts),
+            (self.fraction, parts),
             *((term, []) for term in law or []),
         ]
         inputs = [
@@ -290,21 +288,19 @@ class _Curve:
         dim = str(points.dims[0])
         function = partial(_ask_rows, question, points.values)
         answer = map_rows(function, inputs, {"answer": [dim]}, {dim: points.size})["answer"]
-        return answer.transpose(dim, *(() if self.mixed else self.share.dims), ...)
+        return answer.transpose(dim, *(() if self.mixed else self.fraction.dims), ...)
 
 
 def _curves(result: xr.Dataset, calendar_time: bool) -> Iterator[_Curve]:
-    """A share of NaN marks a distribution that cannot answer."""
+    """A fraction of time of NaN marks a distribution that cannot answer."""
     fitted = result["status"] == MarginalStatus.OK
     yield _Curve(result, "", xr.ones_like(result["scale"]).where(fitted))
     for dim in conditions_of(result):
-        share, status = result[f"{dim}_share"], result[f"{dim}_status"]
-        alone = share if calendar_time else xr.ones_like(share)
-        yield _Curve(result, f"{dim}_", alone.where(status == MarginalStatus.OK))
-        if dim in share.dims:
-            yield _Curve(
-                result, f"{dim}_", share.where((status == MarginalStatus.OK).any(dim)), dim
-            )
+        fraction, is_fitted = result[f"{dim}_share"], result[f"{dim}_status"] == MarginalStatus.OK
+        alone = fraction if calendar_time else xr.ones_like(fraction)
+        yield _Curve(result, f"{dim}_", alone.where(is_fitted))
+        if dim in fraction.dims:
+            yield _Curve(result, f"{dim}_", fraction.where(is_fitted.any(dim)), dim)
 
 
 def _ask_rows(
@@ -323,7 +319,9 @@ def _ask_rows(
     return {"answer": answers}
 
 
-def _share_above(fits: Floats, edges: Floats, observed: Floats, _: Floats, height: float) -> float:
+def _fraction_above(
+    fits: Floats, edges: Floats, observed: Floats, _: Floats, height: float
+) -> float:
     return exceedance(fits, edges, observed, height)
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,19 +23,20 @@ from potgrid.climate.threshold_search import (
     try_threshold,
 )
 from potgrid.core.conditions import Calendar, Classes, Condition, Group, groups_of
+from potgrid.core.flags import mask_of
 from potgrid.core.missing_codes import sea_states_end_in_code
 from potgrid.core.time_axis import TimeAxis, month_days
 from potgrid.kernels.jit import Floats, Integers
 from potgrid.kernels.weibull import maximise
 from potgrid.kernels.weibull_resample import season_weights
 
-Found = dict[str, Any]
+Variables = dict[str, Any]
 Mask = NDArray[np.bool_]
 Labels = NDArray[np.int8]
+Intervals = tuple[Floats, Floats, Floats]
 
-_FEW_BLOCKS = 20
-_IMPLAUSIBLE = 50
-# Packing leaves calm slightly negative. Beyond this share of the largest value, it is not calm.
+_FEW_BLOCKS, _IMPLAUSIBLE = 20, 50  # Judgements, which set warnings only.
+# A judgement: packing leaves calm slightly negative, by up to this fraction of the largest value.
 _NEGATIVE_NOISE = 0.01
 
 
@@ -58,7 +59,7 @@ class ClimateSettings:
         return groups_of([self.sectors] if self.sectors else [], self.calendar, crossed=False)
 
     @property
-    def month_shares(self) -> Floats:
+    def month_fractions(self) -> Floats:
         days = month_days(self.axis.calendar if self.axis else "standard")
         return days / days.sum()
 
@@ -72,9 +73,16 @@ class _Cell:
     """The weight of each value before the season weights."""
 
 
+class _Weibull(NamedTuple):
+    scale: float
+    shape: float
+    trial: Trial
+    path: list[Trial]
+
+
 def fit_cell(
     plan: ClimateSettings, values: Floats, threshold: float | None, sector: Labels | None
-) -> Found:
+) -> Variables:
     """The result's variables for one series. Those left out are missing."""
     valid = np.isfinite(values)
     count = int(valid.sum())
@@ -92,19 +100,19 @@ def fit_cell(
     cell = _Cell(plan, record, bins, span)
     labels = None if sector is None else sector[valid]
     fits = {group: [_fit(cell, one, labels) for one in group.conditions()] for group in plan.groups}
-    found = fits.pop(Group())[0] | _describe(cell, distinct, ties)
+    overall = fits.pop(Group())[0] | _describe(cell, distinct, ties)
     if lowest < 0:
-        found["warnings"] |= Caution.NEGATIVES_AS_CALM
+        overall["warnings"] |= Caution.NEGATIVES_AS_CALM
     for group, parts in fits.items():
-        shares = [plan.month_shares[one.months].sum() for one in group.conditions()]
+        fractions = [plan.month_fractions[one.months].sum() for one in group.conditions()]
         if group.classes and labels is not None:
-            _add_sectors(found, parts, labels)
+            _add_sectors(overall, parts, labels)
         else:
-            _add_conditions(found, group.prefix, parts, np.array(shares))
-    return found
+            _add_conditions(overall, group.prefix, parts, np.array(fractions))
+    return overall
 
 
-def _refuse(plan: ClimateSettings, status: Status, count: int) -> Found:
+def _refuse(plan: ClimateSettings, status: Status, count: int) -> Variables:
     return {"n_values": count} | {f"{g.prefix}status": status for g in plan.groups}
 
 
@@ -120,7 +128,7 @@ def _screen(distinct: Floats, lowest: float, threshold: float | None, guess: boo
     return Status.OK
 
 
-def _describe(cell: _Cell, distinct: Floats, ties: Integers) -> Found:
+def _describe(cell: _Cell, distinct: Floats, ties: Integers) -> Variables:
     bins, axis = cell.bins, cell.plan.axis
     duration, height, exponent = spell_law(cell.record, distinct, ties)
     return {
@@ -134,25 +142,27 @@ def _describe(cell: _Cell, distinct: Floats, ties: Integers) -> Found:
     }
 
 
-def _add_sectors(found: Found, fits: list[Found], sector: Labels) -> None:
+def _add_sectors(overall: Variables, fits: list[Variables], sector: Labels) -> None:
     time = np.array([fit.pop("time", 0.0) for fit in fits])
     if (sector < 0).mean() > 0.05:
-        for fit in (found, *fits):
+        for fit in (overall, *fits):
             fit["warnings"] |= Caution.MISSING_DIRECTIONS
-    shares = time / time.sum() if time.any() else np.full(len(fits), np.nan)
-    _add_conditions(found, "sector_", fits, shares)
+    fractions = time / time.sum() if time.any() else np.full(len(fits), np.nan)
+    _add_conditions(overall, "sector_", fits, fractions)
 
 
-def _add_conditions(found: Found, prefix: str, fits: list[Found], shares: Floats) -> None:
+def _add_conditions(
+    overall: Variables, prefix: str, fits: list[Variables], fractions: Floats
+) -> None:
     for number, fit in enumerate(fits):
         for name, value in fit.items():
-            found.setdefault(prefix + name, {})[number] = value
-    found[f"{prefix}share"] = shares
+            overall.setdefault(prefix + name, {})[number] = value
+    overall[f"{prefix}share"] = fractions
     if any(fit["status"] not in (Status.OK, Status.NO_DATA) for fit in fits):
-        found["warnings"] |= Caution.PARTIAL_COMPOSITE
+        overall["warnings"] |= Caution.PARTIAL_COMPOSITE
 
 
-def _fit(cell: _Cell, condition: Condition, labels: Labels | None) -> Found:
+def _fit(cell: _Cell, condition: Condition, labels: Labels | None) -> Variables:
     """Fit the values of one condition.
 
     Weights and blocks come from all values in its months: a sector that is rare in summer is
@@ -168,47 +178,47 @@ def _fit(cell: _Cell, condition: Condition, labels: Labels | None) -> Found:
     weights = row_weight[cell.record.row[chosen]] * cell.span[chosen]
     calm = cell.bins.values[chosen] == 0
     observed = np.append(1 - weights[calm].sum() / weights.sum(), sample.exceedance[1 : BINS + 1])
-    found = {
-        "n_values": sample.size,
-        "n_blocks": sample.blocks_above[0],
-        "maximum": cell.record.values[chosen].max(),
-        "observed_exceedance": observed,
-        "time": weights.sum(),
-        "warnings": 0,
-    }
+    maximum = cell.record.values[chosen].max()
+    variables: Variables = {"n_values": sample.size, "n_blocks": sample.blocks_above[0]}
+    variables |= {"maximum": maximum, "observed_exceedance": observed, "time": weights.sum()}
+    variables["warnings"] = 0
     if cell.plan.axis:
-        found |= _balance(cell, months, inside, row_weight)
+        variables |= _balance(cell, months, inside, row_weight)
     # Zero has no Weibull density, so calms are always censored.
     lowest = max(cell.bins.fixed or 0, int(calm.any()))
-    found |= _estimate(cell, sample, lowest, partial(cell.bins.intervals, chosen, weights))
-    if found["status"] == Status.OK:
-        found["warnings"] |= _cautions(found, cell.bins)
-    return found
+    fit = _estimate(cell, sample, lowest, partial(cell.bins.intervals, chosen, weights))
+    if isinstance(fit, Status):
+        return variables | {"status": fit}
+    is_poor = fit.trial.p <= ACCEPTABLE
+    raised = {
+        Caution.POOR_FIT: is_poor,
+        Caution.NO_ACCEPTABLE_FIT: is_poor and cell.bins.fixed is None,
+        Caution.FEW_BLOCKS: sample.blocks_above[fit.trial.edge] < _FEW_BLOCKS,
+        Caution.IMPLAUSIBLE_MAXIMUM: _tail_is_low(fit, cell.bins, observed, maximum, sample.size),
+    }
+    variables["warnings"] |= int(mask_of(raised))
+    if cell.plan.resamples:
+        variables |= _errors(fit, parameter_covariance(sample, fit.trial, cell.plan.resamples))
+    return variables | _described_fit(sample, fit, cell.bins)
 
 
 def _estimate(
-    cell: _Cell,
-    sample: Sample,
-    lowest: int,
-    intervals: Callable[[int], tuple[Floats, Floats, Floats]],
-) -> Found:
+    cell: _Cell, sample: Sample, lowest: int, intervals: Callable[[int], Intervals]
+) -> _Weibull | Status:
     """Settle the threshold on the binned counts, then fit the values themselves above it."""
     if not sample.can_fit(lowest):
-        return {"status": _shortage(sample)}
+        return _shortage(sample)
     if cell.bins.fixed is None:
         trial, path = search(sample, lowest)
     else:
         trial = try_threshold(sample, lowest)
         path = [trial] if trial else []
     if trial is None:
-        return {"status": Status.FIT_FAILED}
+        return Status.FIT_FAILED
     log_scale, slope = maximise(*intervals(trial.edge), trial.log_scale, trial.slope)
     if np.isnan(slope):
-        return {"status": Status.FIT_FAILED}
-    found = {"status": Status.OK, "scale": np.exp(log_scale) * cell.bins.unit, "shape": 1 / slope}
-    if cell.plan.resamples:
-        found |= _errors(found, parameter_covariance(sample, trial, cell.plan.resamples))
-    return found | _tested(sample, trial, path, cell.bins)
+        return Status.FIT_FAILED
+    return _Weibull(np.exp(log_scale) * cell.bins.unit, 1 / slope, trial, path)
 
 
 def _shortage(sample: Sample) -> Status:
@@ -234,7 +244,7 @@ def _sample(cell: _Cell, months: Mask, inside: Mask, chosen: Mask) -> tuple[Samp
         table=table,
         exposure=exposure[rows],
         season=group[rows % 12],
-        target=np.bincount(group, plan.month_shares * months).astype(float),
+        target=np.bincount(group, plan.month_fractions * months).astype(float),
         block=block,
         values_above=np.cumsum(np.bincount(index, minlength=bins + 1)[::-1])[::-1],
         blocks_above=(reach[:, None] > np.arange(bins + 1)).sum(0),
@@ -243,23 +253,22 @@ def _sample(cell: _Cell, months: Mask, inside: Mask, chosen: Mask) -> tuple[Samp
     return sample, rows
 
 
-def _balance(cell: _Cell, months: Mask, inside: Mask, row_weight: Floats) -> Found:
-    """The mean weight in each month of the year, and the share of time still in the wrong one."""
+def _balance(cell: _Cell, months: Mask, inside: Mask, row_weight: Floats) -> Variables:
+    """The mean weight in each month of the year, and the fraction of time in the wrong one."""
     row = cell.record.row[inside]
     count = np.bincount(row % 12, minlength=12)
     total = np.bincount(row % 12, row_weight[row] * cell.span[inside], 12)
-    target = cell.plan.month_shares * months
+    target = cell.plan.month_fractions * months
     imbalance = np.abs(total / total.sum() - target / target.sum()).sum() / 2
     missing = (months & (count == 0)).any()
-    return {
-        "weight": total / np.where(count > 0, count, np.nan),
-        "imbalance": imbalance,
-        "warnings": Caution.MISSING_SEASON * missing | Caution.UNEVEN_SEASONS * (imbalance > 0.02),
-    }
+    bits = mask_of({Caution.MISSING_SEASON: missing, Caution.UNEVEN_SEASONS: imbalance > 0.02})
+    weight = total / np.where(count > 0, count, np.nan)
+    return {"weight": weight, "imbalance": imbalance, "warnings": int(bits)}
 
 
-def _tested(sample: Sample, trial: Trial, path: list[Trial], bins: Bins) -> Found:
-    return {
+def _described_fit(sample: Sample, fit: _Weibull, bins: Bins) -> Variables:
+    scale, shape, trial, path = fit
+    return {"status": Status.OK, "scale": scale, "shape": shape} | {
         "threshold": bins.heights[trial.edge],
         "n_above": sample.values_above[trial.edge],
         "n_blocks": sample.blocks_above[trial.edge],
@@ -276,34 +285,23 @@ def _tested(sample: Sample, trial: Trial, path: list[Trial], bins: Bins) -> Foun
     }
 
 
-def _errors(found: Found, covariance: Floats) -> Found:
+def _errors(fit: _Weibull, covariance: Floats) -> Variables:
     """From (log u, 1/k) to (u, k), to first order, so that the step can be undone exactly."""
     log_scale, slope = np.sqrt(np.diag(covariance))
     return {
-        "scale_sd": log_scale * found["scale"],
-        "shape_sd": slope * found["shape"] ** 2,
+        "scale_sd": log_scale * fit.scale,
+        "shape_sd": slope * fit.shape**2,
         "correlation": -covariance[0, 1] / (log_scale * slope),
     }
 
 
-def _tail_is_low(found: Found, bins: Bins) -> bool:
+def _tail_is_low(fit: _Weibull, bins: Bins, observed: Floats, maximum: float, count: int) -> bool:
     """Whether some height is exceeded 50 times as often as fitted, which G can overlook.
 
     However the values are correlated, the chance of that at a given height is at most 1 in 50.
     """
-    heights = np.append(bins.heights[: BINS + 1], found["maximum"] - bins.rounded * bins.unit / 2)
-    observed = np.append(found["observed_exceedance"], 1 / found["n_values"])
-    used = (heights >= found["threshold"]) & (observed > 0)
-    fitted = np.exp(-((heights[used] / found["scale"]) ** found["shape"]))
+    heights = np.append(bins.heights[: BINS + 1], maximum - bins.rounded * bins.unit / 2)
+    observed = np.append(observed, 1 / count)
+    used = (heights >= bins.heights[fit.trial.edge]) & (observed > 0)
+    fitted = np.exp(-((heights[used] / fit.scale) ** fit.shape))
     return bool((observed[used] > _IMPLAUSIBLE * fitted).any())
-
-
-def _cautions(found: Found, bins: Bins) -> int:
-    poor = found["p_value"] <= ACCEPTABLE
-    raised = {
-        Caution.POOR_FIT: poor,
-        Caution.NO_ACCEPTABLE_FIT: poor and bins.fixed is None,
-        Caution.FEW_BLOCKS: found["n_blocks"] < _FEW_BLOCKS,
-        Caution.IMPLAUSIBLE_MAXIMUM: _tail_is_low(found, bins),
-    }
-    return sum(caution for caution, applies in raised.items() if applies)

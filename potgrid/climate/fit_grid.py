@@ -12,7 +12,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from potgrid.climate.exceedance import marginal_levels
-from potgrid.climate.fit_cell import ClimateSettings, Found, fit_cell
+from potgrid.climate.fit_cell import ClimateSettings, Variables, fit_cell
 from potgrid.climate.flags import MarginalCaution
 from potgrid.climate.variables import SIZES, conditions_of, own_dims, variables_of
 from potgrid.core.attributes import described
@@ -69,16 +69,16 @@ def _unpack(packed: Any, start: int, shape: tuple[int, ...], dtype: np.dtype[Any
         part = np.moveaxis(packed[..., start : start + math.prod(shape)], -1, 0)
         return part.reshape(shape + packed.shape[:-1]).astype(dtype)
     axes = tuple(range(packed.ndim))
-    own = {packed.ndim + i: size for i, size in enumerate(shape)}
+    new_axes = {packed.ndim + i: size for i, size in enumerate(shape)}
     return dask.array.blockwise(
         partial(_unpack, start=start, shape=shape, dtype=dtype),
-        (*own, *axes[:-1]),
+        (*new_axes, *axes[:-1]),
         packed,
         axes,
-        new_axes=own,
+        new_axes=new_axes,
         concatenate=True,
         token="marginal",
-        meta=np.empty((0,) * (len(own) + packed.ndim - 1), dtype),
+        meta=np.empty((0,) * (len(new_axes) + packed.ndim - 1), dtype),
     )
 
 
@@ -94,7 +94,7 @@ def _fit_rows(job: Job, names: tuple[str, ...], *arrays: NDArray[Any]) -> dict[s
     return {"packed": np.hstack([v.values.reshape(len(cells), -1) for v in table.values()])}
 
 
-def _table(job: Job, cells: list[Found]) -> xr.Dataset:
+def _table(job: Job, cells: list[Variables]) -> xr.Dataset:
     """The whole result for some cells, along `row`."""
     variables: dict[Hashable, Any] = {}
     for group in job.plan.groups:

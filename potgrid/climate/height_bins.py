@@ -10,13 +10,13 @@ from numpy.typing import NDArray
 from potgrid.kernels.jit import Floats, Integers
 
 BINS = 128
-# Edges as shares of the largest value, even in its square root. The divisor is irrational, so that
-# no rounded value lies on an edge. Simulated values need some edges beyond the largest.
+# All are numerical; benchmarks/marginal_accuracy.py measures their effect. The edges are fractions
+# of the largest value, even in its square root. The divisor is irrational, so that no rounded value
+# lies on an edge. Simulated values need some edges beyond the largest.
 _EDGES = (np.arange(BINS + 1) / (BINS - 1 / np.sqrt(5))) ** 2
 _EDGES = np.append(_EDGES, _EDGES[-1] * np.cumprod(np.linspace(1.02, 1.3, 30)))
-# Rounding finer than this share of the largest value is ignored.
-_FINEST_STEP = 1 / 4000.5
-_TOLERANCE = 0.02
+# Rounding finer than this fraction of the largest value is ignored.
+_FINEST_STEP, _TOLERANCE = 1 / 4000.5, 0.02
 # A density is the limit of narrow intervals. At this half-width in log h they differ by 1e-9.
 _NARROW = 1e-5
 
@@ -89,7 +89,7 @@ def make_bins(values: Floats, distinct: Floats, ties: Integers, threshold: float
 
 
 def _round_even(position: Floats) -> Floats:
-    """Finer values halfway between two rungs go to the even one, or they would all go one way."""
+    """Finer values halfway between two steps go to the even one, or they would all go one way."""
     halfway = np.floor(position) + 0.5
     snapped: Floats = np.where(np.abs(position - halfway) < _TOLERANCE / math.e, halfway, position)
     return snapped.round()
@@ -105,15 +105,15 @@ def rounding(distinct: Floats, ties: Integers) -> tuple[float, float]:
     if distinct.size < 3:
         return 0.0, 0.0
     common = distinct[ties >= np.partition(ties, -2)[-2] / 2]
-    for rungs in (common, distinct):
-        gaps = np.diff(rungs)
+    for values in (common, distinct):
+        gaps = np.diff(values)
         # Single precision splits one value in two when files differ in type or packing.
         gaps = gaps[gaps > 1e-6 * distinct[-1]]
         if gaps.size == 0 or gaps.min() < _FINEST_STEP * distinct[-1]:
             continue
-        origin, step, on = _ladder(distinct, rungs[0], gaps.min())
-        share = ties[on].sum() / ties.sum()
-        if on.sum() >= 3 and (share >= 0.9 or share >= max(0.2, 2.5 * on.mean())):
+        origin, step, on = _ladder(distinct, values[0], gaps.min())
+        fraction = ties[on].sum() / ties.sum()
+        if on.sum() >= 3 and (fraction >= 0.9 or fraction >= max(0.2, 2.5 * on.mean())):
             return origin, step
     return 0.0, 0.0
 
@@ -121,9 +121,9 @@ def rounding(distinct: Floats, ties: Integers) -> tuple[float, float]:
 def _ladder(distinct: Floats, origin: float, step: float) -> tuple[float, float, NDArray[Any]]:
     """Refine a step, which one gap gives too roughly, and tell which values lie on its ladder."""
     for reach in (30, np.inf):
-        rung = np.round((distinct - origin) / step)
-        on = np.abs((distinct - origin) / step - rung) < _TOLERANCE
-        used = on & (rung != 0) & (np.abs(rung) <= reach)
+        steps = np.round((distinct - origin) / step)
+        on = np.abs((distinct - origin) / step - steps) < _TOLERANCE
+        used = on & (steps != 0) & (np.abs(steps) <= reach)
         if used.any():
-            step = float(np.median((distinct[used] - origin) / rung[used]))
+            step = float(np.median((distinct[used] - origin) / steps[used]))
     return float(origin), step, on

@@ -10,8 +10,7 @@ from potgrid.core.time_axis import TimeAxis, row_durations
 from potgrid.kernels.jit import Floats, Integers
 
 HOUR = 3600.0
-_SPELL_PROBABILITIES = 0.3 ** np.arange(1, 10)
-_MIN_SPELLS = 10
+_SPELL_PROBABILITIES, _MIN_SPELLS = 0.3 ** np.arange(1, 10), 10  # Judgements.
 
 
 @dataclass(frozen=True)

@@ -21,16 +21,14 @@ from potgrid.kernels.weibull_resample import (
     simulated_counts,
 )
 
-SEARCH_RESAMPLES = 100
+MIN_VALUES, ACCEPTABLE = 50, 0.05  # From section 4.8 of the Dutch report in docs/bibliography.md.
+# Judgements; benchmarks/marginal_accuracy.py measures their effect.
+SEARCH_RESAMPLES, MAX_TRIALS, MIN_BLOCKS = 100, 20, 5
 # With 100, the seed alone moves the level of the 5% test between 2% and 8%.
 _TEST_RESAMPLES = 400
-MAX_TRIALS = 20
-MIN_VALUES = 50
-MIN_BLOCKS = 5
-ACCEPTABLE = 0.05
 # A simulated sample needs about this many values above the threshold to have a fit.
 _MIN_SIMULATED = 10
-# One-sided 90% allowances for the noise in one variance, and in a ratio of two.
+# The report's one-sided 90% allowances for the noise in one variance, and in a ratio of two.
 _FREEDOM = SEARCH_RESAMPLES - 1
 _VARIANCE_ALLOWANCE = float(special.chdtri(_FREEDOM, 0.1)) / _FREEDOM
 _RATIO_ALLOWANCE = float(special.fdtri(_FREEDOM, _FREEDOM, 0.9))
@@ -64,7 +62,7 @@ class Sample:
 
     @cached_property
     def exceedance(self) -> Floats:
-        """The weighted share of the values above each edge."""
+        """The weighted fraction of the values above each edge."""
         above = np.append(np.cumsum(self.counts[::-1])[::-1], 0.0)
         return above / above[0]
 
@@ -125,8 +123,8 @@ def _censored_edges(sample: Sample, edge: int) -> tuple[Floats, Floats]:
 
 def _covariance(fits: Floats) -> Floats:
     """Of the fits that exist; NaN unless most do."""
-    found = fits[np.isfinite(fits[:, 0])]
-    return np.cov(found.T) if len(found) > max(2, len(fits) / 2) else np.full((2, 2), np.nan)
+    usable = fits[np.isfinite(fits[:, 0])]
+    return np.cov(usable.T) if len(usable) > max(2, len(fits) / 2) else np.full((2, 2), np.nan)
 
 
 def _steady_variances(
@@ -167,9 +165,8 @@ def try_threshold(sample: Sample, edge: int, previous_size: int | None = None) -
     ratio = (_steady_variances(log_edges, drawn, fits, fit) / blocked).min()
     if math.isnan(ratio):
         return None
-    size, drawn, fits = simulate(
-        Stream.CLIMATE_TEST, size * ratio * _RATIO_ALLOWANCE, _TEST_RESAMPLES
-    )
+    equivalent = size * ratio * _RATIO_ALLOWANCE
+    size, drawn, fits = simulate(Stream.CLIMATE_TEST, equivalent, _TEST_RESAMPLES)
     null = goodness_of_rows(edges, drawn, edge > 0, fits)
     null = null[np.isfinite(null)]
     if null.size < _TEST_RESAMPLES / 2 or np.ptp(null) == 0:

@@ -24,7 +24,7 @@ CONDITION_DIMS = ("sector", "bin", "season", "month", "population")
 CLASS_SOURCES = {"sector": "direction", "bin": "covariate"}
 
 _SEASONS = {"DJF": (12, 1, 2), "MAM": (3, 4, 5), "JJA": (6, 7, 8), "SON": (9, 10, 11)}
-# Directions this close below an edge are on it, whatever radians or float32 did to them.
+# Numerical: directions this close below an edge are on it, whatever radians or float32 did to them.
 _EDGE_TOLERANCE = 1e-4
 
 
@@ -51,12 +51,11 @@ class Classes:
             edges = edges - edges[0]
         else:
             edges = edges - np.minimum(ROUNDING * np.abs(edges), 1e-4 * np.diff(edges).min())
-        found = np.zeros(position.shape, np.int8)
+        number = np.zeros(position.shape, np.int8)
         for edge in edges[1:]:
-            found += position >= edge
-        return np.where(
-            np.isfinite(position), np.where(position < edges[0], np.int8(self.size), found), -1
-        )
+            number += position >= edge
+        number = np.where(position < edges[0], np.int8(self.size), number)
+        return np.where(np.isfinite(position), number, -1)
 
     def coords(self, units: str | None = None) -> dict[str, xr.Variable]:
         """The centres, and `<dim>_start` and `<dim>_end`."""
@@ -232,12 +231,10 @@ class Group:
             widths = np.diff(self.classes.edges).round(9)
             return (widths + np.roll(widths, -1)) / 60
         if self.calendar and dim == self.calendar.dim:
-            turns = np.array(
-                [np.exp(2j * np.pi * np.array(m) / 12).sum() for m in self.calendar.months]
-            )
-            return np.maximum(
-                np.abs(np.angle(np.roll(turns, -1) * turns.conj())) * 6 / np.pi, 1
-            ).round(9)
+            seasons = map(np.array, self.calendar.months)
+            turns = np.array([np.exp(2j * np.pi * season / 12).sum() for season in seasons])
+            months = np.abs(np.angle(np.roll(turns, -1) * turns.conj())) * 6 / np.pi
+            return np.maximum(months, 1).round(9)
         return np.ones(self.sizes[dim])
 
     def conditions(self) -> list[Condition]:
@@ -255,7 +252,6 @@ def groups_of(
     """The whole record first, then each way to divide it, then their crossings."""
     groups = [Group(classes) for classes in (None, *all_classes)]
     if calendar is not None:
-        groups += [
-            Group(classes, calendar) for classes in (None, *(all_classes if crossed else ()))
-        ]
+        groups.append(Group(None, calendar))
+        groups += [Group(classes, calendar) for classes in all_classes if crossed]
     return groups

@@ -24,9 +24,9 @@ from potgrid.kernels.jit import Floats, Integers
 
 Objects = NDArray[np.object_]
 
-# A pool with more cells takes an even sample, so that a fine grid costs no more a cell.
+# A judgement: a pool with more cells takes an even sample, to bound the cost of a fine grid.
 CROWDED = 64
-# The rest are in radii. A cell at exactly one is inside, whatever rounding did to its position.
+# The rest are numerical, and in radii. A cell at exactly one is inside, however it was rounded.
 _RADIUS = 1 + 1e-5
 # The sample keeps one cell in each cube of this side.
 _SAMPLE_CUBE = 0.25
@@ -54,9 +54,9 @@ def neighbourhoods(pool: Any, cells: xr.DataArray) -> Neighbourhoods:
     layers = np.arange(math.prod(others.values())).reshape(tuple(others.values()))
     layer = _spread(xr.Variable(tuple(others), _APART * layers), cells)
     points = np.concatenate([place, layer[..., None]], axis=-1)
-    found = Neighbourhoods(xr.Variable((*cells.dims, "_axis"), points), isinstance(pool, str))
-    _check_company(found, pool)
-    return found
+    pools = Neighbourhoods(xr.Variable((*cells.dims, "_axis"), points), isinstance(pool, str))
+    _check_company(pools, pool)
+    return pools
 
 
 def _spread(variable: xr.Variable, cells: xr.DataArray) -> NDArray[Any]:
@@ -85,10 +85,10 @@ def _in_regions(regions: xr.DataArray, cells: xr.DataArray) -> tuple[Floats, tup
     return _APART * number[..., None], matched.dims
 
 
-def _check_company(found: Neighbourhoods, pool: Any) -> None:
-    points = found.points.values.reshape(-1, found.points.shape[-1])
+def _check_company(pools: Neighbourhoods, pool: Any) -> None:
+    points = pools.points.values.reshape(-1, pools.points.shape[-1])
     points = points[np.isfinite(points).all(axis=1)]
-    if found.by_distance and len(points):
+    if pools.by_distance and len(points):
         in_layer = points[points[:, -1] == points[0, -1]]
         nearest = _tree(in_layer).query(in_layer, k=2)[0][:, 1].min()
         if nearest <= _RADIUS:
@@ -115,24 +115,24 @@ def _tree(points: Floats) -> Any:
     return KDTree(points)
 
 
-def gather(records: xr.Variable, found: Neighbourhoods) -> xr.Variable:
+def gather(records: xr.Variable, pools: Neighbourhoods) -> xr.Variable:
     """For each cell a tuple of its pool's records, its own first; empty if it has none itself.
 
     `records` is a Dask array of objects: None for a cell with nothing to give, else a tuple that
     starts with a number by which a crowded region's cells can be put in order.
     """
-    array, points = records.data, found.points.transpose(*records.dims, ...).values
-    name = f"pools-{tokenize(array, points, found.by_distance)}"
+    array, points = records.data, pools.points.transpose(*records.dims, ...).values
+    name = f"pools-{tokenize(array, points, pools.by_distance)}"
     numbers = np.arange(records.size, dtype=float).reshape(*records.shape, 1)
     places = da.from_array(
         np.concatenate([numbers, points], axis=-1), (*array.chunks, -1), name=f"places-{name}"
     )
     blocks = list(np.ndindex(*array.numblocks))
     graph: dict[Any, Any] = {}
-    for own, near in enumerate(_blocks_in_reach(points, array.chunks)):
-        used = [blocks[own], *(blocks[other] for other in near if other != own)]
-        graph[name, *blocks[own]] = (
-            _pools_by_distance if found.by_distance else _pools_by_region,
+    for centre, near in enumerate(_blocks_in_reach(points, array.chunks)):
+        used = [blocks[centre], *(blocks[other] for other in near if other != centre)]
+        graph[name, *blocks[centre]] = (
+            _pools_by_distance if pools.by_distance else _pools_by_region,
             [(places.name, *block, 0) for block in used],
             [(array.name, *block) for block in used],
         )
@@ -166,24 +166,24 @@ class _Halo:
         kept = np.flatnonzero(np.not_equal(record, None) & np.isfinite(place).all(axis=1))  # type: ignore[call-overload]
         self._kept, self._block = kept[np.argsort(place[kept, 0])], records[0]
         self.points, self.records = place[self._kept, 1:], record[self._kept]
-        self.own = np.flatnonzero(self._kept < self._block.size)
+        self.in_block = np.flatnonzero(self._kept < self._block.size)
         """Those of the first block."""
 
     def pools(self, members: Sequence[Integers]) -> Objects:
-        """From the members of each `own` cell's pool."""
+        """From the members of each `in_block` cell's pool."""
         pools = np.empty(self._block.size, object)
         for cell, record in enumerate(self._block.flat):
             pools[cell] = () if record is None else (record,)
-        for cell, others in zip(self.own.tolist(), members, strict=True):
+        for cell, others in zip(self.in_block.tolist(), members, strict=True):
             pools[self._kept[cell]] += tuple(self.records[np.sort(others[others != cell])])
         return pools.reshape(self._block.shape)
 
 
 def _pools_by_distance(places: Sequence[Floats], records: Sequence[Objects]) -> Objects:
     halo = _Halo(places, records)
-    if not halo.own.size:
+    if not halo.in_block.size:
         return halo.pools([])
-    centres = halo.points[halo.own]
+    centres = halo.points[halo.in_block]
     distance, index = _tree(halo.points).query(centres, CROWDED + 1, distance_upper_bound=_RADIUS)
     members = [near[np.isfinite(apart)] for near, apart in zip(index, distance, strict=True)]
     if (crowded := np.flatnonzero(np.isfinite(distance[:, -1]))).size:
@@ -206,9 +206,9 @@ def _pools_by_region(places: Sequence[Floats], records: Sequence[Objects]) -> Ob
     halo = _Halo(places, records)
     region = np.unique(halo.points, axis=0, return_inverse=True)[1].ravel()
     members = {}
-    for one in np.unique(region[halo.own]):
+    for one in np.unique(region[halo.in_block]):
         cells = np.flatnonzero(region == one)
         cells = cells[np.argsort([record[0] for record in halo.records[cells]], kind="stable")]
         count = min(cells.size, CROWDED)
         members[one] = cells[((np.arange(count) + 0.5) * cells.size / count).astype(int)]
-    return halo.pools([members[one] for one in region[halo.own]])
+    return halo.pools([members[one] for one in region[halo.in_block]])

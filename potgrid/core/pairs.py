@@ -10,13 +10,14 @@ from numpy.typing import NDArray
 from potgrid.core.directions import has_angle_units
 from potgrid.errors import PotgridWarning
 
-# The largest values are this share of sea states, or of storms: about a day, or a storm, a year.
+# Judgements, which set a warning only. The largest values are these fractions of the sea states and
+# of the storms: about a day, and a storm, a year.
 OF_STATES, OF_STORMS = 0.003, 0.02
 _FEWEST_LARGEST, _LEAST_KEPT = 10, 0.7
 
 
 def is_missing_in_storms(
-    values: NDArray[Any], other: NDArray[Any], month: NDArray[Any], share: float = OF_STATES
+    values: NDArray[Any], other: NDArray[Any], month: NDArray[Any], fraction: float = OF_STATES
 ) -> bool:
     """Whether `other` is missing at the largest values more often than at the rest.
 
@@ -27,7 +28,7 @@ def is_missing_in_storms(
     if is_seen.sum() == has_value.sum():
         return False
     rows = has_value & (np.bincount(month, is_seen)[month] > 0)
-    count = max(round(share * rows.sum()), _FEWEST_LARGEST)
+    count = max(round(fraction * rows.sum()), _FEWEST_LARGEST)
     if rows.sum() <= count:
         return False
     largest = np.argpartition(-values[rows], count)[:count]

@@ -9,8 +9,8 @@ import xarray as xr
 
 from potgrid.kernels.jit import Floats, Integers
 
-_VALUES_AT_ONCE = 1_000_000
-_USABLE_SHARE = 0.8
+_VALUES_AT_ONCE = 1_000_000  # Numerical only.
+_LEAST_USABLE = 0.8  # A judgement, which sets a warning only.
 _IRRATIONALS = ((5**0.5 - 1) / 2, 2**0.5 - 1, 3**0.5 - 1, 7**0.5 - 2, 11**0.5 - 3)
 
 
@@ -34,28 +34,27 @@ def numbers_in_tasks(count: int, tasks: int) -> xr.DataArray:
     return xr.DataArray(numbers.reshape(-1, length), dims=["batch", "draw"]).chunk(batch=1)
 
 
-def percentiles(draws: Floats, shares: Any) -> Floats:
-    """(share, ...) over the last axis, without its NaN. It takes two draws to have a percentile.
+def percentiles(draws: Floats, probabilities: Any) -> Floats:
+    """(probability, ...) over the last axis, without its NaN. A percentile takes two draws.
 
     The i-th of n draws stands at i/(n + 1), the chance that a further draw falls below it. Other
     plotting positions put the outer draws too far out, and so narrow an interval.
     """
     nothing = np.full((*draws.shape[:-1], 1), np.nan)
-    return sorted_percentiles(np.sort(draws) if draws.shape[-1] else nothing, shares)
+    return sorted_percentiles(np.sort(draws) if draws.shape[-1] else nothing, probabilities)
 
 
-def sorted_percentiles(ordered: Floats, shares: Any) -> Floats:
+def sorted_percentiles(ordered: Floats, probabilities: Any) -> Floats:
     """`percentiles` of draws that are in order already."""
     count = np.full((*ordered.shape[:-1], 1), ordered.shape[-1])
     failed = np.isnan(ordered[..., -1])
     count[failed] -= np.isnan(ordered[failed]).sum(axis=-1, keepdims=True)
-    position = np.clip(np.asarray(shares) * (count + 1) - 1, 0, np.maximum(count - 1, 0))
-    low, high = (
-        np.take_along_axis(ordered, f(position).astype(int), -1) for f in (np.floor, np.ceil)
-    )
+    position = np.clip(np.asarray(probabilities) * (count + 1) - 1, 0, np.maximum(count - 1, 0))
+    low = np.take_along_axis(ordered, np.floor(position).astype(int), -1)
+    high = np.take_along_axis(ordered, np.ceil(position).astype(int), -1)
     with np.errstate(invalid="ignore"):
-        found = np.where(low == high, low, low + position % 1 * (high - low))
-    return np.moveaxis(np.where(count > 1, found, np.nan), -1, 0)
+        between = np.where(low == high, low, low + position % 1 * (high - low))
+    return np.moveaxis(np.where(count > 1, between, np.nan), -1, 0)
 
 
 def tail_probabilities(confidence: float) -> Floats:
@@ -68,7 +67,7 @@ def percentile_bounds(draws: Floats, confidence: float) -> Floats:
 
 
 def even_probabilities(draws: Integers, use: int) -> Floats:
-    """For each draw number a share that covers (0, 1) far more evenly than a random one.
+    """(i + 1/2)·α mod 1 for draw i, with α irrational: far more even on (0, 1) than random draws.
 
     So do those of different uses, together. That matters because every cell shares the draws, and
     so would share their error.
@@ -78,7 +77,7 @@ def even_probabilities(draws: Integers, use: int) -> Floats:
 
 def too_few_resamples(usable: Any, resamples: int, confidence: float) -> Any:
     """Whether too many resamples failed, or too few remain to put a value beyond each bound."""
-    return usable < max(_USABLE_SHARE * resamples, 2 / (1 - confidence) - 1.001)
+    return usable < max(_LEAST_USABLE * resamples, 2 / (1 - confidence) - 1.001)
 
 
 def joined_batches(batches: xr.Variable, dim: str, count: int) -> xr.Variable:

@@ -4,7 +4,7 @@ import numpy as np
 
 from potgrid.kernels.jit import Floats
 
-# The relative error of a decimal number stored in single precision, or unpacked into it.
+# Numerical: the relative error of a decimal number stored in single precision, or unpacked into it.
 ROUNDING = 3e-7
 
 

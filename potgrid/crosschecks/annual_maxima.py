@@ -38,7 +38,7 @@ from potgrid.tails.fit_warnings import implausible, spiked
 from potgrid.tails.fitting import screen
 from potgrid.tails.pareto import Tail
 
-MIN_MAXIMA = 10
+MIN_MAXIMA = 10  # A judgement.
 _VARIABLES = YEAR_VARIABLES | {
     "location_parameter": Meaning("location of the annual extremes", LEVEL),
     "scale": Meaning("scale of the annual extremes", SPREAD),
@@ -163,11 +163,9 @@ def annual_tails(storms: Storms, method: AnnualMethod | None = None) -> tuple[Ta
     wanted = curve_settings([10], band_periods=[])
     months = max(storms.observed.shape[1], storms.month.max(initial=0) + 1)
     rows = _fit_rows(storms, method or AnnualMethod(), wanted, year_count(months))
-    found = stack_rows(
-        rows, {name: [] for name in ("location_parameter", "scale", "shape", "status")}, {}
-    )
-    rate = np.where(found["status"] == 0, 1.0, np.nan)
-    return Tail(found["location_parameter"], found["scale"], found["shape"], rate), found["status"]
+    names = ("location_parameter", "scale", "shape", "status")
+    location, scale, shape, status = stack_rows(rows, {name: [] for name in names}, {}).values()
+    return Tail(location, scale, shape, np.where(status == 0, 1.0, np.nan)), status
 
 
 def _fit_block(
@@ -196,11 +194,11 @@ def _fit_row(
     maxima[~years.usable] = np.nan
     known = np.sort(maxima[~np.isnan(maxima)])[::-1]
     size = int(years.usable.sum()) + years.unlisted
-    found: dict[str, Any] = {"year_maximum": maxima, "year_coverage": years.coverage}
-    found |= {"n_years": size, "year_start": years.start}
+    variables: dict[str, Any] = {"year_maximum": maxima, "year_coverage": years.coverage}
+    variables |= {"n_years": size, "year_start": years.start}
     if known.size < max(method.min_maxima, 3):
         short = size < max(method.min_maxima, 3)
-        return found | {"status": Status.SHORT_RECORD if short else Status.TOO_FEW_PEAKS}
+        return variables | {"status": Status.SHORT_RECORD if short else Status.TOO_FEW_PEAKS}
 
     # A year with no storm still had a maximum, somewhere below the smallest storm kept.
     floor = storms.samples.floor[row]
@@ -210,24 +208,24 @@ def _fit_row(
     location, scale, shape = fit_gev(sample, known.size, method.distribution == "gumbel")
     if not shape > -1:
         failed = Status.UNBOUNDED_LIKELIHOOD if shape == -1 else Status.FIT_FAILED
-        return found | {"status": Status.CONSTANT if known[0] == known[-1] else failed}
+        return variables | {"status": Status.CONSTANT if known[0] == known[-1] else failed}
 
     fit = Tail(*np.array([location, scale, shape, 1.0]))
     level = fit.extended_level(wanted.recurrences)
     # Annual maxima say nothing about levels that all of them exceed.
     level[(1 / wanted.recurrences > np.log(size + 1)) | (level < floor)] = np.nan
     draws = _plausible(fit, size, floor, method, wanted).extended_level(wanted.recurrences)
-    found |= curve_arrays(wanted, level, draws, size)
+    variables |= curve_arrays(wanted, level, draws, size)
     expected_above = fit.rate_above(values[0]) * storms.samples.years[row]
     in_fit = largest[years.usable[stormy]]
-    found["warnings"] |= mask_of(
+    variables["warnings"] |= mask_of(
         {
             Caution.EXTREME_SHAPE: abs(shape) > 0.5,
             Caution.IMPLAUSIBLE_MAXIMUM: implausible(expected_above),
             Caution.ISOLATED_SPIKE: spiked(storms.isolated[row, in_fit]),
         }
     )
-    return found | {"location_parameter": location, "scale": scale, "shape": shape}
+    return variables | {"location_parameter": location, "scale": scale, "shape": shape}
 
 
 def _plausible(
@@ -238,10 +236,8 @@ def _plausible(
     For a Gumbel fit the errors do not depend on the truth, so the interval is exact.
     """
     key = key_for(wanted.seed, Stream.ANNUAL_MAXIMA)
-    standard, hidden = (
-        Tail(*np.array([0.0, 1.0, fit.shape, 1.0])),
-        (floor - fit.threshold) / fit.scale,
-    )
+    standard = Tail(*np.array([0.0, 1.0, fit.shape, 1.0]))
+    hidden = (floor - fit.threshold) / fit.scale
 
     def refitted(draws: Integers) -> Floats:
         chances = np.exp(-sorted_variates(key, draws, np.full(draws.size, size)))

@@ -48,9 +48,9 @@ def cross_checks(
         model = CountMethod(count_model or "poisson", peak_model or "gpd", rule)
         limits: dict[str, Any] = {name: attrs[name] for name in ("min_peaks", "min_years")}
         choice = choose_method(SIGNS[attrs["tail"]], threshold=result.threshold, **limits)
-        found = counts_result(peaks, result.threshold, choice, model, wanted)
+        counts = counts_result(peaks, result.threshold, choice, model, wanted)
         # These would more than double the size of a saved grid.
-        parts["counts_"] = found.drop_dims(["region_point", "storm_count"])
+        parts["counts_"] = counts.drop_dims(["region_point", "storm_count"])
         settings |= {"count_model": model.count_model, "peak_model": model.peak_model}
 
     extra = xr.Dataset()

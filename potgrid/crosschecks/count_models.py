@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -20,17 +20,13 @@ from potgrid.kernels.jit import Floats, Integers
 from potgrid.kernels.resampling import normals
 from potgrid.levels.return_curves import curve_arrays
 from potgrid.storms.years import YearRule, Years
-from potgrid.tails.fit_warnings import implausible
+from potgrid.tails.fit_warnings import POOR_FIT, UNLIKELY, implausible
 
 _CODES = {name: getattr(models, name.upper()) for name in (*COUNT_MODELS, *PEAK_MODELS)}
-HIGHEST_COUNT = 50
-REGION_POINTS = 49
-_FEWEST_YEARS = 5
-_REJECTED = 0.01
-# The large-sample variance collapses towards a shape of -0.5; lower shapes take the one at this.
-_LEAST_REGULAR = -0.4
-# The 5% point of A² for a distribution fixed in advance.
-_POOR_PEAKS = 2.492
+HIGHEST_COUNT, REGION_POINTS = 50, 49  # The sizes of tables.
+# Judgements; benchmarks/cross_check_coverage.py measures the second's effect. The large-sample
+# variance collapses towards a shape of -0.5, so lower shapes take the one at this.
+_FEWEST_YEARS, _LEAST_REGULAR = 5, -0.4
 
 
 @dataclass(frozen=True)
@@ -59,7 +55,7 @@ class CountModel:
         means = self.mean * np.atleast_1d(factors)
         return models.conversions(_CODES[self.name], means, self.centre, chances, False)
 
-    def shares(self, highest: int) -> Floats:
+    def probabilities(self, highest: int) -> Floats:
         """The chance of each count, the last with all above it. Normal counts are rounded."""
         k = np.arange(highest)
         if self.name == "poisson":
@@ -72,27 +68,30 @@ class CountModel:
         return -np.diff(above, prepend=1.0, append=0.0)
 
 
-def count_table(years: Years, storms: int, highest: int) -> dict[str, Any]:
+class CountTable(NamedTuple):
+    year_count: Floats
+    year_coverage: Floats
+    year_start: int
+    n_years: int
+    observed_share: Floats | float = np.nan
+    dispersion: float = np.nan
+    dispersion_p_value: float = np.nan
+
+
+def count_table(years: Years, storms: int, highest: int) -> CountTable:
     """Counts of the `storms` largest in each usable year, and the test of Poisson dispersion."""
     by_year = np.bincount(years.of_storm[:storms], minlength=years.usable.size)
     counts = np.append(by_year[years.usable], np.zeros(years.unlisted, int))
     exposure = np.append(years.exposure[years.usable], np.ones(years.unlisted))
-    found = {
-        "year_count": np.where(years.usable, by_year, np.nan),
-        "year_coverage": years.coverage,
-        "year_start": years.start,
-        "n_years": counts.size,
-    }
+    usable = np.where(years.usable, by_year, np.nan)
+    table = CountTable(usable, years.coverage, years.start, counts.size)
     if counts.size < _FEWEST_YEARS or not counts.any():
-        return found
+        return table
     expected = exposure * counts.sum() / exposure.sum()
     dispersion = ((counts - expected) ** 2 / expected).sum() / (counts.size - 1)
     tally = np.bincount(np.minimum(counts, highest), minlength=highest + 1)
-    return found | {
-        "observed_share": tally / counts.size,
-        "dispersion": dispersion,
-        "dispersion_p_value": _two_sided(dispersion, counts.size - 1),
-    }
+    table = table._replace(observed_share=tally / counts.size, dispersion=dispersion)
+    return table._replace(dispersion_p_value=_two_sided(dispersion, counts.size - 1))
 
 
 def _two_sided(ratio: float, freedom: float) -> float:
@@ -104,12 +103,12 @@ def fit_cell(
     excesses: Floats,
     threshold: float,
     years: float,
-    table: Any,
+    table: CountTable | None,
     method: CountMethod,
     wanted: CurveSettings,
 ) -> dict[str, Any]:
-    """The fit to descending excesses. `table` is from `count_table`, or empty without dates."""
-    dispersion = table.get("dispersion", np.nan)
+    """The fit to descending excesses. There is no `table` without dates."""
+    dispersion = table.dispersion if table else np.nan
     if method.count_model == "normal" and np.isnan(dispersion):
         return {"status": Status.SHORT_RECORD}
     peak_model = _CODES[method.peak_model]
@@ -120,25 +119,27 @@ def fit_cell(
         return {"status": Status.UNBOUNDED_LIKELIHOOD}
 
     model = _count_model(method.count_model, excesses.size / years, dispersion)
-    found = _curves(model, peak_model, np.array([scale, form]), excesses.size, threshold, wanted)
+    variables = _curves(
+        model, peak_model, np.array([scale, form]), excesses.size, threshold, wanted
+    )
     chances = models.peak_chances(peak_model, scale, form, excesses)
     statistic = _anderson_darling(chances)
-    found["warnings"] |= mask_of(
+    variables["warnings"] |= mask_of(
         {
-            Caution.POOR_FIT: statistic > _POOR_PEAKS or _misfits(model, table),
+            Caution.POOR_FIT: statistic > POOR_FIT or _misfits(model, table),
             Caution.IMPLAUSIBLE_MAXIMUM: implausible(chances[0] * excesses.size),
             Caution.EXTREME_SHAPE: method.peak_model == "gpd" and abs(form) > 0.5,
         }
     )
     is_gumbel = method.peak_model == "gumbel"
     spread = models.normal_spread(model.mean, model.centre)
-    return found | {
+    return variables | {
         "rate": model.mean,
-        "location_parameter": threshold + is_gumbel * scale * form,
+        "location_parameter": threshold + scale * form if is_gumbel else threshold,
         "scale": scale,
         "shape": 0.0 if is_gumbel else form,
         "goodness_of_fit": statistic,
-        "model_share": model.shares(method.highest_count),
+        "model_share": model.probabilities(method.highest_count),
         "normal_location": model.centre * spread,
         "normal_scale": spread,
     }
@@ -152,15 +153,15 @@ def _count_model(name: str, mean: float, dispersion: float) -> CountModel:
     return CountModel(name, mean, 1.0 if name == "poisson" else 1 + mean)
 
 
-def _misfits(model: CountModel, table: Any) -> bool:
+def _misfits(model: CountModel, table: CountTable | None) -> bool:
     """Whether the counts vary more, or less, than the model can."""
-    if "dispersion" not in table:
+    if table is None or np.isnan(table.dispersion):
         return False
     if model.name == "normal":
         return model.centre == models.FLATTEST
     # The variance of geometric counts is about twice as uncertain as that of Poisson counts.
-    freedom = (table["n_years"] - 1) / (1 + (model.name == "geometric"))
-    return _two_sided(table["dispersion"] / model.dispersion, freedom) < _REJECTED
+    freedom = (table.n_years - 1) / (2 if model.name == "geometric" else 1)
+    return _two_sided(table.dispersion / model.dispersion, freedom) < UNLIKELY
 
 
 def _anderson_darling(chances: Floats) -> float:
@@ -190,15 +191,14 @@ def _curves(
     excess = models.excess_table(peak_model, fit[None], chance)[0]
     level = np.where(chance[0] <= 1 + 1e-12, threshold + excess, np.nan)
     rate_error = float(np.sqrt(model.dispersion / size))
-    errors = rate_error * normals(
-        key_for(wanted.seed, Stream.COUNT_MODEL_RATE), np.arange(wanted.resamples)
-    )
+    rate_key = key_for(wanted.seed, Stream.COUNT_MODEL_RATE)
+    errors = rate_error * normals(rate_key, np.arange(wanted.resamples))
     draws = threshold + plausible(model.chances(hazards, np.exp(errors)))
-    found = curve_arrays(wanted, level, draws, size / model.mean)
+    variables = curve_arrays(wanted, level, draws, size / model.mean)
     asked = np.ascontiguousarray(chance[:, wanted.asked])
     if wanted.resamples > 1:
-        found |= _region(model, asked[0], plausible(asked), rate_error, threshold, wanted)
-    return found
+        variables |= _region(model, asked[0], plausible(asked), rate_error, threshold, wanted)
+    return variables
 
 
 def _plausible(peak_model: int, fit: Floats, refits: Floats, chances: Floats) -> Floats:
@@ -244,14 +244,11 @@ def _region(
     reach = special.ndtri((1 + wanted.confidence) / 2)
     logs = np.log(np.where(draws > 0, draws, np.nan))[:, ~np.isnan(chance)]
     edge = np.full((chance.size, REGION_POINTS), np.nan)
-    (low, high), middle = (
-        percentile_bounds(logs, wanted.confidence),
-        percentile_bounds(logs, 0.0)[0],
-    )
+    low, high = percentile_bounds(logs, wanted.confidence)
+    middle = percentile_bounds(logs, 0.0)[0]
     height = np.sin(angle)[:, None] * radius / reach
-    edge[~np.isnan(chance)] = (
-        middle + height * np.where(height > 0, high - middle, middle - low)
-    ).T
+    half = np.where(height > 0, high - middle, middle - low)
+    edge[~np.isnan(chance)] = (middle + height * half).T
     shortest, longest = periods([reach, -reach]).T
     return {
         "region_level": threshold + np.exp(edge),

@@ -14,7 +14,7 @@ from potgrid.core import arguments
 from potgrid.core.attributes import cell_coords, check_free, described, global_attrs
 from potgrid.core.cell_blocks import in_blocks, is_lazy, map_rows, on_cells
 from potgrid.core.choices import SIGNS
-from potgrid.core.flags import Caution, Status
+from potgrid.core.flags import Caution, Status, mask_of
 from potgrid.core.random_streams import Stream, key_for
 from potgrid.core.resampling import in_batches, percentile_bounds
 from potgrid.core.time_axis import TimeAxis, as_series, read_time_axis, row_durations
@@ -28,8 +28,7 @@ from potgrid.storms.years import around
 from potgrid.tails.method import MIN_PEAKS, MIN_YEARS
 
 _HOURS = (1, 3, 6, 12, 18, 24, 36, 48, 72, 96, 120, 168, 240, 336)
-_QUANTILE = 0.98
-_FEWEST_CLUSTERS = 10
+_QUANTILE, _FEWEST_CLUSTERS = 0.98, 10  # Judgements: a default, and the limit for a warning.
 _ESTIMATES = {
     **with_bounds(
         "extremal_index", Meaning("extremal index by the intervals estimator"), "extremal index"
@@ -49,7 +48,7 @@ _VARIABLES = {
     "runs_rate": Meaning("runs a year beyond the threshold", "year-1"),
 }
 _OUTPUTS: dict[str, list[str]] = {
-    name: ["separation"] * name.startswith("runs")
+    name: ["separation"] if name.startswith("runs") else []
     for name in (*_VARIABLES, "threshold", "status", "warnings")
 }
 
@@ -180,25 +179,25 @@ def _row(plan: _IndexSettings, row: Floats, given: float) -> dict[str, Any]:
         threshold = np.quantile(values, plan.quantile, method="lower")
     # Counting observed steps closes the gaps, which would otherwise pass for long calms.
     position = np.flatnonzero(values > threshold)
-    found: dict[str, Any] = {"threshold": threshold, "n_exceedances": position.size}
+    variables: dict[str, Any] = {"threshold": threshold, "n_exceedances": position.size}
     steps, waits = np.diff(position), np.sort(np.diff(plan.axis.seconds[seen][position]))
     # One unbroken run, as from a trend, holds no wait between storms to estimate from.
     if position.size < MIN_PEAKS or steps.max() <= 2:
-        return found | {"status": Status.TOO_FEW_PEAKS}
+        return variables | {"status": Status.TOO_FEW_PEAKS}
     years = row_durations(np.diff(plan.axis.seconds[seen])).sum() / plan.axis.year_seconds
     runs = position.size - np.searchsorted(waits, plan.separations, side="right")
-    found |= {"runs_index": runs / position.size, "runs_rate": runs / years}
-    found |= _estimates(plan, steps, np.ones(steps.size), waits)
+    variables |= {"runs_index": runs / position.size, "runs_rate": runs / years}
+    variables |= _estimates(plan, steps, np.ones(steps.size), waits)
     if years >= 0.99 * MIN_YEARS:
-        clock = _seasonal_clock(plan.axis.month[seen] % 12, position)
-        deseasoned = _estimates(plan, steps, np.diff(clock) / steps, waits)
-        found |= {f"deseasoned_{name}": value for name, value in deseasoned.items()}
-    shaky = plan.resamples > 0 and found["extremal_index"] * position.size < _FEWEST_CLUSTERS
-    return found | {"warnings": shaky * int(Caution.UNRELIABLE_INTERVAL)}
+        exposure = _seasonal_exposure(plan.axis.month[seen] % 12, position)
+        deseasoned = _estimates(plan, steps, np.diff(exposure) / steps, waits)
+        variables |= {f"deseasoned_{name}": value for name, value in deseasoned.items()}
+    shaky = plan.resamples > 0 and variables["extremal_index"] * position.size < _FEWEST_CLUSTERS
+    return variables | {"warnings": mask_of({Caution.UNRELIABLE_INTERVAL: shaky})}
 
 
-def _seasonal_clock(month: Integers, position: Integers) -> Floats:
-    """The time of each exceedance, on a clock that runs at its month's rate of exceedances."""
+def _seasonal_exposure(month: Integers, position: Integers) -> Floats:
+    """The exposure up to each exceedance: the steps, each times its month's exceedance rate."""
     exceedances, steps = (
         around(np.bincount(months, minlength=12), [1, 4, 1]) for months in (month[position], month)
     )
@@ -232,7 +231,7 @@ def _resampled_indices(plan: _IndexSettings, terms: Floats, ends: NDArray[np.boo
 def _estimates(
     plan: _IndexSettings, steps: Integers, pace: Floats, waits: Floats
 ) -> dict[str, Any]:
-    """`pace` is the clock's mean speed over each wait, and `waits` their sorted seconds."""
+    """`pace` is the mean exposure of a step in each wait, and `waits` their sorted seconds."""
     terms = np.stack(
         [np.ones(steps.size), pace * (steps - 1), pace**2 * (steps - 1) * (steps - 2)], axis=1
     )

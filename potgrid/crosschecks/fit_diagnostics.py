@@ -170,5 +170,5 @@ def _compare(confidence: float, points: int, sign: int, peaks: Floats, *fit: Any
         "quantile_upper": tail.extended_level(1 / rarest),
     }
     padding = np.full(points - rank.size, np.nan)
-    found = {name: np.append(column, padding) for name, column in columns.items()}
-    return found | {"threshold": tail.threshold, "n_peaks": size}
+    padded = {name: np.append(column, padding) for name, column in columns.items()}
+    return padded | {"threshold": tail.threshold, "n_peaks": size}

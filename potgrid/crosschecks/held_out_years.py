@@ -236,4 +236,8 @@ def _scores(
     error = largest[:, None, None] - levels
     loss = (np.exp(-length[:, None, None] / recurrences[:, None]) - (error < 0)) * error
     whole = length >= MIN_COVERAGE
-    return count, expected, loss[whole].mean(axis=0) if whole.any() else np.nan * expected
+    return (
+        count,
+        expected,
+        loss[whole].mean(axis=0) if whole.any() else np.full(count.shape, np.nan),
+    )

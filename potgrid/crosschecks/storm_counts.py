@@ -235,19 +235,21 @@ def _fit_block(
     cautions = coverage_cautions(block)
     rows: list[Any] = []
     for row, (threshold, size) in enumerate(zip(thresholds, above, strict=True)):
-        found = {"status": status[row], "n_peaks": size, "observed_years": samples.years[row]}
+        cell = {"status": status[row], "n_peaks": size, "observed_years": samples.years[row]}
         # The table is of use even where the storms are too few to fit.
         counted = status[row] in (0, Status.TOO_FEW_PEAKS) and threshold >= samples.floor[row]
+        table = None
         if counted and size and "year" in sizes:
             years = split_years(storms, row, method.years, sizes["year"])
-            found |= count_table(years, size, method.highest_count) | {"threshold": threshold}
+            table = count_table(years, size, method.highest_count)
+            cell |= table._asdict() | {"threshold": threshold}
         if status[row] == 0:
             excesses = samples.values[row, :size] - threshold
-            found |= fit_cell(excesses, threshold, samples.years[row], found, method, wanted)
-        if found["status"] == 0:
+            cell |= fit_cell(excesses, threshold, samples.years[row], table, method, wanted)
+        if cell["status"] == 0:
             spikes = spiked(storms.isolated[row, :size])
             raised = {Caution.SEASONAL_GAPS: uneven[row], Caution.ISOLATED_SPIKE: spikes}
-            bits = found["warnings"] | mask_of(raised) | cautions[row]
-            found |= {"threshold": threshold, "warnings": bits}
-        rows.append(found)
+            cell["warnings"] |= mask_of(raised) | cautions[row]
+            cell["threshold"] = threshold
+        rows.append(cell)
     return stack_rows(rows, outputs, sizes)

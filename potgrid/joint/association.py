@@ -17,14 +17,14 @@ from potgrid.storms.ranked import Storms
 from potgrid.tails.method import Method
 from potgrid.tails.pareto import Tail
 
-FEWEST_PAIRS = 10
-# The storms above the threshold are made up to this many, if there are so many.
-_WANTED_PAIRS = 30
+# All are judgements; benchmarks/design_basis.py tests the power law's on held-out storms.
+# The storms above the threshold are made up to the second number, if there are so many.
+FEWEST_PAIRS, _WANTED_PAIRS = 10, 30
 # A condition's exponent has the overall one as its prior, with this standard deviation. The overall
 # spread counts for this many storms.
 _EXPONENT_SD, _SPREAD_STORMS = 0.15, 10
-# The share of a variable's values, at either end, that a fitted tail stands in for.
-_TAIL_SHARE = 0.1
+# The fraction of a variable's values, at either end, that a fitted tail stands in for.
+_TAIL_FRACTION = 0.1
 # A record says little of β. Below 0 the scatter would vanish at long periods, which is unsafe.
 _SPREAD_POWERS = np.linspace(0.0, 0.8, 9)[:, None]
 
@@ -37,32 +37,27 @@ class PowerLaw(NamedTuple):
     spread: float
 
     def quantiles(self, levels: Floats, probabilities: Floats) -> Floats:
-        return (
-            self.factor
-            * levels[:, None] ** self.exponent
-            * np.exp(self.spread * ndtri(probabilities))
-        )
+        median = self.factor * levels[:, None] ** self.exponent
+        return median * np.exp(self.spread * ndtri(probabilities))
 
 
 def power_law(x: Floats, y: Floats, overall: PowerLaw | None = None) -> PowerLaw:
     """By least squares. With `overall`, a thin sample leans on that."""
     x, y = np.log(x), np.log(y)
     across, up = x - x.mean(), y - y.mean()
-    weight = 0.0 if overall is None else (overall.spread / _EXPONENT_SD) ** 2
-    exponent = (across @ up + (weight * overall.exponent if overall else 0)) / (
-        across @ across + weight
-    )
+    prior, weight = (overall.exponent, (overall.spread / _EXPONENT_SD) ** 2) if overall else (0, 0)
+    exponent = (across @ up + weight * prior) / (across @ across + weight)
     squares, freedom = ((up - exponent * across) ** 2).sum(), x.size - 2
     if overall is not None:
         squares, freedom = squares + _SPREAD_STORMS * overall.spread**2, x.size - 1 + _SPREAD_STORMS
     return PowerLaw(np.exp(y.mean() - exponent * x.mean()), exponent, np.sqrt(squares / freedom))
 
 
-def _laplace(share_above: Floats) -> Floats:
-    return np.where(share_above < 0.5, -np.log(2 * share_above), np.log(2 - 2 * share_above))
+def _laplace(survival: Floats) -> Floats:
+    return np.where(survival < 0.5, -np.log(2 * survival), np.log(2 - 2 * survival))
 
 
-def _share_above(values: Floats) -> Floats:
+def _survival(values: Floats) -> Floats:
     ordered = np.sort(values)
     below = np.searchsorted(ordered, values) + np.searchsorted(ordered, values, side="right")
     return 1 - (below + 1) / 2 / (values.size + 1)
@@ -71,47 +66,44 @@ def _share_above(values: Floats) -> Floats:
 def _from_laplace(deviates: Floats, values: Floats, method: Method) -> Floats:
     """The values' own quantiles, and a fitted tail beyond each end."""
     beyond, size = 0.5 * np.exp(-np.abs(deviates)), values.size
-    found = np.quantile(values, np.where(deviates > 0, 1 - beyond, beyond), method="weibull")
+    quantiles = np.quantile(values, np.where(deviates > 0, 1 - beyond, beyond), method="weibull")
     for sign in (1, -1):
         ordered = -np.sort(-sign * values)
-        threshold = ordered[max(round(_TAIL_SHARE * size), 5)]
+        threshold = ordered[max(round(_TAIL_FRACTION * size), 5)]
         count = np.count_nonzero(ordered > threshold)
         is_far = (sign * deviates > 0) & (beyond < count / size)
         if is_far.any():
             fit = method.fit(ordered[None], np.array([[threshold]]), np.array([[count]]))
-            level = Tail(fit[0][0], fit[1][0], fit[2][0], np.array(count / size)).extended_level(
-                1 / beyond
-            )
-            found = np.where(is_far & np.isfinite(level), sign * level, found)
+            tail = Tail(fit[0][0], fit[1][0], fit[2][0], np.array(count / size))
+            level = tail.extended_level(1 / beyond)
+            quantiles = np.where(is_far & np.isfinite(level), sign * level, quantiles)
     # What has never been negative, such as a speed, cannot become so.
-    return np.maximum(found, 0) if values.min() >= 0 else found
+    return np.maximum(quantiles, 0) if values.min() >= 0 else quantiles
 
 
 def conditional_quantiles(
-    y: Floats, count: int, shares_above: Floats, probabilities: Floats, method: Method
+    y: Floats, count: int, survivals: Floats, probabilities: Floats, method: Method
 ) -> Floats:
     """Heffernan and Tawn's (2004) model: on Laplace margins, Y = αX + X^β·Z given a large X.
 
-    `y` is in descending order of x, of which the first `count` are large. X is then taken to be
-    passed by these shares of the storms.
+    `y` is in descending order of x, of which the first `count` are large. X is then set at the
+    levels that a storm exceeds with the probabilities `survivals`.
     """
     x = _laplace(np.arange(1, count + 1) / (y.size + 1))
-    spread, deviate = x**_SPREAD_POWERS, _laplace(_share_above(y))[:count]
+    spread, deviate = x**_SPREAD_POWERS, _laplace(_survival(y))[:count]
     across, up = (a / spread - (a / spread).mean(axis=1, keepdims=True) for a in (x, deviate))
     slope = np.clip((across * up).sum(axis=1) / (across * across).sum(axis=1), -1, 1)[:, None]
     residual = (deviate - slope * x) / spread
     # Each β counts by its likelihood, as if Z were normal.
     weights = softmax(-count * np.log(residual.std(axis=1) + 1e-9) - np.log(spread).sum(axis=1))
-    at, z = (
-        _laplace(shares_above)[:, None],
-        np.quantile(residual, probabilities, axis=1, method="weibull"),
+    at = _laplace(survivals)[:, None]
+    z = np.quantile(residual, probabilities, axis=1, method="weibull")
+    deviates = sum(
+        w * (a * at + at**b * quantiles)
+        for w, a, b, quantiles in zip(weights, slope, _SPREAD_POWERS, z.T, strict=True)
     )
-    found = sum(
-        w * (a * at + at**b * own)
-        for w, a, b, own in zip(weights, slope, _SPREAD_POWERS, z.T, strict=True)
-    )
-    is_known = np.isfinite(found)
-    return np.where(is_known, _from_laplace(np.where(is_known, found, 0), y, method), np.nan)
+    is_known = np.isfinite(deviates)
+    return np.where(is_known, _from_laplace(np.where(is_known, deviates, 0), y, method), np.nan)
 
 
 @dataclass(frozen=True)
@@ -123,14 +115,9 @@ class Association:
     method: Method
 
     def outputs(self, conditions: list[str]) -> dict[str, list[str]]:
-        names = (
-            "status",
-            "warnings",
-            "n_peaks",
-            *(PowerLaw._fields if self.model == "power" else ()),
-        )
+        law = PowerLaw._fields if self.model == "power" else ()
         by_period = {"associated_value": [*conditions, "return_period", "quantile"]}
-        return by_period | dict.fromkeys(names, conditions)
+        return by_period | dict.fromkeys(("status", "warnings", "n_peaks", *law), conditions)
 
     def _pairs(self, storms: Storms, row: int, threshold: float) -> tuple[Floats, Floats, int]:
         """Of the storms that have both values, and how many of them count as large."""

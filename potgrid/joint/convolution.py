@@ -1,8 +1,8 @@
 """From the tail of the storms' most probable maxima to that of the largest wave itself.
 
 A storm's largest wave is its m times W = (1 + G/ln N)^(1/B), with G a Gumbel variable. So waves
-pass x at the mean, over W, of the rate at which m passes x/W. Each bound of the tail is convolved
-as the tail is.
+exceed x at the rate E[λ(x/W)], with λ(h) the rate of storms whose m exceeds h. Each bound of the
+tail is convolved as the tail is.
 """
 
 from dataclasses import dataclass
@@ -22,14 +22,14 @@ from potgrid.storms.by_condition import Block
 from potgrid.storms.ranked import Storms
 from potgrid.tails.pareto import Tail
 
-_GUMBEL_STEP = 0.75
+# The largest storms, whose mean ln N and B serve for all: this many a year, and at least so many.
+# Judgements; benchmarks/design_basis.py measures their effect.
+_LARGEST_RATE, _FEWEST = 1.0, 10
+# The rest are numerical: the quadrature over G, and the evaluation grids of times and heights.
+_GUMBEL_STEP, _LEAST_RATE = 0.75, 1e-30
 _GUMBEL = np.arange(-2.25, 16, _GUMBEL_STEP)
 _CHANCE = np.exp(-_GUMBEL - np.exp(-_GUMBEL)) * _GUMBEL_STEP
-# The largest storms, whose mean ln N and B serve for all: this many a year, and at least so many.
-_LARGEST_RATE, _FEWEST = 1.0, 10
-_TIMES = np.geomspace(1e-2, 1e7, 150)
-_RUNGS = np.geomspace(0.9, 1.8, 16)
-_LEAST_RATE = 1e-30
+_TIMES, _GRID_FACTORS = np.geomspace(1e-2, 1e7, 150), np.geomspace(0.9, 1.8, 16)
 # Of the storms that continue a curve: each of the largest, and then ever fewer.
 _RANKS = np.unique(np.geomspace(1, 1e7, 800).astype(int))
 
@@ -113,22 +113,18 @@ class Convolution:
         # Starting at the threshold joins the curve to the storms below it.
         times = np.maximum(_TIMES, 1 / tail.rate)
         curve = tail.extended_level(times)
-        found = np.full((4, storms.samples.rows, self.recurrences.size), np.nan)
-        found[3] = tail.level(self.recurrences)
+        levels = np.full((4, storms.samples.rows, self.recurrences.size), np.nan)
+        levels[3] = tail.level(self.recurrences)
         for row in np.flatnonzero(np.isfinite(curve[:, 0])).tolist():
             values = storms.samples.row(row)
             ranks = _RANKS[values.size >= _RANKS][::-1]
             seen = values[ranks - 1], storms.samples.years[row] / ranks
-            curves = [
-                (curve[row], times[row]),
-                *((band[row], self.band_recurrences) for band in bands),
-            ]
-            for end, one in enumerate(curves):
-                found[end, row] = convolved(
-                    *_continued(*one, *seen), factors[row], self.recurrences
-                )
-        found[1], found[2] = np.minimum(found[1], found[0]), np.maximum(found[2], found[0])
-        return found
+            bounds = [(band[row], self.band_recurrences) for band in bands]
+            for end, one in enumerate([(curve[row], times[row]), *bounds]):
+                whole = _continued(*one, *seen)
+                levels[end, row] = convolved(*whole, factors[row], self.recurrences)
+        levels[1], levels[2] = np.minimum(levels[1], levels[0]), np.maximum(levels[2], levels[0])
+        return levels
 
 
 def _lacks_depth(records: Block, _: Integers) -> Integers:
@@ -158,12 +154,12 @@ def _continued(
 def convolved(levels: Floats, times: Floats, factors: Floats, wanted: Floats) -> Floats:
     """The levels of m·W at the wanted recurrence times, from the ascending return curve of m."""
     if levels.size < 2:
-        return np.nan * wanted
+        return np.full(wanted.shape, np.nan)
     levels, variates = np.maximum.accumulate(levels), np.log(times)
     # The answer lies a little above m's own level, or further if the tail of m is nearly flat.
-    own = np.interp(np.log(wanted), variates, levels)[:, None]
-    heights = np.sort(own * _RUNGS, axis=None)
+    of_m = np.interp(np.log(wanted), variates, levels)[:, None]
+    heights = np.sort(of_m * _GRID_FACTORS, axis=None)
     rates = np.exp(-np.interp(heights / factors[:, None], levels, variates, right=np.inf))
     variate = -np.log(np.maximum((rates * _CHANCE[:, None]).sum(axis=0), _LEAST_RATE))
-    found = np.interp(np.log(wanted), variate, heights, left=np.nan, right=np.nan)
-    return np.where(wanted <= times[-1], found, np.nan)
+    solved = np.interp(np.log(wanted), variate, heights, left=np.nan, right=np.nan)
+    return np.where(wanted <= times[-1], solved, np.nan)

@@ -24,7 +24,7 @@ from potgrid.tails.fit_warnings import LONG_EXTRAPOLATION, assess
 from potgrid.tails.fitting import fit_storms
 from potgrid.tails.method import Method
 
-_BRANCH = 60
+_BRANCH = 60  # Points on each. Numerical only.
 # Degrees round the contour: from its largest x along the upper branch, and back along the lower.
 ANGLES = np.linspace(0, 360, 2 * _BRANCH + 1)
 
@@ -56,9 +56,8 @@ class Contours:
             sides = y, lower_variable(x, y, self.is_period)
             weights = self._weights(x, sides)
         if not np.isfinite(weights).all():
-            return lambda rows, group: {
-                "status": Status.CONSTANT if np.isfinite(x + y).any() else Status.NO_DATA
-            }
+            reason = Status.CONSTANT if np.isfinite(x + y).any() else Status.NO_DATA
+            return lambda rows, group: {"status": reason}
         projected = x[:, None] * weights[0]
         # The two projections on x itself need no y.
         half = self.half_planes // 2
@@ -66,9 +65,8 @@ class Contours:
             projected[:, columns] += side[:, None] * weights[1, columns]
         everything = summarise(self.rule, self.stretch, {"value": projected})
         overall = self._limits(everything, everything)
-        of_pair = mask_of(
-            {Caution.MISSING_IN_STORMS: is_missing_in_storms(x, y, self.stretch.month)}
-        )
+        is_biased = is_missing_in_storms(x, y, self.stretch.month)
+        of_pair = mask_of({Caution.MISSING_IN_STORMS: is_biased})
 
         def of_rows(rows: NDArray[np.bool_], group: Group) -> dict[str, Any]:
             limits, status, warnings = overall
@@ -90,15 +88,15 @@ class Contours:
 
     def _weights(self, x: Floats, sides: tuple[Floats, Floats]) -> Floats:
         """(x or side, half-plane), evenly spaced between standard, uncorrelated variables."""
-        turn, found = np.linspace(0, np.pi, self.half_planes // 2, endpoint=False), []
+        turn, halves = np.linspace(0, np.pi, self.half_planes // 2, endpoint=False), []
         for side, sign in zip(sides, (1, -1), strict=True):
             both = np.isfinite(x + side)
             (of_x, together), (_, of_side) = (
                 np.cov(x[both], side[both]) if both.sum() > 2 else np.full((2, 2), np.nan)
             )
             across = np.sin(turn) / np.sqrt(of_side - together**2 / of_x)
-            found.append([sign * np.cos(turn) / np.sqrt(of_x) - across * together / of_x, across])
-        return np.hstack(found)
+            halves.append([sign * np.cos(turn) / np.sqrt(of_x) - across * together / of_x, across])
+        return np.hstack(halves)
 
     def _limits(self, peaks: Arrays, everything: Arrays) -> _Limits:
         """The projections' return levels, in the years for which anything was observed."""
@@ -124,22 +122,19 @@ class Contours:
 
         def branches(foot: float) -> tuple[Floats, Floats, Floats]:
             x = foot + (largest - foot) * (1 + np.cos(np.linspace(0, np.pi, _BRANCH))) / 2
-            upper, lower = (
-                np.fmin.reduce(
-                    (limits[own] - x[:, None] * weights[0, own]) / weights[1, own], axis=1
-                )
-                for own in (np.s_[1:half], np.s_[half + 1 :])
-            )
-            lower = np.fmin(
-                x / np.sqrt(np.maximum(lower, 0)) if self.is_period else -lower, upper.max()
-            )
+            edges = (limits - x[:, None] * weights[0]) / weights[1]
+            upper = np.fmin.reduce(edges[:, 1:half], axis=1)
+            lower = np.fmin.reduce(edges[:, half + 1 :], axis=1)
+            lower = x / np.sqrt(np.maximum(lower, 0)) if self.is_period else -lower
+            lower = np.fmin(lower, upper.max())
             return x, upper, np.maximum(lower, 0) if is_positive else lower
 
         # At its foot, the contour ends where its branches meet.
         x, upper, lower = branches(smallest)
         x, upper, lower = branches(x[upper > lower].min(initial=(smallest + largest) / 2))
         upper, lower = _closed(x, upper, lower)
-        return np.array([[x[0], *x, *x[::-1]], [lower[0], *upper, *lower[::-1]]]) + 0 * largest
+        outline = np.array([[x[0], *x, *x[::-1]], [lower[0], *upper, *lower[::-1]]])
+        return np.where(np.isfinite(largest), outline, np.nan)
 
 
 def _closed(x: Floats, upper: Floats, lower: Floats) -> tuple[Floats, Floats]:

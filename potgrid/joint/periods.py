@@ -13,8 +13,10 @@ from potgrid.core.quantities import plain_units
 from potgrid.errors import PotgridError, PotgridWarning
 
 GRAVITY = 9.81
-GAMMA = 3.3
+GAMMA = 3.3  # The customary JONSWAP peak factor.
+# Judgements: the limits of a real sea state's Tz and steepness, and a storm's usual steepness.
 _LONGEST, _STEEPEST, _USUAL_STEEPNESS = 30.0, 1 / 7, 1 / 20
+# Polynomials in γ from DNV-RP-C205, section 3.5.5.4, as public code quotes it.
 _OVER_TP = {
     "tp": (1.0,),
     "tz": (0.6673, 0.05037, -0.006230, 0.0003341),
@@ -41,10 +43,8 @@ def checked_gamma(gamma: Any) -> float:
 
 
 def required_kind(period: xr.DataArray, stated: str | None) -> str:
-    kind, name = (
-        kind_of_period(period),
-        period.attrs.get("source_variable", period.name or "period"),
-    )
+    kind = kind_of_period(period)
+    name = period.attrs.get("source_variable", period.name or "period")
     if stated is not None:
         arguments.one_of("period_kind", stated, choices.PERIOD_KINDS)
         if kind not in (None, stated):

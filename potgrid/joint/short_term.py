@@ -14,19 +14,20 @@ from potgrid.kernels.jit import Floats
 
 Weibulls = list[tuple[Any, Any]]
 
-# Forristall fitted his crests up to this Ursell number.
+# Forristall (2000) fitted his crests up to this Ursell number.
 MOST_URSELL = 1.0
+# The scale over Hs, and the power: Rayleigh's, and Forristall's (1978).
 _HEIGHTS = {"rayleigh": (0.7071, 2.0), "forristall": (0.6810, 2.126)}
-# For the scale over Hs, of 1, S and U; for the power, of 1, S, U and U².
+# Forristall's (2000): for the scale over Hs, of 1, S and U; for the power, of 1, S, U and U².
 _CRESTS = {
     "rayleigh": ((0.3536, 0.0, 0.0), (2.0, 0.0, 0.0, 0.0)),
     "long_crested": ((0.3536, 0.2892, 0.1060), (2.0, -2.1597, 0.0, 0.0968)),
     "short_crested": ((0.3536, 0.2568, 0.0800), (2.0, -1.7912, -0.5302, 0.2824)),
 }
-# No real sea is steeper, but a faulty period would make it so.
+# A judgement: no real sea is steeper, but a faulty period would make it so.
 _STEEPEST = 0.1
-_BREAKING_POWER = 3.6
-_DEPTH_LIMIT, _STEEPNESS_LIMIT = 0.78, 0.142
+_BREAKING_POWER = 3.6  # Battjes and Groenendijk (2000).
+_DEPTH_LIMIT, _STEEPNESS_LIMIT = 0.78, 0.142  # McCowan's and Miche's customary values.
 
 
 def heights(model: str, hs: Any, depth: Any, slope: float) -> Weibulls:
@@ -64,6 +65,5 @@ def crests(model: str, hs: Any, t01: Any, depth: Any) -> Weibulls:
 def breaking_height(period: Any, depth: Any) -> Any:
     """The lesser of McCowan's limit by depth and Miche's by steepness."""
     number = wave_number(period, depth)
-    return np.minimum(
-        _DEPTH_LIMIT * depth, _STEEPNESS_LIMIT * 2 * np.pi / number * np.tanh(number * depth)
-    )
+    by_steepness = _STEEPNESS_LIMIT * 2 * np.pi / number * np.tanh(number * depth)
+    return np.minimum(_DEPTH_LIMIT * depth, by_steepness)

@@ -37,26 +37,26 @@ class StormMaximum:
 
     @property
     def kinds(self) -> list[str]:
-        return ["wave_height", *["crest_height"] * (self.crest_model is not None)]
+        return ["wave_height"] if self.crest_model is None else ["wave_height", "crest_height"]
 
     def __call__(self, inputs: Mapping[str, NDArray[Any]], states: States) -> NDArray[Any]:
         # Single precision gives six digits, at several times the speed.
-        own = {
+        taken = {
             name: inputs[name].take(states.place).astype(np.float32, copy=False)
             for name in ("value", "period", "depth")
             if name in inputs
         }
-        hs = own["value"]
-        depth: Any = (
-            np.where(own["depth"] > 0, own["depth"], np.nan) if "depth" in own else self.depth
-        )
+        hs, by_state = taken["value"], taken.get("depth")
+        depth = self.depth if by_state is None else np.where(by_state > 0, by_state, np.nan)
         with np.errstate(all="ignore"):
-            tz = _filled(self.to_tz * own["period"], hs, states.starts)
+            tz = _filled(self.to_tz * taken["period"], hs, states.starts)
             each = [short_term.heights(self.height_model, hs, depth, self.slope)]
             if self.crest_model is not None:
                 each += [short_term.crests(self.crest_model, hs, self.t01_over_tz * tz, depth)]
-            # Any wave may break, so none is known where the depth is not.
-            waves = states.seconds / tz + (0 * depth if "depth" in own else 0)
+            waves = states.seconds / tz
+            if isinstance(depth, np.ndarray):
+                # Any wave may break, so none is known where the depth is not.
+                waves[~np.isfinite(depth)] = np.nan
             return np.array([most_probable(weibulls, waves, states.starts) for weibulls in each])
 
 
@@ -75,8 +75,8 @@ def most_probable(weibulls: Weibulls, waves: NDArray[Any], starts: Integers) -> 
     """Rows of m, ln N and B, of the storms whose sea states begin at `starts`."""
     bounds, waves = np.append(starts, waves.size), np.maximum(waves, math.e, dtype=np.float32)
     log_scale, power = np.empty((2, len(weibulls), waves.size), np.float32)
-    for line, (scale, own) in enumerate(weibulls):
-        log_scale[line], power[line] = np.log(scale), own
-    found = solve_storms(log_scale, power, waves, bounds)
-    found[0] = np.exp(found[0])
-    return found
+    for line, (scale, exponent) in enumerate(weibulls):
+        log_scale[line], power[line] = np.log(scale), exponent
+    solved = solve_storms(log_scale, power, waves, bounds)
+    solved[0] = np.exp(solved[0])
+    return solved

@@ -1,4 +1,4 @@
-"""How often any of several conditions' levels is passed. Arrays are (row, period, condition)."""
+"""How often any of several conditions' levels is exceeded. Arrays are (row, period, condition)."""
 
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -11,9 +11,10 @@ from potgrid.levels.stored_fit import Stored
 from potgrid.storms.overlap import overlap_at
 from potgrid.tails.pareto import Tail, where_rate_falls_to
 
+# Judgements; benchmarks/sectors.py measures their effect.
 # Conditions share storms and priors, so their errors go together about this much.
 _CORRELATION = 0.5
-_MOST_OVERLAP = 0.99
+_MOST_OVERLAP = 0.99  # Numerical only.
 # With so few storms in all, a condition's rate below its threshold is that above it.
 _NEXT_TO_NONE = 3.0
 
@@ -36,7 +37,7 @@ class Risk:
 
     @cached_property
     def tails(self) -> Tail:
-        """One that is too thin to fit but has large storms takes its share of the overall tail.
+        """One that is too thin to fit but has large storms takes its part of the overall rate.
 
         Leaving it out would understate the risk.
         """
@@ -68,9 +69,8 @@ class Risk:
         """0 for a condition with no tail; NaN for a missing level, or one below the threshold."""
         tails, levels = self.tails, self.stored.unreachable(levels)
         levels = np.where(self._is_rare & (levels < tails.threshold), tails.threshold, levels)
-        rates = np.where(
-            levels >= tails.threshold - 1e-9 * tails.scale, tails.rate_above(levels), np.nan
-        )
+        is_in_tail = levels >= tails.threshold - 1e-9 * tails.scale
+        rates = np.where(is_in_tail, tails.rate_above(levels), np.nan)
         for ceiling in self._ceilings:
             is_lower = (levels >= ceiling.threshold) & (ceiling.rate_above(levels) < rates)
             rates = np.where(is_lower, ceiling.rate_above(levels), rates)
@@ -78,34 +78,32 @@ class Risk:
 
     def levels(self, recurrences: Floats) -> Floats:
         """The inverse of `rates`. A condition too quiet for the time gets its threshold."""
-        own, *wider = (
+        held, *wider = (
             np.maximum(t.extended_level(recurrences), t.threshold)
             for t in (self.tails, *self._ceilings)
         )
         for level in wider:
-            own = np.where(level < own, np.maximum(level, self.tails.threshold), own)
-        return self.stored.limited(own)
+            held = np.where(level < held, np.maximum(level, self.tails.threshold), held)
+        return self.stored.limited(held)
 
     def total(self, rates: Floats) -> Floats:
-        """Storms a year that pass any level, as (row, period, 1); NaN if no condition has a tail.
+        """Storms a year that exceed any level, as (row, period, 1); NaN if none has a tail.
 
-        A storm passes a run of neighbouring conditions, so the storms are the passes less the
-        pairs of neighbours passed together. Those follow the logistic model of joint extremes.
+        That is Σr, less r + r′ - (r^(1/α) + r′^(1/α))^α for each pair of neighbours with rates r
+        and r′. In this logistic model of joint extremes, their overlap is 2 - 2^α.
         """
         added = np.where(self.has_tail.any(axis=-1), rates.sum(axis=-1), np.nan)[..., None]
         total, sizes = added, self.stored.settings.sizes
         for axis, measured in enumerate(self.stored.overlaps):
-            following = np.roll(rates.reshape(*rates.shape[:2], *sizes), -1, 2 + axis).reshape(
-                rates.shape
-            )
+            on_grid = rates.reshape(*rates.shape[:2], *sizes)
+            following = np.roll(on_grid, -1, 2 + axis).reshape(rates.shape)
             low, high = np.minimum(rates, following), np.maximum(rates, following)
             overlap = overlap_at(high, measured, self.stored.observed_years)
             power = np.log2(2 - np.minimum(overlap, _MOST_OVERLAP))
             with np.errstate(all="ignore"):
                 either = high * (1 + np.nan_to_num(low / high) ** (1 / power)) ** power
-                total = total * (
-                    1 - np.nan_to_num((low + high - either).sum(axis=-1, keepdims=True) / added)
-                )
+                both = (low + high - either).sum(axis=-1, keepdims=True)
+                total = total * (1 - np.nan_to_num(both / added))
         return np.maximum(total, rates.max(axis=-1, keepdims=True))
 
     def total_bound(self, sign: int, levels: Floats) -> Floats:
@@ -128,7 +126,7 @@ class Risk:
         return np.where(np.isfinite(band(stored)).any((1, 2), keepdims=True), moved, np.nan)
 
     def combined_recurrence(self, levels: Floats) -> list[Floats]:
-        """The mean time between storms that pass any level, and its lower and upper bound."""
+        """The mean time between storms that exceed any level, and its lower and upper bound."""
         total = self.total(self.rates(levels))
         least, most = self.total_bound(-1, levels), self.total_bound(1, levels)
         with np.errstate(divide="ignore"):
@@ -167,9 +165,8 @@ class Risk:
                 return 1 / each
 
             def total(log_time: Floats) -> Floats:
-                return self.total(
-                    np.where(is_free, np.minimum(np.exp(-log_time), self.tails.rate), used)
-                )
+                rate = np.minimum(np.exp(-log_time), self.tails.rate)
+                return self.total(np.where(is_free, rate, used))
 
-            shortest = np.log(recurrences) + 0 * each
+            shortest = np.where(np.isfinite(each), np.log(recurrences), np.nan)
             return np.exp(where_rate_falls_to(1 / recurrences, total, shortest, -np.log(each), 32))

@@ -28,7 +28,7 @@ def combined_return_period(
 ) -> Any:
     """How often, in calendar years, a storm exceeds any of the conditions' levels.
 
-    That is 1/Σ λ_k·S_k(h_k), less what is counted twice where one storm passes several conditions.
+    That is 1/Σ λ_k·S_k(h_k), less what is counted twice where one storm exceeds several levels.
 
     Parameters
     ----------
@@ -61,9 +61,9 @@ def combined_return_period(
     prefix = whole_group(result, condition)
     given = _by_condition("levels", levels, result, prefix)
     outputs: dict[str, list[str]] = {f"combined_period{end}": [] for end in ENDS}
-    found = map_stored(_combined, result, prefix, outputs, {}, {"levels": given})
-    found = _with_coords(labelled(found, 1, None), result, given)
-    return found if with_bounds else found.combined_period.rename(f"{prefix}combined_period")
+    periods = map_stored(_combined, result, prefix, outputs, {}, {"levels": given})
+    periods = with_coords(labelled(periods, 1, None), result, given)
+    return periods if with_bounds else periods.combined_period.rename(f"{prefix}combined_period")
 
 
 def design_levels(
@@ -79,7 +79,7 @@ def design_levels(
 
     Every condition with a fit, or with large storms, gets the same share of the risk. So each of
     eight sectors is at its 800-year level for a 100-year target, or at a shorter period where one
-    storm passes several of them.
+    storm exceeds several of those.
 
     Parameters
     ----------
@@ -118,18 +118,16 @@ def design_levels(
     prefix, convention = whole_group(result, condition), result.attrs["period_convention"]
     period = checked_periods(arguments.positive("return_period", return_period), convention)
     rule = design_rule or result.attrs.get("design_rule", "equal_risk")
-    if (
-        arguments.one_of("design_rule", rule, choices.DESIGN_RULES) != "equal_risk"
-        and fixed is not None
-    ):
+    arguments.one_of("design_rule", rule, choices.DESIGN_RULES)
+    if rule != "equal_risk" and fixed is not None:
         raise PotgridError(f"fixed levels need design_rule='equal_risk', not {rule!r}.")
     given = _by_condition("fixed", {} if fixed is None else fixed, result, prefix)
     function = partial(_design, rule, mean_recurrences(period, convention)[:, None])
     outputs = {f"design_level{end}": condition_dims(prefix) for end in ENDS}
     outputs |= {f"design_period{end}": [] for end in ENDS}
-    found = map_stored(function, result, prefix, outputs, {}, {"levels": given})
-    found = _with_coords(labelled(found, *sign_and_units(result)), result, given)
-    levels = found.design_level.rename(f"{prefix}design_level")
+    design = map_stored(function, result, prefix, outputs, {}, {"levels": given})
+    design = with_coords(labelled(design, *sign_and_units(result)), result, given)
+    levels = design.design_level.rename(f"{prefix}design_level")
     if fixed is not None and not is_lazy(levels):
         free = given.isnull() & (result[f"{prefix}status"] == 0)
         if free.any() and not levels.where(free).notnull().any():
@@ -137,7 +135,7 @@ def design_levels(
                 f"the fixed levels are below their thresholds, or alone are exceeded more often "
                 f"than once in {return_period:g} years; raise them."
             )
-    return found if with_bounds else levels
+    return design if with_bounds else levels
 
 
 def whole_group(result: xr.Dataset, condition: str | None) -> str:
@@ -148,17 +146,14 @@ def whole_group(result: xr.Dataset, condition: str | None) -> str:
     if condition is None:
         condition = next(name for name in ("sector", "season", "month", "bin") if name in present)
     prefix = arguments.one_of("condition", condition, sorted(present)) + "_"
-    for dim in cut_dims(result, prefix):
-        raise PotgridError(f"the result was cut along {dim}; pass it with every {dim}.")
+    if cut := cut_dims(result, prefix):
+        raise PotgridError(f"the result was cut along {cut[0]}; pass it with every {cut[0]}.")
     return prefix
 
 
 def _by_condition(name: str, levels: Levels, result: xr.Dataset, prefix: str) -> xr.DataArray:
     dims = condition_dims(prefix)
-    grid = xr.DataArray(
-        np.full([result.sizes[dim] for dim in dims], np.nan),
-        {dim: result[dim].values for dim in dims},
-    )
+    grid = xr.DataArray(np.nan, {dim: result[dim].values for dim in dims}, dims)
     if isinstance(levels, xr.DataArray):
         like = result[f"{prefix}rate"]
         for dim in set(dims) & levels.coords.keys():
@@ -182,12 +177,10 @@ def _by_condition(name: str, levels: Levels, result: xr.Dataset, prefix: str) ->
     return grid
 
 
-def _with_coords(array: xr.Dataset, *sources: xr.Dataset | xr.DataArray) -> xr.Dataset:
+def with_coords(array: xr.Dataset, *sources: xr.Dataset | xr.DataArray) -> xr.Dataset:
     for source in sources:
-        coords = source.coords.items()
-        array = array.assign_coords(
-            {n: c.variable for n, c in coords if set(c.dims) <= set(array.dims)}
-        )
+        coords = {n: c.variable for n, c in source.coords.items() if set(c.dims) <= set(array.dims)}
+        array = array.assign_coords(coords)
     return array
 
 

@@ -31,7 +31,7 @@ def period_statistics(name: str, risk: Risk, levels: Floats) -> Arrays:
     return with_ends(name, (stated_periods(time, convention) for time in times))
 
 
-def _own_levels(risk: Risk, recurrences: Floats) -> list[Floats]:
+def _condition_levels(risk: Risk, recurrences: Floats) -> list[Floats]:
     """Each condition's level and bounds at a calendar recurrence time."""
     return [risk.levels(recurrences), *risk.stored.bounds(recurrences * risk.stored.exposure)]
 
@@ -42,24 +42,25 @@ def _overall_levels(risk: Risk, recurrences: Floats) -> list[Floats]:
 
 
 def _equal_risk(risk: Risk, recurrences: Floats, fixed: Floats) -> list[Floats]:
-    return _own_levels(risk, risk.equal_risk_time(recurrences, fixed))
+    return _condition_levels(risk, risk.equal_risk_time(recurrences, fixed))
 
 
 def _capped(risk: Risk, recurrences: Floats, fixed: Floats) -> list[Floats]:
     """Each of K conditions at K·T/2, which is 6T for twelve, but not above the overall level."""
     times = max(risk.tails.rate.shape[-1] / 2, 1) * recurrences
-    own = _own_levels(Risk(risk.stored, predictive=False), times)
-    return [np.minimum(*pair) for pair in zip(own, _overall_levels(risk, recurrences), strict=True)]
+    levels = _condition_levels(Risk(risk.stored, predictive=False), times)
+    return [
+        np.minimum(*pair) for pair in zip(levels, _overall_levels(risk, recurrences), strict=True)
+    ]
 
 
 def _scaled(risk: Risk, recurrences: Floats, fixed: Floats) -> list[Floats]:
     """Each condition's own level, times the factor that makes the worst the overall level."""
-    own = _own_levels(Risk(risk.stored, predictive=False), recurrences)
+    levels = _condition_levels(Risk(risk.stored, predictive=False), recurrences)
     with np.errstate(all="ignore"):
-        factor = _overall_levels(risk, recurrences)[0] / np.fmax.reduce(
-            own[0], axis=-1, keepdims=True
-        )
-    return [np.where(factor > 0, factor * level, np.nan) for level in own]
+        worst = np.fmax.reduce(levels[0], axis=-1, keepdims=True)
+        factor = _overall_levels(risk, recurrences)[0] / worst
+    return [np.where(factor > 0, factor * level, np.nan) for level in levels]
 
 
 _RULES = dict(zip(choices.DESIGN_RULES, (_equal_risk, _capped, _scaled), strict=True))

@@ -1,4 +1,4 @@
-"""How often the record itself passes each level, and whether that is too often."""
+"""How often the record itself exceeds each level, and whether that is too often."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -15,16 +15,16 @@ from potgrid.core.variables import Arrays, prefixes
 from potgrid.kernels.jit import Floats
 from potgrid.storms.by_condition import Block
 from potgrid.storms.over_cells import labelled_like, map_storms
+from potgrid.tails.fit_warnings import UNLIKELY
 
 _COUNTED = {"passes": "return_level", "design_passes": "design_level"}
-_UNLIKELY = 0.01
 
 
 def count_exceedances(
     result: xr.Dataset, blocks: xr.Dataset, groups: Sequence[Group]
 ) -> xr.Dataset:
     """The storms of `blocks`, the peaks in blocks of cells, beyond each of the result's levels."""
-    found = xr.Dataset()
+    counted = xr.Dataset()
     for group in groups:
         dims = [*group.sizes, "return_period"]
         names = [name for name, level in _COUNTED.items() if group.prefix + level in result]
@@ -36,8 +36,8 @@ def count_exceedances(
             group=group,
             extra={name: (result[group.prefix + _COUNTED[name]], dims) for name in names},
         )
-        found = found.assign(labelled_like(blocks, counts, prefix=group.prefix).data_vars)
-    return found if is_lazy(result) else found.compute()
+        counted = counted.assign(labelled_like(blocks, counts, prefix=group.prefix).data_vars)
+    return counted if is_lazy(result) else counted.compute()
 
 
 def _count_block(group: Group, block: Block, **levels: Floats) -> Arrays:
@@ -63,30 +63,28 @@ def kept_exceedances(old: xr.Dataset, new: xr.Dataset) -> xr.Dataset:
     return old[names].reindex(return_period=new.return_period) if names else xr.Dataset()
 
 
-def with_exceedances(result: xr.Dataset, passes: xr.Dataset) -> xr.Dataset:
+def with_exceedances(result: xr.Dataset, counts: xr.Dataset) -> xr.Dataset:
     """The result with these counts, and with a warning where one is too high to be chance."""
-    result = result.assign({name: array.variable for name, array in passes.data_vars.items()})
-    if not passes.data_vars:
+    result = result.assign({name: array.variable for name, array in counts.data_vars.items()})
+    if not counts.data_vars:
         return result
-    recurrences = xr.Variable(
-        "return_period", mean_recurrences(result.return_period, result.attrs["period_convention"])
-    )
-    for prefix in (prefix for prefix in prefixes(result) if f"{prefix}passes" in passes):
+    times = mean_recurrences(result.return_period, result.attrs["period_convention"])
+    recurrences = xr.Variable("return_period", times)
+    for prefix in (prefix for prefix in prefixes(result) if f"{prefix}passes" in counts):
         years = result[f"{prefix}observed_years"].variable
         if prefix and result.attrs["time_base"] == "condition":
             years = years * result[f"{prefix}share"].variable
         is_many = _too_many(result[f"{prefix}passes"].variable, years / recurrences)
-        if f"{prefix}design_passes" in passes:
+        if f"{prefix}design_passes" in counts:
             # Each condition's design level has a longer period than the one that they share.
-            shared = result[f"{prefix}observed_years"].variable / recurrences
-            is_many = is_many | _too_many(result[f"{prefix}design_passes"].variable, shared)
+            expected = result[f"{prefix}observed_years"].variable / recurrences
+            is_many = is_many | _too_many(result[f"{prefix}design_passes"].variable, expected)
         flags = result[f"{prefix}warnings"].variable
-        raised = is_many.any("return_period").transpose(*flags.dims).data * int(
-            Caution.PASSED_TOO_OFTEN
-        )
+        is_many = is_many.any("return_period").transpose(*flags.dims)
+        raised = is_many.data * np.int64(Caution.PASSED_TOO_OFTEN)
         result[f"{prefix}warnings"] = flags.copy(data=(flags.data | raised).astype(flags.dtype))
     return result
 
 
 def _too_many(counts: xr.Variable, expected: xr.Variable) -> xr.Variable:
-    return (counts > 0) & (xr.apply_ufunc(pdtrc, counts - 1, expected, dask="allowed") < _UNLIKELY)
+    return (counts > 0) & (xr.apply_ufunc(pdtrc, counts - 1, expected, dask="allowed") < UNLIKELY)

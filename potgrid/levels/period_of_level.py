@@ -10,13 +10,14 @@ from potgrid.core.cell_blocks import on_cells
 from potgrid.core.return_periods import stated_periods
 from potgrid.core.variables import Arrays, condition_dims, labelled, prefixes
 from potgrid.kernels.jit import Floats
+from potgrid.levels.design_criteria import with_coords
 from potgrid.levels.design_rules import ENDS, with_ends
 from potgrid.levels.stored_fit import Stored, map_stored, sign_and_units
 from potgrid.storms.inputs import inherited
 
 
 def return_period_of(result: xr.Dataset, levels: ArrayLike | xr.DataArray) -> xr.Dataset:
-    """How often, in years, given heights are passed: 1/(λ·S(h)), overall and in each condition.
+    """How often, in years, given heights are exceeded: 1/(λ·S(h)), overall and in each condition.
 
     Parameters
     ----------
@@ -49,16 +50,16 @@ def return_period_of(result: xr.Dataset, levels: ArrayLike | xr.DataArray) -> xr
         values = np.unique(arguments.numbers("levels", levels))
         attrs = described("level", sign_and_units(result)[1])
         heights = xr.DataArray(values, {"level": ("level", values, attrs)})
-    found = xr.Dataset(attrs=global_attrs("periods", "Return periods of levels", inherited(result)))
+    periods = xr.Dataset(
+        attrs=global_attrs("periods", "Return periods of levels", inherited(result))
+    )
     for prefix in prefixes(result):
         conditions = [dim for dim in condition_dims(prefix) if dim in result.dims]
         outputs = {f"period_of_level{end}": conditions for end in ENDS}
         arrays = map_stored(_periods, result, prefix, outputs, {}, {"height": heights})
-        found = found.assign(
-            labelled(arrays, 1, None, prefix=prefix, cells=result.status.dims).data_vars
-        )
-    own = {name: c.variable for name, c in result.coords.items() if set(c.dims) <= set(found.dims)}
-    return found.assign_coords(own | {name: c.variable for name, c in heights.coords.items()})
+        arrays = labelled(arrays, 1, None, prefix=prefix, cells=result.status.dims)
+        periods = periods.assign(arrays.data_vars)
+    return with_coords(periods, result, heights)
 
 
 def _periods(stored: Stored, height: Floats) -> Arrays:

@@ -10,11 +10,13 @@ from potgrid.core.flags import Caution, mask_of
 from potgrid.core.resampling import percentile_bounds, too_few_resamples
 from potgrid.core.variables import Arrays
 from potgrid.kernels.jit import Floats
+from potgrid.levels.design_rules import ENDS, with_ends
 from potgrid.tails.fit_warnings import LONG_EXTRAPOLATION
 
+_BANDS = ("band_level", "band_lower", "band_upper")
 CURVE_OUTPUTS: dict[str, list[str]] = {
-    **{f"return_level{end}": ["return_period"] for end in ("", "_lower", "_upper")},
-    **{f"band_{end}": ["band_period"] for end in ("level", "lower", "upper")},
+    **{f"return_level{end}": ["return_period"] for end in ENDS},
+    **{name: ["band_period"] for name in _BANDS},
     "status": [],
     "warnings": [],
 }
@@ -28,33 +30,29 @@ def curve_arrays(
     `band` gives the lower and upper bounds of an interval that needs no draws.
     """
     lower, upper = percentile_bounds(draws, wanted.confidence) if band is None else band
-    curves = {"level": level, "lower": np.minimum(lower, level), "upper": np.maximum(upper, level)}
+    curves = level, np.minimum(lower, level), np.maximum(upper, level)
     usable = (~np.isnan(draws).any(axis=1)).sum()
-    lost = (np.isfinite(level) & ~np.isfinite(lower + upper))[wanted.asked].any()
-    shaky = lost or (
-        band is None and too_few_resamples(usable, wanted.resamples, wanted.confidence)
-    )
+    too_few = band is None and too_few_resamples(usable, wanted.resamples, wanted.confidence)
+    shaky = too_few or (np.isfinite(level) & ~np.isfinite(lower + upper))[wanted.asked].any()
     longest = wanted.asked_recurrences[-1]
     raised = {
         Caution.LONG_EXTRAPOLATION: longest > LONG_EXTRAPOLATION * years,
         Caution.PERIOD_TOO_SHORT: np.isnan(level[wanted.asked]).any(),
         Caution.UNRELIABLE_INTERVAL: wanted.resamples > 0 and shaky,
     }
-    found = {f"band_{end}": array for end, array in curves.items()}
-    for end, array in curves.items():
-        found["return_level" + f"_{end}" * (end != "level")] = array[wanted.asked]
-    return found | {"warnings": np.array(mask_of(raised))}
+    arrays = dict(zip(_BANDS, curves, strict=True)) | {"warnings": np.array(mask_of(raised))}
+    return arrays | with_ends("return_level", (curve[wanted.asked] for curve in curves))
 
 
 def stack_rows(
     rows: Sequence[Mapping[str, Any]], outputs: Mapping[str, list[str]], sizes: Mapping[str, int]
 ) -> Arrays:
     """Each output over all rows. What a row lacks is NaN, or 0 for flags and counts."""
-    found = {}
+    arrays = {}
     for name, dims in outputs.items():
         whole = name in ("status", "warnings", "threshold_at_end") or name.startswith("n_")
-        found[name] = np.full((len(rows), *(sizes[dim] for dim in dims)), 0 if whole else np.nan)
+        arrays[name] = np.full((len(rows), *(sizes[dim] for dim in dims)), 0 if whole else np.nan)
         for index, row in enumerate(rows):
             if name in row:
-                found[name][index] = row[name]
-    return found
+                arrays[name][index] = row[name]
+    return arrays

@@ -31,7 +31,7 @@ _DEPEND_ON_PERIOD = int(
 OF_ALL_CONDITIONS = ("composite_level", "combined_period", "design_level", "design_period")
 # Further levels, and the stored variable that each needs.
 _OPTIONAL = {"predictive_level": "band_predictive", "mle_level": "mle_shape"}
-# Seeds move a bound over four standard errors. Beyond this share, that is more than its reach.
+# A judgement. Seeds move a bound over four standard errors, so beyond this they span its reach.
 _NOISY = 0.25
 
 
@@ -41,7 +41,7 @@ def return_levels(result: xr.Dataset, return_periods: ArrayLike) -> xr.Dataset:
     The level is u + σ((λT)^ξ - 1)/ξ, or NaN with a warning flag where λT < 1. Intervals come from
     the stored band: exact at its periods, interpolated between them, and NaN beyond the last.
     The levels of any cross-checks are left out, and so are the composite and design levels if only
-    some of the conditions are present. The record's passes are known only at the original periods.
+    some of the conditions are present. Exceedances are counted only at the original periods.
 
     Parameters
     ----------
@@ -65,11 +65,11 @@ def return_levels(result: xr.Dataset, return_periods: ArrayLike) -> xr.Dataset:
     periods = checked_periods(return_periods, result.attrs["period_convention"])
     base = result.drop_dims("return_period", errors="ignore")
     base = base.drop_vars("return_period", errors="ignore")
-    found = xr.Dataset(coords={"return_period": period_coordinate(periods)})
+    levels = xr.Dataset(coords={"return_period": period_coordinate(periods)})
     for prefix in prefixes(base) or [""]:
         conditions = [dim for dim in condition_dims(prefix) if dim in base.dims]
         each = ["return_period", *conditions]
-        outputs = {f"return_level{end}": each for end in ("", "_lower", "_upper")}
+        outputs = {f"return_level{end}": each for end in ENDS}
         outputs["warnings"] = conditions
         outputs |= {name: each for name, source in _OPTIONAL.items() if prefix + source in base}
         is_whole = prefix not in ("", OF_TYPES) and not cut_dims(base, prefix)
@@ -77,9 +77,9 @@ def return_levels(result: xr.Dataset, return_periods: ArrayLike) -> xr.Dataset:
             outputs |= {name + end: each if name == "design_level" else each[:1] for end in ENDS}
         function = partial(_levels, periods, is_whole)
         arrays = map_stored(function, base, prefix, outputs, {"return_period": periods.size})
-        found = found.assign(labelled(arrays, *sign_and_units(base), prefix=prefix).data_vars)
-    first = [*found.data_vars][:3]
-    merged = base.assign_coords(found.coords).assign(found.data_vars)
+        levels = levels.assign(labelled(arrays, *sign_and_units(base), prefix=prefix).data_vars)
+    first = [*levels.data_vars][:3]
+    merged = base.assign_coords(levels.coords).assign(levels.data_vars)
     merged = merged[first + [name for name in merged.variables if name not in first]]
     return with_exceedances(merged, kept_exceedances(result, merged))
 
@@ -128,12 +128,12 @@ def _within_wider(
         raised = {Caution.ABOVE_OVERALL_LEVEL: above, Caution.CAPPED: capped}
         raised[Caution.PERIOD_TOO_SHORT] = np.isnan(level)
         return np.where(capped, ceiling, level), raised
-    own = held = stored.level_or_bound(recurrences)
+    uncapped = held = stored.level_or_bound(recurrences)
     for wider in stored.wider:
         ceiling = wider.level_or_bound(calendar * wider.exposure)
         held = np.where(ceiling < held, ceiling, held)
     is_bound = np.isnan(level) | (stored.n_peaks == 0)
-    return held, {Caution.CAPPED: held < own - slack, Caution.CAUTIOUS_BOUND: is_bound}
+    return held, {Caution.CAPPED: held < uncapped - slack, Caution.CAUTIOUS_BOUND: is_bound}
 
 
 def _together(stored: Stored, recurrences: Floats, level: Floats) -> Arrays:

@@ -25,7 +25,7 @@ from potgrid.tails.method import Method
 from potgrid.tails.pareto import Tail
 from potgrid.tails.shape_prior import no_prior
 
-# Load factors refer to the level of this return period.
+# Load factors refer to the level of this return period, as in Dataplot.
 _LOAD_PERIOD = 50.0
 
 
@@ -45,12 +45,9 @@ class ScanSettings:
     @property
     def seconds(self) -> float:
         """Rough cost of one candidate."""
-        each_draw = 4 * self.method.estimator.seconds + 2e-5
-        return 1e-4 + (
-            1e-3 * (self.curve.resamples > 0)
-            if self.by_likelihood
-            else self.curve.resamples * each_draw
-        )
+        if self.by_likelihood:
+            return 1e-4 + (1e-3 if self.curve.resamples else 0)
+        return 1e-4 + self.curve.resamples * (4 * self.method.estimator.seconds + 2e-5)
 
 
 def scan_statistics(storms: Storms, thresholds: Floats, settings: ScanSettings) -> Arrays:
@@ -70,18 +67,18 @@ def scan_statistics(storms: Storms, thresholds: Floats, settings: ScanSettings) 
     location, scale, shape, *fitted = np.where(used > 0, [location, scale, shape, *tail], np.nan)
     tail = Tail(*fitted)
     with np.errstate(all="ignore"):
-        found = _levels(tail, settings) | _model_free(samples, thresholds, described, settings)
-        found |= _bands(samples, tail, used, settings)
-        found["rate"] = np.where(described > 0, counts / samples.years[:, None], np.nan)
+        statistics = _levels(tail, settings) | _model_free(samples, thresholds, described, settings)
+        statistics |= _bands(samples, tail, used, settings)
+        statistics["rate"] = np.where(described > 0, counts / samples.years[:, None], np.nan)
     for name in ("return_level_lower", "return_level_upper"):
-        found[name] = np.where(np.isnan(found["return_level"]), np.nan, found[name])
-    found |= _checks(storms, tail, status, found["return_level"], settings)
+        statistics[name] = np.where(np.isnan(statistics["return_level"]), np.nan, statistics[name])
+    statistics |= _checks(storms, tail, status, statistics["return_level"], settings)
     given = {"threshold": thresholds, "n_peaks": counts, "status": status}
-    return found | given | {"location_parameter": location, "scale": scale, "shape": shape}
+    return statistics | given | {"location_parameter": location, "scale": scale, "shape": shape}
 
 
 def _screened(storms: Storms, thresholds: Floats, counts: Integers, method: Method) -> Integers:
-    of_cell = screen(storms, method.min_years)[:, None] + np.zeros_like(counts)
+    of_cell = screen(storms, method.min_years)[:, None]
     return np.select(
         [of_cell > 0, thresholds < storms.samples.floor[:, None], counts < method.min_peaks],
         [of_cell, Status.NO_THRESHOLD, Status.TOO_FEW_PEAKS],
@@ -126,23 +123,26 @@ def _model_free(
 def _bands(samples: Samples, tail: Tail, counts: Integers, settings: ScanSettings) -> Arrays:
     if settings.by_likelihood:
         return _likelihood_bands(samples, tail, counts, settings)
-    found = _simulated_bands(samples, tail, counts, settings)
+    statistics = _simulated_bands(samples, tail, counts, settings)
     if settings.method.estimator.shape_sd is not None:
-        found["shape_sd"] = settings.method.estimator.shape_sd(tail.shape, counts)
+        statistics["shape_sd"] = settings.method.estimator.shape_sd(tail.shape, counts)
         # Dataplot's 95% band is two standard deviations.
-        reach = 2 * normal_width(settings.curve.confidence) / normal_width(0.95) * found["shape_sd"]
-        found |= _around("shape", tail.shape, reach)
-    return found
+        reach = (
+            2
+            * normal_width(settings.curve.confidence)
+            / normal_width(0.95)
+            * statistics["shape_sd"]
+        )
+        statistics |= _around("shape", tail.shape, reach)
+    return statistics
 
 
 def _likelihood_bands(
     samples: Samples, tail: Tail, counts: Integers, settings: ScanSettings
 ) -> Arrays:
     """By the delta method for the parameters, and by profile likelihood for the levels."""
-    spread, width = (
-        covariance(samples.values, tail, counts),
-        normal_width(settings.curve.confidence),
-    )
+    spread = covariance(samples.values, tail, counts)
+    width = normal_width(settings.curve.confidence)
     modified_sd = np.sqrt(spread.variance(1.0, -tail.threshold))
     none, wanted = np.zeros(samples.rows), counts * (settings.curve.resamples > 0)
     bounds = np.full((*counts.shape, 2, settings.curve.asked_recurrences.size), np.nan)

@@ -34,6 +34,7 @@ from potgrid.tails.pareto import Tail
 _PERIODS = (1e3, 1e4, 1e5, 1e6)
 _DRAWN_PERIODS = np.outer(10.0 ** np.arange(10), [1, 2, 3, 5]).ravel()
 # Neighbouring cycles are alike, so resamples draw whole stretches of the signal: this many.
+# A judgement; benchmarks/cross_check_coverage.py measures its effect.
 _STRETCHES = 30
 _VARIABLES = {
     "rate": Meaning("turning points beyond the threshold in a cycle"),
@@ -55,9 +56,7 @@ class _LoadSettings:
 
     @property
     def sizes(self) -> dict[str, int]:
-        return {dim: coord.size for dim, coord in self.wanted.coords.items()} | {
-            "rank": LARGEST_KEPT
-        }
+        return {dim: c.size for dim, c in self.wanted.coords.items()} | {"rank": LARGEST_KEPT}
 
 
 def analyze_loads(
@@ -78,7 +77,7 @@ def analyze_loads(
     min_peaks: int = MIN_PEAKS,
     dim: Hashable | None = None,
 ) -> xr.Dataset:
-    """The highest and lowest loads that are passed once, on average, in a number of cycles.
+    """The highest and lowest loads that are exceeded once, on average, in a number of cycles.
 
     The signal's maxima and minima each get a generalised Pareto tail. With λ excesses a cycle, the
     load in N cycles is u ± σ((λN)^ξ - 1)/ξ.
@@ -216,23 +215,23 @@ def _as_storms(extremes: Floats, cycles: float, given: float) -> Storms:
 
 def _fit_signal(plan: _LoadSettings, signal: Floats, given: float) -> dict[str, Any]:
     points, kinds = reversals(signal, plan.min_range)
-    found: dict[str, Any] = {"cycles": points.size / 2}
+    variables: dict[str, Any] = {"cycles": points.size / 2}
     extremes = plan.sign * points[kinds == plan.sign]
     if extremes.size < 2:
         seen = signal[np.isfinite(signal)]
         few = Status.TOO_FEW_PEAKS if seen.size and np.ptp(seen) else Status.CONSTANT
-        return found | {"status": few if seen.size else Status.NO_DATA}
+        return variables | {"status": few if seen.size else Status.NO_DATA}
     threshold = plan.sign * given if plan.method.is_fixed else np.nan
-    storms = _as_storms(extremes, found["cycles"], threshold)
+    storms = _as_storms(extremes, variables["cycles"], threshold)
     fit = fit_storms(replace(storms, guess_missing=plan.guess_missing), plan.method)
     largest = np.append(storms.samples.row(0), np.full(LARGEST_KEPT, np.nan))[:LARGEST_KEPT]
-    found |= {"status": fit.status[0], "largest_peak": largest}
+    variables |= {"status": fit.status[0], "largest_peak": largest}
     if fit.status[0]:
-        return found | {"n_peaks": (extremes > threshold).sum()}
+        return variables | {"n_peaks": (extremes > threshold).sum()}
     checks, curve = assess(storms, fit), _curve(plan, storms, fit)
     by_row = fit.tail._asdict() | checks._asdict() | {"threshold_at_end": end_of_range(fit)}
-    found |= {name: array[0] for name, array in by_row.items()}
-    return found | curve | {"warnings": checks.warnings[0] | curve["warnings"]}
+    variables |= {name: array[0] for name, array in by_row.items()}
+    return variables | curve | {"warnings": checks.warnings[0] | curve["warnings"]}
 
 
 def _curve(plan: _LoadSettings, storms: Storms, fit: Fit) -> Arrays:

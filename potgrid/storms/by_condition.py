@@ -15,10 +15,9 @@ from potgrid.kernels.jit import Floats, Integers
 from potgrid.kernels.ranking import rank_rows
 from potgrid.storms.ranked import HIGHEST_RATE, Samples, Storms, take_by_row
 
-# A condition offers the selector the same share of its storms as the whole record does, or this
-# many if that is more.
-_CANDIDATE_STORMS = 100
-_CANDIDATE_STORMS_OF_TYPE = 15
+# The fewest storms above the lowest candidate, for a condition and for a type of storm. Judgements;
+# benchmarks/sectors.py and benchmarks/pooling.py measure their effect.
+_CANDIDATE_STORMS, _CANDIDATE_STORMS_OF_TYPE = 100, 15
 # -1 or 1 for what is left of a storm that peaks in the month before or after, else 0.
 _CUT = "month_edge"
 
@@ -101,12 +100,12 @@ class Block:
             # sectors' rates adding up to the overall rate.
             known = np.where(count > 0, count / np.maximum(everything.samples.size, 1), 1.0)
         for number, conditions in itertools.groupby(group.conditions(), lambda one: one.number):
-            own = self._of_class(number)
+            sea_states = self._of_class(number)
             for condition in conditions:
-                if own is None:
+                if sea_states is None:
                     part = everything.where(condition.holds(labels, everything.month))
                 else:
-                    part = own.where(_covered_by(condition, own))
+                    part = sea_states.where(_covered_by(condition, sea_states))
                 part = self._with_time(part, known, group, condition)
                 yield with_candidate_rate(part, everything.samples)
 
@@ -197,32 +196,37 @@ def by_type(storms: Storms, group: Group) -> Iterator[Storms]:
     Cyclones that passed far away say nothing of those that strike, and would make the tail heavy.
     """
     number, samples = storms.type_numbers(group.size), storms.samples
-    is_large = (
-        np.arange(number.shape[1]) < np.fmin(HIGHEST_RATE * samples.years, samples.size)[:, None]
-    )
+    large = np.fmin(HIGHEST_RATE * samples.years, samples.size)
+    is_large, unknown = np.arange(number.shape[1]) < large[:, None], np.full(samples.rows, np.nan)
     for k in range(group.size):
         part = replace(
             storms.where(number == k),
-            time_fraction=np.nan * storms.time_fraction,
+            time_fraction=unknown,
             guess_missing=False,
         )
-        offered = np.maximum((is_large & (number == k)).sum(axis=1), _CANDIDATE_STORMS_OF_TYPE)
+        kept = np.maximum((is_large & (number == k)).sum(axis=1), _CANDIDATE_STORMS_OF_TYPE)
         with np.errstate(divide="ignore"):
-            own = replace(part.samples, highest_rate=np.fmin(offered / samples.years, HIGHEST_RATE))
-        yield replace(part, samples=own, is_whole=False)
+            of_type = replace(
+                part.samples, highest_rate=np.fmin(kept / samples.years, HIGHEST_RATE)
+            )
+        yield replace(part, samples=of_type, is_whole=False)
 
 
-def _covered_by(condition: Condition, own: Storms) -> NDArray[np.bool_]:
+def _covered_by(condition: Condition, sea_states: Storms) -> NDArray[np.bool_]:
     """What is left of a storm counts only if the month of its peak is outside the condition."""
-    cut = own.carried[_CUT]
-    is_whole = (cut == 0) | ~condition.holds(condition.number, own.month + cut)
-    return condition.holds(condition.number, own.month) & is_whole
+    cut = sea_states.carried[_CUT]
+    is_whole = (cut == 0) | ~condition.holds(condition.number, sea_states.month + cut)
+    return condition.holds(condition.number, sea_states.month) & is_whole
 
 
 def with_candidate_rate(storms: Storms, everything: Samples) -> Storms:
+    """A condition's lowest candidate keeps max(p·n, 100) of its n storms, but at most 20 a year.
+
+    p is the fraction of all storms that the whole record's lowest candidate keeps.
+    """
     samples = storms.samples
     with np.errstate(invalid="ignore", divide="ignore"):
         portion = HIGHEST_RATE * everything.years / everything.size
-        offered = np.maximum(portion * samples.size, _CANDIDATE_STORMS) / samples.years
-    samples = replace(samples, highest_rate=np.fmin(offered, HIGHEST_RATE))
+        rate = np.maximum(portion * samples.size, _CANDIDATE_STORMS) / samples.years
+    samples = replace(samples, highest_rate=np.fmin(rate, HIGHEST_RATE))
     return replace(storms, samples=samples, is_whole=False)

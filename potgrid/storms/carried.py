@@ -61,7 +61,7 @@ def aligned(
         check_options(convention, units)
         warn_if_unused("direction_convention", convention, "a direction")
         warn_if_unused("direction_units", units, "a direction")
-    found = {}
+    variables = {}
     for name, given in wanted.items():
         if name in values.dims or (name in values.coords and name not in RESERVED_NAMES):
             raise PotgridError(f"the data has a coordinate {name!r}; carry needs another name.")
@@ -79,8 +79,8 @@ def aligned(
             given = screened(given, "event", name, missing_values)
         if name == "direction":
             given = coming_from(given, convention, units)
-        found[name] = on_cells(name, given, values)
-    return found
+        variables[name] = on_cells(name, given, values)
+    return variables
 
 
 def carried_names(dataset: xr.Dataset) -> list[str]:

@@ -7,8 +7,8 @@ from potgrid.core.time_axis import year_seconds
 from potgrid.kernels.jit import Integers
 from potgrid.storms.by_condition import Block
 
-# Of the time from a cell's first month to its last, and of its median month with any reading.
-# A buoy loses whole months. A table of storms or wet days loses a part of each.
+# Judgements: fractions of the time from a cell's first month to its last, and of its median month
+# with any reading. A buoy loses whole months. A table of storms or wet days loses a part of each.
 _LEAST_OF_SPAN, _LEAST_OF_MONTH = 0.6, 0.9
 
 

@@ -22,8 +22,8 @@ from potgrid.kernels.condition_peaks import class_peaks, month_edge_peaks
 from potgrid.kernels.jit import Floats, Integers
 from potgrid.storms.measures import Measure, measured
 
-_SEA_STATE = 3 * 3600
-# A spike's neighbours are this near, and it is judged by the readings of a tidal day either way.
+_SEA_STATE = 3 * 3600  # The customary duration.
+# Judgements: a spike's neighbours are this near, and it is set against a tidal day either way.
 _SPIKE_SCALES = (6 * 3600, 25 * 3600)
 
 
@@ -52,7 +52,8 @@ class Rule:
     @property
     def reach(self) -> int:
         """How far either side of a slot its result can depend on, for the local rules."""
-        return max(self.separation, _SPIKE_SCALES[1]) + _SPIKE_SCALES[1] * self.drop_spikes
+        around = _SPIKE_SCALES[1]
+        return max(self.separation, around) + (around if self.drop_spikes else 0)
 
     @property
     def is_local(self) -> bool:
@@ -103,30 +104,30 @@ def summarise(rule: Rule, stretch: Stretch, inputs: Mapping[str, NDArray[Any]]) 
     if "floor" in inputs:
         floor = past_ties(inputs["floor"][0] * rule.sign, np.fmax.reduce(signed, axis=0))
     rows = _peak_rows(rule, stretch, signed, floor)
-    found = {name: decluster.take_rows(inputs[name], rows) for name in inputs if name != "floor"}
-    found |= of_spikes
+    arrays = {name: decluster.take_rows(inputs[name], rows) for name in inputs if name != "floor"}
+    arrays |= of_spikes
     statistics = partial(_statistics, rule, stretch, inputs)
     if rule.measure is not None:
-        found |= statistics(rows)
-    found["time_index"] = decluster.shift_rows(rows, stretch.first_row)
-    found["isolated"] = decluster.isolated_peaks(signed, rows, stretch.seconds, *_SPIKE_SCALES)
+        arrays |= statistics(rows)
+    arrays["time_index"] = decluster.shift_rows(rows, stretch.first_row)
+    arrays["isolated"] = decluster.isolated_peaks(signed, rows, stretch.seconds, *_SPIKE_SCALES)
     for classes in rule.classes:
         labels = classes.label(inputs[CLASS_SOURCES[classes.dim]])
         seconds = _exposure(rule, stretch, signed, labels, classes.size + 2)
-        found[f"{classes.dim}_seconds"] = seconds[:, : classes.size]
-        found["observed_seconds"] = seconds.sum(axis=1, dtype=np.int32)
+        arrays[f"{classes.dim}_seconds"] = seconds[:, : classes.size]
+        arrays["observed_seconds"] = seconds.sum(axis=1, dtype=np.int32)
         if rule.class_maxima:
-            own = _class_rows(rule, stretch, signed, floor, labels, classes.size)
-            found[f"{classes.dim}_value"] = statistics(own, labels)["value"]
-            found[f"{classes.dim}_time_index"] = decluster.shift_rows(own, stretch.first_row)
+            in_class = _class_rows(rule, stretch, signed, floor, labels, classes.size)
+            arrays[f"{classes.dim}_value"] = statistics(in_class, labels)["value"]
+            arrays[f"{classes.dim}_time_index"] = decluster.shift_rows(in_class, stretch.first_row)
             cut = _cut_by_months(rule, stretch, inputs, signed, labels, classes.size)
-            found |= {f"{classes.dim}_{name}": array for name, array in cut.items()}
+            arrays |= {f"{classes.dim}_{name}": array for name, array in cut.items()}
     if rule.class_maxima:
         cut = _cut_by_months(rule, stretch, inputs, signed, np.zeros(values.shape, np.int8), 1)
-        found |= {name: array[:, :, 0] for name, array in cut.items()}
+        arrays |= {name: array[:, :, 0] for name, array in cut.items()}
     if not rule.classes:
-        found["observed_seconds"] = _exposure(rule, stretch, signed, None, 1)[:, 0]
-    return found
+        arrays["observed_seconds"] = _exposure(rule, stretch, signed, None, 1)[:, 0]
+    return arrays
 
 
 def _at(values: NDArray[Any], rows: decluster.Rows) -> NDArray[Any]:
@@ -202,15 +203,15 @@ def _peak_rows(rule: Rule, stretch: Stretch, values: NDArray[Any], floor: Floats
     slot = np.repeat(np.arange(edges.size - 1), np.diff(edges))
     if rule.name == "runs":
         return decluster.runs_peaks(values, seconds, slot, rule.separation, floor)
-    found = np.full((edges.size - 1, values.shape[1]), -1, np.int32)
+    peaks = np.full((edges.size - 1, values.shape[1]), -1, np.int32)
     for cell in range(values.shape[1]):
         rows = np.flatnonzero(np.isfinite(values[:, cell]))
         rows = rows[decluster.local_maxima(values[rows, cell], seconds[rows], rule.separation)]
         # SciPy's own sort, so that equal peaks are taken in its order.
         highest_first = np.argsort(values[rows, cell].astype(float))[::-1].copy()
         rows = rows[decluster.thin_by_distance(seconds[rows], highest_first, rule.separation)]
-        found[slot[rows], cell] = rows
-    return found
+        peaks[slot[rows], cell] = rows
+    return peaks
 
 
 def _exposure(

@@ -17,10 +17,10 @@ from potgrid.storms.years import (
     year_of_month,
 )
 
-FEWEST_YEARS = 10
-_NEWTON_STEPS = 12
+FEWEST_YEARS, _NEWTON_STEPS = 10, 12  # A judgement, and a numerical setting.
 # A record is plainly not stationary if the rate of its largest storms, this many a year, changes
-# by this factor from end to end, and by this many standard errors.
+# by this factor from end to end, and by this many standard errors. These are judgements;
+# benchmarks/trends.py measures their effect.
 _PLAIN_RATE, _PLAIN_FACTOR, _PLAIN_DEVIATE = 12.0, 1.5, 3.5
 
 
@@ -121,7 +121,8 @@ class Exceedances:
 def jackknife_errors(scores: Floats, storms: Floats, information: Floats) -> Floats:
     """How far leaving out each (row, year) would move a slope. The squares add up to its variance.
 
-    The year has these shares in the fit's level and in its slope, which draw the fit towards it.
+    That is U/(I·(1 - h)), with U the year's score and I the total information. The leverage h is
+    the year's fraction of the storms plus its fraction of I.
     """
     total = information.sum(axis=1, keepdims=True)
     left = 1 - storms / storms.sum(axis=1, keepdims=True) - information / total

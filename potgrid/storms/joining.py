@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from potgrid.core.time_axis import DAY
-from potgrid.kernels.jit import Floats
+from potgrid.kernels.jit import Floats, Integers
 from potgrid.storms.ranked import Storms
 
 VALUE, TIME, MONTH, ISOLATED, CARRIED = range(5)
+# Judgements; benchmarks/pooling.py measures their effect.
 # Of each record this many storms a year are compared, and no fewer than this in all.
 _LARGEST_RATE, _FEWEST_LARGEST = 0.25, 10
 # In windows. Storms this far apart are in one season, and meet only by chance.
@@ -86,15 +87,10 @@ def thinned(record: Record, design_effect: float) -> Record:
 
     That keeps the distribution, and leaves as many storms as are independent.
     """
-    ranks = (
-        (np.arange(int(record.table.shape[1] / design_effect + 0.5)) + 0.499) * design_effect
-    ).astype(int)
-    return Record(
-        record.table[:, ranks],
-        record.observed / design_effect,
-        record.years / design_effect,
-        record.floor,
-    )
+    table, observed, years, floor = record
+    count = int(table.shape[1] / design_effect + 0.5)
+    ranks = ((np.arange(count) + 0.499) * design_effect).astype(int)
+    return Record(table[:, ranks], observed / design_effect, years / design_effect, floor)
 
 
 def same_storm_within(separation: int) -> int:
@@ -102,19 +98,20 @@ def same_storm_within(separation: int) -> int:
     return max(separation, DAY)
 
 
+def count_near(times: Floats, centres: Any, window: int) -> Integers:
+    """How many of the times lie less than a window from each centre."""
+    times = np.sort(times)
+    before = np.searchsorted(times, centres - window, side="right")
+    return np.searchsorted(times, centres + window) - before
+
+
 def sharing(times: Floats, records: int, window: int) -> Sharing:
     """From the times of the largest storms of this many records together."""
     if records < 2 or times.size == 0:
         return Sharing(1.0, 0.0)
-    times = np.sort(times)
-    centres: Any = times + window * _LAGS[:, None]
-    near = np.searchsorted(times, centres + window) - np.searchsorted(
-        times, centres - window, side="right"
-    )
+    near = count_near(times, np.sort(times) + window * _LAGS[:, None], window)
     together, by_chance = near[0].mean(), near[1:].mean()
     # Only a record that does not hold the storm can meet it by chance.
     free = max(1 - by_chance / records, 0.05)
-    design_effect = float(np.clip((together - by_chance) / free, 1, records))
-    return Sharing(
-        design_effect, (3 * np.sqrt(2 * by_chance / times.size) + 0.05 * by_chance) / free
-    )
+    noise = (3 * np.sqrt(2 * by_chance / times.size) + 0.05 * by_chance) / free
+    return Sharing(float(np.clip((together - by_chance) / free, 1, records)), noise)

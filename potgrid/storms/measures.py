@@ -1,4 +1,4 @@
-"""A figure of each whole storm, such as its largest wave, in place of its peak."""
+"""A statistic of each whole storm, such as its largest wave, in place of its peak."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -42,10 +42,10 @@ class Measure(Protocol):
 
     @property
     def names(self) -> Sequence[str]:
-        """Of the figures of each kind, the first being "value"."""
+        """Of the statistics of each kind, the first being "value"."""
 
     def __call__(self, inputs: Mapping[str, NDArray[Any]], states: States) -> NDArray[Any]:
-        """(kind, figure, storm)."""
+        """(kind, statistic, storm)."""
 
 
 def measured(
@@ -57,7 +57,7 @@ def measured(
     labels: NDArray[np.int8] | None = None,
     month: Integers | None = None,
 ) -> Arrays:
-    """(..., kind, cell) figures of the storm around each (..., cell) peak; 0 if it has no height.
+    """(..., kind, cell) statistics of the storm around each (..., cell) peak; 0 with no height.
 
     A storm has the sea states within `half` of its peak, and of the same label and month.
     """
@@ -68,13 +68,13 @@ def measured(
     labels = np.empty((0, 0), np.int8) if labels is None else labels
     flat = rows.reshape(math.prod(rows.shape[:-1]), rows.shape[-1])
     sizes = len(measure.kinds), len(measure.names)
-    found = np.empty((*sizes, flat.size), values.dtype)
-    found[:] = np.where(flat >= 0, 0, np.nan).ravel()
+    statistics = np.empty((*sizes, flat.size), values.dtype)
+    statistics[:] = np.where(flat >= 0, 0, np.nan).ravel()
     length = max(_BATCH // max(flat.shape[1], 1), 1)
     for start in range(0, len(flat), length):
         some = flat[start : start + length]
         states = States(*storm_states(values, some, seconds, windows, labels, step))
         if states.storm.size:
-            found[:, :, start * flat.shape[1] + states.storm] = measure(inputs, states)
-    by_name = np.moveaxis(found.reshape(*sizes, *rows.shape), 0, -2)
+            statistics[:, :, start * flat.shape[1] + states.storm] = measure(inputs, states)
+    by_name = np.moveaxis(statistics.reshape(*sizes, *rows.shape), 0, -2)
     return dict(zip(measure.names, by_name, strict=True))

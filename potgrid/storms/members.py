@@ -21,11 +21,12 @@ from potgrid.storms.ranked import Storms
 
 # The dimension's name while it is pooled.
 MEMBER = "pooled_member"
-# Members whose storms are shared by less than this, beyond chance, are independent.
+# Judgements; benchmarks/pooling.py measures their effect.
+# Members are independent if their design effect is within this of what chance gives.
 _NEGLIGIBLE = 0.2
 # Members are compared on this many storms a year. One is unlike the rest if its count is off by
-# this share, and by this many Poisson deviations, which leaves room for stormy years.
-_LARGE_RATE, _UNLIKE_SHARE, _UNLIKE_DEVIATE = 10.0, 0.25, 6.0
+# this fraction, and by this many Poisson deviations, which leaves room for stormy years.
+_LARGE_RATE, _UNLIKE_FRACTION, _UNLIKE_DEVIATE = 10.0, 0.25, 6.0
 
 
 def with_members(peaks: xr.Dataset, pool_dim: Any) -> xr.Dataset:
@@ -72,15 +73,15 @@ class Ensemble(Block):
 
     @cached_property
     def design_effect(self) -> Floats:
-        """The members that share a large storm. Those of a reanalysis all follow one weather."""
+        """The mean number of members that hold any one large storm: all, in a reanalysis."""
         window = joining.same_storm_within(self.separation)
-        found = (
+        sharing = (
             joining.sharing(joining.joined(records).largest_times, count, window)
             for records, count in zip(
                 self._by_cell(self.members.everything), self._present, strict=True
             )
         )
-        return np.array([c if c > 1 + _NEGLIGIBLE + noise else 1.0 for c, noise in found])
+        return np.array([c if c > 1 + _NEGLIGIBLE + noise else 1.0 for c, noise in sharing])
 
     @property
     def effective_members(self) -> Floats:
@@ -96,16 +97,16 @@ class Ensemble(Block):
 
     def cautions(self, check: Callable[[Block, Integers], Any]) -> Integers:
         cell = np.repeat(np.arange(self.design_effect.size), self.count)
-        found = np.reshape(check(self.members, cell), (-1, self.count))
+        by_member = np.reshape(check(self.members, cell), (-1, self.count))
         raised = {
             Caution.MEMBERS_SHARE_STORMS: self.design_effect > 1,
             Caution.HETEROGENEOUS_POOL: self._are_unlike,
         }
-        return np.bitwise_or.reduce(found, axis=1) | mask_of(raised)
+        return np.bitwise_or.reduce(by_member, axis=1) | mask_of(raised)
 
     @cached_property
     def _are_unlike(self) -> NDArray[np.bool_]:
-        """Whether some member has plainly more or fewer of the large storms than its share."""
+        """Whether some member has plainly more or fewer of the large storms than is its due."""
         pooled, each = self.everything.samples, self.members.everything.samples
         wanted = np.nan_to_num(np.fmin(_LARGE_RATE * pooled.years, pooled.size / 2))
         threshold = pooled.keeping(wanted[:, None], with_ties=True).repeat(self.count, axis=0)
@@ -113,23 +114,24 @@ class Ensemble(Block):
         years = np.nan_to_num(each.years).reshape(seen.shape)
         with np.errstate(invalid="ignore"):
             due = years * (seen.sum(axis=1) / years.sum(axis=1))[:, None]
-        allowed = np.maximum(_UNLIKE_SHARE * due, _UNLIKE_DEVIATE * np.sqrt(due))
+        allowed = np.maximum(_UNLIKE_FRACTION * due, _UNLIKE_DEVIATE * np.sqrt(due))
         return (np.abs(seen - due) > allowed).any(axis=1)
 
     def _as_one(self, storms: Storms) -> Storms:
         records = []
         for members, design_effect in zip(self._by_cell(storms), self.design_effect, strict=True):
             # Members that share their weather keep their dates, and so their winters together.
-            placed = [self._moved(one, at * (design_effect == 1)) for at, one in enumerate(members)]
+            places = range(self.count) if design_effect == 1 else [0] * self.count
+            placed = list(map(self._moved, members, places))
             records.append(joining.thinned(joining.joined(placed), design_effect))
         years, first = storms.samples.years.reshape(-1, self.count), np.s_[:: self.count]
         with np.errstate(invalid="ignore"):
             weighted = np.where(years > 0, storms.time_fraction.reshape(years.shape) * years, 0)
-            share = weighted.sum(axis=1) / years.sum(axis=1)
+            fraction = weighted.sum(axis=1) / years.sum(axis=1)
         samples = storms.samples.take(first)
         if self.given is not None:
             samples = replace(samples, given=self.sign * self.given)
-        return joining.as_storms(records, replace(storms, samples=samples, time_fraction=share))
+        return joining.as_storms(records, replace(storms, samples=samples, time_fraction=fraction))
 
     def _moved(self, record: Record, place: int) -> Record:
         """To its own whole years, in a record long enough for every member."""
@@ -137,7 +139,7 @@ class Ensemble(Block):
         table = record.table.copy()
         table[joining.MONTH] += 12 * years * place * (table[joining.MONTH] >= 0)
         table[joining.TIME] += place * max(years * year_seconds(self.calendar), self.last_time)
-        observed = np.zeros(12 * years * self.count * bool(record.observed.size))
+        observed = np.zeros(12 * years * self.count if record.observed.size else 0)
         observed[12 * years * place :][: record.observed.size] = record.observed
         return record._replace(table=table, observed=observed)
 

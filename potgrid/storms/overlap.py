@@ -10,6 +10,7 @@ from potgrid.core.variables import Arrays
 from potgrid.kernels.jit import Floats
 from potgrid.storms.ranked import Storms
 
+# Judgements; benchmarks/sectors.py measures their effect.
 # Of each condition this many storms a year are compared, and no fewer than this in all.
 _RATE, _FEWEST = 0.5, 10
 # Storms a year of any size, which turn a rate into a normal deviate.
@@ -18,25 +19,25 @@ OVERLAPS = ("overlap", "overlap_in_time")
 
 
 def overlaps(parts: Sequence[Storms], group: Group, separation: int) -> Arrays:
-    """(row, condition): the share of its largest storms that are among the next condition's too.
+    """(row, condition): the fraction of its largest storms that are among the next one's too.
 
     The next is along the group's first dimension, and for a crossed group also along its second.
     """
-    numbers, found = np.arange(group.size).reshape(*group.sizes.values()), {}
+    numbers, by_name = np.arange(group.size).reshape(*group.sizes.values()), {}
     for axis, (name, dim) in enumerate(zip(OVERLAPS, group.sizes, strict=False)):
         following = np.roll(numbers, -1, axis).ravel()
-        shares = [_shared(parts[k], parts[j], separation) for k, j in enumerate(following.tolist())]
+        each = [_shared(parts[k], parts[j], separation) for k, j in enumerate(following.tolist())]
         # The last has no next unless the conditions make a ring.
         is_last = np.indices(numbers.shape)[axis].ravel() == group.sizes[dim] - 1
-        found[name] = np.stack(shares, axis=1) * (group.is_ring(dim) | ~is_last)
-    return found
+        by_name[name] = np.stack(each, axis=1) * (group.is_ring(dim) | ~is_last)
+    return by_name
 
 
 def overlap_at(rate: Floats, overlap: Floats, years: Floats) -> Floats:
-    """The overlap of two levels that are each passed at this rate, from that in the record.
+    """The overlap of two levels that are each exceeded at this rate, from that in the record.
 
-    A storm that is a little lower in the next sector falls ever further behind in rarity, so the
-    overlap fades. Between normal variables it is about 2Φ(-cz) at the deviate z.
+    Between normal variables it is about 2Φ(-cz), where z is the normal deviate of the rate, so it
+    fades at rarer levels. The constant c is set by the overlap that was measured.
     """
     with np.errstate(all="ignore"):
         measured = np.clip(np.nan_to_num(_FEWEST / years), _RATE, _ALL_STORMS / 10)
@@ -48,8 +49,7 @@ def _shared(one: Storms, other: Storms, separation: int) -> Floats:
     wanted = np.maximum(np.round(_RATE * np.nan_to_num(one.samples.years)), _FEWEST)
     count = np.minimum(wanted, np.minimum(one.samples.size, other.samples.size)).astype(int)
     compared = np.arange(count.max(initial=0)) < count[:, None]
-    ours, theirs = (
-        np.where(compared, s.time[:, : compared.shape[1]], np.nan) for s in (one, other)
-    )
+    width = compared.shape[1]
+    ours, theirs = (np.where(compared, part.time[:, :width], np.nan) for part in (one, other))
     is_same = np.abs(ours[:, :, None] - theirs[:, None]) <= separation
     return is_same.any(axis=2).sum(axis=1) / np.maximum(count, 1)

@@ -12,11 +12,11 @@ from potgrid.core.ties import past_ties
 from potgrid.kernels.jit import Floats, Integers
 from potgrid.kernels.resampling import count_above
 
-# Storms a year above the lowest default candidate threshold.
+# Storms a year above the lowest default candidate. A judgement, tested in benchmarks/real_seas.py.
 HIGHEST_RATE = 20.0
 # The carried number of each storm's type.
 STORM_TYPE = "storm_type"
-# A type with fewer storms cannot be fitted apart.
+# A judgement: a type with fewer storms cannot be fitted apart.
 _FEWEST_OF_TYPE = 5
 
 
@@ -102,7 +102,7 @@ class Storms:
     observed: Floats
     """(row, month): years observed. No columns for events, which come with no coverage."""
     time_fraction: Floats
-    """Share of time for which the condition holds."""
+    """Fraction of time for which the condition holds."""
     calendar: str = "standard"
     is_whole: bool = True
     """Whether these are all the storms, not one condition's."""

@@ -73,23 +73,23 @@ def check_stray_dates(time: xr.DataArray, axis: TimeAxis, missing: str) -> None:
     """A mistyped year stretches the span, and with it any time that counts as calm."""
     if not (rows := stray_rows(axis.seconds)).size:
         return
-    found = (
+    problem = (
         f"{rows.size} row(s), such as that of {time.to_index()[rows[0]]}, lie over a year from "
         "all the others"
     )
     remedy = "correct their dates, or leave them out with --time-range."
     if missing == "calm":
-        raise PotgridError(f"{found}, and the empty years would count as calm; {remedy}")
-    _warn(f"{found}; {remedy}")
+        raise PotgridError(f"{problem}, and the empty years would count as calm; {remedy}")
+    _warn(f"{problem}; {remedy}")
 
 
 def warn_of_spikes(peaks: xr.Dataset) -> None:
     """Say what `drop_spikes` dropped. This computes two numbers for each cell."""
     if "spikes_dropped" not in peaks:
         return
-    found = peaks[["spikes_dropped", "largest_spike"]].compute()
-    if count := int(found.spikes_dropped.sum()):
-        spikes = found.largest_spike
+    dropped = peaks[["spikes_dropped", "largest_spike"]].compute()
+    if count := int(dropped.spikes_dropped.sum()):
+        spikes = dropped.largest_spike
         extreme = float(spikes.min() if peaks.attrs["tail"] == "lower" else spikes.max())
         _warn(
             f"drop_spikes dropped {count:,} reading(s) in {int(spikes.count()):,} cell(s), the "

@@ -81,9 +81,8 @@ def _from_dates(peaks: xr.Dataset, given: Any) -> tuple[list[str], xr.Variable]:
     for number, (name, dates) in enumerate(lists.items(), start=1):
         listed = _seconds_of(dates, calendar)
         after = np.searchsorted(listed, seconds)
-        apart = np.abs(seconds - listed[np.clip([after - 1, after], 0, listed.size - 1)]).min(
-            axis=0
-        )
+        beside = listed[np.clip([after - 1, after], 0, listed.size - 1)]
+        apart = np.abs(seconds - beside).min(axis=0)
         if not (apart <= reach).any():
             raise PotgridError(f"none of the dates of the storm type {name!r} is in the record.")
         type_at[(apart <= reach) & (apart < nearest)] = number

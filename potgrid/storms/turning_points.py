@@ -49,13 +49,13 @@ def turning_points(data: Any, *, min_range: float = 0.0, dim: Hashable | None = 
     signal, dim = as_signal(data, dim)
     min_range = arguments.positive("min_range", min_range, or_zero=True)
     rows = in_rows(signal, dim, 1e-8 * signal.sizes[dim])
-    found = map_rows(
+    arrays = map_rows(
         partial(_kinds, min_range),
         [(rows, ["sample"])],
         {"kind": ["sample"]},
         dict(rows.sizes),  # type: ignore[arg-type]
     )
-    kind = found.kind.rename(sample=dim).variable.transpose(*signal.dims).astype(np.int8)
+    kind = arrays.kind.rename(sample=dim).variable.transpose(*signal.dims).astype(np.int8)
     value, count = signal.variable.where(kind != 0), (kind != 0).sum(dim) / 2
     units = signal.attrs.get("units")
     points = xr.Dataset(

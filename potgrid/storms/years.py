@@ -17,9 +17,8 @@ from potgrid.kernels.jit import Floats, Integers
 from potgrid.kernels.overdispersion import year_overdispersion
 from potgrid.storms.ranked import Storms
 
-MIN_COVERAGE = 0.8
-# The largest storms, this many a year, show when the stormy season is.
-_STORMS_A_YEAR = 3
+# Judgements. The largest storms, this many a year, show when the stormy season is.
+MIN_COVERAGE, _STORMS_A_YEAR = 0.8, 3
 YEAR_VARIABLES = {
     "n_years": count_of("usable years"),
     "year_start": Meaning("month in which the years start"),
@@ -37,7 +36,7 @@ class YearRule:
     def __post_init__(self) -> None:
         if arguments.positive("min_coverage", self.min_coverage) > 1:
             raise PotgridError(
-                f"min_coverage={self.min_coverage!r} must be a share up to 1, such as 0.8."
+                f"min_coverage={self.min_coverage!r} must be a fraction up to 1, such as 0.8."
             )
         if self.year_start is not None:
             arguments.whole_number("year_start", self.year_start, 1, 12)
@@ -55,9 +54,9 @@ class Years:
     """The month that they start in, from 1."""
     of_storm: Integers
     coverage: Floats
-    """The lesser of the shares observed of each year's time and of its storminess."""
+    """The lesser of the fractions observed of each year's time and of its storminess."""
     exposure: Floats
-    """The share of each year's storminess that was observed."""
+    """The fraction of each year's storminess that was observed."""
     usable: NDArray[np.bool_]
     unlisted: int = 0
     """Years that a list of events accounts for beyond those that hold one."""
@@ -90,17 +89,16 @@ def split_years(storms: Storms, row: int, rule: YearRule, count: int) -> Years:
     if not is_series:
         usable = np.bincount(year[month], minlength=count) > 0
         unlisted = max(0, round(length) - int(usable.sum()))
-        return Years(
-            start + 1, year[month], np.full(count, np.nan), np.ones(count), usable, unlisted
-        )
-    shares: list[Any] = [
+        unknown = np.full(count, np.nan)
+        return Years(start + 1, year[month], unknown, np.ones(count), usable, unlisted)
+    fractions: list[Any] = [
         np.bincount(year, seen * np.tile(weight / weight.sum(), count), count)
         for weight in (days, storminess)
     ]
-    coverage = np.minimum(np.minimum(*shares), 1.0)
+    coverage = np.minimum(np.minimum(*fractions), 1.0)
     # A February of 28 days falls a little short of the mean one.
     usable = coverage >= 0.99 * rule.min_coverage
-    return Years(start + 1, year[month], coverage, shares[1], usable)
+    return Years(start + 1, year[month], coverage, fractions[1], usable)
 
 
 def year_of_month(start: Any, months: int) -> Integers:
@@ -152,7 +150,7 @@ def observed_years_by_month(storms: Storms, months: int) -> Floats:
 
 
 def _seen(storms: Storms, rows: Any, months: int) -> Floats:
-    """(row, month): the observed share of each month. Events count from the first to the last."""
+    """(row, month): the observed fraction of each month. Events count from first to last."""
     if storms.is_series:
         observed, days = storms.observed[rows], month_days(storms.calendar)
         padded = np.pad(observed, ((0, 0), (0, months - observed.shape[1])))

@@ -26,12 +26,11 @@ from potgrid.tails.pareto import Tail
 from potgrid.tails.shape_prior import ShapePrior
 
 _PRIOR = "exp(-shape)/scale, for shapes of -1 and above"
-# With fewer years than this there are too few blocks to vary, so single storms are drawn.
+# A judgement: fewer years are too few blocks to vary, so single storms are drawn.
 _FEWEST_YEARS = 10
-# A normal with this mean and variance is exp(-ξ) wherever a shape can be.
+# Numerical. A normal with this mean and variance is exp(-ξ) wherever a shape can be.
 _TILT = (-1e4, 1e4)
-_SHAPES = (-0.99, 3.0)
-_INVERSION_STEPS = 3
+_SHAPES, _INVERSION_STEPS = (-0.99, 3.0), 3  # Tested in benchmarks/estimator_accuracy.py.
 _FOR_SHAPE, _FOR_SCALE, _FOR_PRIOR = range(3)
 
 
@@ -49,10 +48,12 @@ def replicate(
         if np.count_nonzero(years) >= _FEWEST_YEARS:
             block, exposure = (np.cumsum(years > 0) - 1)[year[: values.size]], years[years > 0]
 
-    key, of_years = key_for(method.seed, Stream.RECORD), 0.0
+    key, due_to_years = key_for(method.seed, Stream.RECORD), 0.0
     if exposure.size:
         lowest = np.nanmin(make_candidates(sample, method).thresholds, keepdims=True)
-        of_years = overdispersion_of(storms, lowest, sample.count_above(lowest), [row])[2].item()
+        due_to_years = overdispersion_of(storms, lowest, sample.count_above(lowest), [row])[
+            2
+        ].item()
 
     def tails(some: Integers) -> Floats:
         if exposure.size:
@@ -69,7 +70,7 @@ def replicate(
         seen = _counts_and_means(sample, threshold[None])[:, 0]
         count, size = _counts_and_means(resamples, threshold[:, None])[..., 0] / seen
         # The posterior holds the error of independent storms. Stormy and calm years add the rest.
-        scale = tail.scale * np.nan_to_num(size, nan=1.0) ** np.sqrt(of_years)
+        scale = tail.scale * np.nan_to_num(size, nan=1.0) ** np.sqrt(due_to_years)
         rate = tail.rate * count * sample.years / length
         return np.stack(tail._replace(scale=scale, rate=np.where(rate > 0, rate, np.nan)), axis=1)
 
@@ -79,9 +80,8 @@ def replicate(
 def _counts_and_means(samples: Samples, thresholds: Floats) -> Floats:
     """Of the excesses over (row, candidate) thresholds."""
     counts = samples.count_above(thresholds)
-    return np.stack(
-        [counts, excess_moments(samples.values, np.array(thresholds, order="C"), counts)[0]]
-    )
+    means = excess_moments(samples.values, np.array(thresholds, order="C"), counts)[0]
+    return np.stack([counts, means])
 
 
 def interval_attrs(method: Method) -> dict[str, str]:
@@ -117,11 +117,13 @@ def plausible_tails(sample: Samples, thresholds: Floats, method: Method, draws: 
     counts = sample.count_above(thresholds[None])[0]
     if method.estimator.takes_prior or method.settings["estimator"] == "mle":
         mean, variance = method.prior(1)[:, 0] if method.estimator.takes_prior else _TILT
-        shares, normals = (
+        quantiles, normals = (
             even_probabilities(draws, _FOR_SHAPE),
             ndtri(even_probabilities(draws, _FOR_SCALE)),
         )
-        scale, shape = draw_fits(sample.row(0), thresholds, counts, mean, variance, shares, normals)
+        scale, shape = draw_fits(
+            sample.row(0), thresholds, counts, mean, variance, quantiles, normals
+        )
         return Tail(thresholds, scale, shape, counts / sample.years)
 
     seen = estimate(sample.values, thresholds[None], counts[None], sample.years, method).at(0)
@@ -129,11 +131,11 @@ def plausible_tails(sample: Samples, thresholds: Floats, method: Method, draws: 
     key, years = key_for(method.seed, Stream.PARAMETRIC), np.ones(draws.size)
     for step in range(_INVERSION_STEPS):
         drawn = draw_samples(key, draws, counts, thresholds, scale, shape)
-        found = estimate(drawn, thresholds[:, None], counts[:, None], years, method).at((..., 0))
-        scale = scale * seen.scale / found.scale
+        refit = estimate(drawn, thresholds[:, None], counts[:, None], years, method).at((..., 0))
+        scale = scale * seen.scale / refit.scale
         # The last step leaves the shape, so that the scale belongs to it.
         if step < _INVERSION_STEPS - 1:
-            shape = np.clip(shape + seen.shape - found.shape, *_SHAPES)
+            shape = np.clip(shape + seen.shape - refit.shape, *_SHAPES)
         counts = counts * np.isfinite(scale + shape)
     return seen._replace(scale=scale, shape=shape)
 

@@ -53,7 +53,7 @@ def _weighted_moments(values: Floats, thresholds: Floats, counts: Integers, _: O
 
 def _exponential(values: Floats, thresholds: Floats, counts: Integers, _: Options) -> Fits:
     mean = excess_moments(values, thresholds, counts)[0]
-    return thresholds, mean, 0 * mean
+    return thresholds, mean, np.where(np.isfinite(mean), 0.0, np.nan)
 
 
 def _de_haan(values: Floats, thresholds: Floats, counts: Integers, _: Options) -> Fits:
@@ -78,9 +78,8 @@ def _mean_exceedance(values: Floats, thresholds: Floats, counts: Integers, _: Op
 
 
 def _correlation(values: Floats, thresholds: Floats, counts: Integers, options: Options) -> Fits:
-    return correlation_fits(
-        values, counts, float(options["min_shape"]), float(options["max_shape"])
-    )
+    lowest, highest = float(options["min_shape"]), float(options["max_shape"])
+    return correlation_fits(values, counts, lowest, highest)
 
 
 def _check_limits(options: Options) -> None:

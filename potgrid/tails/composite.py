@@ -1,7 +1,7 @@
 """The level that several types of storm, each fitted apart, give together.
 
 Their rates add. A level's percentile is the height at which that percentile of the summed rate is
-1/T, so the rates are found at a ladder of heights and read backwards.
+1/T, so the rates are found on a grid of heights and read backwards.
 """
 
 from collections.abc import Sequence
@@ -20,11 +20,9 @@ from potgrid.tails.fitting import Fit
 from potgrid.tails.pareto import Tail, tail_through
 from potgrid.tails.posterior import DRAWS, Posterior
 
-_RUNGS = 24
-# The record's own storms add rungs at these rates, which are below a rare type's threshold.
-_OBSERVED_RATES = np.geomspace(20, 0.3, 12)
-_LEAST_RATE = 1e-12
-# The one tail that sums up the composite starts at the first, and meets it at the other two.
+# Numerical. The record's storms at these rates extend the grid below a rare type's threshold.
+_GRID_SIZE, _OBSERVED_RATES, _LEAST_RATE = 24, np.geomspace(20, 0.3, 12), 1e-12
+# A judgement, in years: the tail that sums up the composite starts at one and meets it at two.
 _ANCHORS = np.array([0.8, 10.0, 100.0])
 _SHUFFLE = np.argsort(even_probabilities(np.arange(DRAWS), 3))
 
@@ -66,18 +64,20 @@ def composite(
     return Tail(*np.where(status == 0, tail, np.nan)), status, curves
 
 
-def _curves(posteriors: Sequence[Posterior], times: Floats, shares: Any, in_band: bool) -> Floats:
-    """(curve, row, period): the level at each share, and then the predictive one."""
+def _curves(
+    posteriors: Sequence[Posterior], times: Floats, probabilities: Any, in_band: bool
+) -> Floats:
+    """(curve, row, period): the level at each probability, and then the predictive one."""
 
     def of_rows(rows: Integers) -> Floats:
         draws = [posterior.draws(rows, in_band=in_band) for posterior in posteriors]
         samples = [posterior.candidates.samples.take(rows) for posterior in posteriors]
-        heights = _ladder(draws, samples, times[rows], shares)
+        heights = _evaluation_grid(draws, samples, times[rows], probabilities)
         total = np.zeros((*heights.shape, DRAWS))
         for one, sample in zip(draws, samples, strict=True):
             # Each type's draws are in order, which would tie their errors together.
             total = total[..., _SHUFFLE] + _rates(one, sample, heights)
-        rates = np.concatenate([percentiles(total, shares), total.mean(axis=-1)[None]])
+        rates = np.concatenate([percentiles(total, probabilities), total.mean(axis=-1)[None]])
         variate = np.maximum.accumulate(-np.log(np.maximum(rates, _LEAST_RATE)), axis=-1)
         return np.array(
             [
@@ -92,11 +92,13 @@ def _curves(posteriors: Sequence[Posterior], times: Floats, shares: Any, in_band
     return in_batches(of_rows, len(times), 256 * DRAWS).swapaxes(0, 1)
 
 
-def _ladder(
-    draws: Sequence[Floats], samples: Sequence[Samples], times: Floats, shares: Any
+def _evaluation_grid(
+    draws: Sequence[Floats], samples: Sequence[Samples], times: Floats, probabilities: Any
 ) -> Floats:
-    """(row, rung) ascending heights. The composite is a little above the highest type's level."""
-    spread = np.geomspace(times.min(axis=1) / 2, 4 * len(draws) * times.max(axis=1), _RUNGS, axis=1)
+    """(row, point) ascending heights. The composite is a little above the highest type's level."""
+    spread = np.geomspace(
+        times.min(axis=1) / 2, 4 * len(draws) * times.max(axis=1), _GRID_SIZE, axis=1
+    )
     highest = np.full((*spread.shape, DRAWS), np.nan)
     for one in draws:
         highest = np.fmax(highest[..., _SHUFFLE], levels_of(one, np.ascontiguousarray(spread)))
@@ -104,7 +106,7 @@ def _ladder(
     size = sum(sample.size for sample in samples)[:, None]  # type: ignore[index]
     ranks = np.nan_to_num(_OBSERVED_RATES * samples[0].years[:, None]).astype(int)
     observed = np.take_along_axis(values, np.clip(ranks, 0, np.maximum(size - 1, 0)), axis=1)
-    heights = np.sort(np.hstack([*percentiles(highest, shares), observed]))
+    heights = np.sort(np.hstack([*percentiles(highest, probabilities), observed]))
     return np.nan_to_num(heights)
 
 

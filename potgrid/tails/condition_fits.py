@@ -21,7 +21,7 @@ from potgrid.tails.random_walk_prior import Borrowed, borrowed_priors
 from potgrid.tails.shape_prior import SHAPE_PENALTY, ShapePrior, borrowed_shape
 from potgrid.thresholds.candidates import Candidates, Pooled
 
-_LEANS_BELOW = 30
+_LEANS_BELOW = 30  # Storms. A judgement, which sets a warning only.
 _TOO_THIN = (
     Status.CONSTANT,
     Status.TOO_FEW_PEAKS,
@@ -96,15 +96,14 @@ def _with_bounds(
 ) -> Fit:
     """With a tail from the neighbours alone for a condition with too few storms to fit."""
     samples, refused = storms.samples, overall.status.astype(np.int64)
-    largest = np.fmax(
-        samples.values[:, 0], np.where(storms.time_fraction > 0, samples.floor, np.nan)
-    )
+    floor = np.where(storms.time_fraction > 0, samples.floor, np.nan)
+    largest = np.fmax(samples.values[:, 0], floor)
     is_bound = np.isin(fit.status, _TOO_THIN) & np.isfinite(largest) & (refused == 0)
     size = borrowed.log_mean_excess
     shape = method.prior(samples.rows, borrowed.shape)[0]
     scale = np.where(size.precision > 0, np.exp(size.mean) * (1 - shape), overall.scale)
-    # It starts at the largest value seen, as if the record should have passed that twice. The
-    # caution fades with more storms, so that the step to a fit is small.
+    # The threshold is the largest of the n storms, and the rate (1 + 1/n)/years. That is twice the
+    # observed rate for one storm, and tends to it as n grows, so that the step to a fit is small.
     with np.errstate(divide="ignore"):
         bound = Tail(largest, scale, shape, (1 + 1 / np.maximum(samples.size, 1)) / samples.years)
         status = np.select([refused > 0, is_bound], [refused, 0], fit.status)

@@ -181,7 +181,7 @@ def _band(storms: Storms, fit: Fit, fitting: FitSettings) -> Arrays:
 
 
 def end_of_range(fit: Fit) -> NDArray[Any]:
-    """-1 or 1 where the heaviest of several candidates is the first or the last usable one."""
+    """-1 or 1 where the candidate of highest weight is the first or last of several usable ones."""
     rank, preferred = np.cumsum(fit.counts > 0, axis=1), fit.weight.argmax(axis=1)
     place = rank[np.arange(len(rank)), preferred]
     return ((place == rank[:, -1]).astype(int) - (place == 1)) * fit.weight.any(axis=1)
@@ -198,12 +198,10 @@ def _as_overall(storms: Storms, fit: Fit) -> Arrays:
         np.pad(kept, ((0, 0), (0, LARGEST_KEPT - kept.shape[1])), constant_values=np.nan)
         for kept in (samples.values[:, :LARGEST_KEPT], storms.time[:, :LARGEST_KEPT].astype(float))
     )
-    found = candidate_arrays(fit) | {
-        "largest_peak": largest,
-        "largest_peak_time": time + 0 * largest,
-    }
+    time = np.where(np.isnan(largest), np.nan, time)
+    arrays = candidate_arrays(fit) | {"largest_peak": largest, "largest_peak_time": time}
     if fit.posterior is None:
-        return found
+        return arrays
     # The textbook fit, which a checker can repeat with any program.
     preferred = of_highest_weight(fit.candidates, fit.weight)
     threshold = preferred.threshold.reshape(-1, 1)
@@ -214,8 +212,8 @@ def _as_overall(storms: Storms, fit: Fit) -> Arrays:
         scale=np.where(shape > -1, scale, np.nan)[:, 0],
         shape=np.where(shape > -1, shape, np.nan)[:, 0],
     )
-    found |= {f"mle_{name}": array for name, array in plain._asdict().items()}
-    return found | {"candidate_shape_sd": np.sqrt(fit.posterior.shape_moments[1])}
+    arrays |= {f"mle_{name}": array for name, array in plain._asdict().items()}
+    return arrays | {"candidate_shape_sd": np.sqrt(fit.posterior.candidates.shape_moments[1])}
 
 
 def _as_condition(storms: Storms, fit: Fit, block: Block, overall: OverallFit) -> Arrays:

@@ -25,7 +25,7 @@ class FitSettings:
     shape_penalty: float | None
     predictive: bool = False
     covers_sea_states: bool = False
-    """Whether a storm counts in every condition that it passes."""
+    """Whether a storm counts in every condition that it passes through."""
     pool_mode: str | None = None
 
     @property
@@ -53,9 +53,8 @@ class FitSettings:
         return curve_names(self.predictive, self.bootstraps)
 
     def curves(self, draws: Floats, recurrences: Floats) -> Floats:
-        return curves_of(
-            draws, recurrences, self.curve.confidence, self.predictive, self.bootstraps
-        )
+        confidence = self.curve.confidence
+        return curves_of(draws, recurrences, confidence, self.predictive, self.bootstraps)
 
     def band(self, curves: Floats, level: Floats) -> Arrays:
         """`curves` by name, with the bounds moved out to the level wherever it lies beyond one."""
@@ -63,10 +62,10 @@ class FitSettings:
         bounds = np.where(level < lower, level, lower), np.where(level > upper, level, upper)
         return dict(zip(self.curve_names, (*bounds, *others), strict=True))
 
-    def in_time_base(self, rate: Floats, share: Floats) -> Floats:
+    def in_time_base(self, rate: Floats, time_fraction: Floats) -> Floats:
         """A calendar rate as the result states it. A stated period becomes a calendar one alike."""
         with np.errstate(all="ignore"):
-            return rate / share if self.time_base == "condition" else rate
+            return rate / time_fraction if self.time_base == "condition" else rate
 
     @property
     def fewest_cells(self) -> int:
@@ -76,7 +75,7 @@ class FitSettings:
     def seconds(self, groups: Iterable[Group]) -> float:
         """Rough single-core time for one cell."""
         counts = [group.size for group in groups]
-        resamples = self.curve.resamples * self.bootstraps
+        resamples = self.curve.resamples if self.bootstraps else 0
         alone = cell_seconds(self.method.selector, self.method.estimator, resamples, counts)
         return alone * {None: 1, "shape": 2, "storms": 8}[self.pool_mode]
 

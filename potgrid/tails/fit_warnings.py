@@ -13,11 +13,11 @@ from potgrid.storms.years import by_month_of_year
 from potgrid.tails.fitting import Fit
 from potgrid.tails.mixed_storms import LIKELY
 
-# The 5% point of A² for a distribution fixed in advance. A fitted one should do far better.
-_POOR_FIT = 2.492
-_UNLIKELY = 0.01
-_UNEVEN_SEASON = 0.1
-# Above this share of the storms, sudden peaks are the variable's nature, as with rain.
+# The 5% point of A² for a known distribution (Stephens 1974). A fitted one should do far better.
+POOR_FIT = 2.492
+# The rest are judgements, which set warnings only.
+UNLIKELY, _UNEVEN_SEASON = 0.01, 0.1
+# Above this fraction of the storms, sudden peaks are the variable's nature, as with rain.
 _SPIKY_BY_NATURE = 0.25
 # A return period over this many times the record is a long extrapolation.
 LONG_EXTRAPOLATION = 4.0
@@ -25,7 +25,7 @@ LONG_EXTRAPOLATION = 4.0
 
 def implausible(expected_above: Any) -> Any:
     """Whether the largest peak is too large or too small for a fit that expects this many above."""
-    return (expected_above < _UNLIKELY) | (np.exp(-expected_above) < _UNLIKELY)
+    return (expected_above < UNLIKELY) | (np.exp(-expected_above) < UNLIKELY)
 
 
 def spiked(isolated: Any, in_fit: Any = True) -> Any:
@@ -47,10 +47,10 @@ def assess(storms: Storms, fit: Fit) -> Assessment:
     count = samples.count_above(tail.threshold[:, None])[:, 0]
     statistic = anderson_darling(samples.values, count, tail.threshold, tail.scale, tail.shape)
     expected_above = tail.rate_above(samples.values[:, 0]) * samples.years
-    width = count.max(initial=0) * storms.is_series
+    width = count.max(initial=0) if storms.is_series else 0
     in_fit = np.arange(width) < count[:, None]
     raised = {
-        Caution.POOR_FIT: statistic > _POOR_FIT,
+        Caution.POOR_FIT: statistic > POOR_FIT,
         Caution.IMPLAUSIBLE_MAXIMUM: implausible(expected_above),
         Caution.EXTREME_SHAPE: np.abs(tail.shape) > 0.5,
         Caution.ISOLATED_SPIKE: spiked(storms.isolated[:, :width], in_fit),
@@ -65,7 +65,7 @@ def assess(storms: Storms, fit: Fit) -> Assessment:
 
 
 def seasonal_gaps(observed: Floats, calendar: str) -> np.ndarray:
-    """Whether some three months of the year are observed 10% more or less than their share."""
+    """Whether some three months of the year are observed 10% more or less than their due."""
     if observed.shape[1] == 0:
         return np.zeros(len(observed), bool)
     by_month = by_month_of_year(observed)

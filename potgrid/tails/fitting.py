@@ -1,4 +1,4 @@
-"""From samples to one fitted tail each: offer candidates, weigh them, fit them, blend them."""
+"""From samples to one fitted tail each: list candidates, weigh them, fit them, blend them."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -18,10 +18,10 @@ from potgrid.tails.posterior import Posterior, central_tails, posterior_of
 from potgrid.tails.shape_prior import ShapePrior, no_prior
 from potgrid.thresholds.candidates import Candidates, Pooled
 
-# A resample may fall below `min_peaks`; dropping those would narrow the interval.
+# The fewest that can be fitted. Dropping resamples below `min_peaks` would narrow the interval.
 _FEWEST_IN_RESAMPLE = 3
 
-# Gives a condition the shape that it borrows, and its offer with all its priors.
+# Gives a condition the shape that it borrows, and its candidates with all their priors.
 Borrowing = Callable[[Candidates], tuple[ShapePrior, Candidates]]
 
 
@@ -105,24 +105,16 @@ def fit_storms(
     weight = usable / np.maximum(usable.sum(axis=1, keepdims=True), np.finfo(float).tiny)
 
     declined = method.may_decline and np.isnan(method.thresholds(samples)).all(axis=1)
-    status = np.select(
-        [
-            status > 0,
-            declined & (samples.size >= method.min_peaks),
-            ~candidates.counts.any(axis=1),
-            ~chosen.any(axis=1),
-            ~weight.any(axis=1) & (chosen * (fits.shape <= -1)).any(axis=1),
-            ~weight.any(axis=1),
-        ],
-        [
-            status,
-            Status.NO_THRESHOLD,
-            Status.TOO_FEW_PEAKS,
-            Status.NO_THRESHOLD,
-            Status.UNBOUNDED_LIKELIHOOD,
-            Status.FIT_FAILED,
-        ],
-    )
+    is_unweighted = ~weight.any(axis=1)
+    reasons = [
+        (status > 0, status),
+        (declined & (samples.size >= method.min_peaks), Status.NO_THRESHOLD),
+        (~candidates.counts.any(axis=1), Status.TOO_FEW_PEAKS),
+        (~chosen.any(axis=1), Status.NO_THRESHOLD),
+        (is_unweighted & (chosen * (fits.shape <= -1)).any(axis=1), Status.UNBOUNDED_LIKELIHOOD),
+        (is_unweighted, Status.FIT_FAILED),
+    ]
+    status = np.select(*zip(*reasons, strict=True))
     weight[status > 0] = 0
     if method.estimator.takes_prior:
         limit = method.shape_limit

@@ -1,6 +1,6 @@
 """Intervals from the likelihood, which need no resampling and hold the threshold fixed.
 
-Both are found for the likeliest fit to the storms above the reported threshold. A blend, or a
+Both are found for the maximum-likelihood fit above the reported threshold. A blend, or a
 borrowed shape, reports a level a little off that fit's, and the interval is moved along with it.
 """
 
@@ -105,9 +105,8 @@ def _profile(
     with np.errstate(all="ignore"):
         variates = np.log(tail.rate * recurrences)
         excesses = profile_excesses(*problem, variates, normal_width(confidence) ** 2 / 2)
-        shift = fit.tail.at(np.s_[:, None]).extended_level(recurrences) - tail.extended_level(
-            recurrences
-        )
+        reported = fit.tail.at(np.s_[:, None]).extended_level(recurrences)
+        shift = reported - tail.extended_level(recurrences)
         return tail.threshold + shift + excesses[:, 0], tail.threshold + shift + excesses[:, 1]
 
 

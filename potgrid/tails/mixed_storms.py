@@ -19,6 +19,7 @@ from potgrid.kernels.posterior import posterior_tables
 from potgrid.tails.pareto import Tail
 from potgrid.thresholds.candidates import Candidates
 
+# Chosen on the simulated climates of benchmarks/real_seas.py, but for the numerical ones.
 # The test takes this many storms a year, or the larger half of them, and needs this many in all.
 _RATE, _FEWEST = 15.0, 50
 _PRIOR_PROBABILITY = 0.25
@@ -26,12 +27,10 @@ _PRIOR_PROBABILITY = 0.25
 _ODDS, _SURPLUS = (0.06, 0.8), (2.0, 0.45)
 # Means and standard deviations.
 _COMMON_SHAPE, _RARE_SHAPE = (-0.1, 0.12), (-0.1, 0.1)
-# Medians and log standard deviations: the Weibull's power, and -log of the share that is tested.
+# Medians and log standard deviations: the Weibull's power, and -log of the fraction tested.
 _POWER, _DEPTH = (1.3, 0.4), (1.5, 0.6)
-# Points are placed where a model's mean excess is within about this share of the sample's.
-_MEAN_SPREAD = 0.12
-_MIXTURE_POINTS, _WEIBULL_POINTS = 8192, 2048
-_LEAST_DENSITY = 1e-300
+# Numerical. Points lie where a model's mean excess is within about this fraction of the sample's.
+_MEAN_SPREAD, _MIXTURE_POINTS, _WEIBULL_POINTS, _LEAST_DENSITY = 0.12, 8192, 2048, 1e-300
 LIKELY = 0.5
 
 
@@ -70,30 +69,27 @@ def _lognormal(prior: tuple[float, float], deviate: Floats) -> Floats:
 
 def _points(parameters: list[Floats], density: Floats, mean_deviate: Floats) -> Points:
     # The prior 1/σ is flat in the log mean, so each point stands for the inverse of its density.
-    log_weights = mean_deviate**2 / 2 + np.log(
-        _MEAN_SPREAD * np.sqrt(2 * np.pi) / mean_deviate.size
-    )
+    width = _MEAN_SPREAD * np.sqrt(2 * np.pi) / mean_deviate.size
+    log_weights = mean_deviate**2 / 2 + np.log(width)
     log_densities = np.log(density + _LEAST_DENSITY).astype(np.float32)
     return Points(np.stack(parameters, axis=1), log_densities, log_weights)
 
 
 @cache
 def mixtures() -> Points:
-    """The common scale and shape, then the rare share, scale and shape."""
+    """The common scale and shape, then the rare fraction, scale and shape."""
     mean, odds, surplus, common, rare = _deviates(_MIXTURE_POINTS, 5)
-    share, ratio = 1 - 1 / (1 + _lognormal(_ODDS, odds)), 1 + _lognormal(_SURPLUS, surplus)
+    fraction, ratio = 1 - 1 / (1 + _lognormal(_ODDS, odds)), 1 + _lognormal(_SURPLUS, surplus)
     shape = _COMMON_SHAPE[0] + _COMMON_SHAPE[1] * common
     rare_shape = _RARE_SHAPE[0] + _RARE_SHAPE[1] * rare
-    unit_mean = (1 - share) / (1 - shape) + share * ratio / (1 - rare_shape)
+    unit_mean = (1 - fraction) / (1 - shape) + fraction * ratio / (1 - rare_shape)
     scale, excess = np.exp(_MEAN_SPREAD * mean) / unit_mean, knots()[:, None]
-    kinds = (
-        Tail(0 * scale, scale, shape, 1 - share),
-        Tail(0 * scale, scale * ratio, rare_shape, share),
-    )
+    zero = np.zeros(scale.size)
+    kinds = Tail(zero, scale, shape, 1 - fraction), Tail(zero, scale * ratio, rare_shape, fraction)
     first, second = (
         k.rate_above(excess) / np.maximum(k.scale + k.shape * excess, 1e-9) for k in kinds
     )
-    return _points([scale, shape, share, scale * ratio, rare_shape], first + second, mean)
+    return _points([scale, shape, fraction, scale * ratio, rare_shape], first + second, mean)
 
 
 @cache
@@ -111,9 +107,8 @@ def weibulls() -> Points:
 def mixture_test(candidates: Candidates) -> MixtureTest:
     samples = candidates.samples
     wanted = np.fmax(np.fmin(_RATE * samples.years, samples.size / 2), _FEWEST)
-    threshold = samples.keeping(
-        np.minimum(np.round(wanted), candidates.counts.max(axis=1))[:, None], with_ties=True
-    )
+    wanted = np.minimum(np.round(wanted), candidates.counts.max(axis=1))
+    threshold = samples.keeping(wanted[:, None], with_ties=True)
     count = samples.count_above(threshold)
     count *= (count >= _FEWEST) & (threshold >= samples.floor[:, None])
     storms = samples.values, threshold.ravel(), count.ravel()

@@ -8,11 +8,13 @@ from potgrid.storms.ranked import Samples
 from potgrid.tails.pareto import Tail, tail_through
 from potgrid.tails.posterior import Posterior
 
+# Judgements; benchmarks/real_seas.py measures their effect, and benchmarks/sectors.py the last's.
 # A blend is pinned at periods this many times shorter and longer than the record.
 _ANCHOR = 10
+# The nearer pin of a posterior: at least this many years, and this many storms.
 _NEAR, _STORMS_AT_NEAR = 10.0, 3.0
-_PREDICTED = (5.0, 1000.0)
 _MIXTURE_RATE, _FEWEST_IN_MIXTURE = 1.25, 12
+_PREDICTED = (5.0, 1000.0)  # The pins of the predictive tail, over that nearer one.
 
 
 def blend(samples: Samples, candidates: Tail, weight: Floats) -> Tail:
@@ -88,8 +90,8 @@ def predictive_tail(posterior: Posterior, tail: Tail) -> Tail:
         near = _near_period(posterior.candidates.samples, tail.rate)
         heights = np.stack([tail.extended_level(near * factor) for factor in _PREDICTED], axis=1)
         periods = 1 / posterior.over_draws(lambda draws, rows: mean_rates(draws, heights[rows]))
-        found = tail_through(tail.threshold, tail.rate, list(periods.T), list(heights.T))
-    return found.where(found.scale > 0, tail)
+        mean = tail_through(tail.threshold, tail.rate, list(periods.T), list(heights.T))
+    return mean.where(mean.scale > 0, tail)
 
 
 def _near_period(samples: Samples, rate: Floats) -> Floats:

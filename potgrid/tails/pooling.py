@@ -1,7 +1,7 @@
-"""The second stage of pooling: from the gifts of each cell's pool to what its fit borrows.
+"""The second stage of pooling: from the site summaries in a cell's pool to what its fit borrows.
 
-Neighbours share their storms, so a pool counts as its cells over the number of them that hold the
-same large storm. Twenty copies of one series count as one.
+A pool of m cells is worth m/D independent ones. The design effect D is the mean number of its cells
+that hold any one large storm, so twenty copies of one series have D = 20 and count as one.
 """
 
 from collections.abc import Sequence
@@ -22,6 +22,7 @@ from potgrid.storms.ranked import Storms
 from potgrid.tails.site_summaries import Evidence, SiteSummary
 from potgrid.thresholds.candidates import Pooled
 
+# Judgements, but for Hosking and Wallis's limit of 2; benchmarks/pooling.py measures their effect.
 # The standard deviation of true shapes within a pool that is fit to be one.
 _SHAPE_SPREAD = 0.025
 # In standard deviations: a neighbour that is left out, and a pool that gets a warning.
@@ -30,7 +31,7 @@ _DISCORDANT, _HETEROGENEOUS = 3.0, 2.0
 _MOST_EFFECTIVE = 16
 # The most of a neighbour's observed time that may fall in other months than the cell's.
 _OTHER_SEASONS = 0.1
-_SUREST = 1e-6
+_SUREST = 1e-6  # Numerical only.
 
 
 class PoolStatistics(NamedTuple):
@@ -56,11 +57,9 @@ class Pools:
         if len(sites) < 2:
             return list(sites)
         shape, precision = np.array([(site.shape, site.precision) for site in sites]).T
-        sizes, ours = [site.times.size for site in sites], np.sort(sites[0].times)
+        sizes = [site.times.size for site in sites]
         theirs = np.concatenate([site.times for site in sites])
-        is_shared = np.searchsorted(ours, theirs + self._window) > np.searchsorted(
-            ours, theirs - self._window, side="right"
-        )
+        is_shared = joining.count_near(sites[0].times, theirs, self._window) > 0
         shared = np.add.reduceat(is_shared, np.cumsum([0, *sizes[:-1]])) / sizes
         variance = (1 / precision + 1 / precision[0]) * (1 - shared) + 2 * _SHAPE_SPREAD**2
         is_like = (shape - shape[0]) ** 2 <= _DISCORDANT**2 * variance
@@ -110,39 +109,27 @@ class Pools:
             score = score.sum(axis=0) / is_known.sum(axis=0)
         together = np.maximum(together, precision[0])
         mixed = np.array([member.mixed for member in members])
-        odds = logit(np.clip(mixed[np.isfinite(mixed)], _SUREST, 1 - _SUREST))
+        log_odds = logit(np.clip(mixed[np.isfinite(mixed)], _SUREST, 1 - _SUREST))
         weighted_mean = together * mean - precision[0] * shape[0]
-        return (
-            weighted_mean,
-            together - precision[0],
-            score,
-            expit(odds.mean()) if odds.size else np.nan,
-        )
+        probability = expit(log_odds.mean()) if log_odds.size else np.nan
+        return weighted_mean, together - precision[0], score, probability
 
-    def storms(self, own: Storms, group: Group) -> list[Storms]:
-        """Of all storms, or of each type: the pool's, scaled to the cell and thinned.
-
-        `own` is all of the cell's own.
-        """
+    def storms(self, cells: Storms, group: Group) -> list[Storms]:
+        """Of all storms, or of each type: the pool's, scaled to the cell and thinned."""
         rows, errors = [], []
-        for sites, alone in zip(self._admitted, joining.records_of(own), strict=True):
+        for sites, alone in zip(self._admitted, joining.records_of(cells), strict=True):
             record = self._scaled(sites) if len(sites) > 1 else alone
-            parts = _by_type(record, own, group) if group.storm_types else [record]
+            parts = _by_type(record, cells, group) if group.storm_types else [record]
             rows.append([self._thinned(part, max(len(sites), 1)) for part in parts])
             count = sites[0].ordinary if sites else 1
             with np.errstate(all="ignore"):
-                errors.append(
-                    [
-                        (count / alone.years, (1 - alone.years / part.years) / count)
-                        for part in rows[-1]
-                    ]
-                )
-        own = replace(
-            own, guess_missing=own.guess_missing & (not group.sizes), is_whole=not group.sizes
-        )
+                rate = count / alone.years
+                errors.append([(rate, (1 - alone.years / part.years) / count) for part in rows[-1]])
+        is_whole = not group.sizes
+        cells = replace(cells, guess_missing=cells.guess_missing and is_whole, is_whole=is_whole)
         by_part = np.maximum(np.nan_to_num(errors), 0).transpose(1, 2, 0)
         return [
-            replace(joining.as_storms(records, own), scaling_error=error)
+            replace(joining.as_storms(records, cells), scaling_error=error)
             for records, error in zip(zip(*rows, strict=True), by_part, strict=True)
         ]
 

@@ -23,10 +23,9 @@ from potgrid.thresholds.candidates import Candidates
 # From the (row, parameter, draw) tails of some rows, and those rows' numbers.
 Statistic = Callable[[Floats, Integers], Floats]
 
-DRAWS = 1000
-# Batches of rows leave room for this many figures of each draw.
-_STATISTICS_A_DRAW = 128
-# In standard deviations.
+# Numerical only. Batches of rows leave room for this many statistics of each draw.
+DRAWS, _STATISTICS_A_DRAW = 1000, 128
+# In standard deviations. A judgement; benchmarks/real_seas.py counts the warnings that it gives.
 _CONFLICT = 2.0
 
 
@@ -59,7 +58,7 @@ def evidence_above(samples: Samples, threshold: Floats, prior: Floats) -> Floats
 
 
 def central_tails(candidates: Candidates) -> Tail:
-    """The estimator's fit at each (row, candidate), from the tables that the offer already has."""
+    """The estimator's fit at each (row, candidate), from the candidates' own tables."""
     values, counts = candidates.samples.values, candidates.counts
     fits = _central(values, candidates.thresholds, counts, candidates.priors, candidates.posteriors)
     return Tail(*fits, np.where(counts > 0, counts, np.nan) / candidates.samples.years[:, None])
@@ -90,12 +89,11 @@ class Posterior:
 
     def weights(self, in_band: bool) -> Floats:
         """(row, model). The band favours size less, so that it spans what high thresholds give."""
-        weight = (
-            self.weight / np.sqrt(np.maximum(self.candidates.counts, 1)) if in_band else self.weight
-        )
-        share = (self.mixed.weight(in_band) * weight.any(axis=1))[:, None]
+        counts = np.maximum(self.candidates.counts, 1)
+        weight = self.weight / np.sqrt(counts) if in_band else self.weight
+        of_mixture = (self.mixed.weight(in_band) * weight.any(axis=1))[:, None]
         total = np.maximum(weight.sum(axis=1, keepdims=True), np.finfo(float).tiny)
-        return np.column_stack([weight / total * (1 - share), share])
+        return np.column_stack([weight / total * (1 - of_mixture), of_mixture])
 
     def draws(self, rows: Integers, *, in_band: bool = True, size: int = DRAWS) -> Floats:
         """(row, parameter, draw): equally likely tails of some rows."""
@@ -112,41 +110,31 @@ class Posterior:
             _normals(size),
             *mixtures(),
         )
-        for scale, shape in ((SCALE, SHAPE), (RARE_SCALE, RARE_SHAPE)) * (
-            self.shape_limit is not None
-        ):
-            draws[:, scale], draws[:, shape] = self.limited(draws[:, scale], draws[:, shape])
+        if self.shape_limit is not None:
+            scales, shapes = np.s_[:, [SCALE, RARE_SCALE]], np.s_[:, [SHAPE, RARE_SHAPE]]
+            # The mean excess, σ/(1 - ξ), stays as it was.
+            shape, held = draws[shapes], np.minimum(draws[shapes], self.shape_limit)
+            draws[scales] = draws[scales] * (1 - held) / (1 - np.minimum(shape, 0.9))
+            draws[shapes] = held
         return draws
-
-    def limited(self, scale: Floats, shape: Floats) -> tuple[Floats, Floats]:
-        """With the shape held to its limit, and the same mean excess."""
-        held = shape if self.shape_limit is None else np.minimum(shape, self.shape_limit)
-        return scale * (1 - np.minimum(held, 0.9)) / (1 - np.minimum(shape, 0.9)), held
 
     def over_draws(
         self, statistic: Statistic, *, in_band: bool = True, size: int = DRAWS
     ) -> Floats:
-        """A figure of each row, along the first axis, from its equally likely tails."""
+        """A statistic of each row, along the first axis, from its equally likely tails."""
         return in_batches(
             lambda rows: statistic(self.draws(rows, in_band=in_band, size=size), rows),
             self.candidates.samples.rows,
             _STATISTICS_A_DRAW * size,
         )
 
-    def percentiles(self, recurrences: Floats, shares: Any, *, in_band: bool) -> Floats:
-        """(share, row, period) of the levels at (row, period) mean recurrence times."""
+    def percentiles(self, recurrences: Floats, probabilities: Any, *, in_band: bool) -> Floats:
+        """(probability, row, period) of the levels at (row, period) mean recurrence times."""
 
         def statistic(draws: Floats, rows: Integers) -> Floats:
-            return percentiles(levels_of(draws, recurrences[rows]), shares).swapaxes(0, 1)
+            return percentiles(levels_of(draws, recurrences[rows]), probabilities).swapaxes(0, 1)
 
         return self.over_draws(statistic, in_band=in_band).swapaxes(0, 1)
-
-    @cached_property
-    def shape_moments(self) -> Floats:
-        """The mean and the variance of the shape at each (row, candidate)."""
-        return summarise(
-            self.candidates.posteriors, self.candidates.counts, self.candidates.priors
-        )[2:]
 
     @property
     def conflicts_with_prior(self) -> NDArray[np.bool_]:
@@ -155,7 +143,7 @@ class Posterior:
         The posterior mean departs from the prior's by a normal error, whose variance is the
         prior's less the posterior's.
         """
-        (mean, variance), prior = self.shape_moments, self.candidates.prior[..., None]
+        (mean, variance), prior = self.candidates.shape_moments, self.candidates.prior[..., None]
         deviate = (mean - prior[0]) / np.sqrt(np.maximum(prior[1] - variance, 1e-3 * prior[1]))
         return np.abs(np.nansum(self.weight * deviate, axis=1)) > _CONFLICT
 
@@ -184,7 +172,6 @@ def _of_scaling(storms: Storms, counts: Integers) -> Floats:
     assert storms.scaling_error is not None
     rate, variance = storms.scaling_error[..., None]
     with np.errstate(all="ignore"):
-        variate = np.nan_to_num(
-            np.log(rate * storms.samples.years[:, None] / np.maximum(counts, 1))
-        )
+        ratio = rate * storms.samples.years[:, None] / np.maximum(counts, 1)
+        variate = np.nan_to_num(np.log(ratio))
     return np.sqrt(variance * np.stack([1 + np.maximum(variate, 0) ** 2, np.ones(counts.shape)]))

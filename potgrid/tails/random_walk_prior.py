@@ -1,4 +1,4 @@
-"""The smooth model: each condition's prior comes from the sectors and months beside it.
+"""The random-walk prior: each condition borrows from the sectors and months beside it.
 
 The shape, and the logarithm of the mean excess, each wander from one condition to the next as a
 random walk. Its step is chosen by how well each condition's own estimate is then predicted from the
@@ -20,22 +20,22 @@ from potgrid.tails.method import Method
 from potgrid.tails.posterior import evidence_above
 from potgrid.tails.shape_prior import ShapePrior, normal_prior
 
+# Judgements; benchmarks/sectors.py measures their effect.
 # The steps that are tried, as standard deviations in a month or in 30 degrees.
 _SHAPE_STEPS = np.array([0.02, 0.05, 0.1, 0.25])
 _SIZE_STEPS = np.array([0.05, 0.1, 0.2, 0.4, 0.8])
-_REACH = 6
-# Neighbours share storms, so each counts for this share of what it would alone.
+_REACH = 6  # In conditions, to either side.
+# Neighbours share storms, so each counts for this fraction of what it would alone.
 _INDEPENDENT = 0.5
 # A neighbour that differs by more standard deviations than this is across an edge, and counts less.
-# One that is lower is doubted sooner, since being pulled down is the unsafe error.
+# A lower one is discounted sooner, since being pulled down is the unsafe error.
 _EDGE_ABOVE, _EDGE_BELOW = 2.0, 1.0
 # The shape also changes with the threshold, by about this much.
 _SHAPE_DRIFT = 0.08
 # Standard deviations: of the log mean excess about its drift, and of that drift's slope.
 _ABOUT_DRIFT, _SLOPE = 0.1, 0.2
-_ROBUST_STEPS = 3
-_LEAST_PRECISION = 1e-6
-_REFERENCE = 0.5
+_REFERENCE = 0.5  # The fraction of the lowest candidate's storms that a local estimate rests on.
+_ROBUST_STEPS, _LEAST_PRECISION = 3, 1e-6  # Numerical only.
 
 
 class Normal(NamedTuple):
@@ -70,8 +70,10 @@ class Borrowed(NamedTuple):
 
 def borrowed_priors(parts: Sequence[Storms], group: Group, method: Method) -> list[Borrowed]:
     """For each condition of the group."""
-    *own, threshold = np.stack([_own_estimates(storms.samples, method) for storms in parts], -1)
-    on_grid = [array.reshape(len(array), *group.sizes.values()) for array in own]
+    *estimates, threshold = np.stack(
+        [_local_estimates(storms.samples, method) for storms in parts], -1
+    )
+    on_grid = [array.reshape(len(array), *group.sizes.values()) for array in estimates]
     shape = _from_neighbours(Normal(*on_grid[:2]), group, _SHAPE_STEPS).widened(_SHAPE_DRIFT**2)
     counts = np.stack([storms.samples.size for storms in parts], axis=-1)
     size = _size_from_neighbours(Normal(*on_grid[2:]), counts.reshape(on_grid[0].shape), group)
@@ -84,20 +86,20 @@ def borrowed_priors(parts: Sequence[Storms], group: Group, method: Method) -> li
     ]
 
 
-def _own_estimates(samples: Samples, method: Method) -> Floats:
+def _local_estimates(samples: Samples, method: Method) -> Floats:
     """The shape and the log mean excess, each with its precision, and their threshold."""
-    offered = np.fmin(np.round(samples.highest_rate * samples.years), samples.size - 1)
-    wanted = np.minimum(np.maximum(_REFERENCE * offered, 12), offered).round()
+    most = np.fmin(np.round(samples.highest_rate * samples.years), samples.size - 1)
+    wanted = np.minimum(np.maximum(_REFERENCE * most, 12), most).round()
     threshold = samples.keeping(wanted[:, None], with_ties=True)
     count = samples.count_above(threshold)
     shape, precision = evidence_above(samples, threshold, method.prior(samples.rows))
     size = np.log(excess_moments(samples.values, threshold, count)[0][:, 0])
     is_known = np.isfinite(shape + size)
-    found = np.where(is_known, [shape, precision, size, count[:, 0]], 0.0)
-    return np.vstack([found, threshold.T])
+    estimates = np.where(is_known, [shape, precision, size, count[:, 0]], 0.0)
+    return np.vstack([estimates, threshold.T])
 
 
-def _size_from_neighbours(own: Normal, counts: Integers, group: Group) -> Normal:
+def _size_from_neighbours(local: Normal, counts: Integers, group: Group) -> Normal:
     """The walk of the log mean excess, which drifts with the log of the number of storms.
 
     Storms from a rare direction are mostly smaller too. Without the drift, a thin sector would be
@@ -105,27 +107,26 @@ def _size_from_neighbours(own: Normal, counts: Integers, group: Group) -> Normal
     """
     x, slope = np.log(np.maximum(counts, 1)), np.zeros(())
     for _ in range(_ROBUST_STEPS):
-        sums = np.stack(
-            [_pair_sums(own, x, slope, group, axis) for axis in range(len(group.sizes))]
-        ).sum(axis=0)
+        axes = range(len(group.sizes))
+        sums = np.sum([_pair_sums(local, x, slope, group, axis) for axis in axes], axis=0)
         across, along = (_row_sums(one) / 2 for one in sums[:2])
         slope = across / (along + _SLOPE**-2)
     precision = along - sums[1] + _SLOPE**-2
     reach = sums[2] / np.maximum(sums[3], 1)
-    found = _from_neighbours(Normal(own.mean - slope * x, own.precision), group, _SIZE_STEPS)
-    mean = found.mean + slope * x + ((across - sums[0]) / precision - slope) * reach
-    return Normal(mean, found.precision).widened(reach**2 / precision)
+    borrowed = _from_neighbours(Normal(local.mean - slope * x, local.precision), group, _SIZE_STEPS)
+    mean = borrowed.mean + slope * x + ((across - sums[0]) / precision - slope) * reach
+    return Normal(mean, borrowed.precision).widened(reach**2 / precision)
 
 
-def _pair_sums(own: Normal, x: Floats, slope: Floats, group: Group, axis: int) -> Floats:
+def _pair_sums(local: Normal, x: Floats, slope: Floats, group: Group, axis: int) -> Floats:
     """Over each condition's two pairs along a dimension: w·Δx·Δy, w·Δx², Δx and their number."""
     dim = list(group.sizes)[axis]
     following = partial(np.roll, shift=-1, axis=axis + 1)
-    other = Normal(*map(following, own))
+    other = Normal(*map(following, local))
     is_last = np.indices(x.shape)[axis + 1] == group.sizes[dim] - 1
     is_joined = group.is_ring(dim) | ~is_last
-    rise, run = own.mean - other.mean, x - following(x)
-    variance = _gap(own, other)[1] + _ABOUT_DRIFT**2
+    rise, run = local.mean - other.mean, x - following(x)
+    variance = _gap(local, other)[1] + _ABOUT_DRIFT**2
     # Student's t again, so that an edge does not set the slope.
     weight = is_joined * 5 / (4 * variance + (rise - slope * run) ** 2)
     ahead = np.stack([weight * run * rise, weight * run * run, run * is_joined, is_joined])
@@ -139,49 +140,49 @@ def _row_sums(values: Floats) -> Floats:
     return sums.reshape(-1, *[1] * (values.ndim - 1))
 
 
-def _from_neighbours(own: Normal, group: Group, steps: Floats) -> Normal:
+def _from_neighbours(local: Normal, group: Group, steps: Floats) -> Normal:
     """What all other conditions say of each. Arrays are (row, *the group's dimensions)."""
-    found = Normal(0 * own.mean, 0 * own.mean)
+    borrowed = Normal(*np.zeros((2, *local.mean.shape)))
     for axis, dim in enumerate(group.sizes, start=1):
-        along = Normal(*(np.moveaxis(x, axis, -1) for x in own))
+        along = Normal(*(np.moveaxis(x, axis, -1) for x in local))
         walk = partial(_from_each_side, along, group.spacing(dim), group.is_ring(dim))
         scores = np.stack([_score(along, Normal.times(*walk(step))) for step in steps], axis=-1)
         weights = softmax(scores, axis=-1)
         step = np.exp((weights * np.log(steps)).sum(axis=-1)).reshape(-1, *[1] * len(group.sizes))
         before, after = (_short_of_edges(side, along) for side in walk(step))
-        found = found.times(Normal(*(np.moveaxis(x, -1, axis) for x in before.times(after))))
-    return found
+        borrowed = borrowed.times(Normal(*(np.moveaxis(x, -1, axis) for x in before.times(after))))
+    return borrowed
 
 
-def _from_each_side(own: Normal, spacing: Floats, is_ring: bool, step: Any) -> list[Normal]:
+def _from_each_side(local: Normal, spacing: Floats, is_ring: bool, step: Any) -> list[Normal]:
     """A Kalman filter along the last axis, run towards each condition from either side."""
     size, sides = spacing.size, []
-    own = Normal(own.mean, own.precision * _INDEPENDENT)
+    local = Normal(local.mean, local.precision * _INDEPENDENT)
     for shift, distance, end in ((1, np.roll(spacing, 1), 0), (-1, spacing, size - 1)):
         is_joined = is_ring | (np.arange(size) != end)
-        side = Normal(0 * own.mean, 0 * own.mean)
+        side = Normal(*np.zeros((2, *local.mean.shape)))
         for _ in range(min((size - 1) // 2 if is_ring else size - 1, _REACH)):
-            mean, precision = (np.roll(x, shift, -1) for x in side.times(own))
+            mean, precision = (np.roll(x, shift, -1) for x in side.times(local))
             side = Normal(mean, precision * is_joined).widened(step**2 * distance)
         sides.append(side)
     return sides
 
 
-def _gap(own: Normal, other: Normal) -> tuple[Floats, Floats]:
+def _gap(local: Normal, other: Normal) -> tuple[Floats, Floats]:
     """The squared difference of two estimates, and its variance."""
-    variance = sum(1 / np.maximum(one.precision, _LEAST_PRECISION) for one in (own, other))
-    return (own.mean - other.mean) ** 2, np.asarray(variance)
+    variance = sum(1 / np.maximum(one.precision, _LEAST_PRECISION) for one in (local, other))
+    return (local.mean - other.mean) ** 2, np.asarray(variance)
 
 
-def _score(own: Normal, predicted: Normal) -> Floats:
+def _score(local: Normal, predicted: Normal) -> Floats:
     """Each row's leave-one-out log density. Student's t keeps one edge from deciding it."""
-    square, variance = _gap(own, predicted)
+    square, variance = _gap(local, predicted)
     each = -0.5 * np.log(variance) - 2.5 * np.log1p(square / (4 * variance))
-    each *= (own.precision > 0) & (predicted.precision > 0)
+    each *= (local.precision > 0) & (predicted.precision > 0)
     return _row_sums(each).ravel()
 
 
-def _short_of_edges(side: Normal, own: Normal) -> Normal:
-    square, variance = _gap(own, side)
-    edge = np.where(side.mean < own.mean, _EDGE_BELOW, _EDGE_ABOVE)
-    return side.widened(np.maximum(square - edge**2 * variance, 0) * (own.precision > 0))
+def _short_of_edges(side: Normal, local: Normal) -> Normal:
+    square, variance = _gap(local, side)
+    edge = np.where(side.mean < local.mean, _EDGE_BELOW, _EDGE_ABOVE)
+    return side.widened(np.maximum(square - edge**2 * variance, 0) * (local.precision > 0))

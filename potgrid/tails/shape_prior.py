@@ -8,12 +8,11 @@ from potgrid.core import arguments
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats, Integers
 
-# The mean and standard deviation of the default prior.
+# The default prior's mean and standard deviation, chosen with benchmarks/real_seas.py.
 SEA_PRIOR = (-0.05, 0.2)
-# The storms that the overall shape is worth to a thin condition, where there is no smooth model.
-SHAPE_PENALTY = 50.0
-# A condition with this many usable storms keeps its own shape.
-SELF_SUFFICIENT = 100
+# Judgements, for methods without the random-walk prior: the storms that the overall shape is worth
+# to a thin condition, and the usable storms with which a condition keeps its own.
+SHAPE_PENALTY, SELF_SUFFICIENT = 50.0, 100
 
 
 class ShapePrior(NamedTuple):
@@ -65,7 +64,7 @@ def no_prior(rows: int) -> ShapePrior:
     return ShapePrior(np.zeros(rows), np.zeros(rows))
 
 
-def borrowed_shape(overall: Floats, offered: Integers, penalty: float) -> ShapePrior:
-    """The overall shape as a condition's prior. It fades as `offered` nears `SELF_SUFFICIENT`."""
-    fade = np.maximum(1 - (offered + 1) / SELF_SUFFICIENT, 0)
+def borrowed_shape(overall: Floats, count: Integers, penalty: float) -> ShapePrior:
+    """The overall shape as a prior, worth penalty·(1 - (n + 1)/100) storms to a condition of n."""
+    fade = np.maximum(1 - (count + 1) / SELF_SUFFICIENT, 0)
     return ShapePrior(np.nan_to_num(overall), np.where(np.isfinite(overall), penalty * fade, 0.0))

@@ -1,4 +1,4 @@
-"""The first stage of pooling: what each cell gives to the pools that it is in."""
+"""The first stage of pooling: each cell's site summary, for the pools that it is in."""
 
 from functools import partial
 from typing import NamedTuple
@@ -10,7 +10,6 @@ from potgrid.core.conditions import Group
 from potgrid.core.neighbourhoods import Neighbourhoods, gather
 from potgrid.core.variables import Arrays
 from potgrid.kernels.jit import Floats
-from potgrid.kernels.posterior import summarise
 from potgrid.storms import joining
 from potgrid.storms.by_condition import Block
 from potgrid.storms.joining import Record
@@ -20,23 +19,23 @@ from potgrid.storms.years import by_month_of_year
 from potgrid.tails.fit_settings import FitSettings
 from potgrid.tails.fitting import screen, screened_candidates
 from potgrid.tails.method import Method
-from potgrid.tails.mixed_storms import mixture_test
+from potgrid.tails.mixed_storms import mixture_test, untested
 from potgrid.tails.posterior import evidence_above, shape_evidence
 from potgrid.thresholds.cross_validation import relative_scores
 
-# Storms a year: those that a cell gives, which outnumber what any candidate threshold keeps, and
+# Judgements; benchmarks/pooling.py measures their effect.
+# Storms a year: those that are pooled, which outnumber what any candidate threshold keeps, and
 # those that describe it.
-_GIVEN_RATE, _ORDINARY_RATE = 30.0, 15.0
+_POOLED_RATE, _ORDINARY_RATE = 30.0, 15.0
 # The largest of those are left out of its level and spread, since they are a matter of luck.
-_LUCKY_SHARE = 1 / 15
-_FEWEST_ORDINARY = 12
+_LUCKY_FRACTION, _FEWEST_ORDINARY = 1 / 15, 12
 
 
 class Evidence(NamedTuple):
     """What one condition's storms say of its tail."""
 
     by_candidate: Floats
-    """(figure, candidate): the shape, its precision and the cross-validation score, or NaN."""
+    """The shape, its precision and the cross-validation score at each candidate, or NaN."""
     mixed: float
     times: Floats
     """Of the largest storms."""
@@ -53,7 +52,7 @@ class SiteSummary(NamedTuple):
     times: Floats
     """Of the largest storms."""
     seasons: Floats
-    """The share of its observed time in each month of the year."""
+    """The fraction of its observed time in each month of the year."""
     record: Record | None
     """Where storms are pooled: these, less `level` and over `spread`."""
     evidence: list[Evidence]
@@ -61,12 +60,12 @@ class SiteSummary(NamedTuple):
 
 
 def pools_of(
-    peaks: xr.Dataset, group: Group, fitting: FitSettings, found: Neighbourhoods
+    peaks: xr.Dataset, group: Group, fitting: FitSettings, pools: Neighbourhoods
 ) -> xr.DataArray:
     """For each cell the `SiteSummary`s of its pool, its own first, as a lazy array of tuples."""
     function = partial(_summaries, group, fitting)
     sites = map_storms(function, peaks, {"site": []}, {}, group=group, dtype=object).site
-    return xr.DataArray(gather(sites.variable, found))
+    return xr.DataArray(gather(sites.variable, pools))
 
 
 def _summaries(group: Group, fitting: FitSettings, block: Block) -> Arrays:
@@ -81,7 +80,7 @@ def _summaries(group: Group, fitting: FitSettings, block: Block) -> Arrays:
     is_usable = (screen(storms, method.min_years) == 0) & (wanted >= _FEWEST_ORDINARY)
     sites, by_month = np.full(samples.rows, None, object), by_month_of_year(storms.observed)
     for row, record in enumerate(joining.records_of(storms)):
-        ordinary = samples.values[row, round(_LUCKY_SHARE * wanted[row]) : wanted[row]]
+        ordinary = samples.values[row, round(_LUCKY_FRACTION * wanted[row]) : wanted[row]]
         if is_usable[row] and ordinary[0] > ordinary[-1] and np.isfinite(shape[row]):
             level, spread = ordinary.mean(), ordinary.std()
             sites[row] = SiteSummary(
@@ -99,7 +98,7 @@ def _summaries(group: Group, fitting: FitSettings, block: Block) -> Arrays:
 
 
 def _standardised(record: Record, level: float, spread: float) -> Record:
-    count = round(_GIVEN_RATE * record.years)
+    count = round(_POOLED_RATE * record.years)
     table, floor = record.table[:, :count].copy(), record.floor
     if count < record.table.shape[1]:
         floor = table[joining.VALUE, -1]
@@ -109,11 +108,10 @@ def _standardised(record: Record, level: float, spread: float) -> Record:
 
 def _evidence(storms: Storms, method: Method) -> list[Evidence]:
     candidates = screened_candidates(storms, method)[0]
-    moments = summarise(candidates.posteriors, candidates.counts, candidates.priors)[2:]
-    score = relative_scores(candidates)
+    moments, score = candidates.shape_moments, relative_scores(candidates)
     statistics = np.stack([*shape_evidence(moments, candidates.priors), score], axis=1)
-    mixed = mixture_test(candidates).probability if method.tests_mixture else np.nan * score[:, 0]
+    mixed = mixture_test(candidates) if method.tests_mixture else untested(len(score))
     return [
-        Evidence(statistics[row], mixed[row], record.largest_times)
+        Evidence(statistics[row], mixed.probability[row], record.largest_times)
         for row, record in enumerate(joining.records_of(storms))
     ]

@@ -32,7 +32,7 @@ from potgrid.tails.pareto import Tail
 from potgrid.tails.shape_prior import ShapePrior, no_prior
 from potgrid.tails.site_summaries import pools_of
 
-_FEWEST_IN_TASK = 50
+_FEWEST_IN_TASK = 50  # Resamples. Numerical only.
 
 
 def fit_group(
@@ -76,7 +76,7 @@ def draw_tails(
     """`resamples` equally likely tails of each condition, on `parameter` and `draw`.
 
     They are from the posterior or the bootstrap, as `kernels.tail_draws` lays them out, and NaN
-    where one failed. Any figure that follows from a tail gets its interval from its percentiles
+    where one failed. Any statistic of a tail gets its interval from its percentiles
     over these. `fitted` and `overall` are from `fit_group`.
     """
     conditions, resamples = list(group.sizes), fitting.curve.resamples
@@ -150,9 +150,8 @@ def with_band(
     inputs += [(fitted[name], conditions) for name in ("warnings", *Tail._fields)]
     outputs = {name: [*conditions, "band_period"] for name in fitting.curve_names}
     sizes = {"band_period": fitting.curve.recurrences.size, **group.sizes}
-    band = map_rows(
-        partial(_band_block, fitting), inputs, outputs | {"warnings": conditions}, sizes
-    )
+    outputs["warnings"] = conditions
+    band = map_rows(partial(_band_block, fitting), inputs, outputs, sizes)
     return fitted.assign({name: band[name].variable for name in band})
 
 

@@ -15,9 +15,9 @@ def mle_fits(candidates: Candidates) -> tuple[Floats, Floats]:
     return fit_rows(*candidates.exceedances, candidates.draws is not None)
 
 
-def lowest(passed: NDArray[np.bool_]) -> Floats:
-    """Weights that pick each row's first candidate that passed, if any did."""
-    return smallest(np.where(passed, 0.0, np.nan))
+def lowest(accepted: NDArray[np.bool_]) -> Floats:
+    """Weights that pick each row's first candidate that is accepted, if any is."""
+    return smallest(np.where(accepted, 0.0, np.nan))
 
 
 def anderson_darlings(

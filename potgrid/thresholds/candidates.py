@@ -8,14 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from potgrid.kernels.jit import Floats, Integers
-from potgrid.kernels.posterior import by_candidate, posterior_tables
+from potgrid.kernels.posterior import by_candidate, posterior_tables, summarise
 from potgrid.storms.ranked import HIGHEST_RATE, Samples
 
 Options = Mapping[str, Any]
 
 LOWEST_THAT = "The threshold is the least extreme candidate "
 
-# Fewer storms than this leave nothing to choose between, and too little to fit.
+# Fewer storms leave nothing to choose between. This and the defaults of `by_storm_rate` are
+# judgements; benchmarks/selector_ranking.py measures their effect.
 _FEWEST_STORMS = 15
 
 
@@ -23,7 +24,7 @@ class Pooled(NamedTuple):
     """What other cells add to a row's own evidence, at each (row, candidate)."""
 
     weighted_mean: Floats
-    """Their factor on the posterior of the shape is exp(pull·ξ - precision·ξ²/2)."""
+    """b, the precision-weighted mean: they multiply the posterior by exp(bξ - precision·ξ²/2)."""
     precision: Floats
     score: Floats
     """The pool's mean cross-validation score."""
@@ -58,9 +59,9 @@ class Candidates:
     @cached_property
     def priors(self) -> Floats:
         """The mean and the variance of the prior on the shape at each (row, candidate)."""
-        mean, variance = own = by_candidate(self.prior, self.counts)
+        mean, variance = alone = by_candidate(self.prior, self.counts)
         if self.pooled is None:
-            return own
+            return alone
         precision = 1 / variance + self.pooled.precision
         return np.stack([(mean / variance + self.pooled.weighted_mean) / precision, 1 / precision])
 
@@ -68,6 +69,11 @@ class Candidates:
     def posteriors(self) -> Floats:
         """Each candidate's, tabulated once for the selector and the estimator."""
         return posterior_tables(*self.exceedances, self.priors, self.scale_prior)[0]
+
+    @cached_property
+    def shape_moments(self) -> Floats:
+        """The posterior mean and variance of the shape at each (row, candidate)."""
+        return summarise(self.posteriors, self.counts, self.priors)[2:]
 
 
 class Choice(NamedTuple):

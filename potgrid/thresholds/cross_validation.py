@@ -11,6 +11,7 @@ from potgrid.kernels.posterior import FEWEST, cross_validation_scores
 from potgrid.storms.ranked import Samples
 from potgrid.thresholds.candidates import Candidates, Choice, Options, Selector, by_storm_rate
 
+# Chosen on the simulated climates of benchmarks/real_seas.py.
 _CANDIDATES, _LOWEST_RATE, _FEWEST_PEAKS = 16, 1.0, 12
 
 

@@ -10,7 +10,7 @@ from potgrid.kernels.threshold_stability import worst_departures, worst_deviance
 from potgrid.thresholds.candidate_tests import check_significance, lowest, mle_fits
 from potgrid.thresholds.candidates import LOWEST_THAT, Candidates, Choice, Selector
 
-# With fewer candidates above it, one would pass for want of anything to disagree with.
+# A judgement: with fewer candidates above it, one is accepted for want of any to disagree with.
 _FEWEST_ABOVE = 3
 
 

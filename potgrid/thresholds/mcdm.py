@@ -1,4 +1,8 @@
-"""Multi-criteria choice: several measures of misfit, weighted by entropy and ranked by VIKOR."""
+"""Multi-criteria choice: several measures of misfit, weighted by entropy and ranked by VIKOR.
+
+The candidates and defaults are from the paper in docs/bibliography.md, but for the classes, which
+are a judgement. benchmarks/selector_ranking.py measures their effect.
+"""
 
 from dataclasses import replace
 

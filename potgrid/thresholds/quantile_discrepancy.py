@@ -23,9 +23,10 @@ from potgrid.thresholds.candidates import (
     smallest,
 )
 
-_RESAMPLES, _POINTS = 100, 500
+_RESAMPLES, _POINTS = 100, 500  # Murphy, Tawn and Varty's.
+# Judgements; benchmarks/selector_ranking.py measures their effect.
 _INNER_RESAMPLES, _INNER_POINTS = 4, 60
-# A candidate whose discrepancy is this share above the best gets 1/e of its weight.
+# A candidate whose discrepancy is this fraction above the best gets 1/e of its weight.
 _BLEND_WIDTH = 0.15
 
 
@@ -72,17 +73,21 @@ def _blend(candidates: Candidates) -> Choice:
 def _candidates(samples: Samples, options: Options) -> Floats:
     if options["quantiles"] is None:
         return by_storm_rate(samples, options)
-    shares = np.unique(options["quantiles"])
-    return samples.keeping(np.floor((samples.size[:, None] - 1) * (1 - shares) + 1e-9))
+    probabilities = np.unique(options["quantiles"])
+    return samples.keeping(np.floor((samples.size[:, None] - 1) * (1 - probabilities) + 1e-9))
 
 
 def _check(options: Options) -> None:
     if options["quantiles"] is not None:
-        shares = arguments.numbers("quantiles", options["quantiles"])
-        if shares.min() < 0 or shares.max() >= 1 or shares.size > arguments.MAX_CANDIDATES:
+        probabilities = arguments.numbers("quantiles", options["quantiles"])
+        if (
+            probabilities.min() < 0
+            or probabilities.max() >= 1
+            or probabilities.size > arguments.MAX_CANDIDATES
+        ):
             raise PotgridError(
                 f"quantiles={options['quantiles']!r} must be at most {arguments.MAX_CANDIDATES:,} "
-                "shares from 0 to below 1."
+                "probabilities from 0 to below 1."
             )
 
 

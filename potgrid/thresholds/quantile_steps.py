@@ -2,17 +2,15 @@
 
 import numpy as np
 
+from potgrid.core.ties import ROUNDING
 from potgrid.kernels.jit import Floats
 from potgrid.storms.ranked import Samples
 
-# Just above the precision of 32-bit data.
-_SAME = 3e-7
 
-
-def quantiles(samples: Samples, share: Floats | float) -> Floats:
+def quantiles(samples: Samples, probability: Floats | float) -> Floats:
     """Each row's linearly interpolated quantile, as (row, 1); NaN for an empty row."""
     last = np.maximum(samples.size - 1, 0)
-    position = np.round((1 - share) * last, 9)[:, None]
+    position = np.round((1 - probability) * last, 9)[:, None]
     above = np.floor(position).astype(int)
     upper = np.take_along_axis(samples.values, above, axis=1)
     lower = np.take_along_axis(samples.values, np.minimum(above + 1, last[:, None]), axis=1)
@@ -28,7 +26,7 @@ def snapped(samples: Samples, thresholds: Floats) -> Floats:
     counts = samples.count_above(thresholds)
     nearest = np.take_along_axis(samples.values, np.maximum(counts - 1, 0), axis=1)
     size = np.fmax.reduce(np.abs(thresholds), axis=1, keepdims=True)
-    return np.where((counts > 0) & (nearest - thresholds <= _SAME * size), nearest, thresholds)
+    return np.where((counts > 0) & (nearest - thresholds <= ROUNDING * size), nearest, thresholds)
 
 
 def from_median(samples: Samples, top: Floats | float, fractions: Floats) -> Floats:

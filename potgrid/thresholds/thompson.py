@@ -11,9 +11,9 @@ from potgrid.thresholds.candidate_tests import check_significance, lowest, mle_f
 from potgrid.thresholds.candidates import LOWEST_THAT, Candidates, Choice, Options, Selector
 from potgrid.thresholds.quantile_steps import from_median
 
-_FEWEST_STEPS = 8
-# Steps that pass few peaks are far from normal, and no candidate would be accepted.
-_PEAKS_A_STEP = 5
+# The candidates and the test's level are from Thompson and others (2009). These are judgements:
+# steps that cross few peaks are far from normal, and no candidate would be accepted.
+_FEWEST_STEPS, _PEAKS_A_STEP = 8, 5
 
 
 def _candidates(samples: Samples, options: Options) -> Floats:

@@ -10,8 +10,8 @@ from potgrid.kernels.jit import Floats
 def entropy_weights(costs: Floats) -> Floats:
     """(criterion, row) weights in proportion to 1 - E, with E = -Σ h·log h / log m, h = r/Σr."""
     with np.errstate(all="ignore"):
-        shares = costs / np.nansum(costs, axis=-1, keepdims=True)
-        entropy = np.nansum(entr(shares), axis=-1) / np.log((costs >= 0).sum(axis=-1))
+        fractions = costs / np.nansum(costs, axis=-1, keepdims=True)
+        entropy = np.nansum(entr(fractions), axis=-1) / np.log((costs >= 0).sum(axis=-1))
         # Criteria that tell no candidates apart end up with equal weights.
         contrast = np.maximum(np.where(np.isfinite(entropy), 1 - entropy, 0.0), 1e-12)
     return contrast / contrast.sum(axis=0)

@@ -27,12 +27,12 @@ def annual_check(
     maxima[years.of_storm[is_moved]] = maxima[~years.usable] = np.nan
     with np.errstate(invalid="ignore"):
         x = np.bincount(year, by_month, count) / np.bincount(year, minlength=count)
-    found = {"year_maximum": maxima, "year_covariate": np.where(np.isnan(maxima), np.nan, x)}
+    by_year = {"year_maximum": maxima, "year_covariate": np.where(np.isnan(maxima), np.nan, x)}
     x, maxima = x[~np.isnan(maxima)], maxima[~np.isnan(maxima)]
     if maxima.size < FEWEST_YEARS - 1 or np.ptp(x) == 0:
-        return found
+        return by_year
     slope, _, lower, upper = stats.theilslopes(maxima, x, confidence)
-    return found | {
+    return by_year | {
         "sen_slope": slope,
         "sen_slope_lower": lower,
         "sen_slope_upper": upper,

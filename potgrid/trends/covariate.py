@@ -13,7 +13,7 @@ from potgrid.core.time_axis import holds_dates
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats
 
-# A span of years is summed up by the means of this many equal shares of its months.
+# Numerical: a span of years is summed up by the means of this many equal groups of its months.
 _POINTS = 8
 
 

@@ -1,4 +1,4 @@
-"""Which cells of a map have a trend, with the share of false ones held down."""
+"""Which cells of a map have a trend, at a set false discovery rate."""
 
 from functools import partial
 
@@ -15,16 +15,16 @@ def significance(result: xr.Dataset) -> xr.Dataset:
     p_value = result.p_value.variable
     rule = partial(_discoveries, rate=result.attrs["false_discovery_rate"])
     if p_value.chunks is None:
-        found = rule(p_value.values)
+        flags = rule(p_value.values)
     else:
-        found = p_value.data.rechunk(-1).map_blocks(rule, dtype=np.int8).rechunk(p_value.chunks)
+        flags = p_value.data.rechunk(-1).map_blocks(rule, dtype=np.int8).rechunk(p_value.chunks)
     attrs = described("1 if the trend passes the control of false discoveries, else 0")
-    return xr.Dataset({"significant": (p_value.dims, found, attrs)})
+    return xr.Dataset({"significant": (p_value.dims, flags, attrs)})
 
 
 def _discoveries(p_value: Floats, rate: float) -> NDArray[np.int8]:
     from scipy.stats import false_discovery_control
 
-    found, is_tested = np.zeros(np.shape(p_value), np.int8), np.isfinite(p_value)
-    found[is_tested] = false_discovery_control(np.asarray(p_value)[is_tested]) <= rate
-    return found
+    flags, is_tested = np.zeros(np.shape(p_value), np.int8), np.isfinite(p_value)
+    flags[is_tested] = false_discovery_control(np.asarray(p_value)[is_tested]) <= rate
+    return flags

@@ -11,8 +11,7 @@ from potgrid.kernels.tail_draws import RARE_RATE, RATE, levels_of, rates_of
 from potgrid.tails.pareto import where_rate_falls_to
 from potgrid.trends.slopes import Slopes
 
-DRAWS = 1000
-_BISECTIONS = 14
+DRAWS, _BISECTIONS = 1000, 14  # Numerical only.
 # The posterior's own draws have the first three uses.
 _NORMALS = np.stack([ndtri(even_probabilities(np.arange(DRAWS), use)) for use in (3, 4)])
 
@@ -66,23 +65,19 @@ def moving_tail(
     """Of some rows. With a `confidence` the slopes are drawn too, as widely as Student's t asks."""
     large, noise = slopes.large, np.zeros((2, rows.size, 1))
     if confidence is not None:
-        share = tail_probabilities(confidence)[1]
-        errors = (
-            slopes.errors[:, rows] * (stdtrit(large.freedom[rows], share) / ndtri(share))[:, None]
-        )
+        upper = tail_probabilities(confidence)[1]
+        widening = stdtrit(large.freedom[rows], upper) / ndtri(upper)
+        errors = slopes.errors[:, rows] * widening[:, None]
         rate, scale = np.sqrt((errors**2).sum(axis=-1, keepdims=True))
         together = np.clip(errors.prod(axis=0).sum(axis=-1, keepdims=True) / (rate * scale), -1, 1)
-        apart = np.sqrt(1 - together**2)
-        noise = np.stack(
-            [rate * _NORMALS[0], scale * (together * _NORMALS[0] + apart * _NORMALS[1])]
-        )
+        correlated = together * _NORMALS[0] + np.sqrt(1 - together**2) * _NORMALS[1]
+        noise = np.stack([rate * _NORMALS[0], scale * correlated])
     of_rate, offsets = slopes.of_rate[rows, None], large.by_month - large.centre[rows, None]
     expected = large.expected[rows] / large.expected[rows].sum(axis=1, keepdims=True)
     fitted = expected * np.exp(of_rate * offsets)
     mean_rate = fitted.sum(axis=1, keepdims=True)
-    log_mean_rate = (
-        np.log(mean_rate) + noise[0] * (fitted * offsets).sum(axis=1, keepdims=True) / mean_rate
-    )
+    moment = (fitted * offsets).sum(axis=1, keepdims=True)
+    log_mean_rate = np.log(mean_rate) + noise[0] * moment / mean_rate
     fixed = (array[rows, None] for array in (large.centre, slopes.threshold, slopes.of_threshold))
     drawn = of_rate + noise[0], slopes.of_scale[rows, None] + noise[1], log_mean_rate
     return MovingTail(draws, *(array[:, None] for array in (*fixed, *drawn)))

@@ -11,10 +11,9 @@ from potgrid.storms.drift import Exceedances, anomalies, jackknife_errors, tilt_
 from potgrid.storms.ranked import Storms
 from potgrid.storms.years import observed_years_by_month
 
-STORMS_A_YEAR, FEWEST_STORMS = 6.0, 20
-_BISECTIONS = 44
-# Of the storms' range. A storm this near the threshold is on it, as are all those tied with it.
-_ON_THE_LINE = 1e-8
+STORMS_A_YEAR, FEWEST_STORMS = 6.0, 20  # Judgements; benchmarks/trends.py measures their effect.
+# Numerical. A storm within this fraction of the storms' range of the threshold is on it.
+_ON_THE_LINE, _BISECTIONS = 1e-8, 44
 
 
 def quantile_line(values: Floats, x: Floats, count: int) -> tuple[float, float]:
@@ -64,26 +63,22 @@ class Slopes:
         x = large.storm_offsets - large.mean_of_storms(large.storm_offsets)[:, None]
         size = self._excess * np.exp(-self.of_scale[:, None] * x)
         size /= large.mean_of_storms(size)[:, None]
-        of_scale = jackknife_errors(*map(large.storms_by_year, ((size - 1) * x, 1 + 0 * x, x * x)))
-        return np.stack([large.rate_errors, of_scale])
+        terms = (size - 1) * x, np.where(np.isfinite(x), 1.0, np.nan), x * x
+        return np.stack([large.rate_errors, jackknife_errors(*map(large.storms_by_year, terms))])
 
     def without_trend(self) -> Storms:
         """The storms as they would have been at the covariate's mean, but for their rate."""
         storms, offsets = self.large.storms, self.large.by_month - self.large.centre[:, None]
         is_fitted = np.isfinite(self.threshold + self.of_scale + self.of_rate)[:, None]
         x = np.take_along_axis(offsets, storms.month, axis=1)
-        threshold, slope, growth = (
-            a[:, None] for a in (self.threshold, self.of_threshold, self.of_scale)
-        )
+        threshold, slope = self.threshold[:, None], self.of_threshold[:, None]
+        growth = self.of_scale[:, None]
         excess = storms.samples.values - threshold - slope * x
         values = np.where(is_fitted, threshold + excess * np.exp(-growth * x), np.nan)
-        floor = (storms.samples.floor[:, None] - threshold - slope * offsets) * np.exp(
-            -growth * offsets
-        )
-        floor = np.where(is_fitted, threshold + floor, -np.inf).max(axis=1)
-        samples = replace(
-            storms.samples, values=values, size=storms.samples.size * is_fitted[:, 0], floor=floor
-        )
+        floor = storms.samples.floor[:, None] - threshold - slope * offsets
+        floor = np.where(is_fitted, threshold + floor * np.exp(-growth * offsets), -np.inf)
+        size = storms.samples.size * is_fitted[:, 0]
+        samples = replace(storms.samples, values=values, size=size, floor=floor.max(axis=1))
         moved = replace(storms, samples=samples, guess_missing=False)
         return joining.as_storms([joining.joined([r]) for r in joining.records_of(moved)], moved)
 
@@ -94,8 +89,8 @@ def fit_slopes(storms: Storms, by_month: Floats, storms_a_year: float, is_usable
     wanted = np.fmin(np.maximum(storms_a_year * samples.years, FEWEST_STORMS), 0.75 * samples.size)
     lines = np.full((samples.rows, 2), np.nan)
     for row in np.flatnonzero(is_usable & (wanted >= FEWEST_STORMS)).tolist():
-        if np.ptp(own := x[row, : samples.size[row]]) > 0:
-            lines[row] = quantile_line(samples.row(row), own, round(wanted[row]))
+        if np.ptp(at_storms := x[row, : samples.size[row]]) > 0:
+            lines[row] = quantile_line(samples.row(row), at_storms, round(wanted[row]))
     intercept, slope = lines.T
     excess = samples.values - intercept[:, None] - slope[:, None] * x
     reach = samples.values[:, :1] - np.fmin.reduce(samples.values, axis=1, keepdims=True)

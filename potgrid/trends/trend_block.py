@@ -11,7 +11,7 @@ from potgrid.core.flags import Caution, Status, mask_of
 from potgrid.core.resampling import in_batches, percentiles, tail_probabilities
 from potgrid.core.variables import LEVEL, Arrays, Meaning, count_of, with_bounds
 from potgrid.kernels.jit import Floats, Integers
-from potgrid.levels.design_rules import ENDS
+from potgrid.levels.design_rules import ENDS, with_ends
 from potgrid.levels.return_curves import stack_rows
 from potgrid.storms.by_condition import Block
 from potgrid.storms.coverage import coverage_cautions
@@ -24,7 +24,7 @@ from potgrid.trends.annual_check import annual_check
 from potgrid.trends.moving_tail import DRAWS, MovingTail, moving_tail
 from potgrid.trends.slopes import Slopes, fit_slopes
 
-# A trend is carried far if it goes beyond the record by this share of the covariate's range.
+# A judgement: a trend is carried far beyond the record by this fraction of the covariate's range.
 _FAR = 0.5
 _BY_YEAR = {"year_maximum": ["year"], "year_covariate": ["year"]}
 _OF_CHECK: dict[str, list[str]] = {
@@ -48,10 +48,10 @@ class TrendSettings:
 
     @property
     def levels(self) -> dict[str, list[str]]:
-        """The figures that come from draws, and their dimensions."""
-        found = {"return_level": ["return_period", "at"]}
-        found |= {"life_level": ["return_period"]} if "life" in self.spans else {}
-        return found | ({"level_ratio": ["return_period"]} if "after" in self.spans else {})
+        """The statistics that come from draws, and their dimensions."""
+        dims = {"return_level": ["return_period", "at"]}
+        dims |= {"life_level": ["return_period"]} if "life" in self.spans else {}
+        return dims | ({"level_ratio": ["return_period"]} if "after" in self.spans else {})
 
     @property
     def outputs(self) -> dict[str, list[str]]:
@@ -93,9 +93,9 @@ def trend_block(settings: TrendSettings, block: Block) -> Arrays:
         else {}
         for row, code in enumerate(status)
     ]
-    found = stack_rows(checks, _OF_CHECK | _BY_YEAR, {"year": year_count(settings.by_month.size)})
+    arrays = stack_rows(checks, _OF_CHECK | _BY_YEAR, {"year": year_count(settings.by_month.size)})
     for end in ENDS:
-        found[f"sen_slope{end}"] *= settings.step
+        arrays[f"sen_slope{end}"] *= settings.step
     with np.errstate(all="ignore"):
         slopes = fit_slopes(storms, settings.by_month, settings.storms_a_year, status == 0)
         steady = slopes.without_trend()
@@ -103,11 +103,10 @@ def trend_block(settings: TrendSettings, block: Block) -> Arrays:
         statistics = _trend(slopes, fit, settings) | _levels(slopes, fit, settings)
     too_few = steady.samples.size == 0
     status = np.select([status > 0, too_few], [status, Status.TOO_FEW_PEAKS], fit.status)
-    found |= {name: np.where(status == 0, array.T, np.nan).T for name, array in statistics.items()}
-    warnings = (
-        assess(steady, fit).warnings | coverage_cautions(block) | _cautions(found, storms, settings)
-    )
-    return found | {
+    arrays |= {name: np.where(status == 0, array.T, np.nan).T for name, array in statistics.items()}
+    warnings = assess(steady, fit).warnings | coverage_cautions(block)
+    warnings |= _cautions(arrays, storms, settings)
+    return arrays | {
         "status": status,
         "warnings": warnings * (status == 0),
         "n_peaks": slopes.large.counted.sum(axis=1),
@@ -115,7 +114,7 @@ def trend_block(settings: TrendSettings, block: Block) -> Arrays:
     }
 
 
-def _cautions(found: Arrays, storms: Storms, settings: TrendSettings) -> Integers:
+def _cautions(arrays: Arrays, storms: Storms, settings: TrendSettings) -> Integers:
     asked, seen = np.concatenate([settings.at, *settings.spans.values()]), settings.by_month
     beyond = max(asked.max() - seen.max(), seen.min() - asked.min())
     longest, years = settings.curve.asked_recurrences[-1], storms.samples.years
@@ -124,7 +123,7 @@ def _cautions(found: Arrays, storms: Storms, settings: TrendSettings) -> Integer
             Caution.SEASONAL_GAPS: seasonal_gaps(storms.observed, storms.calendar),
             Caution.TREND_EXTRAPOLATED: beyond > _FAR * np.ptp(seen),
             Caution.LONG_EXTRAPOLATION: longest > LONG_EXTRAPOLATION * years,
-            Caution.PERIOD_TOO_SHORT: np.isnan(found["trend"] + found["return_level"][:, 0, 0]),
+            Caution.PERIOD_TOO_SHORT: np.isnan(arrays["trend"] + arrays["return_level"][:, 0, 0]),
         }
     )
 
@@ -139,9 +138,7 @@ def _trend(slopes: Slopes, fit: Fit, settings: TrendSettings) -> Arrays:
     error = np.sqrt((errors**2).sum(axis=1))
     reach = error * stdtrit(freedom, tail_probabilities(settings.curve.confidence)[1])
     return {
-        "trend": step * trend,
-        "trend_lower": step * (trend - reach),
-        "trend_upper": step * (trend + reach),
+        **with_ends("trend", step * np.array([trend, trend - reach, trend + reach])),
         "p_value": 2 * stdtr(freedom, -np.abs(trend) / error),
         "threshold": slopes.threshold,
         "threshold_slope": step * slopes.of_threshold,
@@ -161,17 +158,16 @@ def _levels(slopes: Slopes, fit: Fit, settings: TrendSettings) -> Arrays:
         draws = posterior.draws(rows, in_band=confidence is not None, size=DRAWS)
         tail = moving_tail(draws, slopes, rows, confidence)
         statistics = _statistics(tail, np.tile(recurrences, (rows.size, 1)), settings)
-        shares = [0.5] if confidence is None else tail_probabilities(confidence)
-        return np.moveaxis(percentiles(statistics, shares), 0, -1)
+        probabilities = [0.5] if confidence is None else tail_probabilities(confidence)
+        return np.moveaxis(percentiles(statistics, probabilities), 0, -1)
 
     size = 16 * DRAWS * recurrences.size * (settings.at.size + 8)
     middle, bounds = (
         in_batches(partial(summed_up, confidence), fit.status.size, size)
         for confidence in (None, curve.confidence)
     )
-    middle = np.where(
-        (fit.tail.rate[:, None] * recurrences >= 1)[..., None], middle[..., 0], np.nan
-    )
+    has_level = fit.tail.rate[:, None] * recurrences >= 1
+    middle = np.where(has_level[..., None], middle[..., 0], np.nan)
     ends = middle, np.minimum(bounds[..., 0], middle), np.maximum(bounds[..., 1], middle)
     places = [np.s_[: settings.at.size], *range(settings.at.size, middle.shape[-1])]
     return {
@@ -182,7 +178,7 @@ def _levels(slopes: Slopes, fit: Fit, settings: TrendSettings) -> Arrays:
 
 
 def _statistics(tail: MovingTail, times: Floats, settings: TrendSettings) -> Floats:
-    """(row, period, figure, draw), in the order of `TrendSettings.levels`."""
+    """(row, period, statistic, draw), in the order of `TrendSettings.levels`."""
     statistics = [tail.levels_at(x, times) for x in settings.at]
     over = {name: tail.levels_over(points, times) for name, points in settings.spans.items()}
     statistics += [over["life"]] if "life" in over else []
