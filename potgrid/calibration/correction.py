@@ -122,8 +122,9 @@ def apply_calibration(
         words, has_sectors = calibration.attrs["correction"], "sector_factor" in calibration
     if has_sectors != (direction is not None):
         raise PotgridError("give direction if, and only if, the calibration has sectors.")
+    # Dask names a task by its function, or by str() of a callable object, and splits that at "-".
     values = xr.apply_ufunc(
-        correction, series.variable, dask="parallelized", output_dtypes=[series.dtype]
+        correction.__call__, series.variable, dask="parallelized", output_dtypes=[series.dtype]
     )
     if isinstance(calibration, xr.Dataset) and direction is not None:
         turned = aligned(series, {"direction": direction}, None, None)["direction"].variable
