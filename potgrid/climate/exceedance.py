@@ -18,9 +18,11 @@ from potgrid.core.attributes import described, global_attrs, period_coordinate
 from potgrid.core.cell_blocks import map_rows
 from potgrid.core.choices import TIME_BASES
 from potgrid.core.time_axis import year_seconds
+from potgrid.core.variables import prefixes
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats
 from potgrid.kernels.weibull_levels import design_level, duration_at, exceedance, height_for
+from potgrid.levels.conventions import checked_conventions, guarded, refuse_unlike
 
 _NAMED_DURATIONS = ("step", "estimate")
 
@@ -71,6 +73,7 @@ def marginal_exceedance(
     if points[0] < 0:
         raise PotgridError(f"levels={levels!r} must all be zero or more.")
     coordinate = xr.Variable("level", points, described("level", _units(result)))
+    result = result if within is None else _with_like_defaults(result, duration, time_base)
     duration, time_base = _options(result, duration, time_base)
     answers, settings = {}, {}
     for curve in _curves(result, calendar_time=False):
@@ -132,6 +135,7 @@ def marginal_levels(
         raise PotgridError(
             "give either return_periods, such as [1, 100], or probabilities, such as [0.1, 0.01]."
         )
+    result = result if return_periods is None else _with_like_defaults(result, duration, time_base)
     duration, time_base = _options(result, duration, time_base)
     confidence = arguments.probability(
         "confidence", result.attrs["confidence"] if confidence is None else confidence
@@ -206,6 +210,22 @@ def duration_law(result: xr.Dataset, duration: str) -> list[xr.DataArray]:
     if duration != "step":
         step = xr.full_like(step, arguments.seconds("duration", duration) / HOUR)
     return [step, step, xr.ones_like(step), xr.zeros_like(step)]
+
+
+def _with_like_defaults(result: xr.Dataset, duration: Any, time_base: str | None) -> xr.Dataset:
+    """Refuse to take a default from the attributes for cells that were fitted with another."""
+    given, stated = {"duration": duration, "time_base": time_base}, result.attrs["duration"]
+    result = checked_conventions(result, prefixes(result), [n for n in given if given[n] is None])
+    if duration is not None or stated in _NAMED_DURATIONS or "duration" not in result:
+        return result
+    stored = result["duration"].variable
+    stored = stored.max("return_period") if "return_period" in stored.dims else stored
+    check = partial(_unless_other_duration, arguments.seconds("duration", stated) / HOUR)
+    return guarded(result, prefixes(result), check, stored)
+
+
+def _unless_other_duration(hours: float, stored: Floats) -> None:
+    refuse_unlike([] if np.allclose(stored, hours) else ["duration"])
 
 
 def _options(

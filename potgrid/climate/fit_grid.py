@@ -20,6 +20,7 @@ from potgrid.core.cell_blocks import in_blocks, is_lazy, map_rows
 from potgrid.core.variables import labelled
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats
+from potgrid.levels.conventions import with_conventions
 from potgrid.tails.fit_warnings import LONG_EXTRAPOLATION
 
 _SECONDS_PER_FIT = 0.1
@@ -60,7 +61,7 @@ def fit_grid(job: Job, inputs: xr.Dataset, coords: dict[Hashable, xr.Variable]) 
         data = _unpack(packed.data, start, like.shape, like.dtype)
         variables[name] = xr.Variable((*like.dims, *cell_dims), data, like.attrs)
         start += like.size
-    return xr.Dataset(variables, template.coords, job.attrs).assign_coords(coords)
+    return with_conventions(xr.Dataset(variables, template.coords, job.attrs).assign_coords(coords))
 
 
 def _unpack(packed: Any, start: int, shape: tuple[int, ...], dtype: np.dtype[Any]) -> Any:

@@ -17,6 +17,8 @@ Arrays = dict[str, NDArray[Any]]
 # Both stand for the data's units. A level lies on the data's own axis, so a lower tail holds it
 # negated while it is fitted; a spread is a distance along that axis.
 LEVEL, SPREAD = "<level>", "<spread>"
+# The variable of `levels/conventions.py`, which tables and map layers leave out.
+CONVENTIONS = "fit_conventions"
 
 
 class Meaning(NamedTuple):

@@ -24,6 +24,7 @@ from potgrid.core.curve_settings import CurveSettings, curve_settings
 from potgrid.core.missing_codes import MissingValues
 from potgrid.core.neighbourhoods import Neighbourhoods, neighbourhoods
 from potgrid.errors import PotgridError
+from potgrid.levels.conventions import with_conventions
 from potgrid.levels.exceedances import count_exceedances, with_exceedances
 from potgrid.levels.pool_request import check_types, checked_pool_mode, with_composite
 from potgrid.levels.return_levels import return_levels
@@ -290,7 +291,7 @@ def analyze(
     result.attrs = global_attrs(
         "levels", "Return levels", {**inherited(peaks), **method.settings, **settings}
     )
-    result = return_levels(result, curve.periods)
+    result = with_conventions(return_levels(result, curve.periods))
     return (
         with_exceedances(result, count_exceedances(result, blocks, groups))
         if groups[1:]

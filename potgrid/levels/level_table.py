@@ -10,6 +10,7 @@ from potgrid.core.attributes import require_kind
 from potgrid.core.flags import flag_words
 from potgrid.core.variables import condition_dims, prefixes
 from potgrid.errors import PotgridError
+from potgrid.levels.conventions import checked_conventions
 from potgrid.levels.design_criteria import whole_group
 from potgrid.levels.design_rules import ENDS
 from potgrid.levels.return_levels import return_levels
@@ -45,7 +46,7 @@ def level_table(result: xr.Dataset, *, condition: str | None = None) -> pd.DataF
             f"the table is for one cell and the result has {result.status.size}; pick one with "
             f"result.sel or result.isel along {', '.join(map(str, result.status.dims))}."
         )
-    result = result.squeeze(result.status.dims).compute()
+    result = checked_conventions(result.squeeze(result.status.dims).compute())
     if "return_period" not in result.dims:
         result = return_levels(result, result.return_period.values)
     conditional = condition is not None or len(prefixes(result)) > 1

@@ -15,6 +15,7 @@ from potgrid.core.return_periods import mean_recurrences
 from potgrid.core.variables import Arrays, condition_dims, opposite
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats
+from potgrid.levels.conventions import checked_conventions
 from potgrid.storms.overlap import OVERLAPS
 from potgrid.tails.pareto import Tail
 
@@ -151,6 +152,7 @@ def map_stored(
     """
     dims, extra = condition_dims(prefix), extra or {}
     arrays = _variables(result, prefix)
+    arrays["status"] = checked_conventions(result, [prefix])[f"{prefix}status"]
     arrays |= {"physical_limit": result.physical_limit} if "physical_limit" in result else {}
     wider: list[dict[str, xr.DataArray]] = []
     if prefix not in ("", OF_TYPES):

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from potgrid.core.conditions import CONDITION_DIMS
+from potgrid.core.variables import CONVENTIONS
 from potgrid.errors import PotgridError
 
 # The dimensions that say what a row of one cell is, in the order in which rows are sorted.
@@ -51,7 +52,7 @@ def _by_condition(dataset: xr.Dataset) -> dict[str, dict[str, Hashable]]:
     groups: dict[str, dict[str, Hashable]] = {"all": {}}
     conditions = [dim for dim in CONDITION_DIMS if dim in dataset.dims]
     for name, variable in dataset.data_vars.items():
-        if "grid_mapping_name" not in variable.attrs:
+        if "grid_mapping_name" not in variable.attrs and name != CONVENTIONS:
             prefix = "_".join(
                 itertools.takewhile(conditions.__contains__, str(name).split("_")[:-1])
             )
