@@ -64,8 +64,8 @@ def pools_of(
 ) -> xr.DataArray:
     """For each cell the `SiteSummary`s of its pool, its own first, as a lazy array of tuples."""
     function = partial(_summaries, group, fitting)
-    sites = map_storms(function, peaks, {"site": []}, {}, group=group, dtype=object).site
-    return xr.DataArray(gather(sites.variable, pools))
+    sites = map_storms(function, peaks, {"site_summary": []}, {}, group=group, dtype=object)
+    return xr.DataArray(gather(sites.site_summary.variable, pools))
 
 
 def _summaries(group: Group, fitting: FitSettings, block: Block) -> Arrays:
@@ -94,7 +94,7 @@ def _summaries(group: Group, fitting: FitSettings, block: Block) -> Arrays:
                 None if parts else _standardised(record, level, spread),
                 [part[row] for part in parts],
             )
-    return {"site": sites}
+    return {"site_summary": sites}
 
 
 def _standardised(record: Record, level: float, spread: float) -> Record:
