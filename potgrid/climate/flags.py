@@ -2,6 +2,8 @@
 
 from enum import IntEnum, IntFlag
 
+from potgrid.core.flags import Wording
+
 
 class MarginalStatus(IntEnum):
     OK = 0
@@ -30,8 +32,7 @@ class MarginalCaution(IntFlag):
     NO_DURATION = 2048
 
 
-# Keyed by the words in `flag_meanings`.
-MARGINAL_WORDS = {
+_MEANINGS = {
     "ok": "fitted",
     "no_data": "no data (land, ice or outside the model)",
     "constant": "the values vary too little",
@@ -54,3 +55,4 @@ MARGINAL_WORDS = {
     "missing_directions": "over 5% of the values have no direction",
     "no_duration": "too few spells to estimate a duration from, so there are no design values",
 }
+MARGINAL_WORDS = Wording(_MEANINGS)

@@ -1,12 +1,17 @@
 """Why a cell has no fit, and cautions on one that has. The numbers are stored in results."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from enum import IntEnum, IntFlag
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
+
+# A mask of warnings is stored as int64, but goes through `map_rows` and GeoTIFF as float64. That
+# holds whole numbers of 53 bits, so the last warning is 2**52.
+MASK_TYPE, MASK_BITS = np.int64, 53
 
 
 class Status(IntEnum):
@@ -65,8 +70,14 @@ class CountCaution(IntFlag):
     MISSING_IN_STORMS = 32
 
 
-# Keyed by the words in `flag_meanings`.
-PLAIN_WORDS = {
+class Wording(dict[str, str]):
+    """What each word of `flag_meanings` means. One that is not listed stands for itself."""
+
+    def __missing__(self, word: str) -> str:
+        return word.replace("_", " ")
+
+
+_MEANINGS = {
     "ok": "fitted",
     "no_data": "no data (land, ice or outside the model)",
     "constant": "the storm peaks do not vary",
@@ -98,10 +109,10 @@ PLAIN_WORDS = {
     "prior_conflict": "the storms suggest a shape that the prior finds improbable",
     "noisy_bound": "the outer bound is mostly Monte Carlo noise; use more resamples",
     "at_physical_limit": "a level or a bound was held at the physical limit",
-    "limit_passed": "the record passes the physical limit, which was therefore not applied",
-    "peaks_only": "storms count only where they peak, so other sea states may pass these levels",
+    "limit_passed": "the record exceeds the physical limit, which was therefore not applied",
+    "peaks_only": "storms count only where they peak, so other sea states may exceed these levels",
     "cautious_bound": "too few storms for this period, so the level is a cautious bound",
-    "passed_too_often": "the record passes a level far more often than its period allows",
+    "passed_too_often": "the record exceeds a level far more often than its period allows",
     "pool_of_one": "no other cell with data and a like tail is in the pool, so it gained nothing",
     "heterogeneous_pool": "the cells or members in the pool differ by more than chance; pool fewer",
     "members_share_storms": "the members have storms in common, so count as fewer years",
@@ -121,30 +132,52 @@ PLAIN_WORDS = {
     "outside_bins": "some sea states lie outside the bins, and are in no row of the table",
     "windows_meet_gaps": "gaps in the record spoil many calm windows; see workable_observed",
 }
+PLAIN_WORDS = Wording(_MEANINGS)
 # A load history has turning points in place of storms, and two tails.
-LOAD_WORDS = {
-    word: re.sub("storm( peak)?", "turning point", text).replace("above", "beyond")
-    for word, text in PLAIN_WORDS.items()
-}
+LOAD_WORDS = Wording(
+    (word, re.sub("storm( peak)?", "turning point", text).replace("above", "beyond"))
+    for word, text in _MEANINGS.items()
+)
 
 
 def flag_attrs(flags: type[IntEnum] | type[IntFlag]) -> dict[str, Any]:
     """The CF attributes of a table of codes, or of bits."""
-    key, dtype = (
-        ("flag_masks", np.int32) if issubclass(flags, IntFlag) else ("flag_values", np.int8)
-    )
-    meanings = " ".join(name.lower() for name in flags.__members__)
-    return {key: np.array(list(flags), dtype), "flag_meanings": meanings}
+    meanings = {"flag_meanings": " ".join(name.lower() for name in flags.__members__)}
+    if issubclass(flags, IntFlag):
+        return {"flag_masks": np.array(list(flags), MASK_TYPE)} | meanings
+    return {"flag_values": np.array(list(flags), np.int8)} | meanings
+
+
+def flag_codes(flag: xr.DataArray) -> dict[str, int]:
+    """The code or bit of each meaning of a CF flag variable, such as `status` or `warnings`."""
+    codes = np.ravel(flag.attrs.get("flag_masks", flag.attrs.get("flag_values", [])))
+    return dict(zip(flag.attrs.get("flag_meanings", "").split(), codes.tolist(), strict=False))
+
+
+def flagged(flag: xr.DataArray) -> Iterator[tuple[str, NDArray[np.bool_]]]:
+    """Each meaning, and the entries that carry it. NaN carries none."""
+    is_mask = "flag_masks" in flag.attrs
+    values = np.nan_to_num(flag.values).astype(MASK_TYPE) if is_mask else flag.values
+    for word, code in flag_codes(flag).items():
+        yield word, (values & int(code)) != 0 if is_mask else values == code
+
+
+def tally(flag: xr.DataArray) -> dict[str, int]:
+    """How many entries carry each meaning that occurs."""
+    return {word: count for word, holds in flagged(flag) if (count := int(holds.sum()))}
 
 
 def flag_words(flag: xr.DataArray) -> list[str]:
-    """The meanings that one cell's `status` or `warnings` holds."""
-    if flag.isnull():
-        return []
-    words, value = flag.attrs["flag_meanings"].split(), int(flag)
-    if "flag_masks" in flag.attrs:
-        return [w for w, bit in zip(words, flag.attrs["flag_masks"], strict=True) if value & bit]
-    return [w for w, code in zip(words, flag.attrs["flag_values"], strict=True) if value == code]
+    """The meanings that occur, as in one cell's `status` or `warnings`."""
+    return list(tally(flag))
+
+
+def flag_texts(flag: xr.DataArray, separator: str) -> NDArray[np.object_]:
+    """The meanings of each entry, joined."""
+    distinct, which = np.unique(flag.values, return_inverse=True)
+    carried = list(flagged(xr.DataArray(distinct, attrs=flag.attrs)))
+    texts = [separator.join(w for w, holds in carried if holds[k]) for k in range(distinct.size)]
+    return np.array(texts, object)[which.reshape(flag.shape)]
 
 
 def mask_of(raised: Mapping[Any, Any]) -> Any:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from potgrid.core.attributes import described
 from potgrid.core.conditions import CONDITION_DIMS
-from potgrid.core.flags import Caution, Status, flag_attrs
+from potgrid.core.flags import MASK_TYPE, Caution, Status, flag_attrs
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -38,7 +38,7 @@ def count_of(long_name: str) -> Meaning:
 def flags_of(status: type[IntEnum], warnings: type[IntFlag]) -> dict[str, Meaning]:
     return {
         "status": Meaning("why there is no fit, or 0 if there is one", None, np.int8, status),
-        "warnings": Meaning("cautions on a usable fit", None, np.int32, warnings),
+        "warnings": Meaning("cautions on a usable fit", None, MASK_TYPE, warnings),
     }
 
 

@@ -4,19 +4,9 @@ import xarray as xr
 
 from potgrid.climate.flags import MARGINAL_WORDS
 from potgrid.core.choices import SIGNS
-from potgrid.core.flags import LOAD_WORDS, PLAIN_WORDS
+from potgrid.core.flags import LOAD_WORDS, PLAIN_WORDS, tally
 from potgrid.errors import PotgridError
 from potgrid.storms.inputs import beyond_every_value
-
-
-def tally(flag: xr.DataArray) -> dict[str, int]:
-    """How many entries of a `status` or `warnings` carry each meaning that occurs."""
-    values, words = flag.values, flag.attrs["flag_meanings"].split()
-    if "flag_masks" in flag.attrs:
-        counts = [int(((values & bit) != 0).sum()) for bit in flag.attrs["flag_masks"]]
-    else:
-        counts = [int((values == code).sum()) for code in flag.attrs["flag_values"]]
-    return {word: count for word, count in zip(words, counts, strict=True) if count}
 
 
 def require_a_fit(result: xr.Dataset) -> None:

@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 import numpy as np
 import xarray as xr
 
-from potgrid.core.flags import Status, flag_words
+from potgrid.core.flags import Status, flag_texts
 from potgrid.core.positions import find_position
 from potgrid.errors import PotgridError, printable
 from potgrid.plot.cell_geometry import Layout, find_layout
@@ -87,12 +87,10 @@ def cell_columns(result: xr.Dataset, layers: Sequence[Layer]) -> dict[str, Any]:
             degrees = sites.flat(position)[kept].astype(float)
             columns[axis] = np.round((degrees + 180) % 360 - 180, 5)
     for layer in layers:
-        values = sites.flat(layer.values)[kept]
-        if "flag_meanings" in layer.values.attrs:
-            codes, which = np.unique(values, return_inverse=True)
-            words = (flag_words(xr.DataArray(code, attrs=layer.values.attrs)) for code in codes)
-            values = np.array([", ".join(found).replace("_", " ") for found in words], str)[which]
-        columns[layer.name] = values
+        values = layer.values
+        if "flag_meanings" in values.attrs:
+            values = values.copy(data=flag_texts(values, ", ")).str.replace("_", " ", regex=False)
+        columns[layer.name] = sites.flat(values)[kept]
     return columns
 
 

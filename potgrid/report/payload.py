@@ -7,6 +7,7 @@ import zlib
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib import colormaps
 from matplotlib.colors import to_hex
@@ -14,7 +15,7 @@ from numpy.typing import NDArray
 
 from potgrid.core.conditions import CONDITION_DIMS
 from potgrid.core.data_basis import level_noun
-from potgrid.core.flags import PLAIN_WORDS, Caution, Status
+from potgrid.core.flags import PLAIN_WORDS, Status, flag_codes, flag_texts
 from potgrid.crosschecks.beside_result import PREFIXES
 from potgrid.errors import PotgridError
 from potgrid.levels.design_rules import ENDS
@@ -116,9 +117,12 @@ def build_payload(
 
     def add(name: str, data: xr.DataArray, digits: int | None, extra: int = 0) -> None:
         order = ("return_period", *CONDITION_DIMS, "selector", "band_period", "rank", "candidate")
-        values = sites.flat(data, tuple(dim for dim in order if dim in data.dims))
-        scaled = values * 10.0 ** (decimals + extra if digits is None else digits)
-        arrays[name] = _packed(scaled, digits) | {"extra": extra}
+        leading = tuple(dim for dim in order if dim in data.dims)
+        if "flag_masks" in data.attrs:
+            arrays[name] = _packed_sets(sites.flat(data.copy(data=flag_texts(data, " ")), leading))
+        else:
+            scale = 10.0 ** (decimals + extra if digits is None else digits)
+            arrays[name] = _packed(sites.flat(data, leading) * scale, digits) | {"extra": extra}
 
     for name, digits in shown_variables(result).items():
         add(name, result[name], digits, extra=int(name.endswith("scale")))
@@ -139,9 +143,8 @@ def build_payload(
         "shapePrior": json.loads(result.attrs.get("shape_prior", "null")),
         "conditions": [_condition(result, dims) for dims in condition_sets(result)],
         "checks": list(check_titles(result).items()),
-        "statusWords": dict(flag_words(result.status, "flag_values")),
-        "cautionWords": flag_words(result.warnings, "flag_masks") if "warnings" in result else [],
-        "passedTooOften": int(Caution.PASSED_TOO_OFTEN),
+        "statusWords": {code: PLAIN_WORDS[w] for w, code in flag_codes(result.status).items()},
+        "cautionWords": PLAIN_WORDS,
         "noData": int(Status.NO_DATA),
         "colours": {
             quantity: [to_hex(colour) for colour in colormaps[name](np.linspace(0, 1, 33))]
@@ -156,15 +159,6 @@ def level_units(result: xr.Dataset) -> str:
     return units_text(result.return_level.attrs)
 
 
-def flag_words(flags: xr.DataArray, key: str) -> list[tuple[int, str]]:
-    """Each code or bit of a CF flag variable, with its meaning in plain words."""
-    meanings = str(flags.attrs.get("flag_meanings", "")).split()
-    return [
-        (int(code), PLAIN_WORDS.get(meaning, meaning.replace("_", " ")))
-        for code, meaning in zip(np.atleast_1d(flags.attrs.get(key, [])), meanings, strict=False)
-    ]
-
-
 def _condition(result: xr.Dataset, dims: tuple[str, ...]) -> dict[str, Any]:
     labels = [[label_text(one, dim) for one in result[dim]] for dim in dims]
     described: dict[str, Any] = {
@@ -176,6 +170,15 @@ def _condition(result: xr.Dataset, dims: tuple[str, ...]) -> dict[str, Any]:
     if dims == ("sector",):
         described["edges"] = [result[f"sector_{e}"].values.tolist() for e in ("start", "end")]
     return described
+
+
+def _packed_sets(words: NDArray[Any]) -> dict[str, Any]:
+    """Warnings, as positions in a list of the sets of them that occur. The first set is empty.
+
+    A mask would not fit in float32, which holds 24 bits, nor in JavaScript's 32-bit operators.
+    """
+    positions, sets = pd.factorize(np.append("", words))
+    return _packed(positions[1:], 0) | {"sets": [text.split() for text in sets]}
 
 
 def _packed(scaled: NDArray[Any], decimals: int | None) -> dict[str, Any]:

@@ -9,10 +9,10 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from potgrid.core.data_basis import level_noun
-from potgrid.core.flags import Status
+from potgrid.core.flags import PLAIN_WORDS, Status, flagged
 from potgrid.plot.selection import prefix_for, sentence, value_text
 from potgrid.report.content import condition_title
-from potgrid.report.payload import condition_sets, flag_words, level_units
+from potgrid.report.payload import condition_sets, level_units
 from potgrid.report.sites import Sites
 
 Figure = tuple[str, str, str]
@@ -118,12 +118,10 @@ def flagged_cells(result: xr.Dataset, sites: Sites) -> list[Flag]:
 def _findings(
     result: xr.Dataset, sites: Sites, dims: tuple[Hashable, ...]
 ) -> list[tuple[str, str, NDArray[np.bool_]]]:
-    prefix = prefix_for(dims)
-    status = result[f"{prefix}status"]
-    codes = sites.flat(status, dims)
-    found = [("No fit", words, codes == c) for c, words in flag_words(status, "flag_values") if c]
-    if f"{prefix}warnings" in result:
-        cautions = result[f"{prefix}warnings"]
-        masks = sites.flat(cautions, dims).astype(np.int64)
-        found += [("Caution", w, masks & bit > 0) for bit, w in flag_words(cautions, "flag_masks")]
-    return found
+    return [
+        (lead, PLAIN_WORDS[word], sites.flat(flag.copy(data=holds), dims))
+        for lead, name in (("No fit", "status"), ("Caution", "warnings"))
+        if (flag := result.get(prefix_for(dims) + name)) is not None
+        for word, holds in flagged(flag)
+        if word != "ok" and holds.any()
+    ]

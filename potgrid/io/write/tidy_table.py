@@ -2,13 +2,13 @@
 
 import itertools
 from collections.abc import Hashable
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from potgrid.core.conditions import CONDITION_DIMS
+from potgrid.core.flags import flag_texts
 from potgrid.core.variables import CONVENTIONS
 from potgrid.errors import PotgridError
 
@@ -32,8 +32,8 @@ def tidy_table(dataset: xr.Dataset) -> pd.DataFrame:
     """
     if not dataset.data_vars:
         raise PotgridError("the Dataset has no variables, so there is no table to write.")
-    parts = _by_condition(dataset)
-    if dataset.attrs.get("potgrid_kind") == "peaks":
+    parts, is_peaks = _by_condition(dataset), dataset.attrs.get("potgrid_kind") == "peaks"
+    if is_peaks:
         parts = {"all": parts["all"]}
     names = [name for part in parts.values() for name in part.values()]
     computed = dataset[names].compute()
@@ -42,7 +42,7 @@ def tidy_table(dataset: xr.Dataset) -> pd.DataFrame:
         table = _rows(xr.Dataset({short: computed[name] for short, name in part.items()}))
         tables.append(table.assign(condition=condition) if len(parts) > 1 else table)
     table = pd.concat(tables, ignore_index=True)
-    if dataset.attrs.get("potgrid_kind") == "peaks":
+    if is_peaks:
         table = _storms(table, dataset)
     return _as_text(table[sorted(table, key=lambda name: _column_group(name, dataset))])
 
@@ -85,26 +85,13 @@ def _rows(part: xr.Dataset) -> pd.DataFrame:
         table = part.expand_dims("row").to_dataframe().reset_index(drop=True)
     for name, variable in part.data_vars.items():
         if "flag_meanings" in variable.attrs:
-            words = _flag_words(table[name], variable.attrs)
+            words = flag_texts(xr.DataArray(table[name].to_numpy(), attrs=variable.attrs), " ")
             table.insert(list(table).index(name) + 1, f"{name}_text", words)
     if main.name in _MAIN_VARIABLES and "units" in main.attrs and "units" not in table:
         bounds = [i for i, name in enumerate(table) if str(name).startswith(str(main.name))]
         table.insert(bounds[-1 if main.name == "return_level" else 0] + 1, "units", main.units)
     # Whole numbers stay whole in columns that other conditions leave empty.
     return table.astype({name: "Int64" for name in table if table[name].dtype.kind in "iu"})
-
-
-def _flag_words(codes: pd.Series, attrs: dict[Any, Any]) -> pd.Series:
-    meanings = attrs["flag_meanings"].split()
-    if "flag_masks" not in attrs:
-        values = np.ravel(attrs.get("flag_values", [])).tolist()
-        return codes.map(dict(zip(values, meanings, strict=False)))
-    bits = list(zip(np.ravel(attrs["flag_masks"]).tolist(), meanings, strict=False))
-    words = {
-        code: " ".join(word for bit, word in bits if int(code) & int(bit))
-        for code in codes.dropna().unique()
-    }
-    return codes.map(words)
 
 
 def _storms(table: pd.DataFrame, peaks: xr.Dataset) -> pd.DataFrame:

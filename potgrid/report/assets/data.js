@@ -61,7 +61,9 @@ const withUnits = (text, units = report.units) => (units ? `${text} (${units})` 
 const inUnits = (text, units = report.units) => (units && text !== DASH ? `${text} ${units}` : text);
 const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 const statusText = (code) => report.statusWords[code] ?? `status ${code}`;
-const cautionsIn = (mask) => report.cautionWords.filter(([bit]) => mask & bit).map(([, words]) => words);
+// An array of warnings holds positions in its `sets`, each a list of words from `flag_meanings`.
+const cautionsIn = (name, cell, row = 0) => (has(name) ? report.arrays[name].sets[value(name, cell, row)] : []);
+const cautionText = (word) => report.cautionWords[word] ?? word.replaceAll("_", " ");
 
 function build(node, attributes, children) {
   for (const [name, setting] of Object.entries(attributes)) {

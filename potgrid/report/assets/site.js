@@ -21,7 +21,7 @@ function levelTable(cell) {
   if (!value("status", cell)) {
     drawn.querySelector("tfoot").before(...[
       further("predictive_level", ["Predictive level", html("small", {}, "Averages the rate over the uncertainty.")]),
-      further("mle_level", ["For a checker: plain maximum likelihood at the heaviest threshold", html("small", {}, plain)]),
+      further("mle_level", ["For a checker: plain maximum likelihood at the threshold of highest weight", html("small", {}, plain)]),
     ].filter(Boolean));
   }
   drawn.querySelector("tfoot").before(...report.checks.map(([prefix, title]) => {
@@ -37,7 +37,8 @@ function levelTable(cell) {
 function checkNotes(prefix, cell) {
   const status = value(`${prefix}status`, cell);
   if (status) return [`No fit: ${statusText(status)}.`];
-  return cautionsIn(value(`${prefix}warnings`, cell) & ~value("warnings", cell)).map((words) => `Caution: ${words}.`);
+  const own = cautionsIn(`${prefix}warnings`, cell).filter((word) => !cautionsIn("warnings", cell).includes(word));
+  return own.map((word) => `Caution: ${cautionText(word)}.`);
 }
 
 function fitFacts(cell) {
@@ -66,7 +67,7 @@ function fitFacts(cell) {
 function siteNotes(cell) {
   const status = value("status", cell);
   if (status) return html("p", { class: "note stop" }, `No return values here: ${statusText(status)}.`);
-  return cautionsIn(value("warnings", cell)).map((words) => html("p", { class: "note" }, `Caution: ${words}.`));
+  return cautionsIn("warnings", cell).map((word) => html("p", { class: "note" }, `Caution: ${cautionText(word)}.`));
 }
 
 const conditionName = (name) => sentence(name.replace(/^from (?=\d+(\.\d+)?–)/, ""));
@@ -80,18 +81,18 @@ function conditionTable(condition, cell) {
   const { prefix, labels, noun } = condition;
   const notes = [];
   const letter = (words) => LETTERS[(notes.includes(words) ? notes.indexOf(words) : notes.push(words) - 1) % 26];
-  // Only a level that the record passes too often shows its counts.
-  const passes = (k, row) => value(`${prefix}warnings`, cell, k) & report.passedTooOften && finite(value(`${prefix}passes`, cell, row)) &&
-    html("small", {}, `passed ${shown(`${prefix}passes`, cell, row)} times`);
+  // Only a level that the record exceeds too often shows its counts.
+  const exceedances = (k, row) => cautionsIn(`${prefix}warnings`, cell, k).includes("passed_too_often") &&
+    finite(value(`${prefix}passes`, cell, row)) && html("small", {}, `exceeded ${shown(`${prefix}passes`, cell, row)} times`);
   const rows = labels.map((name, k) => {
     const status = value(`${prefix}status`, cell, k);
-    const remarks = status ? [`no fit: ${statusText(status)}`] : cautionsIn(value(`${prefix}warnings`, cell, k));
+    const remarks = status ? [`no fit: ${statusText(status)}`] : cautionsIn(`${prefix}warnings`, cell, k).map(cautionText);
     return [
       [conditionName(name), html("sup", {}, remarks.map(letter).join(""))],
       percent(value(`${prefix}share`, cell, k)),
       status ? DASH : shown(`${prefix}n_peaks`, cell, k),
       shown(`${prefix}maximum`, cell, k),
-      ...report.periods.map((_, i) => i * labels.length + k).map((row) => [banded(prefix, "return_level", cell, row), passes(k, row) || ""]),
+      ...report.periods.map((_, i) => i * labels.length + k).map((row) => [banded(prefix, "return_level", cell, row), exceedances(k, row) || ""]),
     ];
   });
   const total = (title, own, name) => has(own + name) && [title, "", "", "", ...report.periods.map((_, i) => banded(own, name, cell, i))];
