@@ -19,15 +19,6 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _PANEL = "Figure"
-# The variable to map, where that is not `return_level`.
-_MAPPED = {
-    "trend": "trend",
-    "associated": "associated_value",
-    "waves": "wave_height",
-    "windows": "workable",
-    "extremal": "extremal_index",
-    "choice": "threshold",
-}
 
 
 def plot(
@@ -67,21 +58,24 @@ def plot(
     from potgrid.io.write.atomic import check_target
     from potgrid.report import figures
     from potgrid.report.content import Picture
+    from potgrid.report.kinds import entry_of
 
     if output is None and kind != "list":
         raise PotgridError("give the file to write, such as -o map.png.")
     if output is not None and output.suffix.lower() not in figures.SUFFIXES:
         raise PotgridError(f"{output} must end in one of {', '.join(figures.SUFFIXES)}.")
-    for name in given_flags(reading).keys() - {"point"} if data is None else ():
-        raise PotgridError(f"--{name.replace('_', '-')} says how to read --data; give that too.")
+    if data is None and (unused := [name for name in given_flags(reading) if name != "point"]):
+        raise PotgridError(
+            f"--{unused[0].replace('_', '-')} says how to read --data; give that too."
+        )
     stored = open_result(result, lazy=True)
-    names, held = figures.offered(stored), stored.attrs["potgrid_kind"]
-    if held == "levels" and data is not None:
+    names, entry = figures.offered(stored), entry_of(stored)
+    if entry.has_data_plots and data is not None:
         names += figures.WITH_DATA
-    elif data is not None or (held == "levels" and kind in figures.WITH_DATA):
+    elif data is not None or (entry.has_data_plots and kind in figures.WITH_DATA):
         raise PotgridError("storms, qq, pp and cdf need a result of potgrid run, and its --data.")
     if not names:
-        raise PotgridError(f"{result} holds {held}, which has no figure.")
+        raise PotgridError(f"{result} holds {stored.attrs['potgrid_kind']}, which has no figure.")
     if kind == "list" or output is None:
         console.print(", ".join(names))
         return
@@ -98,19 +92,21 @@ def plot(
         check_target(path, overwrite=overwrite)
 
     chosen, written = option_mapping("--where", where or ""), []
-    of_cell = _of_cell(stored, chosen, reading, data) if set(wanted) - set(figures.MAPS) else None
+    pictures = _of_cell(stored, chosen, reading, data) if set(wanted) - set(figures.MAPS) else {}
     for name, path in paths.items():
-        if name in figures.MAPS or of_cell is None:
-            is_by_period = name == "maps" and held == "trend"
-            shown = quantity or (
-                "return_level" if is_by_period else _MAPPED.get(held, "return_level")
+        if name in figures.MAPS and (maps := entry.maps):
+            is_panels = name == "maps"
+            shown = quantity or (maps.panels if is_panels else None) or maps.names[0]
+            options = maps.labels(stored.get(shown, stored))
+            if is_panels and by:
+                options.pop(by, None)
+                options["by"] = by
+            options |= chosen
+            pictures[name] = Picture(
+                name, partial(figures.MAPS[name].draw, stored, shown, **options)
             )
-            options = _map_options(stored, shown, chosen, by if name == "maps" else None)
-            picture = Picture(name, partial(figures.MAPS[name].draw, stored, shown, **options))
-        else:
-            picture = of_cell[name]
         try:
-            figures.save_picture(picture, path, overwrite)
+            figures.save_picture(pictures[name], path, overwrite)
             written.append(str(path))
         except PotgridError as error:
             if kind != "all":
@@ -121,63 +117,41 @@ def plot(
     console.print(f"Wrote {', '.join(written)}")
 
 
-def _map_options(
-    stored: "xr.Dataset", shown: str, chosen: dict[str, Any], by: str | None
-) -> dict[str, Any]:
-    """A map is by default of the middle quantile, the last year and the first limit."""
-    usual = {"at": -1, "limit": 0, "duration": 0}
-    if stored.attrs["potgrid_kind"] == "associated":
-        usual["quantile"] = stored.sizes["quantile"] // 2
-    labels = {
-        dim: stored[dim].values[k].item()
-        for dim, k in usual.items()
-        if dim in stored.get(shown, stored).dims and dim != by
-    }
-    return labels | chosen | ({"by": by} if by else {})
-
-
 def _of_cell(
     stored: "xr.Dataset", chosen: dict[str, Any], reading: Reading, data: str | None
 ) -> dict[str, Any]:
     """The pictures of the cell that is asked for, by name."""
+    import xarray as xr
+
+    from potgrid.core.positions import find_position
     from potgrid.plot.selection import select
     from potgrid.report import figures
     from potgrid.report.basis import place_at
     from potgrid.report.content import Picture
-    from potgrid.report.kinds import KINDS, most_severe
+    from potgrid.report.kinds import entry_of
 
-    cells = [dim for dim in stored.status.dims if dim not in ("candidate", "selector", "tail")]
+    entry = entry_of(stored)
+    cells = [dim for dim in stored.status.dims if dim != entry.within_cell]
     stored = select(stored, {dim: label for dim, label in chosen.items() if dim in cells})
     within = {dim: label for dim, label in chosen.items() if dim not in cells}
     if (place := place_at(stored, reading.point)) is not None:
         console.print(f"Site: {place.words}")
         stored = stored.isel({dim: k for dim, k in place.cell.items() if dim in cells})
-    elif stored.attrs["potgrid_kind"] in KINDS:
-        stored = stored.isel(most_severe(stored))
+    elif entry.main:
+        stored = stored.isel(entry.most_severe(stored))
     cell = stored.compute()
-    pictures = {
-        name: Picture(name, partial(offer.draw, cell, **within))
-        for name, offer in figures.OF_CELL.items()
-    }
+    pictures = {n: Picture(n, partial(one.draw, cell, **within)) for n, one in entry.plots.items()}
     if data is not None:
         series = dataclasses.replace(reading, point=None, direction="none").open([data]).value
         labels = {
             dim: cell[dim].item() for dim in series.dims if dim in cell.coords and dim != "time"
         }
         series = select(series.to_dataset(), labels).value
-        if series.ndim > 1 and (place := place_at(_positions(series), _position(cell))) is not None:
+        # Cells with no labels of their own, as on a curvilinear grid, are found by position.
+        found = [find_position(cell, axis) for axis in ("longitude", "latitude")]
+        point = [float(x) for x in found if x is not None] or None
+        grid = xr.zeros_like(series.isel(time=0, drop=True), int).to_dataset(name="status")
+        if series.ndim > 1 and (place := place_at(grid, point)) is not None:
             series = series.isel(place.cell)
         pictures |= figures.against_data(cell, series.squeeze().compute())
     return pictures
-
-
-def _positions(series: "xr.DataArray") -> "xr.Dataset":
-    """Cells with no labels of their own, as on a curvilinear grid, are found by position."""
-    return series.isel(time=0, drop=True).isnull().to_dataset(name="status") * 0
-
-
-def _position(cell: "xr.Dataset") -> list[float] | None:
-    from potgrid.core.positions import find_position
-
-    found = [find_position(cell, axis) for axis in ("longitude", "latitude")]
-    return [float(x) for x in found if x is not None] or None

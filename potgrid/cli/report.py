@@ -29,11 +29,12 @@ def report(
 ) -> None:
     """Write a result as one HTML report that needs no network."""
     from potgrid.io.read.results import open_result
-    from potgrid.report.kinds import KINDS
+    from potgrid.report.kinds import entry_of
     from potgrid.report.page import write_report
 
     levels = open_result(result, lazy=True)
-    if (found := levels.attrs.get("potgrid_kind")) not in KINDS:
+    if not entry_of(levels).sections:
+        found = levels.attrs.get("potgrid_kind")
         raise PotgridError(f"{result} holds {found}, not levels; give a result of potgrid run.")
     held_out = None if validation is None else open_result(validation, lazy=True)
     if held_out is not None and (found := held_out.attrs.get("potgrid_kind")) != "validation":

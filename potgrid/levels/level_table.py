@@ -1,5 +1,6 @@
 """One cell's levels by condition, as a table."""
 
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -54,20 +55,31 @@ def level_table(result: xr.Dataset, *, condition: str | None = None) -> pd.DataF
     prefix = OF_TYPES if is_typed else whole_group(result, condition) if conditional else ""
     dims = condition_dims(prefix)
     rows = {}
-    for index in np.ndindex(*(result.sizes[dim] for dim in dims)) if conditional else ():
-        one = result.isel(dict(zip(dims, index, strict=True)))
+    for one in each_condition(result, prefix) if conditional else ():
         labels = (one[dim].item() for dim in dims)
-        rows[" ".join(x if isinstance(x, str) else f"{x:g}" for x in labels)] = _row(one, prefix)
-    rows["all"] = _row(result, "")
+        rows[" ".join(x if isinstance(x, str) else f"{x:g}" for x in labels)] = level_row(
+            one, prefix
+        )
+    rows["all"] = level_row(result, "")
     if conditional and not is_typed:
         composite = _columns(result, f"{prefix}composite_level", "y")
         rows["composite"] = composite | {"notes": ""}
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis(" ".join(dims) or None)
 
 
-def _row(one: xr.Dataset, prefix: str) -> dict[str, Any]:
+def each_condition(cell: xr.Dataset, prefix: str) -> Iterator[xr.Dataset]:
+    """The cell in each condition of a group. The empty prefix gives the cell itself."""
+    dims = condition_dims(prefix)
+    for index in np.ndindex(*(cell.sizes[dim] for dim in dims)):
+        yield cell.isel(dict(zip(dims, index, strict=True)))
+
+
+def level_row(
+    one: xr.Dataset, prefix: str, statistics: Sequence[str] = ("n_peaks", "threshold", "shape")
+) -> dict[str, Any]:
+    """One fit's row. The report and the terminal choose their columns from it too."""
     row = {"share": float(one.get(f"{prefix}share", 1.0))}
-    row |= {name: one[prefix + name].item() for name in ("n_peaks", "threshold", "shape")}
+    row |= {name: one[prefix + name].item() for name in statistics}
     largest = one.get(f"{prefix}maximum" if prefix else "largest_peak", np.nan)
     row["largest"] = np.ravel(largest)[0]
     row |= _columns(one, f"{prefix}return_level", "y")
@@ -82,7 +94,7 @@ def _row(one: xr.Dataset, prefix: str) -> dict[str, Any]:
 def _columns(one: xr.Dataset, name: str, heading: str) -> dict[str, Any]:
     return {
         f"{period:g} {heading}{end.replace('_', ' ')}": one[name + end].values[i]
-        for i, period in enumerate(one.return_period.values)
+        for i, period in enumerate(one.return_period.values if name in one else ())
         for end in ENDS
         if name + end in one
     }

@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 from potgrid.core import arguments
 from potgrid.core.conditions import CONDITION_DIMS
 from potgrid.core.flags import Status
+from potgrid.core.variables import VARIABLES
 from potgrid.errors import PotgridError
 from potgrid.plot import selection
 from potgrid.plot.cell_geometry import Layout, degrees_text, find_layout
@@ -367,9 +368,11 @@ def _title(
     result: xr.Dataset, values: xr.DataArray, quantity: str, where: dict[str, Any], inches: float
 ) -> str:
     what, name = selection.subject(result), _name(values, quantity)
-    parts = [name[:1].lower() + name[1:]] * (_stem(quantity) != "return_level")
-    # Under the heading of Hs, these would be read as its values.
-    if parts and result.attrs.get("potgrid_kind") in ("waves", "associated"):
+    stem = _stem(quantity)
+    parts = [] if stem == "return_level" else [name[:1].lower() + name[1:]]
+    # Under the heading "100-year Hs", a wave's height or period would be read as Hs.
+    is_of_subject = "level" in stem or stem in _NAMES or stem in VARIABLES
+    if "return_period" in values.coords and not is_of_subject:
         what = parts.pop()
     if "return_period" in values.coords and values.return_period.ndim == 0:
         what = f"{selection.label_text(values, 'return_period')} {what}"

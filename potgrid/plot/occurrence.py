@@ -25,15 +25,6 @@ def _bin_label(cell: xr.Dataset, dim: str) -> str:
     return with_units(selection.sentence(cell[dim].attrs["long_name"]), cell[dim].attrs)
 
 
-def occupied(share: xr.DataArray) -> dict[Any, slice]:
-    """The span of each kind of bin that holds any time."""
-    spans = {}
-    for dim in {"x_bin", "y_bin"} & set(share.dims):
-        used = np.flatnonzero(share.sum([d for d in share.dims if d != dim]) > 0)
-        spans[dim] = slice(used[0], used[-1] + 1) if used.size else slice(None)
-    return spans
-
-
 def scatter_diagram(result: xr.Dataset, *, ax: Axes | None = None, **where: Any) -> Axes:
     """Draw one cell's scatter table as shaded bins, or as bars for one variable.
 
@@ -60,7 +51,7 @@ def scatter_diagram(result: xr.Dataset, *, ax: Axes | None = None, **where: Any)
     cell = site_panel.one_cell(result, where, "scatter")
     prefix, ax = site_panel.chosen_prefix(cell), new_axes(ax)
     site_panel.require_fit(cell[f"{prefix}status"])
-    cell = cell.isel(occupied(cell[f"{prefix}share"]))
+    cell = cell.isel(selection.occupied(cell[f"{prefix}share"]))
     share = 100 * cell[f"{prefix}share"].transpose("x_bin", ...).values
     if "y_bin" not in cell.dims:
         ax.stairs(share, _edges(cell, "x_bin"), fill=True, color=PALETTE[0])
@@ -108,7 +99,7 @@ def occurrence_rose(result: xr.Dataset, *, ax: Axes | None = None, **where: Any)
     if "sector" not in cell.dims:
         raise PotgridError("result has no sectors to draw; give direction= and sectors=.")
     site_panel.require_fit(cell.status)
-    cell = cell.isel(occupied(cell.share))
+    cell = cell.isel(selection.occupied(cell.share))
     share = 100 * cell.sector_share.sum({"y_bin"} & set(cell.dims)).transpose("x_bin", ...).values
     polar, (angle, width) = rose.polar_axes(ax), rose.wedges(cell)
     # The rare high bins share one class, or most of the colours would never be seen.

@@ -69,6 +69,15 @@ def require_only(data: xr.DataArray, dims: tuple[Hashable, ...]) -> xr.DataArray
     return data.squeeze(extra)
 
 
+def occupied(share: xr.DataArray) -> dict[Any, slice]:
+    """The span of each kind of bin of a scatter table that holds any time."""
+    spans = {}
+    for dim in {"x_bin", "y_bin"} & set(share.dims):
+        used = np.flatnonzero(share.sum([d for d in share.dims if d != dim]) > 0)
+        spans[dim] = slice(used[0], used[-1] + 1) if used.size else slice(None)
+    return spans
+
+
 def label_text(data: xr.Dataset | xr.DataArray, name: Hashable) -> str:
     """Words for the scalar coordinate `name`, such as "from 255–285°" or "40°N"."""
     value: Any = data[name].values[()]

@@ -2,24 +2,27 @@
 
 import re
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import matplotlib.pyplot as plt
-from matplotlib.axes import Axes
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 # The Okabe-Ito colours, which stay distinct under the common kinds of colour blindness.
 PALETTE = ("#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9", "#f0e442", "#000000")
 INK = "#1d2833"
 GRID = "#d9dee3"
 LAND = "#d2cdc1"
+LEGEND: dict[str, Any] = {"framealpha": 0.9, "edgecolor": "none", "fontsize": "small"}
 _POWER = re.compile(r"(?<=[a-zA-Z])(?:\*\*|\^)?(-?\d)(?!\S)")
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
-def new_axes(ax: Axes | None, size: tuple[float, float] = (6.4, 4.4), **subplot: Any) -> Axes:
+def new_axes(ax: "Axes | None", size: tuple[float, float] = (6.4, 4.4), **subplot: Any) -> "Axes":
     """`ax`, or the axes of a new figure of this size in inches."""
     if ax is not None:
         return ax
+    import matplotlib.pyplot as plt
+
     return plt.figure(figsize=size, layout="compressed").add_subplot(**subplot)
 
 

@@ -13,10 +13,11 @@ from potgrid.errors import PotgridError, PotgridWarning
 from potgrid.io.read.gridded.subsets import read_point
 from potgrid.plot.cell_geometry import degrees_text
 from potgrid.plot.selection import sentence, subject
-from potgrid.report.content import Cell
-from potgrid.report.sites import Sites
-from potgrid.report.summary import counted, record_span
+from potgrid.report.content import Cell, span
+from potgrid.report.sites import extent_of, name_of
+from potgrid.report.summary import record_span
 
+# A judgement: beyond this, the point is more likely mistyped than between the cells.
 _FAR_KM = 100
 
 
@@ -48,50 +49,44 @@ def place_at(result: xr.Dataset, point: Any) -> Place | None:
         zip(status.dims, map(int, np.unravel_index(distance.argmin(), status.shape)), strict=True)
     )
     asked = f"{degrees_text(north, 'latitude')}, {degrees_text(east, 'longitude')}"
-    words = f"{Sites.of(result.isel(cell)).names()[0]}, which is {_km(distance.min())} from {asked}"
+    words = f"{name_of(result.isel(cell))}, which is {_km(distance.min())} from {asked}"
     if distance.min() > _FAR_KM:
         warnings.warn(f"the nearest cell with data is {words}.", PotgridWarning, stacklevel=3)
     return Place(cell, words)
 
 
 def _km(distance: float) -> str:
-    return f"{distance:,.{int(distance < 10)}f} km"
+    return f"{distance:,.{1 if distance < 10 else 0}f} km"
 
 
 def basis_of(result: xr.Dataset, place: Place | None = None) -> list[tuple[str, str]]:
     """(name, fact). Older results lack some of these."""
-    attrs, sites = result.attrs, Sites.of(result)
-    name, variable = sentence(subject(result)), attrs.get("variable")
-    where = sites.names()[0] if sites.count == 1 else counted(sites.count, "cell")
+    attrs, name, where = result.attrs, sentence(subject(result)), extent_of(result)
+    if attrs.get("variable") not in (None, "value", subject(result)):
+        name += f" ({attrs['variable']})"
     if data_basis.POINT_DISTANCE in attrs:
         where += f", which is {_km(attrs[data_basis.POINT_DISTANCE])} from the point asked for"
     facts = {
         "Files": attrs.get(data_basis.INPUT_FILES),
-        "Variable": name + f" ({variable})" * (variable not in (None, "value", subject(result))),
+        "Variable": name,
         "Position": where,
         "Chosen site": place and place.words,
         "Record": record_span(result),
         "Time step": str(attrs.get("time_step", "")).replace("h", " h"),
         "Sea-state duration": str(attrs.get(data_basis.DURATION, "")).replace("h", " h"),
         "Coverage": _coverage(result),
-        "Calibration": attrs.get(data_basis.CALIBRATION, "None")
-        if attrs["potgrid_kind"] != "calibration"
-        else None,
+        "Calibration": None if "correction" in attrs else attrs.get(data_basis.CALIBRATION, "None"),
     }
     return [(name, str(fact)) for name, fact in facts.items() if fact]
 
 
 def _coverage(result: xr.Dataset) -> str:
-    parts = []
-    for name, form, noun in (
-        ("coverage", ".1%", "of the time"),
-        ("observed_years", ".1f", "years observed"),
-    ):
-        if name in result:
-            values = result[name].where(result.status != Status.NO_DATA).compute()
-            if values.count():
-                ends = dict.fromkeys(
-                    format(float(end), form) for end in (values.min(), values.max())
-                )
-                parts.append(f"{' to '.join(ends)} {noun}")
-    return ", ".join(parts)
+    parts = (
+        span(result[name].where(result.status != Status.NO_DATA).values, form.format, noun, "")
+        for name, form, noun in (
+            ("coverage", "{:.1%}", "of the time"),
+            ("observed_years", "{:.1f}", "years observed"),
+        )
+        if name in result
+    )
+    return ", ".join(filter(None, parts))

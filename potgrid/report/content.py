@@ -1,65 +1,46 @@
-"""What a report, a workbook and a folder of figures are made of: tables and pictures."""
+"""What a report, a workbook and a folder of figures are made of: tables and pictures.
 
-import math
+Nothing here loads matplotlib until a picture is drawn, as the terminal prints sections too.
+"""
+
+import itertools
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import xarray as xr
-from matplotlib.figure import Figure
 
-from potgrid.core.flags import PLAIN_WORDS, flag_words
+from potgrid import plot
+from potgrid.core.conditions import CONDITION_DIMS
+from potgrid.core.flags import flag_words
 from potgrid.core.variables import condition_dims, prefixes
+from potgrid.io.write.table import Table
 from potgrid.levels.design_rules import ENDS
-from potgrid.plot.cell_geometry import find_layout
-from potgrid.plot.maps import result_map
-from potgrid.plot.selection import label_text, sentence, value_text
+from potgrid.levels.level_table import each_condition
+from potgrid.plot.selection import label_text, prefix_for, sentence, value_text
 from potgrid.plot.style import with_units
 
 Cell = dict[Hashable, int]
+Columns = Callable[[xr.Dataset, str], dict[str, Any]]
+
+_MODELS = {
+    "gev": "generalised extreme-value", "gumbel": "Gumbel", "weibull": "Weibull",
+    "gpd": "generalised Pareto", "poisson": "Poisson", "geometric": "geometric", "normal": "normal",
+}  # fmt: skip
 
 
-@dataclass(frozen=True)
-class Table:
-    title: str
-    frame: pd.DataFrame
-    """Unrounded. The headings hold the units, and the first column says what a row is."""
-    note: str = ""
-    is_long: bool = False
-    """Whether it is for a workbook alone."""
-    places: int | None = None
-    """Decimals for every column, in place of their own."""
+class Plot(NamedTuple):
+    function: str
+    """Its name in `potgrid.plot`."""
+    needs: str = "status"
+    """A variable that the result must have."""
 
-    def decimals(self, heading: Hashable) -> int | None:
-        """Three digits of the largest entry, and centimetres for waves. None for text."""
-        column = self.frame[heading]
-        if column.dtype.kind != "f":
-            return 0 if column.dtype.kind in "iu" else None
-        if self.places is not None:
-            return self.places
-        largest = np.max(np.abs(column.to_numpy()), where=np.isfinite(column.to_numpy()), initial=0)
-        digits = 2 - math.floor(math.log10(largest)) if largest else 0
-        return max(digits, 2 * (0 < largest < 100), 0)
-
-    @property
-    def rows(self) -> list[list[str]]:
-        """As they are printed."""
-        columns = [
-            [_shown(entry, self.decimals(heading)) for entry in column]
-            for heading, column in self.frame.items()
-        ]
-        return [list(row) for row in zip(*columns, strict=True)]
-
-
-def _shown(entry: Any, decimals: int | None) -> str:
-    if pd.isna(entry):
-        return "–"
-    return value_text(entry) if decimals is None else f"{entry:z,.{decimals}f}"
+    def draw(self, *arguments: Any, **options: Any) -> Any:
+        return getattr(plot, self.function)(*arguments, **options)
 
 
 @dataclass(frozen=True)
@@ -70,7 +51,9 @@ class Picture:
     """Gives axes, or an array of them."""
 
     @contextmanager
-    def figure(self) -> Iterator[Figure]:
+    def figure(self) -> Iterator[Any]:
+        import matplotlib.pyplot as plt
+
         figure = np.ravel(self.draw())[0].figure
         try:
             yield figure
@@ -87,83 +70,106 @@ class Section:
     cautions: Sequence[str] = ()
 
 
-def cautions_of(cell: xr.Dataset, words: dict[str, str] = PLAIN_WORDS) -> list[str]:
-    """One cell's status and warnings, as sentences."""
-    failed = [f"no fit: {words[word]}" for word in flag_words(cell.status) if word != "ok"]
-    raised = [f"caution: {words[word]}" for word in flag_words(cell.warnings)]
-    return [f"{sentence(text)}." for text in failed + raised]
+def if_fitted(cell: xr.Dataset, **functions: str) -> list[Picture]:
+    """A picture of each name, by that function of `potgrid.plot`; none if there is no fit."""
+    if int(cell.status):
+        return []
+    return [Picture(name, partial(Plot(f).draw, cell)) for name, f in functions.items()]
+
+
+def confidence_text(result: xr.Dataset) -> str:
+    return f"{100 * float(result.attrs.get('confidence', 0.95)):g}%"
+
+
+def span(values: Any, text: Callable[[float], str], units: str = "", empty: str = "none") -> str:
+    """The least and the greatest, such as "7.7 to 11.3 m"; or one, if they read the same."""
+    known = np.asarray(values, float)[~np.isnan(values)]
+    if known.size == 0:
+        return empty
+    return f"{' to '.join(dict.fromkeys([text(known.min()), text(known.max())]))} {units}".strip()
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def bounded_headings(cell: xr.Dataset, name: str, heading: str) -> list[str]:
+    """For a variable and for its bounds, with the units."""
+    bounds = (f"{heading}, {side} {confidence_text(cell)}" for side in ("lower", "upper"))
+    return [with_units(title, cell[name].attrs) for title in (heading, *bounds)]
 
 
 def bounded_columns(cell: xr.Dataset, name: str, heading: str) -> dict[str, Any]:
     """A variable and any bounds that it has, flattened, by heading."""
-    share = f"{100 * float(cell.attrs.get('confidence', 0.95)):g}%"
-    headings = heading, f"{heading}, lower {share}", f"{heading}, upper {share}"
-    return {
-        with_units(title, cell[name].attrs): cell[name + end].values.ravel()
-        for title, end in zip(headings, ENDS, strict=True)
-        if name + end in cell
-    }
+    headings = zip(bounded_headings(cell, name, heading), ENDS, strict=True)
+    return {title: cell[name + end].values.ravel() for title, end in headings if name + end in cell}
 
 
-def by_condition(
-    cell: xr.Dataset, prefix: str, columns: Callable[[xr.Dataset, str], dict[str, Any]]
-) -> pd.DataFrame:
+def period_column(cell: xr.Dataset, repeats: int = 1) -> dict[str, Any]:
+    periods = [value_text(period) for period in np.ravel(cell.return_period)]
+    return {"Return period (years)": np.repeat(periods, repeats)}
+
+
+def period_table(cell: xr.Dataset, title: str, note: str = "", **headings: str) -> Table:
+    """A row for each return period, and columns for those of these variables that the cell has."""
+    columns = period_column(cell)
+    for name, heading in headings.items():
+        if name in cell:
+            columns |= bounded_columns(cell, name, heading)
+    return Table(title, pd.DataFrame(columns), note)
+
+
+def by_condition(cell: xr.Dataset, prefix: str, columns: Columns) -> pd.DataFrame:
     """The rows that `columns` gives for each condition of a group, after that condition's name."""
-    dims, frames = condition_dims(prefix), []
-    for index in np.ndindex(*(cell.sizes[dim] for dim in dims)):
-        one = cell.isel(dict(zip(dims, index, strict=True)))
-        names = {condition_heading(dim): label_text(one, dim).removeprefix("from ") for dim in dims}
-        frames.append(pd.DataFrame(names | columns(one, prefix)))
+    each = each_condition(cell, prefix)
+    frames = [pd.DataFrame(condition_names(one, prefix) | columns(one, prefix)) for one in each]
     return pd.concat(frames, ignore_index=True)
 
 
-def condition_heading(dim: str) -> str:
-    return {"sector": "Coming from", "population": "Storm type"}.get(dim, sentence(dim))
+def condition_names(one: xr.Dataset, prefix: str) -> dict[str, str]:
+    headings = {"sector": "Coming from", "population": "Storm type"}
+    return {
+        headings.get(dim, sentence(dim)): label_text(one, dim).removeprefix("from ")
+        for dim in condition_dims(prefix)
+    }
 
 
 def condition_title(dims: Sequence[str]) -> str:
     return " and ".join({"sector": "direction", "population": "storm type"}.get(d, d) for d in dims)
 
 
-def tables_by_group(
-    cell: xr.Dataset,
-    title: str,
-    columns: Callable[[xr.Dataset, str], dict[str, Any]],
-    note: str = "",
-) -> list[Table]:
+def tables_by_group(cell: xr.Dataset, title: str, columns: Columns, note: str = "") -> list[Table]:
     """One for all the sea states, and one for each way in which they are divided."""
-    return [
-        Table(
-            f"{title} by {condition_title(condition_dims(prefix))}" if prefix else title,
-            by_condition(cell, prefix, columns),
-            note * (not prefix),
-        )
-        for prefix in prefixes(cell)
+    return [Table(title, by_condition(cell, "", columns), note)] + [
+        Table(f"{title} by {condition_title(condition_dims(p))}", by_condition(cell, p, columns))
+        for p in prefixes(cell)[1:]
     ]
 
 
 def notes_column(one: xr.Dataset, prefix: str) -> dict[str, str]:
     """A condition's status, and those of its warnings that the whole does not have."""
     own = flag_words(one[f"{prefix}status"]) + flag_words(one[f"{prefix}warnings"])
-    shown = [word for word in own if word not in ("ok", *flag_words(one.warnings))]
+    common = ("ok", *flag_words(one.warnings))
+    shown = [word for word in own if word not in common]
     return {"Notes": ", ".join(shown).replace("_", " ")} if prefix else {}
 
 
-def maps_of(result: xr.Dataset, title: str, names: Sequence[str], **where: Any) -> list[Section]:
-    if find_layout(result.status) is None:
-        return []
-    draw = partial(result_map, result, **where)
-    return [
-        Section(
-            title, pictures=[Picture(f"{n}_map", partial(draw, n)) for n in names if n in result]
-        )
-    ]
+def condition_sets(result: xr.Dataset) -> list[tuple[str, ...]]:
+    """The dimensions of each conditional result, such as ("sector",) and ("sector", "season")."""
+    dims = [dim for dim in CONDITION_DIMS if dim in result.dims]
+    sets = [s for n in (1, 2) for s in itertools.combinations(dims, n)]
+    return [s for s in sets if f"{prefix_for(s)}return_level" in result]
 
 
-def if_fitted(cell: xr.Dataset, name: str, draw: Callable[..., Any]) -> list[Picture]:
-    return [Picture(name, partial(draw, cell))] * (int(cell.status) == 0)
-
-
-def period_column(cell: xr.Dataset, repeats: int = 1) -> dict[str, Any]:
-    periods = [value_text(period) for period in np.ravel(cell.return_period)]
-    return {"Return period (years)": np.repeat(periods, repeats)}
+def check_titles(result: xr.Dataset) -> dict[str, str]:
+    """The name of each cross-check that the result holds, by its prefix."""
+    annual, counts, peaks = (
+        _MODELS.get(result.attrs.get(name, ""), "unnamed")
+        for name in ("annual_maxima", "count_model", "peak_model")
+    )
+    extremes = "minima" if result.attrs.get("tail") == "lower" else "maxima"
+    titles = {
+        "annual_": f"{annual} fit to annual {extremes}",
+        "counts_": f"{counts} storm counts with {peaks} peaks",
+    }
+    return {prefix: title for prefix, title in titles.items() if f"{prefix}return_level" in result}

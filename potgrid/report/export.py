@@ -7,20 +7,21 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from potgrid.core.flags import PLAIN_WORDS
+from potgrid.core.flags import Wording
 from potgrid.core.places import as_place
 from potgrid.errors import PotgridError
 from potgrid.io.write.atomic import PathLike, check_target, replacing
 from potgrid.io.write.save import save
-from potgrid.plot.selection import require_dataset, sentence, subject
+from potgrid.io.write.table import Table
+from potgrid.plot.selection import require_dataset, sentence
 from potgrid.plot.style import with_units
 from potgrid.report import gis, prose
 from potgrid.report.basis import Place, basis_of, place_at
-from potgrid.report.content import Section, Table
-from potgrid.report.kinds import cell_of, kind_of, most_severe
+from potgrid.report.content import Section
+from potgrid.report.kinds import kind_of
 from potgrid.report.layers import layers_of
 from potgrid.report.selections import showable
-from potgrid.report.sites import Sites
+from potgrid.report.sites import name_of
 from potgrid.report.workbook import Facts, write_workbook
 from potgrid.storms.event_lists import list_storms
 
@@ -68,8 +69,8 @@ def export(
         raise PotgridError(f"the export {path} must end in one of {', '.join(SUFFIXES)}.")
     given = {"point": point, "quantities": quantities, "title": title}
     unused = {".csv": ("quantities", "title"), ".xlsx": ()}.get(suffix, ("point", "title"))
-    for name in (name for name in unused if given[name] is not None):
-        raise PotgridError(f"{name} has no use in a {suffix} file; leave it out.")
+    if needless := [name for name in unused if given[name] is not None]:
+        raise PotgridError(f"{needless[0]} has no use in a {suffix} file; leave it out.")
     target = check_target(path, overwrite=overwrite)
     quantities = [quantities] if isinstance(quantities, str) else quantities
     is_peaks = require_dataset(result).attrs.get("potgrid_kind") == "peaks"
@@ -120,36 +121,33 @@ def write_tables(
 ) -> None:
     """A `further` section takes the place of the result's own of the same title."""
     kind, result = kind_of(result), showable(result)
+    cell = kind.most_severe(result) if place is None else place.cell
     if result.status.size > 1 and place is None:
-        cell = most_severe(result)
-        place = Place(cell, f"{Sites.of(result.isel(cell)).names()[0]}, the most severe")
-    own = kind.at_site(cell_of(result, place.cell if place else None))
+        place = Place(cell, f"{name_of(result.isel(cell))}, the most severe")
+    own = kind.at_site(result.isel(cell).compute())
     sections = [s for s in own if s.title not in [other.title for other in further]]
     sections += [s for s in further if s.tables or not s.pictures]
     if result.status.size > 1:
         layers = layers_of(result, quantities)
-        titles = {layer.name: layer.title for layer in layers} | {
-            "status": "Status",
-            "warnings": "Cautions",
-        }
+        titles = {layer.name: layer.title for layer in layers}
+        titles |= {"status": "Status", "warnings": "Cautions"}
         frame = pd.DataFrame(gis.cell_columns(result, layers))
         frame = frame.rename(columns=lambda name: titles.get(name, sentence(name)))
         sections.append(Section("All cells", tables=[Table("Every cell with data", frame)]))
     closing: dict[str, Facts] = {}
-    if notes := _notes_in(sections):
+    if notes := _notes_in(sections, kind.words):
         closing["Notes"] = notes
-    if result.attrs["potgrid_kind"] == "levels":
-        closing["Method"] = prose.method_paragraphs(result)
+    if kind.method:
+        closing["Method"] = kind.method(result)
     command = [("command", result.attrs["command"])] if "command" in result.attrs else []
     closing["Settings"] = command + prose.settings(result)
-    heading = title or sentence(kind.heading.format(subject(result)))
-    write_workbook(path, heading, basis_of(result, place), sections, closing)
+    write_workbook(path, title or kind.title(result), basis_of(result, place), sections, closing)
 
 
-def _notes_in(sections: Sequence[Section]) -> Facts:
+def _notes_in(sections: Sequence[Section], words: Wording) -> Facts:
     """What each of the tables' short notes means."""
     frames = [table.frame for section in sections for table in section.tables]
     columns = [f[name] for f in frames for name in ("Notes", "Status", "Cautions") if name in f]
     used = {word for column in columns for text in column.unique() for word in text.split(", ")}
-    meanings = {word.replace("_", " "): text for word, text in PLAIN_WORDS.items() if word != "ok"}
+    meanings = {word.replace("_", " "): text for word, text in words.items() if word != "ok"}
     return [(word, f"{sentence(text)}.") for word, text in meanings.items() if word in used]

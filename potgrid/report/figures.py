@@ -1,9 +1,8 @@
 """Every figure that a saved result can give, by name."""
 
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -13,67 +12,21 @@ from potgrid.crosschecks.fit_diagnostics import fit_diagnostics
 from potgrid.errors import PotgridError
 from potgrid.io.write.atomic import replacing
 from potgrid.plot.cell_geometry import find_layout
-from potgrid.report.content import Picture
+from potgrid.report.content import Picture, Plot
+from potgrid.report.kinds import KINDS, entry_of
 from potgrid.storms.inputs import as_peaks
 
-_MAPPED = "levels annual counts marginal trend associated waves windows extremal choice"
-
-
-class Offer(NamedTuple):
-    draw: Callable[..., Any]
-    kinds: str
-    needs: str = "status"
-    """A variable that the result must have."""
-
-
-MAPS = {
-    "map": Offer(plot.result_map, _MAPPED),
-    "maps": Offer(plot.result_maps, _MAPPED, "return_period"),
-}
-OF_CELL = {
-    "curve": Offer(plot.return_curve, "levels annual counts"),
-    "rose": Offer(plot.sector_rose, "levels", "sector_return_level"),
-    "weights": Offer(plot.threshold_weights, "levels", "candidate_weight"),
-    "prior": Offer(plot.prior_and_posterior, "levels", "candidate_shape_sd"),
-    "trend": Offer(plot.trend_curves, "trend"),
-    "associated": Offer(plot.associated_curves, "associated"),
-    "waves": Offer(plot.wave_curves, "waves"),
-    "contour": Offer(plot.contour_lines, "contour"),
-    "calibration": Offer(plot.calibration_qq, "calibration"),
-    "scatter": Offer(plot.scatter_diagram, "scatter"),
-    "occurrence": Offer(plot.occurrence_rose, "scatter", "sector_share"),
-    "windows": Offer(plot.window_chart, "windows"),
-    "exceedance": Offer(plot.exceedance_curve, "marginal"),
-    "weibull": Offer(plot.weibull_qq, "marginal"),
-    "stability": Offer(plot.parameter_stability, "scan"),
-    "shape": Offer(plot.shape_curve, "scan"),
-    "excess": Offer(plot.mean_residual_life, "scan"),
-    "hill": Offer(plot.hill_curve, "scan"),
-    "levels": Offer(plot.level_curves, "scan"),
-    "criteria": Offer(plot.mcdm_criteria, "choice", "criterion_weight"),
-    "sensitivity": Offer(plot.mcdm_sensitivity, "choice", "sensitivity_threshold"),
-    "selectors": Offer(plot.selector_levels, "comparison"),
-    "counts": Offer(plot.storm_counts, "counts"),
-    "region": Offer(plot.joint_region, "counts"),
-    "extremal": Offer(plot.extremal_curve, "extremal"),
-    "loads": Offer(plot.load_curve, "loads"),
-    "qq": Offer(plot.qq_plot, "diagnostics"),
-    "pp": Offer(plot.pp_plot, "diagnostics"),
-    "cdf": Offer(plot.cdf_plot, "diagnostics"),
-}
+MAPS = {"map": Plot("result_map"), "maps": Plot("result_maps", "return_period")}
+OF_CELL = KINDS["diagnostics"].plots
 WITH_DATA = ("storms", "qq", "pp", "cdf")
 SUFFIXES = (".png", ".svg", ".pdf")
 
 
 def offered(result: xr.Dataset) -> list[str]:
     """The names of the figures that this result has without its data, the usual one first."""
-    kind = result.attrs.get("potgrid_kind")
-    has_map = "status" in result and find_layout(result.status) is not None
-    return [
-        name
-        for name, offer in ((MAPS if has_map else {}) | OF_CELL).items()
-        if kind in offer.kinds.split() and offer.needs in result.variables
-    ]
+    kind = entry_of(result)
+    maps = MAPS if kind.maps and "status" in result and find_layout(result.status) else {}
+    return [name for name, one in {**maps, **kind.plots}.items() if one.needs in result.variables]
 
 
 def against_data(cell: xr.Dataset, series: xr.DataArray) -> dict[str, Picture]:

@@ -9,8 +9,8 @@ from potgrid.core.attributes import require_kind
 from potgrid.errors import PotgridError
 from potgrid.plot.selection import value_text
 from potgrid.plot.style import with_units
+from potgrid.report.content import counted
 from potgrid.report.sites import Sites
-from potgrid.report.summary import counted
 
 _SAME_STORMS = ("variable", "record_start", "record_end", "tail")
 

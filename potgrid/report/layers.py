@@ -15,14 +15,6 @@ from potgrid.plot.style import with_units
 from potgrid.report.kinds import kind_of
 
 _MOST_LAYERS = 2000
-_USUAL = {
-    "levels": ("return_level", "design_level"),
-    "marginal": ("return_level", "scale", "shape"),
-    "trend": ("trend", "significant", "return_level", "life_level", "level_ratio"),
-    "associated": ("return_level", "associated_value"),
-    "waves": ("wave_height", "crest_height"),
-    "windows": ("workable", "mean_wait"),
-}
 
 
 class Layer(NamedTuple):
@@ -37,11 +29,9 @@ def layers_of(result: xr.Dataset, quantities: Sequence[str] | None = None) -> li
 
     The status and the warnings always follow.
     """
-    kind_of(result)
-    cells = set(result.status.dims)
+    usual, cells = kind_of(result).layers, set(result.status.dims)
     offered = [str(name) for name, array in result.items() if cells <= set(array.dims)]
     if quantities is None:
-        usual = _USUAL.get(result.attrs["potgrid_kind"], ())
         names = [name + end for name in usual for end in ENDS]
         names += [p + name for p in prefixes(result) if p.count("_") == 1 for name in usual]
     else:

@@ -5,18 +5,15 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from potgrid import plot
 from potgrid.calibration.calibrate import SCORES
 from potgrid.core.choices import PERIOD_KINDS
+from potgrid.io.write.table import Table
 from potgrid.plot.selection import sentence
 from potgrid.plot.style import with_units
 from potgrid.report.content import (
     Section,
-    Table,
     bounded_columns,
-    cautions_of,
     if_fitted,
-    maps_of,
     notes_column,
     period_column,
     tables_by_group,
@@ -32,17 +29,14 @@ _MODELS = {
 _SCORE_NAMES = ("Bias", "RMSE", "Correlation", "Scatter index", "Q-Q slope", "Storm peak ratio")
 
 
-def associated_maps(result: xr.Dataset) -> list[Section]:
-    middle = result["quantile"].values[result.sizes["quantile"] // 2]
-    return maps_of(result, "Map of the associated value", ["associated_value"], quantile=middle)
-
-
 def associated(cell: xr.Dataset) -> list[Section]:
     def columns(one: xr.Dataset, prefix: str) -> dict[str, Any]:
         values = one[f"{prefix}associated_value"].transpose("quantile", ...)
-        shares = {with_units(f"{100 * float(v['quantile']):g}%", v.attrs): v.values for v in values}
+        quantiles = {
+            with_units(f"{100 * float(v['quantile']):g}%", v.attrs): v.values for v in values
+        }
         level = bounded_columns(one, f"{prefix}return_level", "Return value")
-        return period_column(one) | level | shares | notes_column(one, prefix)
+        return period_column(one) | level | quantiles | notes_column(one, prefix)
 
     count = f"the {int(cell.n_peaks)} largest storms"
     method = f"Heffernan and Tawn's (2004) conditional model is fitted to {count}."
@@ -57,14 +51,8 @@ def associated(cell: xr.Dataset) -> list[Section]:
         "estimate."
     )
     title = sentence(cell.associated_value.long_name)
-    picture = if_fitted(cell, f"associated_{cell.attrs['associated']}", plot.associated_curves)
-    return [
-        Section(title, [method], tables_by_group(cell, title, columns), picture, cautions_of(cell))
-    ]
-
-
-def wave_maps(result: xr.Dataset) -> list[Section]:
-    return maps_of(result, "Maps of the largest waves", ["wave_height", "crest_height"])
+    picture = if_fitted(cell, **{f"associated_{cell.attrs['associated']}": "associated_curves"})
+    return [Section(title, [method], tables_by_group(cell, title, columns), picture)]
 
 
 def waves(cell: xr.Dataset) -> list[Section]:
@@ -88,18 +76,15 @@ def waves(cell: xr.Dataset) -> list[Section]:
         f"period read is the {PERIOD_KINDS[attrs['period_kind']]}{converted}. "
         + (water.get(depth) or f"The depth is {depth:g} m.")
     )
-    tables, pictures = (
-        tables_by_group(cell, "Largest waves", columns),
-        if_fitted(cell, "waves", plot.wave_curves),
-    )
-    return [Section("Individual waves", [method], tables, pictures, cautions_of(cell))]
+    tables = tables_by_group(cell, "Largest waves", columns)
+    return [Section("Individual waves", [method], tables, if_fitted(cell, waves="wave_curves"))]
 
 
 def contours(cell: xr.Dataset) -> list[Section]:
     def columns(one: xr.Dataset, prefix: str) -> dict[str, Any]:
         x, y = (one[prefix + name].transpose("return_period", ...).values for name in "xy")
-        figures = {f"Largest {x_name}": x[:, 0], f"From {y_name}": y[:, 0], f"To {y_name}": y[:, 1]}
-        return period_column(one) | figures | notes_column(one, prefix)
+        top = {f"Largest {x_name}": x[:, 0], f"From {y_name}": y[:, 0], f"To {y_name}": y[:, 1]}
+        return period_column(one) | top | notes_column(one, prefix)
 
     x_name, y_name = (
         with_units(cell[n].long_name.removesuffix(" on the contour"), cell[n].attrs) for n in "xy"
@@ -109,14 +94,11 @@ def contours(cell: xr.Dataset) -> list[Section]:
         sentence(heading): cell[name].transpose("return_period", ...).values.ravel()
         for name, heading in (("x", x_name), ("y", f"{y_name} "))
     }
-    limit = (
-        f", with shapes of at most {cell.attrs['shape_limit']:g}"
-        if "shape_limit" in cell.attrs
-        else ""
-    )
+    most = cell.attrs.get("shape_limit")
+    limit = "" if most is None else f", with shapes of at most {most:g}"
     method = (
         "By direct IFORM (Mackay and de Hauteclocque, 2023), from the storms of "
-        f"{cell.sizes['half_plane']} projections of the two variables{limit}. Storms pass any one "
+        f"{cell.sizes['half_plane']} projections of the two variables{limit}. Storms cross any one "
         "tangent of a contour once in its return period, and so leave the contour as a whole more "
         "often than that."
     )
@@ -124,15 +106,8 @@ def contours(cell: xr.Dataset) -> list[Section]:
         *tables_by_group(cell, "Tops of the contours", columns, note),
         Table("Contour points", pd.DataFrame(points), is_long=True),
     ]
-    return [
-        Section(
-            "Environmental contours",
-            [method],
-            tables,
-            if_fitted(cell, "contours", plot.contour_lines),
-            cautions_of(cell),
-        )
-    ]
+    pictures = if_fitted(cell, contours="contour_lines")
+    return [Section("Environmental contours", [method], tables, pictures)]
 
 
 def calibration(cell: xr.Dataset) -> list[Section]:
@@ -154,6 +129,4 @@ def calibration(cell: xr.Dataset) -> list[Section]:
         f"largest storms in {int(cell.n_pairs):,} common times, with the buoy averaged to "
         f"{cell.attrs['sea_state_duration']}."
     )
-    return [
-        Section("Calibration", [text], tables, if_fitted(cell, "calibration", plot.calibration_qq))
-    ]
+    return [Section("Calibration", [text], tables, if_fitted(cell, calibration="calibration_qq"))]

@@ -1,34 +1,29 @@
 """The sections that show return levels and the wave climate as fixed tables and pictures."""
 
-from collections.abc import Callable
 from datetime import timedelta
-from functools import partial
 from typing import Any
 
 import cftime
 import pandas as pd
 import xarray as xr
 
-from potgrid import plot
-from potgrid.climate.flags import MARGINAL_WORDS
 from potgrid.core.data_basis import level_noun
 from potgrid.core.variables import condition_dims, prefixes
+from potgrid.io.write.table import Table
+from potgrid.levels.level_table import each_condition, level_row
 from potgrid.plot.selection import sentence, value_text
 from potgrid.plot.style import with_units
 from potgrid.report import prose
 from potgrid.report.content import (
     Section,
-    Table,
-    bounded_columns,
-    by_condition,
-    cautions_of,
+    bounded_headings,
+    check_titles,
+    condition_names,
     condition_title,
     if_fitted,
-    maps_of,
     notes_column,
-    period_column,
+    period_table,
 )
-from potgrid.report.payload import check_titles
 
 _FIT = {
     "threshold": "Threshold",
@@ -37,97 +32,73 @@ _FIT = {
     "rate": "Storms a year",
     "n_peaks": "Storms in the fit",
 }
-
-
-def level_maps(result: xr.Dataset) -> list[Section]:
-    return maps_of(result, "Maps", ["return_level", "return_level_upper", "threshold"])
+_WEIBULL = ("threshold", "scale", "shape")
 
 
 def levels(cell: xr.Dataset) -> list[Section]:
     noun = sentence(level_noun(cell))
-    main = period_column(cell) | bounded_columns(cell, "return_level", noun)
-    if "predictive_level" in cell:
-        main |= bounded_columns(cell, "predictive_level", "Predictive")
-    tables = [Table("Return values", pd.DataFrame(main))]
+    tables = [period_table(cell, "Return values", return_level=noun, predictive_level="Predictive")]
     for prefix, title in check_titles(cell).items():
-        check = period_column(cell) | bounded_columns(cell, f"{prefix}return_level", noun)
-        tables.append(Table(f"Cross-check: {title}", pd.DataFrame(check)))
-    fit = {
-        with_units(title, {} if name == "rate" else cell[name].attrs): [cell[name].item()]
-        for name, title in _FIT.items()
-    }
-    tables.append(Table("The fitted tail", pd.DataFrame({"Storms": ["All"]} | fit)))
-    pictures = if_fitted(cell, "return_curve", plot.return_curve)
-    pictures += if_fitted(cell, "threshold_weights", plot.threshold_weights) * (
-        cell.sizes.get("candidate", 0) > 1
+        tables.append(
+            period_table(cell, f"Cross-check: {title}", **{f"{prefix}return_level": noun})
+        )
+    fit = {_heading(cell, name): cell[name].item() for name in _FIT}
+    tables.append(Table("The fitted tail", pd.DataFrame([{"Storms": "All"} | fit])))
+    pictures = if_fitted(cell, return_curve="return_curve")
+    if cell.sizes.get("candidate", 0) > 1:
+        pictures += if_fitted(cell, threshold_weights="threshold_weights")
+    sections = [Section("Return values", prose.reading_guide(cell)[:2], tables, pictures)]
+    design = []
+    for prefix in sorted(prefixes(cell)[1:], key=lambda prefix: prefix != "sector_"):
+        rows, group = _rows(cell, prefix, "n_peaks"), condition_title(condition_dims(prefix))
+        lead = {"Time (%)": 100 * rows.share, "Storms fitted": rows.n_peaks}
+        lead[with_units("Largest", cell[f"{prefix}maximum"].attrs)] = rows.largest
+        tables = _wide_tables(cell, prefix, rows, f"Return values by {group}", lead)
+        rose = if_fitted(cell, sector_rose="sector_rose") if prefix == "sector_" else []
+        sections.append(Section(f"By {group}", [], tables, rose))
+        if f"{prefix}design_level" in cell:
+            design += _wide_tables(cell, prefix, rows, f"Design values by {group}", {}, " design")
+        if f"{prefix}design_period" in cell:
+            note = "The mean time between storms that exceed any one of the design values above."
+            period = {f"{prefix}design_period": "Combined period"}
+            design.append(period_table(cell, "Their combined return period", note, **period))
+    if design:
+        sections.append(Section("Design values", [prose.design_rule(cell)], design))
+    return sections + _largest_storms(cell)
+
+
+def _heading(cell: xr.Dataset, name: str) -> str:
+    return with_units(_FIT[name], {} if name == "rate" else cell[name].attrs)
+
+
+def _rows(cell: xr.Dataset, prefix: str, *statistics: str) -> pd.DataFrame:
+    """Those of `level_table`, after each condition's name and with the report's shorter notes."""
+    return pd.DataFrame(
+        condition_names(one, prefix)
+        | level_row(one, prefix, statistics)
+        | notes_column(one, prefix)
+        for one in each_condition(cell, prefix)
     )
-    return [
-        Section(
-            "Return values", prose.reading_guide(cell)[:2], tables, pictures, cautions_of(cell)
-        ),
-        *(_by_group(cell, prefix) for prefix in _groups(cell)),
-        *_design_values(cell),
-        *_largest_storms(cell),
-    ]
-
-
-def _groups(cell: xr.Dataset) -> list[str]:
-    """With the sectors first."""
-    return sorted(prefixes(cell)[1:], key=lambda prefix: prefix != "sector_")
-
-
-def _across_periods(one: xr.Dataset, name: str) -> dict[str, Any]:
-    """A variable and then its bounds, with a column for each return period."""
-    each = [
-        bounded_columns(one.isel(return_period=i), name, f"{value_text(period)}-year")
-        for i, period in enumerate(one.return_period.values)
-    ]
-    return dict(column for side in zip(*(c.items() for c in each), strict=True) for column in side)
 
 
 def _wide_tables(
-    cell: xr.Dataset, prefix: str, name: str, title: str, lead: Callable[..., dict[str, Any]]
+    cell: xr.Dataset, prefix: str, rows: pd.DataFrame, title: str, lead: Any, which: str = ""
 ) -> list[Table]:
-    """The estimates by condition, and then their bounds."""
-    title += f" by {condition_title(condition_dims(prefix))}"
-    frame = by_condition(
-        cell,
-        prefix,
-        lambda one, _: lead(one) | _across_periods(one, prefix + name) | notes_column(one, prefix),
-    )
-    bounds = [heading for heading in frame if ", lower " in heading or ", upper " in heading]
-    names = list(frame)[: len(condition_dims(prefix))]
-    tables = [Table(title, frame.drop(columns=bounds))]
-    if frame[bounds].notna().any(axis=None):
-        tables.append(Table(f"{title}: bounds", frame[names + bounds]))
+    """The levels by condition, and then their bounds. `which` is " design" for design levels."""
+    names = dict(rows.iloc[:, : len(condition_dims(prefix))])
+    if "return_level" not in cell:
+        return [Table(title, pd.DataFrame(names | lead))]
+    estimates, lower, upper = {}, {}, {}
+    for period in cell.return_period.values:
+        headings = bounded_headings(cell, "return_level", f"{value_text(period)}-year")
+        key = f"{period:g} y{which}"
+        estimates[headings[0]] = rows[key]
+        lower[headings[1]], upper[headings[2]] = rows.get(f"{key} lower"), rows.get(f"{key} upper")
+    tables = [Table(title, pd.DataFrame(names | lead | estimates | {"Notes": rows.Notes}))]
+    bounds = pd.DataFrame(names | lower | upper)
+    if bounds.drop(columns=list(names)).notna().any(axis=None):
+        tables.append(Table(f"{title}: bounds", bounds))
     return tables
-
-
-def _by_group(cell: xr.Dataset, prefix: str) -> Section:
-    def lead(one: xr.Dataset) -> dict[str, Any]:
-        largest = one[f"{prefix}maximum"]
-        return {
-            "Time (%)": 100 * float(one[f"{prefix}share"]),
-            "Storms fitted": int(one[f"{prefix}n_peaks"]),
-            with_units("Largest", largest.attrs): float(largest),
-        }
-
-    pictures = if_fitted(cell, "sector_rose", plot.sector_rose) * (prefix == "sector_")
-    tables = _wide_tables(cell, prefix, "return_level", "Return values", lead)
-    return Section(f"By {condition_title(condition_dims(prefix))}", [], tables, pictures)
-
-
-def _design_values(cell: xr.Dataset) -> list[Section]:
-    tables = []
-    for prefix in (prefix for prefix in _groups(cell) if f"{prefix}design_level" in cell):
-        tables += _wide_tables(cell, prefix, "design_level", "Design values", lambda one: {})
-        if f"{prefix}design_period" in cell:
-            together = period_column(cell) | bounded_columns(
-                cell, f"{prefix}design_period", "Combined period"
-            )
-            note = "The mean time between storms that pass any one of the design values above."
-            tables.append(Table("Their combined return period", pd.DataFrame(together), note))
-    return [Section("Design values", [prose.design_rule(cell)], tables)] * bool(tables)
 
 
 def _largest_storms(cell: xr.Dataset) -> list[Section]:
@@ -144,49 +115,32 @@ def _largest_storms(cell: xr.Dataset) -> list[Section]:
     return [Section("Storms", tables=[Table("The most extreme storms", pd.DataFrame(columns))])]
 
 
-def climate_maps(result: xr.Dataset) -> list[Section]:
-    return maps_of(result, "Maps", ["return_level", "scale", "shape"])
-
-
 def climate(cell: xr.Dataset) -> list[Section]:
-    def fit(one: xr.Dataset, prefix: str = "") -> dict[str, Any]:
-        return {
-            with_units(_FIT[n], one[prefix + n].attrs): one[prefix + n].values.ravel()
-            for n in ("threshold", "scale", "shape")
-        }
-
     text = ["A Weibull distribution is fitted to the sea states above a threshold."]
-    tables = [Table("The Weibull fit", pd.DataFrame({"Sea states": ["All"]} | fit(cell)))]
-    has_levels = "return_level" in cell
-    if has_levels:
+    fit = {_heading(cell, name): cell[name].item() for name in _WEIBULL}
+    tables = [Table("The Weibull fit", pd.DataFrame([{"Sea states": "All"} | fit]))]
+    title = "Exceedance levels" if "return_level" in cell else "Fits"
+    if "return_level" in cell:
         text.append(
-            "An exceedance level is passed for the stated duration in all, in its period. A long "
+            "An exceedance level is exceeded for the stated duration in all, in its period. A long "
             "storm counts several times, so it is above the return value of storm peaks."
         )
-        main = period_column(cell) | bounded_columns(cell, "return_level", "Exceedance level")
-        main |= bounded_columns(cell, "duration", "Duration")
-        tables.append(Table("Exceedance levels", pd.DataFrame(main)))
+        tables.append(
+            period_table(cell, title, return_level="Exceedance level", duration="Duration")
+        )
     for prefix in prefixes(cell)[1:]:
-        own = partial(fit, prefix=prefix)
-        if has_levels:
-            tables += _wide_tables(cell, prefix, "return_level", "Exceedance levels", own)
-        else:
-            frame = by_condition(cell, prefix, fit)
-            tables.append(Table(f"Fits by {condition_title(condition_dims(prefix))}", frame))
-    for name, dim, heading in (
-        ("exceedance", "level", "Time above (%)"),
-        ("exceeded_level", "probability", "Level"),
+        rows, group = _rows(cell, prefix, *_WEIBULL), condition_title(condition_dims(prefix))
+        lead = {_heading(cell, name): rows[name] for name in _WEIBULL}
+        tables += _wide_tables(cell, prefix, rows, f"{title} by {group}", lead)
+    for name, dim, heading, factor in (
+        ("exceedance", "level", "Time above (%)", 100),
+        ("exceeded_level", "probability", "Level", 1),
     ):
         if name in cell:
-            asked = {
-                with_units(sentence(dim), cell[dim].attrs): [f"{x:g}" for x in cell[dim].values]
+            columns = {
+                with_units(sentence(dim), cell[dim].attrs): [f"{x:g}" for x in cell[dim].values],
+                with_units(heading, cell[name].attrs): factor * cell[name].values,
             }
-            answer = {
-                with_units(heading, cell[name].attrs): cell[name].values
-                * (100 if dim == "level" else 1)
-            }
-            tables.append(Table(f"How often, by {dim}", pd.DataFrame(asked | answer)))
-    pictures = if_fitted(cell, "exceedance", plot.exceedance_curve) + if_fitted(
-        cell, "weibull", plot.weibull_qq
-    )
-    return [Section("Wave climate", text, tables, pictures, cautions_of(cell, MARGINAL_WORDS))]
+            tables.append(Table(f"How often, by {dim}", pd.DataFrame(columns)))
+    pictures = if_fitted(cell, exceedance="exceedance_curve", weibull="weibull_qq")
+    return [Section("Wave climate", text, tables, pictures)]

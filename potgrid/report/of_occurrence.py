@@ -8,19 +8,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from potgrid import plot
 from potgrid.core.variables import condition_dims, prefixes
-from potgrid.plot.occurrence import occupied
-from potgrid.plot.selection import label_text, sentence
+from potgrid.io.write.table import Table
+from potgrid.plot.selection import label_text, occupied, sentence
 from potgrid.plot.style import with_units
 from potgrid.report.content import (
     Section,
-    Table,
     by_condition,
-    cautions_of,
     condition_title,
     if_fitted,
-    maps_of,
     tables_by_group,
 )
 
@@ -60,19 +56,12 @@ def scatter(cell: xr.Dataset) -> list[Section]:
             Table(f"Occurrence by {title}", frame, f"Percentages of {of} time.", places=2)
         )
         if "y_bin" in cell.dims:
-            tables.append(
-                Table(
-                    f"Scatter table by {title}", by_condition(cell, prefix, columns), note, True, 2
-                )
-            )
-    pictures = if_fitted(cell, "scatter", plot.scatter_diagram)
-    pictures += if_fitted(cell, "occurrence_rose", plot.occurrence_rose) * ("sector" in cell.dims)
-    return [Section("Occurrence", [], tables, pictures, cautions_of(cell))]
-
-
-def window_maps(result: xr.Dataset) -> list[Section]:
-    first = {dim: result[dim].values[0] for dim in ("limit", "duration") if dim in result.dims}
-    return maps_of(result, "Maps of the weather windows", ["workable", "mean_wait"], **first)
+            frame = by_condition(cell, prefix, columns)
+            tables.append(Table(f"Scatter table by {title}", frame, note, is_long=True, places=2))
+    pictures = if_fitted(cell, scatter="scatter_diagram")
+    if "sector" in cell.dims:
+        pictures += if_fitted(cell, occurrence_rose="occurrence_rose")
+    return [Section("Occurrence", [], tables, pictures)]
 
 
 def windows(cell: xr.Dataset) -> list[Section]:
@@ -95,8 +84,8 @@ def windows(cell: xr.Dataset) -> list[Section]:
         + "".join(f", and {name} is under {limit}" for name, limit in others.items())
         + ". A gap is never calm. The wait is the observed time until the next good start."
     )
-    pictures = if_fitted(cell, "windows", plot.window_chart) * (len(prefixes(cell)) > 1)
+    pictures = if_fitted(cell, windows="window_chart") if prefixes(cell)[1:] else []
     tables = [
         replace(table, places=1) for table in tables_by_group(cell, "Weather windows", columns)
     ]
-    return [Section("Weather windows", [text], tables, pictures, cautions_of(cell))]
+    return [Section("Weather windows", [text], tables, pictures)]

@@ -21,18 +21,13 @@ from potgrid.levels.return_levels import OF_ALL_CONDITIONS
 from potgrid.plot.selection import sentence, subject
 from potgrid.report import prose
 from potgrid.report.basis import Place, basis_of, place_at
-from potgrid.report.content import Picture, Section, condition_title
+from potgrid.report.content import Picture, Section, condition_sets, condition_title
 from potgrid.report.held_out import held_out_summary, matching_validation
-from potgrid.report.kinds import kind_of, sections_of
-from potgrid.report.payload import (
-    build_payload,
-    condition_sets,
-    level_decimals,
-    shown_variables,
-)
+from potgrid.report.kinds import kind_of
+from potgrid.report.payload import build_payload, level_decimals, shown_variables
 from potgrid.report.selections import showable
-from potgrid.report.sites import Sites
-from potgrid.report.summary import counted, flagged_cells, key_figures, record_span
+from potgrid.report.sites import Sites, extent_of
+from potgrid.report.summary import flagged_cells, key_statistics, record_span
 
 _SCRIPTS = ("data.js", "charts.js", "posterior.js", "map.js", "site.js", "main.js")
 # Up to these numbers of cells, the page has a table of them all, and a menu of them.
@@ -92,7 +87,8 @@ def page_of(
     further: Sequence[Section] = (),
 ) -> str:
     """`further` sections follow the result's own."""
-    heading = sentence(kind_of(result).heading.format(subject(result)))
+    kind = kind_of(result)
+    # Levels have a page of their own, which draws any cell from the numbers inside it.
     is_levels = result.attrs["potgrid_kind"] == "levels"
     if is_levels:
         result = showable(result)
@@ -103,14 +99,16 @@ def page_of(
         raise PotgridError("validation goes with a result of analyze; leave it out.")
     result = result.compute()
     place = place_at(result, point)
+    about = [title and sentence(subject(result)), extent_of(result), record_span(result)]
     shared = {
-        "title": title or heading,
-        "subtitle": _subtitle(result, title),
+        "title": title or kind.title(result),
+        "subtitle": " · ".join(filter(None, about)),
         "basis": basis_of(result, place),
     }
     if is_levels:
         return _render(result, validation, place, sections=further, **shared)
-    sections = [*sections_of(result, place.cell if place else None), *further]
+    cell = place.cell if place else None
+    sections = [*kind.overview(result), *kind.named_sections(result, cell), *further]
     return _filled(
         "page.html", result, sections=sections, recipe=result.attrs.get("command"), **shared
     )
@@ -143,7 +141,7 @@ def _render(
         "report.html",
         result,
         **shared,
-        figures=key_figures(result, sites, decimals),
+        statistics=key_statistics(result, int(np.median(decimals))),
         cell_count=sites.count,
         has_map=sites.layout is not None,
         site_table=1 < sites.count <= _MOST_IN_TABLE and not gridded,
@@ -159,14 +157,6 @@ def _render(
         payload=payload,
         script=Markup(script),
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
-    )
-
-
-def _subtitle(result: xr.Dataset, title: str | None) -> str:
-    sites = Sites.of(result)
-    where = sites.names()[0] if sites.count == 1 else counted(sites.count, "cell")
-    return " · ".join(
-        filter(None, [title and sentence(subject(result)), where, record_span(result)])
     )
 
 

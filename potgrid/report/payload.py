@@ -16,13 +16,12 @@ from numpy.typing import NDArray
 from potgrid.core.conditions import CONDITION_DIMS
 from potgrid.core.data_basis import level_noun
 from potgrid.core.flags import PLAIN_WORDS, Status, flag_codes, flag_texts
-from potgrid.crosschecks.beside_result import PREFIXES
 from potgrid.errors import PotgridError
 from potgrid.levels.design_rules import ENDS
 from potgrid.plot.maps import COLOUR_MAPS
 from potgrid.plot.selection import label_text, prefix_for
 from potgrid.plot.style import units_text
-from potgrid.report.content import condition_title
+from potgrid.report.content import check_titles, condition_sets, condition_title
 from potgrid.report.sites import Sites
 
 # Variables in the units of the data, whose decimals depend on the cell.
@@ -46,34 +45,9 @@ _CONDITION_DECIMALS = {
     **{name + end: 2 for name in ("combined_period", "design_period") for end in ENDS},
 }  # fmt: skip
 _CHECK_DECIMALS = dict.fromkeys(_LEVELS[:3]) | {"status": 0, "warnings": 0}
-_MODELS = {
-    "gev": "generalised extreme-value", "gumbel": "Gumbel", "weibull": "Weibull",
-    "gpd": "generalised Pareto", "poisson": "Poisson", "geometric": "geometric", "normal": "normal",
-}  # fmt: skip
 _HELD_OUT_DECIMALS = {"exceedances": 0, "expected_exceedances": 1}
 # Browsers give up on a page somewhere beyond this.
 _MOST_NUMBERS = 100_000_000
-
-
-def condition_sets(result: xr.Dataset) -> list[tuple[str, ...]]:
-    """The dimensions of each conditional result, such as ("sector",) and ("sector", "season")."""
-    dims = [dim for dim in CONDITION_DIMS if dim in result.dims]
-    sets = [s for n in (1, 2) for s in itertools.combinations(dims, n)]
-    return [s for s in sets if f"{prefix_for(s)}return_level" in result]
-
-
-def check_titles(result: xr.Dataset) -> dict[str, str]:
-    """The name of each cross-check that the result holds, by its prefix."""
-    annual, counts, peaks = (
-        _MODELS.get(result.attrs.get(name, ""), "unnamed")
-        for name in ("annual_maxima", "count_model", "peak_model")
-    )
-    extremes = "minima" if result.attrs.get("tail") == "lower" else "maxima"
-    titles = {
-        "annual_": f"{annual} fit to annual {extremes}",
-        "counts_": f"{counts} storm counts with {peaks} peaks",
-    }
-    return {prefix: titles[prefix] for prefix in PREFIXES if f"{prefix}return_level" in result}
 
 
 def shown_variables(result: xr.Dataset) -> dict[str, int | None]:
@@ -136,7 +110,7 @@ def build_payload(
         "periods": result.return_period.values.tolist(),
         "bandPeriods": result.band_period.values.tolist() if "band_lower" in result else [],
         "noun": level_noun(result),
-        "units": level_units(result),
+        "units": units_text(result.return_level.attrs),
         "confidence": float(result.attrs.get("confidence", 0.95)),
         "lowerTail": result.attrs.get("tail") == "lower",
         "annual": result.attrs.get("period_convention") == "annual",
@@ -153,10 +127,6 @@ def build_payload(
         },
         "arrays": arrays,
     }
-
-
-def level_units(result: xr.Dataset) -> str:
-    return units_text(result.return_level.attrs)
 
 
 def _condition(result: xr.Dataset, dims: tuple[str, ...]) -> dict[str, Any]:

@@ -12,7 +12,8 @@ import xarray as xr
 from potgrid.core.data_basis import level_noun
 from potgrid.levels.analyze import analyze
 from potgrid.plot.selection import sentence, value_text
-from potgrid.report.payload import check_titles, condition_sets, level_units
+from potgrid.plot.style import units_text
+from potgrid.report.content import check_titles, condition_sets
 from potgrid.tails.estimators import ESTIMATORS
 from potgrid.tails.shape_prior import SELF_SUFFICIENT
 from potgrid.thresholds.selectors import SELECTORS
@@ -131,7 +132,7 @@ def method_paragraphs(result: xr.Dataset) -> list[tuple[str, str]]:
     attrs = result.attrs
     paragraphs = [
         ("Storms", _storms(attrs)),
-        ("Threshold", _threshold(attrs, level_units(result))),
+        ("Threshold", _threshold(attrs, units_text(result.return_level.attrs))),
         ("Tail", _tail(attrs)),
         *([("Mixed storms", _MIXED)] if "mixed_probability" in result else []),
         ("Intervals", _intervals(attrs)),

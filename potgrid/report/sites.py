@@ -13,6 +13,10 @@ from potgrid.core.positions import find_position
 from potgrid.plot.cell_geometry import Layout, degrees_text, find_layout
 from potgrid.plot.coast import coastlines_within
 from potgrid.plot.selection import value_text
+from potgrid.report.content import counted
+
+# The terminal lists up to this many sites. Beyond that, it would scroll the rest out of sight.
+_MOST_LISTED = 10
 
 
 @dataclass(frozen=True)
@@ -108,6 +112,25 @@ class Sites:
 
     def _along(self, dims: tuple[Hashable, ...]) -> list[Hashable]:
         return [name for name, c in self.template.coords.items() if set(c.dims) & set(dims)]
+
+
+def name_of(cell: xr.Dataset) -> str:
+    return Sites.of(cell).names()[0]
+
+
+def extent_of(result: xr.Dataset) -> str:
+    """The name of its one cell, or how many it has."""
+    count, noun = result.status.size, "site" if result.status.dims == ("site",) else "cell"
+    return name_of(result) if count == 1 else counted(count, noun)
+
+
+def listed_sites(result: xr.Dataset) -> list[xr.Dataset]:
+    """Each cell in memory, if there are a few along `site`; else none."""
+    status = result.status
+    if "site" not in status.dims or not 1 < status.size <= _MOST_LISTED:
+        return []
+    result = result.compute()
+    return [result.isel(dict(zip(status.dims, k, strict=True))) for k in np.ndindex(status.shape)]
 
 
 def _spread(data: xr.DataArray, template: xr.DataArray) -> NDArray[Any]:

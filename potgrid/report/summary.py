@@ -1,4 +1,4 @@
-"""The parts of the page that do not depend on the chosen cell: key figures and flagged cells."""
+"""The parts of the page that do not depend on the chosen cell: key statistics and flagged cells."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -10,12 +10,11 @@ from numpy.typing import NDArray
 
 from potgrid.core.data_basis import level_noun
 from potgrid.core.flags import PLAIN_WORDS, Status, flagged
+from potgrid.levels.design_rules import ENDS
 from potgrid.plot.selection import prefix_for, sentence, value_text
-from potgrid.report.content import condition_title
-from potgrid.report.payload import condition_sets, level_units
+from potgrid.plot.style import units_text
+from potgrid.report.content import condition_sets, condition_title, confidence_text, counted, span
 from potgrid.report.sites import Sites
-
-Figure = tuple[str, str, str]
 
 
 @dataclass(frozen=True)
@@ -27,10 +26,6 @@ class Flag:
     """What to say in place of a list of cells."""
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 def record_span(result: xr.Dataset) -> str:
     """Such as "1989-01-01 to 2020-12-31"; empty for events without dates."""
     ends = [
@@ -39,52 +34,40 @@ def record_span(result: xr.Dataset) -> str:
     return " to ".join(ends) if all(ends) else ""
 
 
-def key_figures(result: xr.Dataset, sites: Sites, decimals: NDArray[np.int64]) -> list[Figure]:
-    """(name, figure, remark) for the head of the page."""
-    longest = result.isel(return_period=-1)
-    fitted = sites.flat(result.status) == Status.OK
-    digits = int(np.median(decimals))
+def key_statistics(result: xr.Dataset, digits: int) -> list[tuple[str, str, str]]:
+    """(name, value, remark) for the head of the page. Levels have this many decimals."""
+    longest, fitted = result.isel(return_period=-1), result.status == Status.OK
+    measure = units_text(result.return_level.attrs)
 
     def column(name: str) -> NDArray[Any]:
-        values = sites.flat(longest[name])[fitted] if name in longest else np.empty(0)
-        return values[np.isfinite(values)]
+        values = longest.get(name, xr.DataArray(np.nan)).where(fitted)
+        return values.transpose(*fitted.dims).values.ravel()
 
-    def span(values: NDArray[Any], places: int = digits, units: str = level_units(result)) -> str:
-        if values.size == 0:
-            return "–"
-        ends = (np.rint(end * 10.0**places) / 10.0**places for end in (values.min(), values.max()))
-        texts = dict.fromkeys(f"{end:.{max(places, 0)}f}" for end in ends)
-        return f"{' to '.join(texts)} {units}".strip()
+    def shown(values: NDArray[Any], places: int = digits, units: str = measure) -> str:
+        rounded = np.rint(values[np.isfinite(values)] * 10.0**places) / 10.0**places
+        return span(rounded, lambda end: f"{end:.{max(places, 0)}f}", units, "–")
 
     name = f"{value_text(longest.return_period.values[()])}-year {level_noun(result)}"
-    interval = f"{100 * float(result.attrs.get('confidence', 0.95)):g}% interval"
-    record = ("Record", span(column("observed_years"), 1, "years"), record_span(result))
-    lower, upper = column("return_level_lower"), column("return_level_upper")
-    if sites.count == 1:
+    interval = f"{confidence_text(result)} interval"
+    record = ("Record", shown(column("observed_years"), 1, "years"), record_span(result))
+    level, lower, upper = (column(f"return_level{end}") for end in ENDS)
+    if fitted.size == 1:
+        storms = shown(column("n_peaks"), 0, "storms")
         return [
-            (name, span(column("return_level")), "Best estimate" if fitted.all() else "No fit"),
-            (interval, span(np.append(lower, upper)), f"Of the {name}"),
+            (name, shown(level), "Best estimate" if fitted.all() else "No fit"),
+            (interval, shown(np.append(lower, upper)), f"Of the {name}"),
             record,
-            (
-                "Threshold",
-                span(column("threshold")),
-                f"{span(column('n_peaks'), 0, 'storms')} fitted",
-            ),
+            ("Threshold", shown(column("threshold")), f"{storms} fitted"),
         ]
-    widths = sites.flat(longest.get("return_level_upper", np.nan * longest.return_level))
-    widths = widths - sites.flat(longest.get("return_level_lower", longest.return_level))
-    widths = widths[np.isfinite(widths)]
-    land = int((sites.flat(result.status) == Status.NO_DATA).sum())
-    width = span(np.median(widths, keepdims=True) if widths.size else widths)
+    widths = (upper - lower)[np.isfinite(upper - lower)]
+    width = shown(np.median(widths, keepdims=True) if widths.size else widths)
+    land = int((result.status == Status.NO_DATA).sum())
+    others = f"{land:,} more without data" if land else "Every cell has data"
     return [
-        (name, span(column("return_level")), "Lowest and highest cell"),
+        (name, shown(level), "Lowest and highest cell"),
         (f"Width of its {interval}", width, "Median cell" if widths.size else "Not computed"),
         record,
-        (
-            "Cells fitted",
-            f"{fitted.sum():,} of {sites.count - land:,}",
-            f"{land:,} more without data" if land else "Every cell has data",
-        ),
+        ("Cells fitted", f"{int(fitted.sum()):,} of {fitted.size - land:,}", others),
     ]
 
 

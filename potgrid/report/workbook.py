@@ -7,10 +7,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from potgrid.errors import PotgridError, printable
-from potgrid.report.content import Section, Table
+from potgrid.io.write.table import Table
+from potgrid.report.content import Section
 
 Facts = Sequence[tuple[str, str]]
 
@@ -62,9 +64,9 @@ class _Sheet:
         self._is_one_table = len(tables) == 1
         widths = [24.0, *[_NUMBER] * max([6, *(table.frame.shape[1] - 1 for table in tables)])]
         for table in tables:
-            for k, (heading, column) in enumerate(table.frame.items()):
+            for k, (_, column) in enumerate(table.frame.items()):
                 # The last column's text can run on.
-                if table.decimals(heading) is None and k < table.frame.shape[1] - 1:
+                if table.decimals(column) is None and k < table.frame.shape[1] - 1:
                     widths[k] = max(
                         widths[k], min(_TEXT, 2 + max(map(len, map(str, column)), default=0))
                     )
@@ -85,18 +87,13 @@ class _Sheet:
 
     def paragraph(self, text: str, style: str = "text", start: int = 0) -> None:
         """Across as many columns as make a readable line."""
-        last = next(
-            (
-                k
-                for k in range(start + 1, len(self._widths))
-                if sum(self._widths[: k + 1]) >= _PARAGRAPH
-            ),
-            len(self._widths) - 1,
-        )
+        enough = int(np.searchsorted(np.cumsum(self._widths), _PARAGRAPH))
+        last = min(max(enough, start + 1), len(self._widths) - 1)
         form = self._book.add_format(_STYLES[style])
         self._sheet.merge_range(self._row, start, self._row, last, "", form)
         self._text(start, text, form)
-        lines = math.ceil(len(text) / sum(self._widths[start : last + 1]))
+        width = sum(self._widths[start : last + 1])
+        lines = sum(math.ceil(len(line) / width) for line in text.splitlines())
         self._sheet.set_row(self._row, min(409, _LINE_POINTS * max(lines, 1)))
         self._row += 1
 
@@ -104,7 +101,8 @@ class _Sheet:
         for name, fact in facts:
             self._text(0, name, self._book.add_format(_STYLES["name"]))
             self.paragraph(fact, start=1)
-        self._row += bool(facts)
+        if facts:
+            self._row += 1
 
     def table(self, table: Table) -> None:
         if self._row + len(table.frame) > _MOST_ROWS:
@@ -117,7 +115,7 @@ class _Sheet:
             self.paragraph(table.note)
         top, lines = self._row, 1
         for k, (heading, column) in enumerate(table.frame.items()):
-            self._row, places = top, table.decimals(heading)
+            self._row, places = top, table.decimals(column)
             is_number = places is not None and k > 0
             side = {"align": "right"} if is_number else {"align": "left", "indent": min(k, 1)}
             self._text(k, heading, self._book.add_format(_STYLES["column"] | side))

@@ -9,6 +9,7 @@ import xarray as xr
 
 import potgrid as pg
 from potgrid.report import figures
+from potgrid.report.kinds import KINDS
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("deliverables")]
 POINT = "--point=-36.6,45"
@@ -108,7 +109,8 @@ def test_a_folder_of_other_files_is_never_replaced(folder, command, tmp_path):
 
 
 def test_every_figure_of_the_library_has_a_name():
-    named = {offer.draw.__name__ for offer in (figures.MAPS | figures.OF_CELL).values()}
+    plots = [figures.MAPS, *(kind.plots for kind in KINDS.values())]
+    named = {plot.function for own in plots for plot in own.values()}
     assert named | {"storm_series"} == set(pg.plot.__all__)
 
 

@@ -8,7 +8,8 @@ import xarray as xr
 import potgrid as pg
 from potgrid.core.flags import PLAIN_WORDS
 from potgrid.io.write import documents
-from potgrid.io.write.documents import Column, Document, Table
+from potgrid.io.write.documents import Document
+from potgrid.io.write.table import Table
 
 AWKWARD = "<b>50% & $_#{\\par}~^ é😀\x1b[2J\nend"
 
@@ -130,7 +131,7 @@ def test_refusals_write_nothing(command, listed, tmp_path, flags, words):
     ],
 )
 def test_text_stays_text_in_every_place(suffix, expected):
-    table = Table(AWKWARD, [Column(AWKWARD, [AWKWARD], True)])
+    table = Table(AWKWARD, pd.DataFrame({AWKWARD: [AWKWARD]}), words=[AWKWARD])
     document = Document(AWKWARD, [AWKWARD], [table], picture_path="}\\input{a.png")
     text = documents.FORMATS[suffix](document)
     assert text.count(expected) == text.count("2J") >= 5

@@ -3,11 +3,13 @@
 import base64
 import html
 import re
+import struct
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-# Control characters, which would steer a terminal or break a line of a table.
-_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
+from potgrid.errors import printable
+from potgrid.io.write.table import Table
+
 _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -31,29 +33,6 @@ _RTF_PAGE, _RTF_CHARACTER = 15100, 100
 
 
 @dataclass(frozen=True)
-class Column:
-    heading: str
-    cells: Sequence[str]
-    is_words: bool = False
-
-    @property
-    def width(self) -> int:
-        return max(map(len, [self.heading, *self.cells]))
-
-
-@dataclass(frozen=True)
-class Table:
-    title: str
-    columns: Sequence[Column]
-
-    @property
-    def rows(self) -> list[list[tuple[str, Column]]]:
-        """The headings first, and each cell with its column."""
-        lines = zip(*([column.heading, *column.cells] for column in self.columns), strict=True)
-        return [list(zip(line, self.columns, strict=True)) for line in lines]
-
-
-@dataclass(frozen=True)
 class Document:
     title: str
     notes: Sequence[str]
@@ -64,23 +43,33 @@ class Document:
     """A file beside the document, which LaTeX includes."""
 
 
-def _clean(text: str) -> str:
-    return _CONTROLS.sub(" ", text)
+def one_line(text: str) -> str:
+    """Without what would steer a terminal, or break a line of a table."""
+    return re.sub("[\t\n\u2028\u2029]", " ", printable(text))
+
+
+def _widths(lines: Sequence[Sequence[str]]) -> list[int]:
+    return [max(map(len, column)) for column in zip(*lines, strict=True)]
+
+
+def table_text(table: Table) -> str:
+    lines = table.lines
+    forms = list(zip(_widths(lines), table.is_left, strict=True))
+    rows = []
+    for line in lines:
+        cells = zip(line, forms, strict=True)
+        rows.append("  ".join(t.ljust(n) if is_left else t.rjust(n) for t, (n, is_left) in cells))
+    return "\n".join(one_line(text.rstrip()) for text in (table.title, *rows, table.note) if text)
 
 
 def as_text(document: Document) -> str:
-    lines = [document.title, *document.notes]
-    for table in document.tables:
-        lines += ["", table.title]
-        for row in table.rows:
-            padded = (t.ljust(c.width) if c.is_words else t.rjust(c.width) for t, c in row)
-            lines.append("  ".join(padded).rstrip())
-    return "\n".join(map(_clean, lines)) + "\n"
+    head = "\n".join(map(one_line, [document.title, *document.notes]))
+    return "\n\n".join([head, *map(table_text, document.tables)]) + "\n"
 
 
 def as_html(document: Document) -> str:
-    def element(tag: str, text: str, is_words: bool = False) -> str:
-        return f"<{tag}{' class=words' * is_words}>{html.escape(_clean(text))}</{tag}>"
+    def element(tag: str, text: str, is_left: bool = False) -> str:
+        return f"<{tag}{' class=words' if is_left else ''}>{html.escape(one_line(text))}</{tag}>"
 
     lines = ['<!doctype html><html lang="en"><meta charset="utf-8">']
     lines += [element("title", document.title), f"<style>{_STYLE}</style>"]
@@ -90,15 +79,15 @@ def as_html(document: Document) -> str:
         lines.append(f'<img alt="Plots of the tables below" src="data:image/png;base64,{encoded}">')
     for table in document.tables:
         lines.append("<table>" + element("caption", table.title))
-        for i, row in enumerate(table.rows):
-            cells = (element("td" if i else "th", text, column.is_words) for text, column in row)
+        for i, row in enumerate(table.lines):
+            cells = (element("td" if i else "th", *c) for c in zip(row, table.is_left, strict=True))
             lines.append(f"<tr>{''.join(cells)}</tr>")
         lines.append("</table>")
     return "\n".join([*lines, "</html>\n"])
 
 
 def _latex(text: str) -> str:
-    return "".join(_LATEX.get(character, character) for character in _clean(text))
+    return "".join(_LATEX.get(character, character) for character in one_line(text))
 
 
 def as_latex(document: Document) -> str:
@@ -115,10 +104,8 @@ def as_latex(document: Document) -> str:
         size = r"width=\linewidth,height=0.75\textheight,keepaspectratio"
         lines.append(rf"\noindent\includegraphics[{size}]{{{document.picture_path}}}")
     for table in document.tables:
-        heading, *rows = (
-            " & ".join(_latex(text) for text, _ in row) + r" \\" for row in table.rows
-        )
-        alignment = "".join("l" if column.is_words else "r" for column in table.columns)
+        heading, *rows = (" & ".join(map(_latex, row)) + r" \\" for row in table.lines)
+        alignment = "".join("l" if is_left else "r" for is_left in table.is_left)
         lines += [rf"\subsection*{{{_latex(table.title)}}}", r"{\footnotesize"]
         lines += [rf"\begin{{longtable}}[l]{{{alignment}}}", r"\toprule", heading]
         lines += [r"\midrule\endhead", *rows, r"\bottomrule", r"\end{longtable}}"]
@@ -127,12 +114,9 @@ def as_latex(document: Document) -> str:
 
 def _rtf(text: str) -> str:
     """Anything but plain ASCII becomes signed UTF-16 units."""
-    data = _clean(text).encode("utf-16-le")
-    units = (int.from_bytes(data[i : i + 2], "little", signed=True) for i in range(0, len(data), 2))
-    return "".join(
-        "\\" * (chr(unit) in "\\{}") + chr(unit) if 0 < unit < 127 else f"\\u{unit}?"
-        for unit in units
-    )
+    data = re.sub(r"[\\{}]", r"\\\g<0>", one_line(text)).encode("utf-16-le")
+    units = struct.unpack(f"<{len(data) // 2}h", data)
+    return "".join(chr(unit) if 0 < unit < 127 else f"\\u{unit}?" for unit in units)
 
 
 def _rtf_picture(png: bytes) -> str:
@@ -153,14 +137,15 @@ def as_rtf(document: Document) -> str:
     lines += [] if document.picture is None else [_rtf_picture(document.picture)]
     for table in document.tables:
         lines.append(rf"\pard\keepn\sb240\sa60{{\b\fs22 {_rtf(table.title)}}}\par")
-        widths = [column.width + 2 for column in table.columns]
+        rows = table.lines
+        widths = [width + 2 for width in _widths(rows)]
         unit = min(_RTF_CHARACTER, _RTF_PAGE // sum(widths))
         edges = "".join(rf"\cellx{unit * sum(widths[: k + 1])}" for k in range(len(widths)))
-        for i, row in enumerate(table.rows):
+        for i, row in enumerate(rows):
             repeat, bold = ("", "") if i else (r"\trhdr", r"\b")
             cells = (
-                rf"\pard\intbl\q{'l' if column.is_words else 'r'}{{{bold}\fs16 {_rtf(text)}}}\cell"
-                for text, column in row
+                rf"\pard\intbl\q{'l' if is_left else 'r'}{{{bold}\fs16 {_rtf(text)}}}\cell"
+                for text, is_left in zip(row, table.is_left, strict=True)
             )
             lines.append(rf"\trowd\trgaph60{repeat}{edges}{''.join(cells)}\row")
     return "\n".join([*lines, "\\pard\\par}\n"])

@@ -4,10 +4,15 @@ from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from potgrid.core.flags import PLAIN_WORDS, flag_words
-from potgrid.io.write.documents import Column, Document, Table
+from potgrid.core.flags import PLAIN_WORDS, flag_texts, flag_words
+from potgrid.io.write.documents import Document
+from potgrid.io.write.table import Table
+
+# A heading, and the text of each row. Other programs read these, so their digits are fixed.
+Column = tuple[str, list[str]]
 
 _ALONG = {"scan": "candidate", "choice": None, "comparison": "selector"}
 # These would stand beside nearly every row, so are said once, and not as the legend of a remark.
@@ -23,20 +28,20 @@ _OF_EVERY_CHOICE = ("threshold", "scale", "shape", "rate", "weight", "n_peaks")
 class _Cell:
     data: xr.Dataset
     decimals: int
-    """For figures in the data's units."""
+    """For statistics in the data's units."""
 
-    def figures(self, heading: str, name: str, decimals: int | None = None) -> Column:
+    def column(self, heading: str, name: str, decimals: int | None = None) -> Column:
         decimals = self.decimals if decimals is None else decimals
-        return Column(heading, [_number(v, decimals) for v in np.ravel(self.data[name].values)])
+        return heading, [_number(v, decimals) for v in np.ravel(self.data[name].values)]
 
     def banded(self, heading: str, name: str, decimals: int | None = None) -> list[Column]:
-        """A figure and, if there is one, its band."""
-        centre = self.figures(heading, name, decimals)
+        """A statistic and, if there is one, its band."""
+        centre = self.column(heading, name, decimals)
         if self.data[f"{name}_lower"].isnull().all():
             return [centre]
-        lower, upper = (self.figures("", f"{name}_{s}", decimals).cells for s in ("lower", "upper"))
+        lower, upper = (self.column("", f"{name}_{s}", decimals)[1] for s in ("lower", "upper"))
         spans = ["-" if a == "-" else f"{a} to {b}" for a, b in zip(lower, upper, strict=True)]
-        return [centre, Column(f"{100 * self.data.attrs['confidence']:g}% band", spans)]
+        return [centre, (f"{100 * self.data.attrs['confidence']:g}% band", spans)]
 
     def by_period(self) -> Iterator[tuple[str, "_Cell"]]:
         for period in self.data["return_period"].values:
@@ -46,13 +51,21 @@ class _Cell:
         return [c for name, part in self.by_period() for c in part.banded(name, "return_level")]
 
     def lead(self) -> list[Column]:
-        return [self.figures("Threshold", "threshold"), self.figures("Storms", "n_peaks", 0)]
+        return [self.column("Threshold", "threshold"), self.column("Storms", "n_peaks", 0)]
+
+    def fit(self) -> list[Column]:
+        return [*self.lead(), self.column("Scale", "scale"), self.column("Shape", "shape", 4)]
 
     def remarks(self) -> Column:
-        rows = zip(self.data["status"], self.data["warnings"], strict=True)
-        words = ([*flag_words(status), *flag_words(warnings)] for status, warnings in rows)
-        kept = ([w for w in row if w not in ("ok", *_OF_THE_PERIODS)] for row in words)
-        return Column("Remarks", [", ".join(row).replace("_", " ") for row in kept], True)
+        texts = flag_texts(self.data["status"], " ") + " " + flag_texts(self.data["warnings"], " ")
+        kept = ([w for w in text.split() if w not in ("ok", *_OF_THE_PERIODS)] for text in texts)
+        return "Remarks", [", ".join(row).replace("_", " ") for row in kept]
+
+
+def _table(title: str, *columns: Column) -> Table:
+    headings, cells = zip(*columns, strict=True)
+    frame = pd.DataFrame(np.array(cells, object).T, columns=headings, dtype=object)
+    return Table(title, frame, words=("Selector", "Criterion", "Status", "Remarks"))
 
 
 def _number(value: float, decimals: int) -> str:
@@ -74,7 +87,7 @@ def document_of(result: xr.Dataset, *, load_factors: bool = False) -> Document:
     tables: list[Table] = []
     for position in np.ndindex(*(result.sizes[dim] for dim in dims)):
         data = result.isel(dict(zip(dims, position, strict=True)))
-        if _flags_in(data["status"]) == ["no_data"]:
+        if flag_words(data["status"]) == ["no_data"]:
             continue
         cell = _Cell(data, _decimals(data))
         if kind == "scan":
@@ -84,7 +97,7 @@ def document_of(result: xr.Dataset, *, load_factors: bool = False) -> Document:
         place = _place(data, dims)
         tables += [replace(t, title=f"{t.title}: {place}") if place else t for t in own]
     name = result.attrs.get("variable_long_name") or result.attrs.get("variable")
-    return Document(result.attrs["title"] + f": {name}" * bool(name), _notes(result), tables)
+    return Document(": ".join(filter(None, [result.attrs["title"], name])), _notes(result), tables)
 
 
 def _decimals(data: xr.Dataset) -> int:
@@ -107,74 +120,63 @@ def _place(data: xr.Dataset, dims: list[Hashable]) -> str:
     return ", ".join(labels)
 
 
-def _flags_in(flag: xr.DataArray) -> list[str]:
-    found = (flag_words(xr.DataArray(code, attrs=flag.attrs)) for code in np.unique(flag.values))
-    return list(dict.fromkeys(word for words in found for word in words))
-
-
 def _notes(result: xr.Dataset) -> list[str]:
     attrs, units = result.attrs, result["threshold"].attrs.get("units")
     settings = [f"{name.replace('_', ' ')} {attrs[name]}" for name in _SETTINGS if name in attrs]
     bounded = "positive" if attrs.get("sign_convention") == "reversed" else "negative"
-    notes = [
-        f"Settings: {', '.join(settings)}.",
-        f"Values are in {units}. " * bool(units) + f"A {bounded} shape is a bounded tail.",
-    ]
+    measure = f"Values are in {units}. " if units else ""
+    notes = [f"Settings: {', '.join(settings)}.", f"{measure}A {bounded} shape is a bounded tail."]
     words = [
-        w for name in ("status", "warnings") if name in result for w in _flags_in(result[name])
+        w for name in ("status", "warnings") if name in result for w in flag_words(result[name])
     ]
     notes += [text for word, text in _OF_THE_PERIODS.items() if word in words]
-    notes += ["Cells without data are left out."] * ("no_data" in words)
+    if "no_data" in words:
+        notes.append("Cells without data are left out.")
     explained = (w for w in words if w not in ("ok", "no_data", *_OF_THE_PERIODS))
     return notes + [f"{w.replace('_', ' ').capitalize()}: {PLAIN_WORDS[w]}." for w in explained]
 
 
 def _scan_tables(cell: _Cell, load_factors: bool) -> list[Table]:
-    fit = [cell.figures("Location", "location_parameter"), cell.figures("Scale", "scale")]
-    fit += [*cell.banded("Shape", "shape", 4), cell.figures("A2", "goodness_of_fit", 2)]
+    fit = [cell.column("Location", "location_parameter"), cell.column("Scale", "scale")]
+    fit += [*cell.banded("Shape", "shape", 4), cell.column("A2", "goodness_of_fit", 2)]
     diagnostics = cell.banded("Modified scale", "modified_scale")
-    diagnostics += [*cell.banded("Mean excess", "mean_excess"), cell.figures("Hill", "hill", 4)]
+    diagnostics += [*cell.banded("Mean excess", "mean_excess"), cell.column("Hill", "hill", 4)]
     parts = {
-        "Parameters": [cell.figures("Per year", "rate", 3), *fit, cell.remarks()],
+        "Parameters": [cell.column("Per year", "rate", 3), *fit, cell.remarks()],
         "Diagnostics": diagnostics,
         "Return levels": cell.levels(),
     }
     if load_factors:
         parts["End point, and load factors against the 50-year level"] = [
-            cell.figures("End point", "end_point"),
-            cell.figures("Its factor", "end_point_load_factor", 3),
-            *(part.figures(name, "load_factor", 3) for name, part in cell.by_period()),
+            cell.column("End point", "end_point"),
+            cell.column("Its factor", "end_point_load_factor", 3),
+            *(part.column(name, "load_factor", 3) for name, part in cell.by_period()),
         ]
-    return [Table(title, cell.lead() + columns) for title, columns in parts.items()]
+    return [_table(title, *cell.lead(), *columns) for title, columns in parts.items()]
 
 
 def _comparison_tables(cell: _Cell) -> list[Table]:
-    names = Column("Selector", [str(name) for name in cell.data["selector"].values], True)
-    fit = [cell.figures("Scale", "scale"), cell.figures("Shape", "shape", 4)]
-    return [Table("Selectors", [names, *cell.lead(), *fit, *cell.levels(), cell.remarks()])]
+    names = "Selector", [str(name) for name in cell.data["selector"].values]
+    return [_table("Selectors", names, *cell.fit(), *cell.levels(), cell.remarks())]
 
 
 def _choice_tables(cell: _Cell) -> list[Table]:
     data = cell.data
-    status = Column("Status", [flag_words(data["status"])[0].replace("_", " ")], True)
-    fit = [cell.figures("Scale", "scale"), cell.figures("Shape", "shape", 4)]
-    tables = [Table("Choice", [*cell.lead(), *fit, status])]
+    status = "Status", [flag_words(data["status"])[0].replace("_", " ")]
+    tables = [_table("Choice", *cell.fit(), status)]
     if "criterion_weight" in data:
-        names = Column("Criterion", [str(name) for name in data["criterion"].values], True)
-        tables.append(Table("Weights", [names, cell.figures("Weight", "criterion_weight", 3)]))
-    offered = data.dropna("candidate", subset=["candidate_threshold"])
-    each = replace(cell, data=offered)
-    columns = [each.figures("Threshold", "candidate_threshold")]
-    columns += [each.figures("Storms", "candidate_n_peaks", 0)]
-    columns += [each.figures("Shape", "candidate_shape", 4)]
+        names = "Criterion", [str(name) for name in data["criterion"].values]
+        tables.append(_table("Weights", names, cell.column("Weight", "criterion_weight", 3)))
+    each = replace(cell, data=data.dropna("candidate", subset=["candidate_threshold"]))
+    columns = [each.column("Threshold", "candidate_threshold")]
+    columns += [each.column("Storms", "candidate_n_peaks", 0)]
+    columns += [each.column("Shape", "candidate_shape", 4)]
     for name in (str(n).removeprefix("candidate_") for n in data if "candidate" in data[n].dims):
         if name not in _OF_EVERY_CHOICE:
-            cells = [
-                "-" if np.isnan(v) else f"{v:.4g}" for v in offered[f"candidate_{name}"].values
-            ]
-            columns.append(Column(name, cells))
-    tables.append(Table("Candidates", [*columns, each.figures("Weight", "candidate_weight", 3)]))
+            values = each.data[f"candidate_{name}"].values
+            columns.append((name, ["-" if np.isnan(v) else f"{v:.4g}" for v in values]))
+    tables.append(_table("Candidates", *columns, each.column("Weight", "candidate_weight", 3)))
     if "sensitivity_threshold" in data:
-        chosen = cell.figures("Threshold", "sensitivity_threshold")
-        tables.append(Table("Sensitivity", [cell.figures("Candidates", "steps", 0), chosen]))
+        chosen = cell.column("Threshold", "sensitivity_threshold")
+        tables.append(_table("Sensitivity", cell.column("Candidates", "steps", 0), chosen))
     return tables
