@@ -92,6 +92,10 @@ def plot(
         check_target(path, overwrite=overwrite)
 
     chosen, written = option_mapping("--where", where or ""), []
+    for dim, _, text in (part.partition("=") for part in (where or "").split(";")):
+        # A name is taken as typed, even if it looks like a number or a list.
+        if dim.strip() in stored.coords and stored[dim.strip()].dtype.kind in "OU":
+            chosen[dim.strip()] = text.strip()
     pictures = _of_cell(stored, chosen, reading, data) if set(wanted) - set(figures.MAPS) else {}
     for name, path in paths.items():
         if name in figures.MAPS and (maps := entry.maps):

@@ -9,16 +9,15 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from potgrid.climate.exceedance import marginal_levels
-from potgrid.climate.flags import MARGINAL_WORDS, MarginalCaution, MarginalStatus
+from potgrid.climate.flags import MARGINAL_WORDS, MarginalCaution
 from potgrid.climate.variables import conditions_of, own_variables
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats
-from potgrid.plot import selection
-from potgrid.plot.style import GRID, INK, PALETTE, new_axes, plain, with_units
-
-_LEGEND: dict[str, Any] = {"framealpha": 0.9, "edgecolor": "none", "fontsize": "small"}
+from potgrid.plot import selection, site_panel
+from potgrid.plot.style import INK, PALETTE, new_axes
 
 
+@site_panel.common_help(site_panel.OF_CONDITION)
 def weibull_qq(result: xr.Dataset, *, ax: Axes | None = None, **where: Any) -> Axes:
     """Draw observed heights against standard Weibull quantiles -log p.
 
@@ -28,15 +27,6 @@ def weibull_qq(result: xr.Dataset, *, ax: Axes | None = None, **where: Any) -> A
     ----------
     result
         From `fit_marginal`.
-    ax
-        Axes to draw on; by default those of a new figure.
-    **where
-        The cell, such as `latitude=40, longitude=-10`, and optionally a sector or season.
-
-    Returns
-    -------
-    Axes
-        Those drawn on.
 
     Examples
     --------
@@ -46,8 +36,7 @@ def weibull_qq(result: xr.Dataset, *, ax: Axes | None = None, **where: Any) -> A
     curve = _curve(result, where)
     ax = new_axes(ax)
     _draw(ax, curve, lambda chance: -np.log(chance), upright=True)
-    ax.set(xscale="log", yscale="log", xlabel="Standard Weibull quantile, −log p")
-    ax.set_ylabel(curve.axis_label)
+    ax.set(xscale="log", yscale="log")
     # On these axes the lowest 1% of the values would take up half of the picture.
     shown = (curve.chance <= 0.99) | (curve.height > curve.threshold) & (curve.threshold > 0)
     ax.set_xlim(left=-0.9 * np.log(curve.chance[shown].max()))
@@ -56,10 +45,11 @@ def weibull_qq(result: xr.Dataset, *, ax: Axes | None = None, **where: Any) -> A
         axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         axis.set_minor_formatter(NullFormatter())
-    ax.legend(loc="lower right", **_LEGEND)
-    return ax
+    x = "Standard Weibull quantile, −log p"
+    return site_panel.frame(ax, curve.cell, "", x, curve.axis_label, "lower right")
 
 
+@site_panel.common_help(site_panel.OF_CONDITION)
 def exceedance_curve(result: xr.Dataset, *, ax: Axes | None = None, **where: Any) -> Axes:
     """Draw the share of the time above each height, observed and fitted.
 
@@ -67,15 +57,6 @@ def exceedance_curve(result: xr.Dataset, *, ax: Axes | None = None, **where: Any
     ----------
     result
         From `fit_marginal`.
-    ax
-        Axes to draw on; by default those of a new figure.
-    **where
-        The cell, such as `latitude=40, longitude=-10`, and optionally a sector or season.
-
-    Returns
-    -------
-    Axes
-        Those drawn on.
 
     Examples
     --------
@@ -85,10 +66,9 @@ def exceedance_curve(result: xr.Dataset, *, ax: Axes | None = None, **where: Any
     curve = _curve(result, where)
     ax = new_axes(ax)
     _draw(ax, curve, lambda chance: chance, upright=False)
-    ax.set(yscale="log", ylabel="Share of the time above", xlabel=curve.axis_label)
-    ax.set_xlim(left=0)
-    ax.legend(loc="lower left", **_LEGEND)
-    return ax
+    ax.set(yscale="log", xlim=(0, None))
+    y = "Share of the time above"
+    return site_panel.frame(ax, curve.cell, "", curve.axis_label, y, "lower left")
 
 
 @dataclass(frozen=True)
@@ -99,7 +79,7 @@ class _Curve:
     threshold: float
     fitted: xr.Dataset
     """`level`, `level_lower` and `level_upper` along `probability`."""
-    title: str
+    cell: xr.Dataset
     fit_label: str
     axis_label: str
 
@@ -115,31 +95,21 @@ def _curve(result: xr.Dataset, where: dict[str, Any]) -> _Curve:
     levels = marginal_levels(cell, probabilities=np.exp(-hazards))
     names = {f"{prefix}exceeded_level{end}": f"level{end}" for end in ("", "_lower", "_upper")}
     fitted = xr.Dataset({new: levels[old] for old, new in names.items()}, attrs=levels.attrs)
-    poor = int(cell[f"{prefix}warnings"]) & MarginalCaution.POOR_FIT
-    subject = selection.sentence(selection.subject(cell))
-    return _Curve(
-        height,
-        chance,
-        threshold,
-        fitted,
-        title=plain(", ".join(selection.label_text(cell, dim) for dim in where)),
-        fit_label=f"Weibull: scale {scale:.3g}, shape {shape:.3g}" + " (poor fit)" * bool(poor),
-        axis_label=plain(with_units(subject, cell["scale"].attrs)),
-    )
+    label = f"Weibull: scale {scale:.3g}, shape {shape:.3g}"
+    if int(cell[f"{prefix}warnings"]) & MarginalCaution.POOR_FIT:
+        label += " (poor fit)"
+    axis = site_panel.level_label(cell, cell["scale"])
+    return _Curve(height, chance, threshold, fitted, cell, label, axis)
 
 
 def _one_fit(result: xr.Dataset, where: dict[str, Any]) -> tuple[xr.Dataset, str]:
     """One cell in memory, and the prefix of the condition that was picked, here or beforehand."""
-    cell = selection.select(own_variables(result), where)
+    cell = site_panel.one_cell(own_variables(result), where, "marginal")
     picked = [dim for dim in conditions_of(cell) if dim not in cell.dims]
     if len(picked) > 1:
         raise PotgridError(f"there is no fit by {' and '.join(picked)} at once; choose only one.")
     prefix = selection.prefix_for(picked)
-    selection.require_only(cell["scale"], ())
-    cell = cell.squeeze(cell["scale"].dims).compute()
-    status = MarginalStatus(int(cell[f"{prefix}status"]))
-    if status:
-        raise PotgridError(f"there is no fit to draw: {MARGINAL_WORDS[status.name.lower()]}.")
+    site_panel.require_fit(cell[f"{prefix}status"], MARGINAL_WORDS)
     return cell, prefix
 
 
@@ -158,13 +128,10 @@ def _draw(ax: Axes, curve: _Curve, position: Any, *, upright: bool) -> None:
         plot(curve.height[~above], curve.chance[~above], "o", **hollow)
     plot(fitted["level"].values, chance, color=PALETTE[0], label=curve.fit_label)
     if fitted["level_lower"].notnull().any():
-        label = f"{100 * fitted.attrs['confidence']:g}% interval"
+        label = site_panel.interval_label(fitted)
         fill: Any = ax.fill_between if upright else ax.fill_betweenx
         bounds = fitted["level_lower"].values, fitted["level_upper"].values
         fill(position(chance), *bounds, color=PALETTE[0], alpha=0.2, lw=0, label=label)
     if curve.threshold > 0:
         line = ax.axhline if upright else ax.axvline
         line(curve.threshold, ls="--", lw=1, c=PALETTE[1], label=f"Threshold {curve.threshold:.3g}")
-    ax.grid(color=GRID, linewidth=0.6)
-    ax.set_axisbelow(True)
-    ax.set_title(selection.sentence(curve.title))

@@ -14,6 +14,7 @@ from potgrid.plot.style import INK, PALETTE, new_axes, with_units
 _MODELS = {"poisson": "Poisson", "geometric": "Geometric", "normal": "Truncated normal"}
 
 
+@site_panel.common_help()
 def storm_counts(result: xr.Dataset, *, ax: Axes | None = None, **where: Any) -> Axes:
     """Draw how many years had each number of storms, beside the model.
 
@@ -21,15 +22,6 @@ def storm_counts(result: xr.Dataset, *, ax: Axes | None = None, **where: Any) ->
     ----------
     result
         From `fit_storm_counts`.
-    ax
-        Axes to draw on; by default those of a new figure.
-    **where
-        One label for each of the other dimensions, such as `latitude=40, longitude=-10`.
-
-    Returns
-    -------
-    Axes
-        Those drawn on.
 
     Examples
     --------
@@ -55,10 +47,12 @@ def storm_counts(result: xr.Dataset, *, ax: Axes | None = None, **where: Any) ->
     ax.set_ylim(bottom=0)
     side = "above" if cell.attrs["tail"] == "upper" else "below"
     x = with_units(f"Storms a year {side} {float(cell.threshold):.3g}", cell.threshold.attrs)
-    x += "; the last class includes more" * (part.storm_count.size == cell.storm_count.size)
+    if part.storm_count.size == cell.storm_count.size:
+        x += "; the last class includes more"
     return site_panel.frame(ax, cell, "Storms a year", x, "Share of the years", "upper right")
 
 
+@site_panel.common_help()
 def joint_region(result: xr.Dataset, *, ax: Axes | None = None, **where: Any) -> Axes:
     """Draw where each return level and its period lie together.
 
@@ -66,15 +60,6 @@ def joint_region(result: xr.Dataset, *, ax: Axes | None = None, **where: Any) ->
     ----------
     result
         From `fit_storm_counts`.
-    ax
-        Axes to draw on; by default those of a new figure.
-    **where
-        One label for each of the other dimensions, such as `latitude=40, longitude=-10`.
-
-    Returns
-    -------
-    Axes
-        Those drawn on.
 
     Examples
     --------
@@ -103,6 +88,7 @@ def joint_region(result: xr.Dataset, *, ax: Axes | None = None, **where: Any) ->
     return site_panel.frame(ax, cell, "Level and period", "Return period (years)", label)
 
 
+@site_panel.common_help()
 def extremal_curve(result: xr.Dataset, *, ax: Axes | None = None, **where: Any) -> Axes:
     """Draw the runs estimates against separation, over the intervals estimates.
 
@@ -110,15 +96,6 @@ def extremal_curve(result: xr.Dataset, *, ax: Axes | None = None, **where: Any) 
     ----------
     result
         From `extremal_index`.
-    ax
-        Axes to draw on; by default those of a new figure.
-    **where
-        One label for each of the other dimensions, such as `latitude=40, longitude=-10`.
-
-    Returns
-    -------
-    Axes
-        Those drawn on.
 
     Examples
     --------

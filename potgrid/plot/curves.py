@@ -32,6 +32,7 @@ class _Curve:
     upper: Floats
 
 
+@site_panel.common_help(site_panel.OF_CONDITION)
 def return_curve(
     result: xr.Dataset,
     *,
@@ -49,15 +50,6 @@ def return_curve(
         From `analyze`, `fit_annual_maxima` or `fit_storm_counts`.
     compare
         Other such results to lay over it. So are any cross-checks stored within it.
-    ax
-        Axes to draw on; by default those of a new figure.
-    **where
-        The cell, such as `latitude=40, longitude=-10`, and optionally a sector or season.
-
-    Returns
-    -------
-    Axes
-        Those drawn on.
 
     Examples
     --------
@@ -126,7 +118,7 @@ def _plain_fit(cell: xr.Dataset) -> _Curve:
     level = return_levels(cell, cell.band_period.values).mle_level.values
     recurrences = mean_recurrences(cell.band_period.values, cell.attrs["period_convention"])
     label = f"Maximum likelihood, threshold {float(cell.mle_threshold):.4g}"
-    return _Curve(label, recurrences, level, np.nan * level, np.nan * level)
+    return _Curve(label, recurrences, level, *np.full((2, level.size), np.nan))
 
 
 def _curve_of(cell: xr.Dataset, prefix: str) -> _Curve:
@@ -193,7 +185,8 @@ def _keep_curves_in_view(ax: Axes) -> None:
     bottom, top = ax.get_ylim()
     floor, ceiling = 2 * low - high, 2 * high - low
     # Nor should its margin carry a height's axis below zero.
-    floor, ceiling = max(floor, 0) if low > 0 else floor, min(ceiling, 0) if high < 0 else ceiling
+    floor = max(floor, 0) if low > 0 else floor
+    ceiling = min(ceiling, 0) if high < 0 else ceiling
     ax.set_ylim(max(bottom, floor), min(top, ceiling))
 
 
@@ -229,8 +222,8 @@ def load_curve(result: xr.Dataset, *, ax: Axes | None = None, **where: Any) -> A
         one, sign = both.isel(tail=i), SIGNS[str(tail)]
         curve = _stored(one, "", "Maxima" if sign > 0 else "Minima")
         _draw(ax, curve, span, "recurrence", PALETTE[sign < 0], site_panel.interval_label(cell))
-        last = i == both.sizes["tail"] - 1
-        ax.plot(*_largest(one, sign, cycles), "o", ms=3, c=INK, label="Observed" * last)
+        label = "Observed" if i == both.sizes["tail"] - 1 else ""
+        ax.plot(*_largest(one, sign, cycles), "o", ms=3, c=INK, label=label)
     _keep_curves_in_view(ax)
     site_panel.log_x(ax)
     named = cell.assign_attrs(variable=cell.attrs.get("variable", "load"))

@@ -17,6 +17,7 @@ _DOTS: dict[str, Any] = {"marker": "o", "ls": "none", "ms": 3, "color": INK, "la
 _SQUARE = (5.0, 5.0)
 
 
+@site_panel.common_help(", and for loads the `tail`")
 def cdf_plot(diagnostics: xr.Dataset, *, ax: Axes | None = None, **where: Any) -> Axes:
     """Draw the observed and fitted distribution of the peaks.
 
@@ -26,15 +27,6 @@ def cdf_plot(diagnostics: xr.Dataset, *, ax: Axes | None = None, **where: Any) -
     ----------
     diagnostics
         From `fit_diagnostics`.
-    ax
-        Axes to draw on; by default those of a new figure.
-    **where
-        The cell, such as `latitude=40, longitude=-10`, and for loads the `tail`.
-
-    Returns
-    -------
-    Axes
-        Those drawn on.
 
     Examples
     --------
@@ -53,6 +45,7 @@ def cdf_plot(diagnostics: xr.Dataset, *, ax: Axes | None = None, **where: Any) -
     return site_panel.frame(ax, cell, "Distribution of the peaks", x, f"Share of the peaks {side}")
 
 
+@site_panel.common_help(", and for loads the `tail`")
 def pp_plot(diagnostics: xr.Dataset, *, ax: Axes | None = None, **where: Any) -> Axes:
     """Draw each peak's fitted probability against its empirical one.
 
@@ -60,15 +53,6 @@ def pp_plot(diagnostics: xr.Dataset, *, ax: Axes | None = None, **where: Any) ->
     ----------
     diagnostics
         From `fit_diagnostics`.
-    ax
-        Axes to draw on; by default those of a new figure.
-    **where
-        The cell, such as `latitude=40, longitude=-10`, and for loads the `tail`.
-
-    Returns
-    -------
-    Axes
-        Those drawn on.
 
     Examples
     --------
@@ -84,6 +68,7 @@ def pp_plot(diagnostics: xr.Dataset, *, ax: Axes | None = None, **where: Any) ->
     )
 
 
+@site_panel.common_help(", and for loads the `tail`")
 def qq_plot(diagnostics: xr.Dataset, *, ax: Axes | None = None, **where: Any) -> Axes:
     """Draw each peak against the fitted quantile of its rank.
 
@@ -91,15 +76,6 @@ def qq_plot(diagnostics: xr.Dataset, *, ax: Axes | None = None, **where: Any) ->
     ----------
     diagnostics
         From `fit_diagnostics`.
-    ax
-        Axes to draw on; by default those of a new figure.
-    **where
-        The cell, such as `latitude=40, longitude=-10`, and for loads the `tail`.
-
-    Returns
-    -------
-    Axes
-        Those drawn on.
 
     Examples
     --------
@@ -137,6 +113,7 @@ def _limit(set_limits: Any, cell: xr.Dataset) -> None:
     set_limits(low - 0.03 * reach, high + 0.03 * reach)
 
 
+@site_panel.common_help()
 def storm_series(
     data: Any,
     peaks: xr.Dataset,
@@ -155,15 +132,6 @@ def storm_series(
         From `extract_peaks`.
     result
         If given, its threshold is drawn and the storms that were fitted stand out.
-    ax
-        Axes to draw on; by default those of a new figure.
-    **where
-        One label for each of the other dimensions, such as `latitude=40, longitude=-10`.
-
-    Returns
-    -------
-    Axes
-        Those drawn on.
 
     Examples
     --------

@@ -20,6 +20,7 @@ def _axis_label(variable: xr.DataArray) -> str:
     return with_units(selection.sentence(name), variable.attrs)
 
 
+@site_panel.common_help(site_panel.OF_CONDITION)
 def associated_curves(
     result: xr.Dataset, peaks: xr.Dataset | None = None, *, ax: Axes | None = None, **where: Any
 ) -> Axes:
@@ -31,15 +32,6 @@ def associated_curves(
         From `associated_values`.
     peaks
         If given, all these storms are drawn beneath.
-    ax
-        Axes to draw on; by default those of a new figure.
-    **where
-        The cell, such as `latitude=40, longitude=-10`, and optionally a sector or season.
-
-    Returns
-    -------
-    Axes
-        Those drawn on.
 
     Examples
     --------
@@ -53,26 +45,13 @@ def associated_curves(
     site_panel.require_fit(cell[f"{prefix}status"])
     levels, values = cell[f"{prefix}return_level"], cell[f"{prefix}associated_value"]
     if peaks is not None:
-        storms = site_panel.one_cell(
-            peaks, site_panel.on_its_dims(peaks.observed_years, where), "peaks"
-        )
-        ax.plot(
-            storms.value,
-            storms[cell.attrs["associated"]],
-            ".",
-            ms=2.5,
-            c=_GREY,
-            label="Storm peaks",
-        )
+        picked = site_panel.on_its_dims(peaks.observed_years, where)
+        storms = site_panel.one_cell(peaks, picked, "peaks")
+        other = storms[cell.attrs["associated"]]
+        ax.plot(storms.value, other, ".", ms=2.5, c=_GREY, label="Storm peaks")
     for i, one in enumerate(values.transpose("quantile", ...)[::-1]):
-        ax.plot(
-            levels,
-            one,
-            "o-",
-            ms=4,
-            color=PALETTE[i % 6],
-            label=f"{100 * float(one['quantile']):g}%",
-        )
+        label = f"{100 * float(one['quantile']):g}%"
+        ax.plot(levels, one, "o-", ms=4, color=PALETTE[i % 6], label=label)
     # Of two labels that would collide, the longer period's is kept.
     is_clear = np.abs(np.diff(levels, append=np.inf)) > 0.07 * np.ptp(ax.get_xlim())
     for level, top in zip(levels[is_clear], values.max("quantile")[is_clear], strict=True):
@@ -85,6 +64,7 @@ def associated_curves(
     return site_panel.frame(ax, cell, "Associated values", x, _axis_label(values), "lower right")
 
 
+@site_panel.common_help(site_panel.OF_CONDITION)
 def wave_curves(result: xr.Dataset, *, ax: Axes | None = None, **where: Any) -> Axes:
     """Draw one cell's largest wave and crest against return period.
 
@@ -92,15 +72,6 @@ def wave_curves(result: xr.Dataset, *, ax: Axes | None = None, **where: Any) -> 
     ----------
     result
         From `individual_waves`.
-    ax
-        Axes to draw on; by default those of a new figure.
-    **where
-        The cell, such as `latitude=40, longitude=-10`, and optionally a sector or season.
-
-    Returns
-    -------
-    Axes
-        Those drawn on.
 
     Examples
     --------
@@ -113,17 +84,16 @@ def wave_curves(result: xr.Dataset, *, ax: Axes | None = None, **where: Any) -> 
     site_panel.require_fit(cell[f"{prefix}status"])
     for name, colour in zip(("wave_height", "crest_height"), PALETTE, strict=False):
         if prefix + name in cell:
-            ends = (cell[f"{prefix}{name}_{end}"] for end in ("lower", "upper"))
-            site_panel.band(ax, cell.return_period, next(ends), next(ends), colour, None)
-            label = (
-                f"{selection.sentence(name.replace('_', ' '))}, {site_panel.interval_label(cell)}"
-            )
+            lower, upper = (cell[f"{prefix}{name}_{end}"] for end in ("lower", "upper"))
+            site_panel.band(ax, cell.return_period, lower, upper, colour, None)
+            label = f"{name.replace('_', ' ').capitalize()}, {site_panel.interval_label(cell)}"
             ax.plot(cell.return_period, cell[prefix + name], "o-", ms=4, color=colour, label=label)
     site_panel.log_x(ax)
     y = with_units("Height", cell.wave_height.attrs)
     return site_panel.frame(ax, cell, "Largest waves", "Return period (years)", y, "upper left")
 
 
+@site_panel.common_help(site_panel.OF_CONDITION)
 def contour_lines(
     result: xr.Dataset,
     x: xr.DataArray | None = None,
@@ -140,15 +110,6 @@ def contour_lines(
         From `contour`.
     x, y
         If given, this cell's sea states are drawn beneath.
-    ax
-        Axes to draw on; by default those of a new figure.
-    **where
-        The cell, such as `latitude=40, longitude=-10`, and optionally a sector or season.
-
-    Returns
-    -------
-    Axes
-        Those drawn on.
 
     Examples
     --------
@@ -197,18 +158,9 @@ def calibration_qq(calibration: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     cell, ax = site_panel.one_cell(calibration, {}, "calibration"), new_axes(ax, (5.6, 5.4))
     for stage, colour in zip(cell.stage.values, PALETTE[1::-1], strict=True):
         one = cell.sel(stage=stage)
-        ax.plot(
-            one.buoy_quantile, one.model_quantile, color=colour, label=f"All sea states, {stage}"
-        )
-        ax.plot(
-            one.buoy_peak,
-            one.model_peak,
-            "o",
-            ms=3.5,
-            mfc="none",
-            color=colour,
-            label=f"Storm peaks, {stage}",
-        )
+        states, peaks = f"All sea states, {stage}", f"Storm peaks, {stage}"
+        ax.plot(one.buoy_quantile, one.model_quantile, color=colour, label=states)
+        ax.plot(one.buoy_peak, one.model_peak, "o", ms=3.5, mfc="none", color=colour, label=peaks)
     top = 1.05 * float(max(cell.buoy_peak.max(), cell.model_peak.max()))
     ax.plot([0, top], [0, top], color=INK, linewidth=0.8)
     ax.set(xlim=(0, top), ylim=(0, top), aspect=1)

@@ -44,7 +44,7 @@ _NAMES = {
 _NEUTRAL = {"shape": 0.0, "trend": 0.0, "sen_slope": 0.0, "level_ratio": 1.0}
 COLOUR_MAPS = {"interval_width": "plasma", **dict.fromkeys(_NEUTRAL, "RdBu_r")}
 _FAILED: dict[str, Any] = {"facecolor": "white", "edgecolor": "#6b7580", "hatch": "xxxx"}
-_MOST_PANELS = 72
+_MOST_PANELS, _MOST_NAMED = 72, 30
 _LETTERS_AN_INCH = 12
 
 
@@ -259,6 +259,7 @@ def _colours(
 
 def colour_range(finite: NDArray[Any]) -> NDArray[np.float64]:
     """The full range, unless a few wild cells would flatten the colours of all the others."""
+    # The percentiles are a judgement, and change only the colours.
     low, high = np.quantile(finite, [0.02, 0.98], method="nearest").astype(float)
     reach = (high - low) or np.inf
     least, most = float(finite.min()), float(finite.max())
@@ -294,6 +295,10 @@ def _draw(
         ax.scatter(
             x[good], y[good], c=shown[good], edgecolors=INK, label="values", **edges, **paint
         )
+        if layout.dims == ("site",) and "site" in values.coords and x.size <= _MOST_NAMED:
+            for k in np.flatnonzero(np.isfinite(x + y)):
+                name = plain(selection.value_text(values.site.values[k]))
+                ax.text(x[k], y[k], f"   {name}", va="center", size="small", clip_on=True, **placed)
     if coast:
         ax.add_collection(LineCollection(coast, colors=INK, linewidths=0.6, **placed), False)
     if not hasattr(ax, "projection"):

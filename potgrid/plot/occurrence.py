@@ -25,6 +25,7 @@ def _bin_label(cell: xr.Dataset, dim: str) -> str:
     return with_units(selection.sentence(cell[dim].attrs["long_name"]), cell[dim].attrs)
 
 
+@site_panel.common_help(site_panel.OF_CONDITION)
 def scatter_diagram(result: xr.Dataset, *, ax: Axes | None = None, **where: Any) -> Axes:
     """Draw one cell's scatter table as shaded bins, or as bars for one variable.
 
@@ -32,15 +33,6 @@ def scatter_diagram(result: xr.Dataset, *, ax: Axes | None = None, **where: Any)
     ----------
     result
         From `scatter_table`.
-    ax
-        Axes to draw on; by default those of a new figure.
-    **where
-        The cell, such as `latitude=40, longitude=-10`, and optionally a sector or season.
-
-    Returns
-    -------
-    Axes
-        Those drawn on.
 
     Examples
     --------
@@ -124,6 +116,7 @@ def occurrence_rose(result: xr.Dataset, *, ax: Axes | None = None, **where: Any)
     return polar
 
 
+@site_panel.common_help()
 def window_chart(result: xr.Dataset, *, ax: Axes | None = None, **where: Any) -> Axes:
     """Draw one cell's share of good starts by month, for each limit and duration.
 
@@ -131,15 +124,6 @@ def window_chart(result: xr.Dataset, *, ax: Axes | None = None, **where: Any) ->
     ----------
     result
         From `weather_windows`.
-    ax
-        Axes to draw on; by default those of a new figure.
-    **where
-        One label for each of the other dimensions, such as `latitude=40, longitude=-10`.
-
-    Returns
-    -------
-    Axes
-        Those drawn on.
 
     Examples
     --------

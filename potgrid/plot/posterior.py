@@ -18,6 +18,7 @@ from potgrid.tails.mixed_storms import LIKELY
 from potgrid.tails.pareto import Tail
 
 
+@site_panel.common_help()
 def threshold_weights(
     result: xr.Dataset, *, ax: Axes | None = None, return_period: Any = None, **where: Any
 ) -> Axes:
@@ -29,15 +30,6 @@ def threshold_weights(
         From `analyze`.
     return_period
         By default the longest.
-    ax
-        Axes to draw on; by default those of a new figure.
-    **where
-        One label for each of the other dimensions, such as `latitude=40, longitude=-10`.
-
-    Returns
-    -------
-    Axes
-        Those drawn on.
 
     Examples
     --------
@@ -56,12 +48,8 @@ def threshold_weights(
         ax.axhspan(
             *bounds, color=PALETTE[0], alpha=0.15, lw=0, label=site_panel.interval_label(cell)
         )
-    is_mixed = cell.get("mixed_probability", 0) > LIKELY
-    ax.axhline(
-        float(cell.return_level),
-        color=PALETTE[0],
-        label="Reported level" + ", with mixed storms" * bool(is_mixed),
-    )
+    mixed = ", with mixed storms" if cell.get("mixed_probability", 0) > LIKELY else ""
+    ax.axhline(float(cell.return_level), color=PALETTE[0], label=f"Reported level{mixed}")
     ax.plot(x, levels, "o-", color=INK, ms=4, lw=1, label="Each candidate alone")
     if "mle_level" in cell:
         ax.plot(cell.mle_threshold, cell.mle_level, "D", c=PALETTE[1], label="Maximum likelihood")
@@ -82,6 +70,7 @@ def _draw_weights(ax: Axes, x: xr.DataArray, percent: xr.DataArray) -> None:
     bars.set_ylabel("Weight (%)", loc="bottom", color=PALETTE[2])
 
 
+@site_panel.common_help()
 def prior_and_posterior(result: xr.Dataset, *, ax: Axes | None = None, **where: Any) -> Axes:
     """Draw the shape's prior, its posterior over the thresholds, and its maximum-likelihood value.
 
@@ -91,15 +80,6 @@ def prior_and_posterior(result: xr.Dataset, *, ax: Axes | None = None, **where: 
     ----------
     result
         From `analyze` with the posterior estimator.
-    ax
-        Axes to draw on; by default those of a new figure.
-    **where
-        One label for each of the other dimensions, such as `latitude=40, longitude=-10`.
-
-    Returns
-    -------
-    Axes
-        Those drawn on.
 
     Examples
     --------
@@ -136,6 +116,6 @@ def _normal(x: xr.DataArray, mean: Any, sd: Any) -> xr.DataArray:
 def _fitted_cell(result: xr.Dataset, where: dict[str, Any]) -> xr.Dataset:
     cell = site_panel.one_cell(result, where, "levels")
     site_panel.require_fit(cell.status)
-    for dim in set(where) & set(CONDITION_DIMS):
+    if dim := next((dim for dim in CONDITION_DIMS if dim in where), None):
         raise PotgridError(f"a result keeps the candidates of all storms alone; leave out {dim}.")
     return cell

@@ -11,10 +11,9 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from potgrid.core import arguments
-from potgrid.core.positions import find_position
 from potgrid.errors import PotgridError
-from potgrid.plot import selection
-from potgrid.plot.style import GRID, INK, PALETTE, new_axes, plain, with_units
+from potgrid.plot import selection, site_panel
+from potgrid.plot.style import GRID, INK, PALETTE, new_axes, plain
 
 _COMPASS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
 
@@ -64,8 +63,8 @@ def sector_rose(
     longest = plain(selection.label_text(levels[-1], "return_period"))
     if np.isfinite(bounds).any():
         polar.vlines(angle, *bounds, color=INK, linewidth=1.4, zorder=3)
-        share = f"{100 * float(result.attrs['confidence']):g}% " * ("confidence" in result.attrs)
-        handles.append(Line2D([], [], color=INK, label=f"{longest} {share}interval"))
+        interval = site_panel.interval_label(result) if "confidence" in result.attrs else "interval"
+        handles.append(Line2D([], [], color=INK, label=f"{longest} {interval}"))
     if np.isfinite(overall):
         circle = np.linspace(0, 2 * np.pi, 181)
         label = f"{longest}, all directions"
@@ -81,7 +80,9 @@ def sector_rose(
         handles=handles, loc="upper center", bbox_to_anchor=(0.5, -0.07), ncols=3, frameon=False,
         fontsize="small",
     )  # fmt: skip
-    polar.set_title(plain(_title(result, levels, where)))
+    cell = levels.to_dataset(name="levels").assign_attrs(picked=list(where))
+    place = ", ".join([*site_panel.labels_of(cell), "by direction coming from"])
+    polar.set_title(plain(f"{site_panel.level_label(result, levels)}\n{place}"))
     return polar
 
 
@@ -144,15 +145,3 @@ def compass(polar: Any, ticks: np.ndarray, label_angle: float) -> None:
     polar.tick_params(axis="y", labelsize="small")
     polar.grid(color=GRID, linewidth=0.6)
     polar.spines["polar"].set_visible(False)
-
-
-def _title(result: xr.Dataset, levels: xr.DataArray, where: dict[str, Any]) -> str:
-    positions = [find_position(levels, axis) for axis in ("latitude", "longitude")]
-    names = dict.fromkeys([*(p.name for p in positions if p is not None), *where])
-    parts = [
-        selection.label_text(levels, name)
-        for name in names
-        if name in levels.coords and levels[name].ndim == 0
-    ]
-    what = with_units(selection.sentence(selection.subject(result)), levels.attrs)
-    return f"{what}\n{', '.join([*parts, 'by direction coming from'])}"

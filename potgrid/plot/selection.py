@@ -52,8 +52,8 @@ def index_of(result: xr.Dataset, dim: str, label: Any) -> int:
     else:
         matches = [i for i, own in enumerate(labels) if np.ndim(label) == 0 and own == label]
     if not matches:
-        shown = [value_text(own) for own in labels[:12]] + ["..."] * (labels.size > 12)
-        raise PotgridError(f"{dim}={label!r} is not in the result; choose from {', '.join(shown)}.")
+        shown = ", ".join(map(value_text, labels[:12])) + (", ..." if labels.size > 12 else "")
+        raise PotgridError(f"{dim}={label!r} is not in the result; choose from {shown}.")
     return matches[0]
 
 
@@ -103,7 +103,7 @@ def label_text(data: xr.Dataset | xr.DataArray, name: Hashable) -> str:
         if position is not None and position.name == name:
             return degrees_text(value, axis)
     units = str(data[name].attrs.get("units", "1"))
-    return f"{name} {value_text(value)}" + f" {units}" * (units != "1")
+    return f"{name} {value_text(value)}" + ("" if units == "1" else f" {units}")
 
 
 def value_text(value: Any) -> str:

@@ -1,8 +1,9 @@
 """What the plots of one cell's fit share: picking the cell, bands, and the frame."""
 
+import inspect
 import textwrap
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
@@ -10,13 +11,32 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from potgrid.core.conditions import CONDITION_DIMS
-from potgrid.core.flags import PLAIN_WORDS, flag_words
+from potgrid.core.flags import PLAIN_WORDS, Wording, flag_words
 from potgrid.core.positions import find_position
 from potgrid.errors import PotgridError
 from potgrid.plot import selection
 from potgrid.plot.style import GRID, plain, with_units
 
+Function = TypeVar("Function", bound=Callable[..., Axes])
+
+OF_CONDITION = ", and optionally a sector or season"
+_COMMON_HELP = """
+ax
+    Axes to draw on; by default those of a new figure.
+**where
+    The cell, such as `latitude=40, longitude=-10` or `site="North"`{}.
+
+Returns
+-------
+Axes
+    Those drawn on.
+
+Examples
+"""
 _MAKERS = {
+    "scan": "scan_thresholds",
+    "choice": "select_threshold",
+    "comparison": "compare_selectors",
     "levels": "analyze",
     "annual": "fit_annual_maxima",
     "counts": "fit_storm_counts",
@@ -34,10 +54,21 @@ _MAKERS = {
 }
 
 
+def common_help(further: str = "") -> Callable[[Function], Function]:
+    """Add `ax`, `where` and what is returned to a plot's docstring. `further` is about `where`."""
+
+    def add(function: Function) -> Function:
+        own = inspect.cleandoc(function.__doc__ or "")
+        function.__doc__ = own.replace("\n\nExamples\n", _COMMON_HELP.format(further))
+        return function
+
+    return add
+
+
 def one_cell(result: Any, where: Mapping[str, Any], *kinds: str, keep: Any = ()) -> xr.Dataset:
     """One cell of a Dataset of one of these kinds, in memory. Dimensions in `keep` may remain."""
     if not isinstance(result, xr.Dataset) or result.attrs.get("potgrid_kind") not in kinds:
-        makers = " or ".join(_MAKERS[kind] for kind in kinds)
+        makers = " or ".join(_MAKERS.get(kind, kind) for kind in kinds)
         raise PotgridError(f"this plot draws the Dataset that {makers} returns; pass that.")
     cell = selection.select(result, where)
     marker = cell["status" if "status" in cell else "observed_years"]
@@ -57,12 +88,12 @@ def on_its_dims(data: Any, where: Mapping[str, Any]) -> dict[str, Any]:
     return {dim: label for dim, label in where.items() if dim in getattr(data, "dims", ())}
 
 
-def failure(status: xr.DataArray) -> str | None:
-    return PLAIN_WORDS[flag_words(status)[0]] if int(status) else None
+def failure(status: xr.DataArray, words: Wording = PLAIN_WORDS) -> str | None:
+    return words[flag_words(status)[0]] if int(status) else None
 
 
-def require_fit(status: xr.DataArray) -> None:
-    if reason := failure(status):
+def require_fit(status: xr.DataArray, words: Wording = PLAIN_WORDS) -> None:
+    if reason := failure(status, words):
         raise PotgridError(f"there is no fit to draw: {reason}.")
 
 
@@ -87,23 +118,29 @@ def log_x(ax: Axes) -> None:
     ax.xaxis.set_minor_formatter(NullFormatter())
 
 
-def frame(ax: Axes, cell: xr.Dataset, what: str, x: str, y: str, legend: str = "best") -> Axes:
+def frame(
+    ax: Axes, cell: xr.Dataset, what: str, x: str, y: str, legend: str = "best", columns: int = 1
+) -> Axes:
     """Add the labels, a legend, and a title that names the cell."""
     ax.set(xlabel=plain(x), ylabel=plain(textwrap.fill(y, 40)), title=title_of(cell, what))
     ax.grid(color=GRID, linewidth=0.6)
     ax.set_axisbelow(True)
     if ax.get_legend_handles_labels()[0]:
-        ax.legend(loc=legend, framealpha=0.9, edgecolor="none", fontsize="small")  # type: ignore[call-overload]
+        ax.legend(loc=legend, ncols=columns, framealpha=0.9, edgecolor="none", fontsize="small")  # type: ignore[call-overload]
     return ax
 
 
 def title_of(cell: xr.Dataset, what: str) -> str:
     """What is drawn, and of which cell."""
+    title = ", ".join(filter(None, [what, *labels_of(cell)]))
+    return plain(textwrap.fill(selection.sentence(title), 56))
+
+
+def labels_of(cell: xr.Dataset) -> list[str]:
     positions = [find_position(cell, axis) for axis in ("latitude", "longitude")]
     names = [position.name for position in positions if position is not None]
     # Labels along a former dimension say which entry this is; other scalars are clutter.
     names += [n for n, c in cell.coords.items() if n in CONDITION_DIMS or c.dtype.kind in "OUS"]
     names += [name for name in cell.attrs.get("picked", ()) if name in cell.coords]
     parts = [selection.label_text(cell, n) for n in dict.fromkeys(names) if cell[n].ndim == 0]
-    parts = [f"{part[5:]} tail" if part in ("tail upper", "tail lower") else part for part in parts]
-    return plain(textwrap.fill(", ".join([what, *parts]), 56))
+    return [f"{part[5:]} tail" if part in ("tail upper", "tail lower") else part for part in parts]

@@ -4,6 +4,8 @@ import re
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+from potgrid.errors import printable
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
@@ -12,7 +14,6 @@ PALETTE = ("#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9", "#f
 INK = "#1d2833"
 GRID = "#d9dee3"
 LAND = "#d2cdc1"
-LEGEND: dict[str, Any] = {"framealpha": 0.9, "edgecolor": "none", "fontsize": "small"}
 _POWER = re.compile(r"(?<=[a-zA-Z])(?:\*\*|\^)?(-?\d)(?!\S)")
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
@@ -28,7 +29,7 @@ def new_axes(ax: "Axes | None", size: tuple[float, float] = (6.4, 4.4), **subplo
 
 def plain(text: Any) -> str:
     """Text that matplotlib shows as written, instead of reading dollar signs as mathematics."""
-    return str(text).replace("$", r"\$")
+    return printable(str(text)).replace("$", r"\$")
 
 
 def with_units(name: str, attrs: Mapping[Any, Any]) -> str:

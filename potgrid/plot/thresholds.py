@@ -15,20 +15,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from potgrid.core import arguments
-from potgrid.core.attributes import require_kind
-from potgrid.core.flags import PLAIN_WORDS, flag_words
 from potgrid.errors import PotgridError
-from potgrid.plot import selection
-from potgrid.plot.site_panel import title_of
-from potgrid.plot.style import GRID, INK, PALETTE, new_axes, plain, with_units
+from potgrid.plot import selection, site_panel
+from potgrid.plot.style import INK, PALETTE, new_axes, plain, with_units
 
 _X_AXES = ("threshold", "count")
-_MAKERS = {
-    "scan": "scan_thresholds",
-    "choice": "select_threshold",
-    "comparison": "compare_selectors",
-}
-_LEGEND: dict[str, Any] = {"framealpha": 0.9, "edgecolor": "none", "fontsize": "small"}
 
 
 def parameter_stability(
@@ -65,14 +56,14 @@ def parameter_stability(
     if np.shape(np.asarray(ax)) != (2,):
         raise PotgridError("ax must be two axes: for the shape, and for the modified scale.")
     top, bottom = ax
-    _figure(top, cell, "shape", _shape_label(cell), x_axis)
-    _figure(bottom, cell, "modified_scale", "Modified scale", x_axis)
-    top.set_title(_title("Parameter stability", cell, where))
+    _statistic(top, cell, "shape", _shape_label(cell), x_axis, "Parameter stability")
+    _statistic(bottom, cell, "modified_scale", "Modified scale", x_axis, "").set_title("")
     if top.get_shared_x_axes().joined(top, bottom):
         top.set_xlabel("")
     return top, bottom
 
 
+@site_panel.common_help()
 def shape_curve(
     scan: xr.Dataset, *, ax: Axes | None = None, x_axis: str = "count", **where: Any
 ) -> Axes:
@@ -84,15 +75,6 @@ def shape_curve(
         From `scan_thresholds`. Any variable `chosen_threshold` in it is marked.
     x_axis
         "threshold", or "count" for the storms beyond it.
-    ax
-        Axes to draw on; by default those of a new figure.
-    **where
-        One label for each of the other dimensions, such as `latitude=40, longitude=-10`.
-
-    Returns
-    -------
-    Axes
-        Those drawn on.
 
     Examples
     --------
@@ -100,11 +82,11 @@ def shape_curve(
     >>> ax = pg.plot.shape_curve(pg.scan_thresholds(hs, resamples=0))
     """
     cell = _scan_cell(scan, x_axis, where)
-    ax = _figure(new_axes(ax), cell, "shape", _shape_label(cell), x_axis)
-    ax.set_title(_title(f"Shape by {cell.attrs['estimator']}", cell, where))
-    return ax
+    title = f"Shape by {cell.attrs['estimator']}"
+    return _statistic(new_axes(ax), cell, "shape", _shape_label(cell), x_axis, title)
 
 
+@site_panel.common_help()
 def mean_residual_life(
     scan: xr.Dataset, *, ax: Axes | None = None, x_axis: str = "threshold", **where: Any
 ) -> Axes:
@@ -116,15 +98,6 @@ def mean_residual_life(
         From `scan_thresholds`. Any variable `chosen_threshold` in it is marked.
     x_axis
         "threshold", or "count" for the storms beyond it.
-    ax
-        Axes to draw on; by default those of a new figure.
-    **where
-        One label for each of the other dimensions, such as `latitude=40, longitude=-10`.
-
-    Returns
-    -------
-    Axes
-        Those drawn on.
 
     Examples
     --------
@@ -132,11 +105,12 @@ def mean_residual_life(
     >>> ax = pg.plot.mean_residual_life(pg.scan_thresholds(hs, resamples=0))
     """
     cell = _scan_cell(scan, x_axis, where)
-    ax = _figure(new_axes(ax), cell, "mean_excess", "Mean excess", x_axis)
-    ax.set_title(_title("Mean residual life", cell, where))
-    return ax
+    return _statistic(
+        new_axes(ax), cell, "mean_excess", "Mean excess", x_axis, "Mean residual life"
+    )
 
 
+@site_panel.common_help()
 def hill_curve(
     scan: xr.Dataset, *, ax: Axes | None = None, x_axis: str = "count", **where: Any
 ) -> Axes:
@@ -148,15 +122,6 @@ def hill_curve(
         From `scan_thresholds`. Any variable `chosen_threshold` in it is marked.
     x_axis
         "threshold", or "count" for the storms beyond it.
-    ax
-        Axes to draw on; by default those of a new figure.
-    **where
-        One label for each of the other dimensions, such as `latitude=40, longitude=-10`.
-
-    Returns
-    -------
-    Axes
-        Those drawn on.
 
     Examples
     --------
@@ -166,11 +131,10 @@ def hill_curve(
     cell = _scan_cell(scan, x_axis, where)
     if cell["hill"].isnull().all() and cell["mean_excess"].notnull().any():
         raise PotgridError("there is no Hill curve to draw: it needs thresholds beyond zero.")
-    ax = _figure(new_axes(ax), cell, "hill", "Hill estimate", x_axis)
-    ax.set_title(_title("Hill curve", cell, where))
-    return ax
+    return _statistic(new_axes(ax), cell, "hill", "Hill estimate", x_axis, "Hill curve")
 
 
+@site_panel.common_help()
 def level_curves(
     scan: xr.Dataset,
     *,
@@ -189,15 +153,6 @@ def level_curves(
         "threshold", or "count" for the storms beyond it.
     return_periods
         By default all.
-    ax
-        Axes to draw on; by default those of a new figure.
-    **where
-        One label for each of the other dimensions, such as `latitude=40, longitude=-10`.
-
-    Returns
-    -------
-    Axes
-        Those drawn on.
 
     Examples
     --------
@@ -207,17 +162,18 @@ def level_curves(
     cell = _scan_cell(scan, x_axis, where)
     periods = arguments.periods(cell.return_period if return_periods is None else return_periods)
     parts = [_at_period(cell, period) for period in periods[::-1]]
-    ax = _figure(new_axes(ax), parts[0], "return_level", "Return level", x_axis)
+    ax = _statistic(new_axes(ax), parts[0], "return_level", "Return level", x_axis, "")
     ax.lines[-1].set_label(selection.label_text(parts[0], "return_period"))
     for k, part in enumerate((p for p in parts[1:] if p["return_level"].count()), 1):
         label = selection.label_text(part, "return_period")
         ax.plot(_along(part, x_axis), part["return_level"], ".-", c=PALETTE[k % 6], label=label)
     _limit(ax, np.ravel([part["return_level"] for part in parts]), parts[0], "return_level")
-    ax.legend(ncols=2, **_LEGEND)
-    ax.set_title(_title("Return levels", cell, where))
+    ax.set_title(site_panel.title_of(cell, "Return levels"))
+    ax.legend(ncols=2, framealpha=0.9, edgecolor="none", fontsize="small")
     return ax
 
 
+@site_panel.common_help()
 def mcdm_criteria(choice: xr.Dataset, *, ax: Axes | None = None, **where: Any) -> Axes:
     """Draw each criterion, from 0 at its best candidate to 1 at its worst, with VIKOR's Q.
 
@@ -225,15 +181,6 @@ def mcdm_criteria(choice: xr.Dataset, *, ax: Axes | None = None, **where: Any) -
     ----------
     choice
         From `select_threshold` with `selector="mcdm"`.
-    ax
-        Axes to draw on; by default those of a new figure.
-    **where
-        One label for each of the other dimensions, such as `latitude=40, longitude=-10`.
-
-    Returns
-    -------
-    Axes
-        Those drawn on.
 
     Examples
     --------
@@ -252,13 +199,12 @@ def mcdm_criteria(choice: xr.Dataset, *, ax: Axes | None = None, **where: Any) -
     ax.plot(x[chosen], cell["candidate_q"][chosen], "o", c=INK, mfc="w", label="Compromise set")
     threshold = float(cell["threshold"])
     ax.axvline(threshold, ls="--", lw=1, color=INK, label=f"Threshold {threshold:.5g}")
-    _frame(ax, with_units("Threshold", x.attrs), "Distance from the best candidate")
     ax.set(ylim=(-0.04, 1.35), yticks=np.linspace(0, 1, 6))
-    ax.legend(loc="upper center", ncols=2, **_LEGEND)
-    ax.set_title(_title("Criteria", cell, where))
-    return ax
+    labels = with_units("Threshold", x.attrs), "Distance from the best candidate"
+    return site_panel.frame(ax, cell, "Criteria", *labels, "upper center", columns=2)
 
 
+@site_panel.common_help()
 def mcdm_sensitivity(choice: xr.Dataset, *, ax: Axes | None = None, **where: Any) -> Axes:
     """Draw the threshold that "mcdm" chooses against its number of candidates.
 
@@ -266,15 +212,6 @@ def mcdm_sensitivity(choice: xr.Dataset, *, ax: Axes | None = None, **where: Any
     ----------
     choice
         From `select_threshold`, with that selector and its option `sensitivity`.
-    ax
-        Axes to draw on; by default those of a new figure.
-    **where
-        One label for each of the other dimensions, such as `latitude=40, longitude=-10`.
-
-    Returns
-    -------
-    Axes
-        Those drawn on.
 
     Examples
     --------
@@ -287,12 +224,11 @@ def mcdm_sensitivity(choice: xr.Dataset, *, ax: Axes | None = None, **where: Any
     ax = new_axes(ax)
     ax.plot(cell["steps"], cell["sensitivity_threshold"], "o-", color=PALETTE[0])
     ax.axhline(float(cell["threshold"]), ls="--", lw=1, color=INK, label="Chosen")
-    _frame(ax, "Number of candidates", with_units("Threshold", cell["threshold"].attrs))
-    ax.legend(**_LEGEND)
-    ax.set_title(_title("Sensitivity of the choice", cell, where))
-    return ax
+    y = with_units("Threshold", cell["threshold"].attrs)
+    return site_panel.frame(ax, cell, "Sensitivity of the choice", "Number of candidates", y)
 
 
+@site_panel.common_help()
 def selector_levels(
     comparison: xr.Dataset, *, ax: Axes | None = None, return_period: Any = None, **where: Any
 ) -> Axes:
@@ -304,39 +240,24 @@ def selector_levels(
         From `compare_selectors`.
     return_period
         By default the longest.
-    ax
-        Axes to draw on; by default those of a new figure.
-    **where
-        One label for each of the other dimensions, such as `latitude=40, longitude=-10`.
-
-    Returns
-    -------
-    Axes
-        Those drawn on.
 
     Examples
     --------
     >>> hs = pg.demo_hindcast(shape=(1, 1), years=10).value.squeeze().compute()
     >>> ax = pg.plot.selector_levels(pg.compare_selectors(hs, selectors=["rate", 5.0]))
     """
-    cell = _one_cell(comparison, "comparison", "selector", where)
+    cell = site_panel.one_cell(comparison, where, "comparison", keep=("selector",))
     cell = _at_period(
         cell, cell.return_period.max().item() if return_period is None else return_period
     )
     ax, rows = new_axes(ax), -np.arange(cell.sizes["selector"])
     ax.hlines(rows, cell["return_level_lower"], cell["return_level_upper"], color=PALETTE[0])
     ax.plot(cell["return_level"], rows, "o", color=PALETTE[0])
-    labels = [
-        f"{name} (no fit)" if status else f"{name} ({threshold:.4g})"
-        for name, status, threshold in zip(
-            *(cell[name].values for name in ("selector", "status", "threshold")), strict=True
-        )
-    ]
+    each = zip(*(cell[name].values for name in ("selector", "status", "threshold")), strict=True)
+    labels = [f"{name} ({'no fit' if status else f'{u:.4g}'})" for name, status, u in each]
     ax.set_yticks(rows, [plain(label) for label in labels])
-    level = f"{selection.label_text(cell, 'return_period')} level"
-    _frame(ax, with_units(level, cell["return_level"].attrs), "Selector (threshold)")
-    ax.set_title(_title("Selectors compared", cell, where))
-    return ax
+    x = with_units(f"{selection.label_text(cell, 'return_period')} level", cell.return_level.attrs)
+    return site_panel.frame(ax, cell, "Selectors compared", x, "Selector (threshold)")
 
 
 def overview(result: xr.Dataset, x_axis: str) -> Figure:
@@ -367,24 +288,16 @@ def overview(result: xr.Dataset, x_axis: str) -> Figure:
     return figure
 
 
-def _one_cell(result: xr.Dataset, kind: str, along: str, where: dict[str, Any]) -> xr.Dataset:
-    require_kind(result, kind, _MAKERS[kind])
-    cell = selection.select(result, where)
-    selection.require_only(cell["threshold"], (along,))
-    return cell.squeeze([dim for dim in cell["threshold"].dims if dim != along]).compute()
-
-
 def _scan_cell(scan: xr.Dataset, x_axis: str, where: dict[str, Any]) -> xr.Dataset:
     arguments.one_of("x_axis", x_axis, _X_AXES)
-    return _one_cell(scan, "scan", "candidate", where).sortby("threshold")
+    return site_panel.one_cell(scan, where, "scan", keep=("candidate",)).sortby("threshold")
 
 
 def _mcdm_cell(choice: xr.Dataset, name: str, needs: str, where: dict[str, Any]) -> xr.Dataset:
-    cell = _one_cell(choice, "choice", "", where)
+    cell = site_panel.one_cell(choice, where, "choice")
     if name not in cell:
         raise PotgridError(f"the choice has no {name}; call select_threshold with {needs}.")
-    if cell["status"]:
-        raise _nothing_to_draw(cell["status"])
+    site_panel.require_fit(cell["status"])
     return cell.dropna("candidate", subset=["candidate_q"])
 
 
@@ -394,36 +307,29 @@ def _at_period(cell: xr.Dataset, period: Any) -> xr.Dataset:
     return selection.select(cell, {"return_period": period})
 
 
-def _nothing_to_draw(status: xr.DataArray) -> PotgridError:
-    word = flag_words(status)[0]
-    reason = "no period is long enough to have a level" if word == "ok" else PLAIN_WORDS[word]
-    return PotgridError(f"there is nothing to draw: {reason}.")
-
-
 def _along(cell: xr.Dataset, x_axis: str) -> xr.DataArray:
     return cell["threshold" if x_axis == "threshold" else "n_peaks"]
 
 
-def _figure(ax: Axes, cell: xr.Dataset, name: str, label: str, x_axis: str) -> Axes:
-    """One figure of the scan, with its band."""
+def _statistic(ax: Axes, cell: xr.Dataset, name: str, label: str, x_axis: str, title: str) -> Axes:
+    """One variable of the scan, with its band."""
     if cell[name].isnull().all():
-        raise _nothing_to_draw(cell["status"][int(cell["status"].values.argmin())])
+        site_panel.require_fit(cell["status"][int(cell["status"].values.argmin())])
+        raise PotgridError("there is nothing to draw: no period is long enough to have a level.")
     x, lower, upper = _along(cell, x_axis), cell[f"{name}_lower"], cell[f"{name}_upper"]
     if lower.notnull().any():
-        band = f"{100 * cell.attrs['confidence']:g}% band"
+        band = site_panel.interval_label(cell, "band")
         ax.fill_between(x, lower, upper, color=PALETTE[0], alpha=0.2, lw=1, label=band)
     if np.isfinite(chosen := float(cell.get("chosen_threshold", np.nan))):
         known = cell["threshold"].notnull()
         count = np.interp(chosen, cell["threshold"][known], cell["n_peaks"][known])
         at = chosen if x_axis == "threshold" else float(count)
         ax.axvline(at, ls="--", lw=1, color=INK, label=f"Chosen threshold, {chosen:.3g}")
-    if ax.get_legend_handles_labels()[0]:
-        ax.legend(**_LEGEND)
     ax.plot(x, cell[name], ".-", color=PALETTE[0])
     _limit(ax, cell[name].values, cell, name)
     across = "Threshold" if x_axis == "threshold" else "Storms beyond the threshold"
-    _frame(ax, with_units(across, x.attrs), with_units(label, cell[name].attrs))
-    return ax
+    labels = with_units(across, x.attrs), with_units(label, cell[name].attrs)
+    return site_panel.frame(ax, cell, title, *labels)
 
 
 def _limit(ax: Axes, shown: Any, cell: xr.Dataset, name: str) -> None:
@@ -438,14 +344,5 @@ def _limit(ax: Axes, shown: Any, cell: xr.Dataset, name: str) -> None:
     ax.set_ylim(low - 0.05 * (high - low), high + 0.05 * (high - low))
 
 
-def _frame(ax: Axes, across: str, upward: str) -> None:
-    ax.set(xlabel=plain(across), ylabel=plain(upward), axisbelow=True)
-    ax.grid(color=GRID, linewidth=0.6)
-
-
 def _shape_label(cell: xr.Dataset) -> str:
-    return "Shape" + ", sign reversed" * (cell.attrs["sign_convention"] == "reversed")
-
-
-def _title(what: str, cell: xr.Dataset, where: dict[str, Any]) -> str:
-    return title_of(cell.assign_attrs(picked=list(where)), what)
+    return "Shape, sign reversed" if cell.attrs["sign_convention"] == "reversed" else "Shape"

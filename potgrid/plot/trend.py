@@ -10,6 +10,7 @@ from potgrid.plot import selection, site_panel
 from potgrid.plot.style import INK, PALETTE, new_axes, with_units
 
 
+@site_panel.common_help()
 def trend_curves(result: xr.Dataset, *, ax: Axes | None = None, **where: Any) -> Axes:
     """Draw one cell's return levels against time or the covariate, over its annual maxima.
 
@@ -19,15 +20,6 @@ def trend_curves(result: xr.Dataset, *, ax: Axes | None = None, **where: Any) ->
     ----------
     result
         From `fit_trend`.
-    ax
-        Axes to draw on; by default those of a new figure.
-    **where
-        One label for each of the other dimensions, such as `latitude=40, longitude=-10`.
-
-    Returns
-    -------
-    Axes
-        Those drawn on.
 
     Examples
     --------

@@ -21,7 +21,8 @@ from potgrid.report.sites import Sites
 _PIXEL_SCALE, _TIE_POINT, _GEO_KEYS, _METADATA, _NO_DATA = 33550, 33922, 34735, 42112, 42113
 # A header, then: a geographic model, pixels that are areas, and EPSG 4326.
 _WGS84 = (1, 1, 0, 3, 1024, 0, 1, 2, 1025, 0, 1, 1, 2048, 0, 1, 4326)
-# Positions may stray from an even grid by this share of a cell.
+# Positions may stray from an even grid by this fraction of a cell: a judgement, which allows for
+# coordinates that were rounded.
 _UNEVEN = 0.02
 
 
@@ -45,9 +46,9 @@ def write_geotiff(result: xr.Dataset, layers: Sequence[Layer], path: Path) -> No
         )
     x, y = layout.x[0], layout.y[:, 0]
     across, up = (np.ptp(axis) / (axis.size - 1) for axis in (x, y))
-    for dim in set(result.status.dims) - set(layout.dims):
+    if extra := [dim for dim in result.status.dims if dim not in layout.dims]:
         raise PotgridError(
-            f"a GeoTIFF holds one map, and the result has {dim!r} too; write .geojson instead."
+            f"a GeoTIFF holds one map, and the result has {extra[0]!r} too; write .geojson instead."
         )
     described = ElementTree.Element("GDALMetadata")
     for name, fact in basis_of(result):
@@ -57,7 +58,7 @@ def write_geotiff(result: xr.Dataset, layers: Sequence[Layer], path: Path) -> No
             described, "Item", name="DESCRIPTION", sample=str(band), role="description"
         )
         item.text = printable(layer.title)
-    west = x[0] - across / 2 - 360 * (x[0] >= 180)
+    west = x[0] - across / 2 - (360 if x[0] >= 180 else 0)
     # Doubles hold every bit of the warnings.
     bands = np.stack([layout.arrange(layer.values).values[::-1] for layer in layers]).astype(float)
     tifffile.imwrite(

@@ -71,7 +71,8 @@ def shown_variables(result: xr.Dataset) -> dict[str, int | None]:
 def level_decimals(result: xr.Dataset, sites: Sites) -> NDArray[np.int64]:
     """Per cell, decimals that resolve a thirtieth of the tail's scale: centimetres for waves.
 
-    All cells share one count, but for those whose values are smaller by orders of magnitude.
+    The thirtieth is a judgement, and changes only what the page shows. All cells share one count,
+    but for those whose values are smaller by orders of magnitude.
     """
     size = np.abs(sites.flat(result.return_level.max("return_period")))
     scale = sites.flat(result.scale) if "scale" in result else size / 10

@@ -42,12 +42,12 @@ _MIXED = (
     "and errs high at longer periods."
 )
 _LIMIT = (
-    "Levels and bounds that would pass the given limit are held at it, except in a cell whose "
-    "record passes it. The limit has no say in the fit."
+    "Levels and bounds that would exceed the given limit are held at it, except in a cell whose "
+    "record exceeds it. The limit has no say in the fit."
 )
 _OVERLAP = (
-    "So the levels cover every sea state. Figures that combine {group}s allow for how often the "
-    "record's largest storms are shared by neighbouring {group}s."
+    "So the levels cover every sea state. Statistics that combine {group}s allow for how often "
+    "the record's largest storms are shared by neighbouring {group}s."
 )
 _SMOOTH = (
     "Each {group} is fitted by the same method, with priors on its shape and scale from the "
@@ -57,16 +57,16 @@ _SMOOTH = (
 )
 _THIN = (
     "A {group} that is too thin to fit, but has storms beyond the overall threshold, enters the "
-    "rebuilt, combined and design figures with its share of the overall tail. So it has a design "
+    "rebuilt, combined and design values with its share of the overall tail. So it has a design "
     "level, though no return level."
 )
 _DESIGN_RULES = {
     "equal_risk": "Design values give every {group} the same risk, so that together they have the "
     "stated return period, in calendar years.",
     "capped_6t": "Design values put each of K {group}s at its K·T/2-year level, but not above the "
-    "overall T-year level. Together they are passed more often than once in T years.",
+    "overall T-year level. Together they are exceeded more often than once in T years.",
     "scaled": "Design values are the {group}s' own, scaled until the worst equals the overall "
-    "level. Together they are passed more often than once in T years.",
+    "level. Together they are exceeded more often than once in T years.",
 }
 _POOLS = {
     "shape": "Each cell takes the shape of its tail, the weights of its thresholds and its "
@@ -85,11 +85,23 @@ _MEMBERS = (
 _TYPES = (
     "These types are fitted apart: {}. The return level is the one at which their rates add up to "
     "that of the period, and its interval comes from all their posteriors. The threshold, scale "
-    "and shape shown only sum that curve up, and match it at 10 and 100 years. The figures by "
+    "and shape shown only sum that curve up, and match it at 10 and 100 years. The fits by "
     "candidate threshold are for all storms taken as one kind."
 )
+_SIMULATED = (
+    "those of a tail whose simulated sample gives the same estimate as the observed excesses over "
+    "that threshold"
+)
 _INTERVALS = {"delta": "the delta method", "profile": "the profile likelihood"}
-_NOT_SETTINGS = ("Conventions", "title", "history", "command", "potgrid_kind", "potgrid_format")
+_NOT_SETTINGS = (
+    "Conventions",
+    "title",
+    "history",
+    "command",
+    "request",
+    "potgrid_kind",
+    "potgrid_format",
+)
 
 
 def _has_intervals(attrs: Attrs) -> bool:
@@ -105,13 +117,14 @@ def group_noun(result: xr.Dataset) -> str:
 def reading_guide(result: xr.Dataset) -> list[str]:
     attrs = result.attrs
     period = float(result.return_period[-1])
-    passed = "undercut" if attrs.get("tail") == "lower" else "exceeded"
+    verb = "undercut" if attrs.get("tail") == "lower" else "exceeded"
+    # A design life of 25 years is only an illustration, and enters no result.
     name, life = f"The {period:g}-year {level_noun(result)}", 25
     if attrs.get("period_convention") == "annual":
-        meaning = f"{name} has a chance of 1 in {period:g} of being {passed} in any one year."
+        meaning = f"{name} has a chance of 1 in {period:g} of being {verb} in any one year."
         chance = 1 - (1 - 1 / period) ** life
     else:
-        meaning = f"{name} is {passed} on average once in {period:g} years."
+        meaning = f"{name} is {verb} on average once in {period:g} years."
         chance = -math.expm1(-life / period)
     guide = [f"{meaning} The chance that this happens within {life} years is {chance:.0%}."]
     if _has_intervals(attrs):
@@ -170,7 +183,9 @@ def _storms(attrs: Attrs) -> str:
         "gap": " Gaps in the record do not count as observed time.",
         "calm": " Gaps in the record count as calm.",
     }
-    spikes = " Isolated spikes were treated as missing readings." * bool(attrs.get("drop_spikes"))
+    spikes = (
+        " Isolated spikes were treated as missing readings." if attrs.get("drop_spikes") else ""
+    )
     return rule + gaps.get(attrs.get("missing", ""), "") + spikes
 
 
@@ -190,7 +205,8 @@ def _tail(attrs: Attrs) -> str:
     way = ESTIMATORS[estimator].description if estimator in ESTIMATORS else repr(estimator)
     sign = "−" if attrs.get("tail") == "lower" else "+"
     formula = f"u {sign} σ((λT)^ξ − 1)/\N{WORD JOINER}ξ".replace(" ", "\N{NO-BREAK SPACE}")
-    annual = ", where T is −1/log(1 − 1/P) for a return period P"
+    if attrs.get("period_convention") == "annual":
+        formula += ", where T is −1/log(1 − 1/P) for a return period P"
     prior = ""
     if estimator == "posterior" and "shape_prior" in attrs:
         prior = (
@@ -199,11 +215,9 @@ def _tail(attrs: Attrs) -> str:
             "at 10 and 100 years, or at longer periods if storms are few or span centuries."
         ).format(*json.loads(attrs["shape_prior"]))
     return (
-        "A generalised Pareto distribution is fitted to the excesses by "
-        f"{way}. With threshold u, scale σ, "
-        f"shape ξ and λ storms a year beyond the threshold, the level for T years is "
-        f"{formula}{annual * (attrs.get('period_convention') == 'annual')}. "
-        "A negative shape means that the tail has an end." + prior
+        f"A generalised Pareto distribution is fitted to the excesses by {way}. With threshold u, "
+        "scale σ, shape ξ and λ storms a year beyond the threshold, the level for T years is "
+        f"{formula}. A negative shape means that the tail has an end.{prior}"
     )
 
 
@@ -221,21 +235,17 @@ def _intervals(attrs: Attrs) -> str:
         source = _INTERVALS.get(str(interval), repr(interval))
         return (
             f"The {level} intervals come from {source}, with the threshold held fixed, so they "
-            "leave out any doubt about its choice."
+            "leave out the uncertainty of its choice."
         )
     threshold = {
         "given": "The given threshold is kept",
         "blend": "The candidates are scored again in the resample, and one is drawn by its score",
     }.get(str(attrs.get("selector")), "The threshold is chosen again in the resample")
-    tail = (
-        "drawn from their posterior, given the observed excesses over that threshold and the "
-        "prior exp(−ξ)/σ"
-        if attrs.get("estimator") == "mle"
-        else "drawn from their posterior over that threshold"
-        if attrs.get("estimator") == "posterior"
-        else "those of a tail whose simulated sample gives the same estimate as the observed "
-        "excesses over that threshold"
-    )
+    tail = {
+        "mle": "drawn from their posterior, given the observed excesses over that threshold and "
+        "the prior exp(−ξ)/σ",
+        "posterior": "drawn from their posterior over that threshold",
+    }.get(str(attrs.get("estimator")), _SIMULATED)
     return (
         f"The {level} intervals are percentiles of {attrs['resamples']} replicates. In each, whole "
         "years are drawn with replacement (single storms, for a list of events or a record of "
@@ -248,11 +258,11 @@ def _conditions(result: xr.Dataset) -> str:
     attrs = result.attrs
     parts = ["Each storm counts only in the {group} that holds at its peak"]
     parts[0] += f", because {attrs['label_reason']}" if "label_reason" in attrs else ""
-    parts[0] += ". Sea states of storms that peak in other {group}s may pass a {group}'s levels."
+    parts[0] += ". Sea states of storms that peak in other {group}s may exceed this one's levels."
     if attrs.get("label") == "maximum":
         parts = ["A storm counts in each {group} that it passes through, by its extreme there."]
         parts.append(
-            _OVERLAP if "design_rule" in attrs else "Combined figures count it more than once."
+            _OVERLAP if "design_rule" in attrs else "Combined values count it more than once."
         )
     if group_noun(result) == "group":
         parts.insert(0, "A group is one row of the tables, such as a sector or a month.")

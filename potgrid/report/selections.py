@@ -36,7 +36,7 @@ def _whole(result: Any) -> xr.Dataset:
 
 
 def _kept_conditions(result: xr.Dataset) -> xr.Dataset:
-    """The result without figures that need conditions which were selected away.
+    """The result without the variables that need conditions which were selected away.
 
     A single condition becomes a dimension again, or its label would name the overall levels too.
     """

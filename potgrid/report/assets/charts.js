@@ -121,7 +121,7 @@ function sensitivity(cell, period) {
   const threshold = value("threshold", cell);
   const xRange = padded(extent([threshold, ...candidates.map((c) => c.at)]));
   const yRange = levelRange([level, ...candidates.map((c) => c.level)], [low, high]);
-  const heaviest = extent(candidates.map((c) => c.weight))[1] || 1;
+  const topWeight = extent(candidates.map((c) => c.weight))[1] || 1;
   const hasBand = !Number.isNaN(low + high);
   const decimals = decimalsOf("return_level", cell);
   const xTicks = ticks(...xRange, 6).map((t) => [t, short(t)]);
@@ -134,7 +134,7 @@ function sensitivity(cell, period) {
       finite(threshold) && line(x(threshold), 0, x(threshold), CHART.height, "mark"),
       path(candidates.map((c) => [x(c.at), y(c.level)]), "trace"),
       candidates.map((c) =>
-        svg("circle", { cx: x(c.at), cy: y(c.level), r: 2.2 + 4 * Math.sqrt(c.weight / heaviest), class: "storm candidate" },
+        svg("circle", { cx: x(c.at), cy: y(c.level), r: 2.2 + 4 * Math.sqrt(c.weight / topWeight), class: "storm candidate" },
           tip(`Threshold ${inUnits(shown("candidate_threshold", cell, c.i))}: level ` +
             `${inUnits(fixed(c.level, decimals - 1))}, weight ${Math.round(100 * c.weight)}%`))),
     ];

@@ -41,7 +41,7 @@ function mapValueText(state, cell) {
 function colourRange(numbers, symmetric) {
   const sorted = Float64Array.from(numbers.filter(finite)).sort();
   if (!sorted.length) return null;
-  const at = (share) => sorted[Math.round(share * (sorted.length - 1))];
+  const at = (quantile) => sorted[Math.round(quantile * (sorted.length - 1))];
   const reach = at(0.98) - at(0.02) || Infinity;
   let low = at(0.02) - at(0) <= reach ? at(0) : at(0.02);
   let high = at(1) - at(0.98) <= reach ? at(1) : at(0.98);
