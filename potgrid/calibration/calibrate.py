@@ -54,7 +54,6 @@ _MEANINGS = _SCORES | {
     "model_peak": Meaning("largest storm peaks of the model", LEVEL),
     "buoy_peak": Meaning("largest storm peaks of the buoy", LEVEL),
 }
-SCORES = tuple(_SCORES)
 
 
 def calibrate(

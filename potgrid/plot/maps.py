@@ -297,8 +297,9 @@ def _draw(
         )
         if layout.dims == ("site",) and "site" in values.coords and x.size <= _MOST_NAMED:
             for k in np.flatnonzero(np.isfinite(x + y)):
-                name = plain(selection.value_text(values.site.values[k]))
-                ax.text(x[k], y[k], f"   {name}", va="center", size="small", clip_on=True, **placed)
+                name = plain(f"   {selection.value_text(values.site.values[k])}   ")
+                inward = "right" if x[k] > np.mean(layout.bounds[:2]) else "left"
+                ax.text(x[k], y[k], name, ha=inward, va="center", size="small", **placed)
     if coast:
         ax.add_collection(LineCollection(coast, colors=INK, linewidths=0.6, **placed), False)
     if not hasattr(ax, "projection"):

@@ -12,12 +12,12 @@ import xarray as xr
 from potgrid.core.data_basis import level_noun
 from potgrid.core.flags import Wording, tally
 from potgrid.core.variables import condition_dims, prefixes
-from potgrid.crosschecks.beside_result import PREFIXES
 from potgrid.io.write.documents import one_line, table_text
 from potgrid.io.write.table import Table
 from potgrid.levels.design_rules import ENDS
 from potgrid.levels.level_table import level_row, level_table
 from potgrid.plot.selection import sentence
+from potgrid.plot.style import with_units
 from potgrid.report.content import Section, confidence_text, span
 from potgrid.report.sites import listed_sites, name_of
 
@@ -48,6 +48,9 @@ def of_sections(result: xr.Dataset, kind: "Kind") -> Iterator[Line]:
 
 
 def of_levels(result: xr.Dataset, kind: "Kind") -> Iterator[Line]:
+    # Commands of other kinds would be slower for loading the cross-checks.
+    from potgrid.crosschecks.beside_result import PREFIXES
+
     yield from _method(result)
     yield from overall(result, kind.words)
     if result.status.size == 1:
@@ -116,7 +119,8 @@ def overall(result: xr.Dataset, words: Wording, noun: str | None = None) -> Iter
         if sites := listed_sites(result):
             rows = [{"site": name_of(site)} | level_row(site, "", ()) for site in sites]
             frame = pd.DataFrame(rows).drop(columns=["share", "largest"])
-            yield _level_table(f"{sentence(noun)} at each site", frame)
+            title = with_units(f"{sentence(noun)} at each site", result.return_level.attrs)
+            yield _level_table(title, frame)
 
 
 def _method(result: xr.Dataset) -> Iterator[Line]:

@@ -1,6 +1,7 @@
 """One record for each kind of result: how it is printed, drawn, exported and reported.
 
-A new kind needs an entry in `KINDS`, and a function for its sections. Without one it still saves.
+A new kind needs `status` and `warnings` for each cell, an entry in `KINDS`, and a function for its
+sections. Without an entry it still saves.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence

@@ -5,7 +5,6 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from potgrid.calibration.calibrate import SCORES
 from potgrid.core.choices import PERIOD_KINDS
 from potgrid.io.write.table import Table
 from potgrid.plot.selection import sentence
@@ -26,7 +25,10 @@ _MODELS = {
     "short_crested": "Forristall's (2000) distribution for short-crested seas",
     "long_crested": "Forristall's (2000) distribution for long-crested seas",
 }
-_SCORE_NAMES = ("Bias", "RMSE", "Correlation", "Scatter index", "Q-Q slope", "Storm peak ratio")
+_SCORES = {
+    "bias": "Bias", "rmse": "RMSE", "correlation": "Correlation", "scatter_index": "Scatter index",
+    "qq_slope": "Q-Q slope", "peak_ratio": "Storm peak ratio",
+}  # fmt: skip
 
 
 def associated(cell: xr.Dataset) -> list[Section]:
@@ -111,13 +113,9 @@ def contours(cell: xr.Dataset) -> list[Section]:
 
 
 def calibration(cell: xr.Dataset) -> list[Section]:
-    frame: dict[str, Any] = {
-        "Model": [sentence(f"{stage} correction") for stage in cell.stage.values]
-    }
-    frame |= {
-        with_units(title, cell[name].attrs): cell[name].values
-        for name, title in zip(SCORES, _SCORE_NAMES, strict=True)
-    }
+    frame = {"Model": [sentence(f"{stage} correction") for stage in cell.stage.values]}
+    for name, heading in _SCORES.items():
+        frame |= bounded_columns(cell, name, heading)
     note = "These are of the times that the correction was fitted to."
     tables = [Table("Model against buoy", pd.DataFrame(frame), note)]
     if "sector_factor" in cell:

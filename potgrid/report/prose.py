@@ -10,7 +10,6 @@ from typing import Any
 import xarray as xr
 
 from potgrid.core.data_basis import level_noun
-from potgrid.levels.analyze import analyze
 from potgrid.plot.selection import sentence, value_text
 from potgrid.plot.style import units_text
 from potgrid.report.content import check_titles, condition_sets
@@ -313,6 +312,8 @@ def recipe(result: xr.Dataset) -> str:
     """The command that made the result, or else a call that does the same."""
     if result.attrs.get("command"):
         return str(result.attrs["command"])
+    from potgrid.levels.analyze import analyze
+
     keywords = inspect.signature(analyze).parameters
     given = {name: _as_given(v) for name, v in result.attrs.items() if name in keywords}
     # This attribute describes the result, whereas the keyword describes the input.
