@@ -17,18 +17,24 @@ from potgrid.core import arguments, choices
 from potgrid.core.attributes import cell_coords, described, global_attrs
 from potgrid.core.conditions import Classes, Sectors
 from potgrid.core.data_basis import DURATION, INPUT_FILES, POINT_DISTANCE, duration_text
+from potgrid.core.missing_codes import MissingValues
 from potgrid.core.quantities import plain_units
 from potgrid.core.time_axis import TimeAxis, as_series, read_time_axis
 from potgrid.core.variables import LEVEL, SPREAD, Meaning, count_of, labelled
 from potgrid.errors import PotgridError, PotgridWarning
 from potgrid.kernels.decluster import window_peaks
 from potgrid.kernels.jit import Floats
+from potgrid.request.analyses import CALIBRATION, CalibrationOptions
+from potgrid.request.history import recorded
+from potgrid.request.request import Request
 from potgrid.storms.carried import aligned
 from potgrid.storms.decluster import slot_edges
-from potgrid.storms.extract import classes_asked, provenance
+from potgrid.storms.extract import classes_asked, provenance, storm_rule
+from potgrid.storms.inputs import variables_of
+from potgrid.storms.whole_series import require_sectors
 
+# Judgements. A sector's factor is drawn towards 1 as if by `_PRIOR_STORMS` storms.
 _FEWEST_STORMS = 10
-# A sector's factor is drawn towards 1 as if by this many storms.
 _PRIOR_STORMS = 10
 _PROBABILITIES = 1 - np.geomspace(0.99, 0.001, 60)
 _SCORES = {
@@ -67,6 +73,9 @@ def calibrate(
     separation: arguments.Duration = "48h",
     direction: xr.DataArray | None = None,
     sectors: Sectors | None = None,
+    direction_convention: str | None = None,
+    direction_units: str | None = None,
+    missing_values: MissingValues = None,
 ) -> xr.Dataset:
     """Compare a hindcast with a buoy, and fit a correction to the upper tail.
 
@@ -87,6 +96,8 @@ def calibrate(
         Added to the buoy's clock, such as "-10h" for one in UTC+10.
     direction, sectors
         The model's directions, for a further factor in each sector.
+    direction_convention, direction_units, missing_values
+        As for `extract_peaks`. The codes are those of both records.
 
     Returns
     -------
@@ -101,21 +112,33 @@ def calibrate(
     >>> round(float(pg.calibrate(buoy / 1.2, buoy).factor), 3)
     1.2
     """
+    request = CALIBRATION.called(locals())
+    return recorded(request, calibration_of(model, request), model)
+
+
+def calibration_of(data: Any, request: Request[CalibrationOptions]) -> xr.Dataset:
+    asked, reading, variables = request.own, request.reading, variables_of(data, request)
+    method, storms_a_year, sectors = asked.method, asked.storms_a_year, request.conditions.sectors
     arguments.one_of("method", method, choices.CORRECTIONS)
-    model, buoy = as_series(model, "model"), as_series(buoy, "buoy")
+    if asked.buoy is None:
+        raise PotgridError("calibration needs measurements; give --buoy FILE.")
+    model = as_series(variables.pop("value"), "model", reading.missing_values)
+    buoy = as_series(asked.buoy, "buoy", reading.missing_values)
     _check_buoy(model, buoy)
-    if direction is not None and sectors is None:
-        raise PotgridError("direction needs sectors, such as sectors=8; give both, or neither.")
-    carried = aligned(model, {} if direction is None else {"direction": direction}, None, None)
+    require_sectors(request)
+    carried = {}
+    if variables:
+        wording = reading.direction_convention, reading.direction_units
+        carried = aligned(model, variables, *wording, reading.missing_values)
     classes = classes_asked(sectors, None, carried)
-    cell, distance = nearest_sea_cell(model, position_of(buoy, point))
+    cell, distance = nearest_sea_cell(model, position_of(buoy, reading.point))
     model, buoy = model.isel(cell).compute(), buoy.squeeze().compute()
     axis = read_time_axis(model.time)
     duration = arguments.seconds(DURATION, model.attrs.get(DURATION, duration_text(axis.step)))
-    seen = paired(model, buoy, duration, moved := _signed_seconds(shift))
+    seen = paired(model, buoy, duration, moved := _signed_seconds(asked.shift))
     values = np.where(np.isnan(seen), np.nan, model.values.astype(float))
     years = axis.duration[np.isfinite(seen)].sum() / axis.year_seconds
-    apart = arguments.seconds("separation", separation)
+    apart = storm_rule(request.storms).separation
     count = max(round(arguments.positive("storms_a_year", storms_a_year) * years), _FEWEST_STORMS)
     rows = [_largest(series, axis, apart, count) for series in (values, seen)]
     correction = fitted_correction(

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from potgrid.cli.console import command_line, console
-from potgrid.cli.execution_flags import progress_bars
-from potgrid.cli.outputs import claim_output
+from potgrid.cli.jobs import progress_bars
 from potgrid.errors import PotgridError
+from potgrid.execution.claims import claim_output
 
 if TYPE_CHECKING:
     import xarray as xr

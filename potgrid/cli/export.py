@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from potgrid.cli.console import console
-from potgrid.cli.derived import Overwrite, Point, Saved, Title
-from potgrid.cli.outputs import claim_output
+from potgrid.cli.flags import Overwrite, Point, Saved, Title, one_point
+from potgrid.execution.claims import claim_output
 
 
 def export(
@@ -33,5 +33,7 @@ def export(
     claim_output(output, [result])
     names = None if quantities is None else [name.strip() for name in quantities.split(",")]
     stored = open_result(result, lazy=True)
-    write(stored, output, point=point, quantities=names, title=title, overwrite=overwrite)
+    write(
+        stored, output, point=one_point(point), quantities=names, title=title, overwrite=overwrite
+    )
     console.print(f"Wrote {output}")

@@ -5,20 +5,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from potgrid.cli.analysis_flags import (
-    Conditions,
-    Declustering,
-    Fitting,
-    Inputs,
-    Periods,
-    open_source,
-)
 from potgrid.cli.console import console
-from potgrid.cli.reading_flags import Reading
+from potgrid.cli.flags import Flags, Inputs
+from potgrid.cli.jobs import job_of
 from potgrid.errors import PotgridError
+from potgrid.request.analyses import LEVELS
 
 if TYPE_CHECKING:
     import xarray as xr
+
+_FLAGS = Flags(item for item in Flags.of(LEVELS).items() if item[0] != "save_peaks")
 
 
 def inspect(
@@ -28,11 +24,7 @@ def inspect(
         int | None,
         typer.Option(metavar="N", help="Cores to estimate for.", show_default="this machine's"),
     ] = None,
-    periods: Periods,
-    conditions: Conditions,
-    fitting: Fitting,
-    declustering: Declustering,
-    reading: Reading,
+    options: dict[str, Any] = _FLAGS,
 ) -> None:
     """Show what is recognised, the coverage, the chunks, and the rough cost of a run."""
     from dask.utils import format_bytes
@@ -40,16 +32,15 @@ def inspect(
     from potgrid.core import arguments
     from potgrid.core.cell_blocks import worker_threads
     from potgrid.execution.cost_estimate import glimpse, seconds_per_cell
-    from potgrid.execution.regions import goes_through_disk, lazy
-    from potgrid.levels.analyze import analyze
+    from potgrid.execution.regions import goes_through_disk
 
     cores = (
         worker_threads()
         if workers is None
         else arguments.whole_number("workers", workers, 1, 10**6)
     )
-    options: dict[str, Any] = conditions.keywords() | fitting.keywords() | periods.keywords()
-    source = lazy(open_source(inputs, reading))
+    job = job_of(LEVELS, inputs, options, {})
+    source = job.opened.sea
     along = "time" if "time" in source.value.dims else "event"
     seen = glimpse(source.value, along)
     if along == "time":
@@ -66,14 +57,13 @@ def inspect(
     )
 
     try:
-        peaks = declustering.peaks(source, **declustering.extraction(options))
-        result = analyze(peaks, **options)
+        peaks = job.prepared
+        result = job.result_of(peaks)
     except PotgridError as error:
         console.print(f"A run would be refused: {error}", style="yellow")
         return
-    is_whole = not declustering.is_local and peaks is not source
-    needed = source[[name for name in source if name in peaks]] if is_whole else None
-    staged, noun = (peaks, "Storm peaks") if needed is None else (needed, "Series")
+    is_whole = job.request.storms.decluster not in (None, "window") and along == "time"
+    staged, noun = (source, "Series") if is_whole else (peaks, "Storm peaks")
     where = "staged on disk beside the output" if goes_through_disk(staged) else "read directly"
     console.print(f"{noun}: {format_bytes(staged.nbytes)}, {where}")
     console.print(f"Result: {format_bytes(result.nbytes)}")

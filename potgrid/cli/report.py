@@ -6,9 +6,9 @@ from typing import Annotated
 import typer
 
 from potgrid.cli.console import console
-from potgrid.cli.derived import Overwrite, Point, Saved, Title
-from potgrid.cli.outputs import claim_output
+from potgrid.cli.flags import Overwrite, Point, Saved, Title, one_point
 from potgrid.errors import PotgridError
+from potgrid.execution.claims import claim_output
 
 
 def report(
@@ -43,5 +43,12 @@ def report(
         )
     output = output or result.with_suffix(".html")
     claim_output(output, [path for path in (result, validation) if path])
-    write_report(levels, output, validation=held_out, title=title, point=point, overwrite=overwrite)
+    write_report(
+        levels,
+        output,
+        validation=held_out,
+        title=title,
+        point=one_point(point),
+        overwrite=overwrite,
+    )
     console.print(f"Wrote {output} ({output.stat().st_size / 1e6:.1f} MB).")

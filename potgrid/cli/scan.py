@@ -6,50 +6,33 @@ import os
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from potgrid.cli.analysis_flags import Declustering, Inputs, open_source
-from potgrid.cli.console import command_line, console
-from potgrid.cli.execution_flags import Execution
-from potgrid.cli.flag_groups import flag, switch
-from potgrid.cli.outputs import claim_output
-from potgrid.cli.reading_flags import Reading
-from potgrid.cli.scan_flags import Scanning
+from potgrid.cli import jobs
+from potgrid.cli.console import console
+from potgrid.cli.flags import Flags, Inputs, flag, switch
 from potgrid.errors import PotgridError
+from potgrid.execution.claims import claim_output
+from potgrid.request.analyses import CHOICE, COMPARISON, SCAN
+from potgrid.request.option import flag_of
+from potgrid.request.request import Analysis
 
 if TYPE_CHECKING:
     import xarray as xr
 
-_SHOWING = "Tables and plots"
+_FLAGS, _SHOWING = Flags.of(SCAN, CHOICE, COMPARISON), "Tables and plots"
 _DATA, _PICTURES = (".nc", ".zarr", ".csv"), (".png", ".pdf", ".svg")
 _MOST_PRINTED, _MOST_IN_DOCUMENT = 12, 500
 
 
 @dataclasses.dataclass
 class Showing:
-    output: Annotated[
-        list[Path] | None,
-        typer.Option(
-            "--output",
-            "-o",
-            help="Tables (.txt, .html, .tex, .rtf) or every number (.csv, .nc, .zarr). May be "
-            "given several times. Without it, the tables are printed.",
-            show_default=False,
-            rich_help_panel=_SHOWING,
-        ),
-    ] = None
-    plot: Annotated[
-        Path | None, flag(_SHOWING, "FILE", "Draw one cell's plots: .png, .pdf or .svg.")
-    ] = None
-    x_axis: Annotated[
-        str,
-        flag(_SHOWING, "threshold|count", "What a scan is drawn against; threshold by default."),
-    ] = "threshold"
-    load_factors: Annotated[
-        bool, switch(_SHOWING, "--load-factors", "Add a table of end points and load factors.")
-    ] = False
+    output: list[Path] | None
+    plot: Path | None
+    x_axis: str
+    load_factors: bool
 
     @property
     def paths(self) -> list[Path]:
@@ -111,67 +94,76 @@ class Showing:
 
 def scan(
     inputs: Inputs,
-    *,
-    showing: Showing,
-    scanning: Scanning,
-    declustering: Declustering,
-    reading: Reading,
-    execution: Execution,
+    output: Annotated[
+        list[Path] | None,
+        typer.Option(
+            "--output",
+            "-o",
+            help="Tables (.txt, .html, .tex, .rtf) or every number (.csv, .nc, .zarr). May be "
+            "given several times. Without it, the tables are printed.",
+            show_default=False,
+            rich_help_panel=_SHOWING,
+        ),
+    ] = None,
+    plot: Annotated[
+        Path | None, flag(_SHOWING, "FILE", "Draw one cell's plots: .png, .pdf or .svg.")
+    ] = None,
+    x_axis: Annotated[
+        str,
+        flag(_SHOWING, "threshold|count", "What a scan is drawn against; threshold by default."),
+    ] = "threshold",
+    load_factors: Annotated[
+        bool, switch(_SHOWING, "--load-factors", "Add a table of end points and load factors.")
+    ] = False,
+    options: dict[str, Any] = _FLAGS,
+    running: dict[str, Any] = jobs.RUNNING,
 ) -> None:
-    """The fit at many thresholds, or selectors side by side, as tables and plots."""
-    from potgrid.execution.cluster import persist
-    from potgrid.execution.regions import lazy
-    from potgrid.execution.require_fit import require_a_fit, tally
+    from potgrid.execution.require_fit import tally
     from potgrid.io.write.save import save
-    from potgrid.levels.select_threshold import select_threshold
-    from potgrid.storms.record_checks import warn_if_unused
 
-    reading.refuse("scan", "carry")
-    warn_if_unused("--covariate", reading.covariate, "the --bins of potgrid run")
-    function = scanning.analysis()
-    is_drawn = any(path.suffix.lower() in (*_PICTURES, ".nc", ".zarr") for path in showing.paths)
-
-    def analysis(peaks: "xr.Dataset") -> "xr.Dataset":
-        found = function(peaks).assign_attrs(command=command_line.get())
-        if found.attrs["potgrid_kind"] == "scan" and is_drawn:
-            # The default method's choice, for the plots to mark.
-            found["chosen_threshold"] = select_threshold(
-                peaks, min_years=found.attrs.get("min_years", 2.0)
-            ).threshold
-        return found
-
-    showing.check_paths(inputs, execution.overwrite)
+    showing = Showing(output, plot, x_axis, load_factors)
+    job = jobs.job_of(_analysis_for(options), inputs, options, running)
+    overwrite = job.running.overwrite
+    if any(path.suffix.lower() in (*_PICTURES, ".nc", ".zarr") for path in showing.paths):
+        job.extend = _with_default_choice
+    showing.check_paths(job.files, overwrite)
     saved = showing.outputs(of_data=True)
     stores = [path for path in saved if path.suffix.lower() != ".csv"][:1]
     with tempfile.TemporaryDirectory() as scratch:
         # A run keeps its unfinished work beside its output, and printed tables have none.
-        spare = Path(scratch) / "scan.nc"
-        execution.check(spare)
-        source = lazy(open_source(inputs, reading))
-        peaks = declustering.peaks(source)
-        showing.check_result(analysis(peaks))
-        settings = {"scanning": scanning, "reading": reading, "declustering": declustering}
-        with execution.running(inputs, [*stores, *showing.paths, spare][0], settings) as job:
-            peaks = declustering.found_by(job, source)
-            if stores:
-                result = job.write(peaks, analysis, stores[0], "Fitting", require_a_fit)
-            else:
-                result = persist(analysis(peaks), job.bar("Fitting")).compute()
-                require_a_fit(result)
-            for path in saved:
-                if path not in stores:
-                    save(_for_file(result, path), path, overwrite=execution.overwrite)
-            showing.show(result, execution.overwrite)
+        job.claim(spare := Path(scratch) / "scan.nc")
+        showing.check_result(job.result_of(job.prepared))
+        first = [*stores, *showing.paths, spare][0]
+        with jobs.progress_of(job, first) as bars:
+            result = job.carry_out(first, bars, is_saved=bool(stores))
+    for path in saved:
+        if path not in stores:
+            save(job.as_saved(result, path), path, overwrite=overwrite)
+    showing.show(result, overwrite)
     if showing.output:
         console.print(f"{tally(result.status)['ok']:,} of {result.status.size:,} fits succeeded.")
     if showing.paths:
         console.print("Wrote " + ", ".join(map(str, showing.paths)))
 
 
-def _for_file(result: "xr.Dataset", path: Path) -> "xr.Dataset":
-    """A table has a row for each `threshold`, and a selector's reasons are by candidate."""
-    by_candidate = result.attrs["potgrid_kind"] == "choice" and path.suffix.lower() == ".csv"
-    return result.rename(threshold="chosen_threshold") if by_candidate else result
+def _analysis_for(options: dict[str, Any]) -> Analysis[Any]:
+    mode = next((name for name in ("selectors", "selector") if name in options), None)
+    analysis: Analysis[Any] = {"selectors": COMPARISON, "selector": CHOICE, None: SCAN}[mode]  # type: ignore[assignment]
+    unused = options.keys() - analysis.options.keys() - analysis.side_reading.keys() - {"carry"}
+    if unused:
+        problem = f"has no use with {flag_of(mode)}" if mode else "needs --selector or --selectors"
+        raise PotgridError(f"{flag_of(min(unused))} {problem}; leave it out.")
+    return analysis
+
+
+def _with_default_choice(peaks: "xr.Dataset", result: "xr.Dataset") -> "xr.Dataset":
+    """For the plots of a scan to mark."""
+    from potgrid.levels.select_threshold import select_threshold
+
+    if result.attrs["potgrid_kind"] != "scan":
+        return result
+    choice = select_threshold(peaks, min_years=result.attrs["min_years"])
+    return result.assign(chosen_threshold=choice.threshold)
 
 
 def _draw(result: "xr.Dataset", x_axis: str, path: Path, overwrite: bool) -> bytes:

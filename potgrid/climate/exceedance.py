@@ -23,6 +23,7 @@ from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats
 from potgrid.kernels.weibull_levels import design_level, duration_at, exceedance, height_for
 from potgrid.levels.conventions import checked_conventions, guarded, refuse_unlike
+from potgrid.request.analyses import MarginalOptions
 
 _NAMED_DURATIONS = ("step", "estimate")
 
@@ -360,3 +361,31 @@ def _design_level(
     year: float, fits: Floats, edges: Floats, observed: Floats, law: Floats, period: float
 ) -> float:
     return design_level(fits, edges, observed, law, period * year)
+
+
+def with_answers(fit: xr.Dataset, asked: MarginalOptions) -> xr.Dataset:
+    answers = []
+    if asked.levels is not None:
+        answers.append(marginal_exceedance(fit, asked.levels, within=asked.within))
+    elif asked.within is not None:
+        raise PotgridError(f"--within {asked.within} needs levels, such as --levels 2,3.")
+    if asked.probabilities is not None:
+        answers.append(marginal_levels(fit, probabilities=asked.probabilities))
+    for answer in answers:
+        fit = make_room(fit).assign(answer.data_vars)
+    return fit if asked.within is None else fit.assign_attrs(within=str(asked.within))
+
+
+def answers_as_columns(result: xr.Dataset) -> xr.Dataset:
+    """With a variable for each answer, such as `exceedance_at_2`."""
+    for dim in ("level", "probability"):
+        if dim not in result.dims or dim in result["scale"].dims:
+            continue
+        columns = {
+            f"{name}_at_{point:.15g}": answer.sel({dim: point}, drop=True)
+            for name, answer in result.items()
+            if dim in answer.dims
+            for point in result[dim].values
+        }
+        result = result.drop_dims(dim).assign(columns)
+    return result

@@ -6,7 +6,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from potgrid.climate.exceedance import duration_text
+from potgrid.climate.exceedance import duration_text, with_answers
 from potgrid.climate.fit_cell import ClimateSettings
 from potgrid.climate.fit_grid import Job, fit_grid
 from potgrid.climate.threshold_search import MIN_BLOCKS
@@ -17,11 +17,16 @@ from potgrid.core.choices import TIME_BASES
 from potgrid.core.conditions import Seasons, Sectors, calendar_groups, sector_classes
 from potgrid.core.data_basis import data_basis
 from potgrid.core.directions import check_options, coming_from
-from potgrid.core.missing_codes import GUESS_MISSING
+from potgrid.core.missing_codes import GUESS_MISSING, MissingValues
 from potgrid.core.screening import as_numbers, from_pandas, screened
 from potgrid.core.time_axis import as_series, holds_dates, read_time_axis
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats
+from potgrid.request.analyses import MARGINAL, MarginalOptions
+from potgrid.request.history import recorded
+from potgrid.request.request import Request
+from potgrid.storms.extract import recorded_codes
+from potgrid.storms.inputs import variables_of
 
 DEFAULT_PERIODS = (1, 10, 100)
 _DEFAULT_BLOCKS, _MAX_BLOCKS = 50, 10_000
@@ -44,6 +49,7 @@ def fit_marginal(
     resamples: int = 400,
     confidence: float = 0.95,
     seed: int = arguments.DEFAULT_SEED,
+    missing_values: MissingValues = None,
 ) -> xr.Dataset:
     """Fit P(H > h) = exp(-(h/scale)^shape) above a threshold, to all values of every cell.
 
@@ -80,6 +86,8 @@ def fit_marginal(
         Further resamples for the errors and intervals; 0 skips them.
     confidence, seed
         Of the intervals and the resamples.
+    missing_values
+        As for `analyze`.
 
     Returns
     -------
@@ -97,14 +105,30 @@ def fit_marginal(
     >>> int(pg.fit_marginal(hs).status)
     0
     """
-    series = _as_record(data)
+    sectors = 8 if sectors is None and direction is not None else sectors
+    request = MARGINAL.called(locals())
+    if isinstance(data, xr.Dataset):
+        raise PotgridError("data is a Dataset; pass one variable, as in sea.value.")
+    return recorded(request, marginal_of(data, request), data)
+
+
+def marginal_of(data: Any, request: Request[MarginalOptions]) -> xr.Dataset:
+    asked, reading, levels, fit = request.own, request.reading, request.levels, request.fit
+    variables, conditions = variables_of(data, request), request.conditions
+    direction, sectors, by = variables.get("direction"), conditions.sectors, conditions.by
+    blocks, weights, threshold, codes = (
+        asked.blocks,
+        asked.weights,
+        fit.threshold,
+        reading.missing_values,
+    )
+    series = _as_record(variables["value"], "data", codes)
     dated = "time" in series.coords
     _check_dating(dated, by, blocks)
     if direction is None and sectors is not None:
         raise PotgridError(f"sectors={sectors!r} needs directions; pass direction=sea.direction.")
-    check_options(direction_convention, direction_units)
+    check_options(reading.direction_convention, reading.direction_units)
     arguments.one_of("weights", weights, choices.SEASON_WEIGHTS)
-    sectors = 8 if sectors is None and direction is not None else sectors
     blocks = _DEFAULT_BLOCKS if blocks is None else blocks
     plan = ClimateSettings(
         axis=read_time_axis(series["time"]) if dated else None,
@@ -112,8 +136,8 @@ def fit_marginal(
         balance=calendar_groups(weights) if dated and weights != "none" else None,
         sectors=None if sectors is None else sector_classes(sectors),
         calendar=None if by is None else calendar_groups(by),
-        resamples=arguments.whole_number("resamples", resamples, 0, arguments.MAX_RESAMPLES),
-        seed=arguments.seed_value(seed),
+        resamples=arguments.whole_number("resamples", levels.resamples, 0, arguments.MAX_RESAMPLES),
+        seed=arguments.seed_value(fit.seed),
         guess_missing=bool(series.attrs.get(GUESS_MISSING, 1)),
     )
     settings: dict[str, Any] = (
@@ -122,41 +146,40 @@ def fit_marginal(
         | {
             "threshold": "per cell" if isinstance(threshold, xr.DataArray) else threshold,
             "sectors": sectors,
-            "confidence": arguments.probability("confidence", confidence),
-            "time_base": arguments.one_of("time_base", time_base, TIME_BASES),
-            "duration": duration_text(duration),
+            "confidence": arguments.probability("confidence", levels.confidence),
+            "time_base": arguments.one_of("time_base", conditions.time_base, TIME_BASES),
+            "duration": duration_text(asked.duration),
+            "missing_values": recorded_codes(codes),
             "weights": weights if dated else "none",
         }
     )
-    periods = _periods(return_periods, dated, settings["duration"])
+    periods = _periods(levels.return_periods, dated, settings["duration"])
 
     inputs = {"value": series}
     if threshold is not None:
         inputs["threshold"] = _thresholds(threshold, series)
     if direction is not None:
-        turned = _matching("direction", _as_record(direction, "direction"), series)
-        inputs["direction"] = coming_from(turned, direction_convention, direction_units)
+        turned = _matching("direction", _as_record(direction, "direction", codes), series)
+        inputs["direction"] = coming_from(
+            turned, reading.direction_convention, reading.direction_units
+        )
         settings["direction_read_as"] = inputs["direction"].attrs["input_convention"]
     settings["distribution"] = "weibull"
     attrs = global_attrs("marginal", "Marginal distribution: censored Weibull", settings)
     job = Job(plan, periods, series.attrs.get("units"), attrs)
     bare = {name: array.variable for name, array in inputs.items()}
-    return fit_grid(job, xr.Dataset(bare), cell_coords(series, "time"))
+    return with_answers(fit_grid(job, xr.Dataset(bare), cell_coords(series, "time")), asked)
 
 
-def _as_record(data: Any, name: str = "data") -> xr.DataArray:
+def _as_record(data: Any, name: str, codes: MissingValues) -> xr.DataArray:
     """The data along `time`, which is a coordinate only if there are dates."""
     # A code at either end of the values gives its cell a status.
     ends = (1, -1) if name == "data" else ()
-    if isinstance(data, xr.Dataset):
-        raise PotgridError(
-            f"{name} is a {type(data).__name__}; pass one variable, as in sea.value."
-        )
     if isinstance(data, pd.Series | pd.DataFrame):
         data = from_pandas(data, "time", name)
     if isinstance(data, xr.DataArray):
         if any(dim in data.coords and holds_dates(data[dim]) for dim in data.dims):
-            return as_series(data, name, refused_ends=ends)
+            return as_series(data, name, codes, ends)
     else:
         data = xr.DataArray(data if is_lazy(data) else as_numbers(data, name))
     if data.ndim != 1 or data.dtype.kind not in "fiu":
@@ -166,7 +189,7 @@ def _as_record(data: Any, name: str = "data") -> xr.DataArray:
         )
     along = [key for key, coord in data.coords.items() if coord.ndim]
     data = data.drop_vars([*along, "time"], errors="ignore").rename({data.dims[0]: "time"})
-    return screened(data, "time", name, refused_ends=ends)
+    return screened(data, "time", name, codes, ends)
 
 
 def _check_dating(dated: bool, by: Seasons | None, blocks: int | None) -> None:

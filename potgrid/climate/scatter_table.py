@@ -19,6 +19,10 @@ from potgrid.core.pairs import is_missing_in_storms
 from potgrid.core.time_axis import TimeAxis
 from potgrid.core.variables import Arrays, Meaning, flags_of
 from potgrid.errors import PotgridError
+from potgrid.request.analyses import SCATTER, ScatterOptions
+from potgrid.request.history import recorded
+from potgrid.request.request import Request
+from potgrid.storms.inputs import variables_of
 from potgrid.storms.whole_series import WholeSeries
 from potgrid.tails.fit_warnings import seasonal_gaps
 
@@ -42,6 +46,10 @@ def scatter_table(
     sectors: Sectors | None = None,
     by: Seasons | None = None,
     missing_values: MissingValues = None,
+    covariate: xr.DataArray | None = None,
+    bins: ArrayLike | None = None,
+    direction_convention: str | None = None,
+    direction_units: str | None = None,
 ) -> xr.Dataset:
     """The share of the time in each bin of Hs and a period, or of any one or two variables.
 
@@ -57,6 +65,8 @@ def scatter_table(
         Also give a table for each season or month, with shares of its own time.
     missing_values
         As for `analyze`.
+    covariate, bins, direction_convention, direction_units
+        Likewise.
 
     Returns
     -------
@@ -71,9 +81,15 @@ def scatter_table(
     >>> round(float(rose.sector_share.sum()), 6)
     1.0
     """
-    if y is None and y_bins is not None:
+    request = SCATTER.called(locals())
+    return recorded(request, scatter_of(x, request), x)
+
+
+def scatter_of(data: Any, request: Request[ScatterOptions]) -> xr.Dataset:
+    x_bins, y_bins = request.own.x_bins, request.own.y_bins
+    if request.own.y is None and y_bins is not None:
         raise PotgridError("y_bins needs a second variable; give y, or leave it out.")
-    series = WholeSeries.of(x, {"second": y}, direction, sectors, by, missing_values)
+    series = WholeSeries.of(variables_of(data, request), request)
     bins, coords = {}, {}
     for letter, name, edges in (("x", "value", x_bins), ("y", "second", y_bins)):
         if (variable := series.variables.get(name)) is not None:

@@ -20,6 +20,9 @@ from potgrid.core.time_axis import TimeAxis
 from potgrid.core.variables import Arrays, Meaning, flags_of
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats
+from potgrid.request.analyses import WINDOWS, WindowOptions
+from potgrid.request.history import recorded
+from potgrid.request.request import Request
 from potgrid.storms.whole_series import WholeSeries
 from potgrid.tails.fit_warnings import seasonal_gaps
 
@@ -75,16 +78,21 @@ def weather_windows(
     >>> bool(windows.month_workable.sel(month=7) > windows.month_workable.sel(month=1))
     True
     """
-    limits = dict(limit) if isinstance(limit, Mapping) else {"value": limit}
+    request = WINDOWS.called(locals())
+    return recorded(request, windows_of(data, request), data)
+
+
+def windows_of(data: Any, request: Request[WindowOptions]) -> xr.Dataset:
+    limit, limits, duration = request.own.limit, request.own.limits, request.own.duration
     variables = data if isinstance(data, xr.Dataset) else {"value": data}
     if not limits:
         raise PotgridError("limit is empty; give at least one, such as {'value': 2}.")
-    for name in (name for name in limits if name not in variables):
+    if name := next((name for name in limits if name not in variables), None):
         known = ", ".join(map(str, variables))
         raise PotgridError(f"limit is for {name!r}, and the data has {known}; read it with carry=.")
     first, *others = limits
     carried = {f"limited_{name}": variables[name] for name in others}
-    series = WholeSeries.of(variables[first], carried, by=by, missing_values=missing_values)
+    series = WholeSeries.of({"value": variables[first], **carried}, request)
     own = np.unique(arguments.numbers("limit", limits[first]))
     fixed = {
         f"limited_{name}": arguments.numbers(f"limit[{name!r}]", limits[name]) for name in others
@@ -117,7 +125,8 @@ def weather_windows(
     found = series.result(
         function, outputs, coords, _MEANINGS, 0.01 * own.size * lengths.size, heading
     )
-    return found.squeeze(["limit"] * (np.ndim(limits[first]) == 0) + ["duration"] * (not is_list))
+    is_single = {"limit": np.ndim(limits[first]) == 0, "duration": not is_list}
+    return found.squeeze([dim for dim, single in is_single.items() if single])
 
 
 def _is_under(values: NDArray[Any], limit: Any) -> NDArray[np.bool_]:

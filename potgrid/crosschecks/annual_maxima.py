@@ -14,6 +14,7 @@ from potgrid.core.attributes import check_free, global_attrs
 from potgrid.core.cell_blocks import is_lazy
 from potgrid.core.curve_settings import CurveSettings, curve_settings
 from potgrid.core.flags import Caution, Status, mask_of
+from potgrid.core.missing_codes import MissingValues
 from potgrid.core.random_streams import Stream, key_for
 from potgrid.core.resampling import in_batches
 from potgrid.core.variables import LEVEL, SPREAD, Arrays, Meaning
@@ -22,8 +23,11 @@ from potgrid.kernels.gev import fit_gev, fit_gev_rows
 from potgrid.kernels.gpd import sorted_variates
 from potgrid.kernels.jit import Floats, Integers
 from potgrid.levels.return_curves import CURVE_OUTPUTS, curve_arrays, stack_rows
+from potgrid.request.analyses import ANNUAL, AnnualOptions
+from potgrid.request.history import recorded
+from potgrid.request.request import Request
 from potgrid.storms.by_condition import Block
-from potgrid.storms.inputs import as_peaks, check_record, inherited
+from potgrid.storms.inputs import check_record, find_storms, inherited
 from potgrid.storms.over_cells import in_cell_blocks, labelled_like, map_storms
 from potgrid.storms.ranked import Storms
 from potgrid.storms.years import (
@@ -36,9 +40,9 @@ from potgrid.storms.years import (
 )
 from potgrid.tails.fit_warnings import implausible, spiked
 from potgrid.tails.fitting import screen
+from potgrid.tails.method import curve_of
 from potgrid.tails.pareto import Tail
 
-MIN_MAXIMA = 10  # A judgement.
 _VARIABLES = YEAR_VARIABLES | {
     "location_parameter": Meaning("location of the annual extremes", LEVEL),
     "scale": Meaning("scale of the annual extremes", SPREAD),
@@ -50,7 +54,7 @@ _VARIABLES = YEAR_VARIABLES | {
 @dataclass(frozen=True)
 class AnnualMethod:
     distribution: str = "gev"
-    min_maxima: int = MIN_MAXIMA
+    min_maxima: int = AnnualOptions.min_maxima
     years: YearRule = YearRule()  # noqa: RUF009 (it is frozen)
 
 
@@ -64,12 +68,14 @@ def fit_annual_maxima(
     seed: int = arguments.DEFAULT_SEED,
     period_convention: str = "recurrence",
     min_coverage: float = MIN_COVERAGE,
-    min_maxima: int = MIN_MAXIMA,
+    min_maxima: int = AnnualOptions.min_maxima,
     year_start: int | None = None,
     drop_spikes: bool = False,
     separation: arguments.Duration | None = None,
     tail: str | None = None,
     missing: str | None = None,
+    decluster: str | None = None,
+    missing_values: MissingValues = None,
 ) -> xr.Dataset:
     """Return levels from a maximum-likelihood fit to each year's largest storm.
 
@@ -92,6 +98,8 @@ def fit_annual_maxima(
         As for `analyze`.
     separation, tail, missing
         As for `extract_peaks`.
+    decluster, missing_values
+        Likewise.
 
     Returns
     -------
@@ -109,20 +117,18 @@ def fit_annual_maxima(
     >>> float(pg.fit_annual_maxima(hs, distribution="gumbel", min_maxima=8)["shape"])
     0.0
     """
-    wanted = curve_settings(
-        return_periods,
-        period_convention=period_convention,
-        resamples=resamples,
-        confidence=confidence,
-        seed=seed,
-    )
-    peaks = as_peaks(
-        data, separation=separation, tail=tail, missing=missing, drop_spikes=drop_spikes
-    )
-    min_maxima = arguments.whole_number("min_maxima", min_maxima, 1, 1_000_000)
+    request = ANNUAL.called(locals())
+    return recorded(request, annual_of(find_storms(data, request), request), data)
+
+
+def annual_of(peaks: xr.Dataset, request: Request[AnnualOptions]) -> xr.Dataset:
+    asked = request.own
+    min_maxima = arguments.whole_number("min_maxima", asked.min_maxima, 1, 1_000_000)
     check_record(peaks, min_maxima, "min_maxima")
-    rule = YearRule(min_coverage, year_start)
-    result = annual_result(peaks, AnnualMethod(distribution, min_maxima, rule), wanted)
+    rule = YearRule(asked.min_coverage, asked.year_start)
+    result = annual_result(
+        peaks, AnnualMethod(asked.distribution, min_maxima, rule), curve_of(request)
+    )
     return result if is_lazy(peaks) else result.compute()
 
 

@@ -15,6 +15,7 @@ from potgrid.core.attributes import cell_coords, check_free, described, global_a
 from potgrid.core.cell_blocks import in_blocks, is_lazy, map_rows, on_cells
 from potgrid.core.choices import SIGNS
 from potgrid.core.flags import Caution, Status, mask_of
+from potgrid.core.missing_codes import MissingValues
 from potgrid.core.random_streams import Stream, key_for
 from potgrid.core.resampling import in_batches, percentile_bounds
 from potgrid.core.time_axis import TimeAxis, as_series, read_time_axis, row_durations
@@ -23,6 +24,9 @@ from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats, Integers
 from potgrid.kernels.resampling import multinomial_repeats
 from potgrid.levels.return_curves import stack_rows
+from potgrid.request.analyses import EXTREMAL, ExtremalOptions
+from potgrid.request.history import recorded
+from potgrid.request.request import Request
 from potgrid.storms.extract import provenance
 from potgrid.storms.years import around
 from potgrid.tails.method import MIN_PEAKS, MIN_YEARS
@@ -74,6 +78,7 @@ def extremal_index(
     resamples: int = 200,
     confidence: float = 0.95,
     seed: int = arguments.DEFAULT_SEED,
+    missing_values: MissingValues = None,
 ) -> xr.Dataset:
     """The extremal index θ, the reciprocal of the mean number of exceedances in a storm.
 
@@ -94,6 +99,8 @@ def extremal_index(
         Durations for the runs estimator, such as `["24h", "48h"]`; by default up to two weeks.
     tail, resamples, confidence, seed
         As for `analyze`.
+    missing_values
+        As for `analyze`.
 
     Returns
     -------
@@ -111,7 +118,13 @@ def extremal_index(
     >>> bool(pg.extremal_index(hs).extremal_index < 0.5)
     True
     """
-    series = _series(data)
+    request = EXTREMAL.called(locals())
+    return recorded(request, extremal_of(data, request), data)
+
+
+def extremal_of(data: Any, request: Request[ExtremalOptions]) -> xr.Dataset:
+    threshold, quantile, tail = request.fit.threshold, request.own.quantile, request.storms.tail
+    series = _series(data, request.reading.missing_values)
     check_free(series, "separation")
     axis = read_time_axis(series.time)
     if threshold is not None and quantile is not None:
@@ -120,12 +133,12 @@ def extremal_index(
         quantile = arguments.probability("quantile", _QUANTILE if quantile is None else quantile)
     plan = _IndexSettings(
         axis,
-        _separations(separations, axis.step),
+        _separations(request.own.separations, axis.step),
         SIGNS[arguments.one_of("tail", tail, SIGNS)],
         quantile,
-        arguments.whole_number("resamples", resamples, 0, arguments.MAX_RESAMPLES),
-        arguments.probability("confidence", confidence),
-        arguments.seed_value(seed),
+        arguments.whole_number("resamples", request.levels.resamples, 0, arguments.MAX_RESAMPLES),
+        arguments.probability("confidence", request.levels.confidence),
+        arguments.seed_value(request.fit.seed),
     )
     cell = series.isel(time=0, drop=True)
     given = on_cells("threshold", 0.0 if threshold is None else threshold, cell)
@@ -148,10 +161,11 @@ def extremal_index(
     return result if is_lazy(series, threshold) else result.compute()
 
 
-def _series(data: Any) -> xr.DataArray:
+def _series(data: Any, codes: MissingValues) -> xr.DataArray:
     if isinstance(data, xr.Dataset) and data.attrs.get("potgrid_kind") == "peaks":
         raise PotgridError("data holds storm peaks, which no longer cluster; pass the series.")
-    return as_series(data["value"] if isinstance(data, xr.Dataset) and "value" in data else data)
+    values = data["value"] if isinstance(data, xr.Dataset) and "value" in data else data
+    return as_series(values, "data", codes)
 
 
 def _separations(given: Any, step: int) -> Integers:

@@ -14,9 +14,11 @@ from potgrid.core.cell_blocks import is_lazy, map_rows, on_cells
 from potgrid.core.choices import SIGNS
 from potgrid.core.variables import LEVEL, Arrays, Meaning, labelled, stack_tails
 from potgrid.kernels.jit import Floats
+from potgrid.levels.result_groups import storms_behind
 from potgrid.levels.return_curves import stack_rows
+from potgrid.request.history import with_call
 from potgrid.storms.by_condition import Block
-from potgrid.storms.inputs import as_peaks, inherited
+from potgrid.storms.inputs import inherited
 from potgrid.storms.over_cells import in_cell_blocks, labelled_like, map_storms
 from potgrid.storms.turning_points import as_signal, in_rows, reversals
 from potgrid.tails.pareto import Tail
@@ -81,18 +83,12 @@ def fit_diagnostics(
         found = _of_loads(compare, points, *as_signal(data, dim), result)
     else:
         require_kind(result, "levels", "analyze or analyze_loads")
-        found = _of_storms(compare, points, _peaks_for(data, result), result)
+        found = _of_storms(compare, points, storms_behind(data, result), result)
     settings = inherited(result) | {"confidence": confidence}
     found.attrs = global_attrs("diagnostics", "Fit diagnostics", settings)
+    keywords = {"confidence": confidence, "points": points, "dim": dim}
+    found = with_call(found, "fit_diagnostics", keywords, data, result)
     return found if is_lazy(data, result) else found.compute()
-
-
-def _peaks_for(data: Any, result: xr.Dataset) -> xr.Dataset:
-    """The storms that the result was fitted to. Peaks found in another way are refused."""
-    names = ("decluster", "separation", "tail", "missing", "drop_spikes")
-    rule: dict[str, Any] = {name: result.attrs.get(name) for name in names}
-    given = result["threshold"] if result.attrs["selector"] == "given" else None
-    return as_peaks(data, threshold=given, **rule)
 
 
 def _of_storms(compare: Any, points: int, peaks: xr.Dataset, result: xr.Dataset) -> xr.Dataset:

@@ -1,6 +1,5 @@
 """Fitting without some years, and scoring the levels on those years."""
 
-import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -15,13 +14,17 @@ from potgrid.core import arguments
 from potgrid.core.attributes import described, global_attrs, period_coordinate
 from potgrid.core.cell_blocks import is_lazy, on_cells
 from potgrid.core.choices import SIGNS
-from potgrid.core.curve_settings import curve_settings
+from potgrid.core.missing_codes import MissingValues
 from potgrid.core.variables import SPREAD, Meaning, count_of
 from potgrid.crosschecks.annual_maxima import annual_tails
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats, Integers
+from potgrid.request.analyses import VALIDATION, ValidationOptions
+from potgrid.request.history import recorded
+from potgrid.request.request import Request
+from potgrid.request.shared_options import DEFAULT_SELECTOR, FitOptions
 from potgrid.storms.by_condition import Block
-from potgrid.storms.inputs import as_peaks, inherited
+from potgrid.storms.inputs import find_storms, inherited
 from potgrid.storms.over_cells import in_cell_blocks, labelled_like, map_storms
 from potgrid.storms.ranked import Storms
 from potgrid.storms.years import (
@@ -30,7 +33,7 @@ from potgrid.storms.years import (
     year_of_month,
 )
 from potgrid.tails.fitting import fit_storms
-from potgrid.tails.method import DEFAULT_SELECTOR, Method, SelectorChoice, choose_method
+from potgrid.tails.method import Method, SelectorChoice, choose_method, curve_of
 from potgrid.tails.pareto import Tail
 
 Selectors = SelectorChoice | Sequence[SelectorChoice] | Mapping[str, Mapping[str, Any]]
@@ -43,7 +46,6 @@ _VARIABLES = {
     "quantile_score": Meaning("mean quantile loss of held-out years", SPREAD),
     "failed_folds": count_of("folds in which there was no fit"),
 }
-FITTING_KEYWORDS = tuple(inspect.signature(choose_method).parameters)[1:]
 
 
 def validate(
@@ -60,6 +62,7 @@ def validate(
     separation: arguments.Duration | None = None,
     tail: str | None = None,
     missing: str | None = None,
+    missing_values: MissingValues = None,
 ) -> xr.Dataset:
     """Score methods on years that they were not fitted to.
 
@@ -83,6 +86,8 @@ def validate(
         As for `analyze`.
     folds
         How many groups the years are dealt into.
+    missing_values
+        Likewise.
 
     Returns
     -------
@@ -97,21 +102,18 @@ def validate(
     >>> round(scores.expected_exceedances.sel(return_period=2).item())
     5
     """
-    curve = curve_settings(return_periods, period_convention=period_convention)
-    folds = arguments.whole_number("folds", folds, 2, 1000)
-    peaks = as_peaks(
-        data,
-        decluster=decluster,
-        separation=separation,
-        tail=tail,
-        missing=missing,
-        drop_spikes=drop_spikes,
-    )
+    request = VALIDATION.called(locals())
+    return recorded(request, validation_of(find_storms(data, request), request), data)
+
+
+def validation_of(peaks: xr.Dataset, request: Request[ValidationOptions]) -> xr.Dataset:
+    selectors, annual_maxima = request.own.selectors, bool(request.own.annual_maxima)
+    curve, folds = curve_of(request), arguments.whole_number("folds", request.own.folds, 2, 1000)
     _check_peaks(peaks, folds)
     keywords = _keywords(selectors)
     sign = SIGNS[peaks.attrs["tail"]]
-    methods = [choose_method(sign, **{"seed": seed, **given}) for given in keywords.values()]
-    labels = [*keywords, *[ANNUAL_MAXIMA] * bool(annual_maxima)]
+    methods = [choose_method(sign, replace(request.fit, **given)) for given in keywords.values()]
+    labels = [*keywords, ANNUAL_MAXIMA] if annual_maxima else [*keywords]
     if not labels or len(set(labels)) < len(labels):
         raise PotgridError(f"selectors={selectors!r} must name one or more different methods.")
     thresholds = {
@@ -121,7 +123,7 @@ def validate(
     }
     seconds = folds * (1e-3 + sum(method.selector.seconds[0] for method in methods))
     scores = map_storms(
-        partial(_score_block, methods, bool(annual_maxima), curve.asked_recurrences, folds),
+        partial(_score_block, methods, annual_maxima, curve.asked_recurrences, folds),
         in_cell_blocks(peaks, seconds),
         dict.fromkeys(_SCORES, ("return_period", "selector")) | {"failed_folds": ("selector",)},
         {"return_period": curve.periods.size, "selector": len(labels)},
@@ -129,7 +131,7 @@ def validate(
     )
     settings = {
         "folds": folds,
-        "period_convention": period_convention,
+        "period_convention": curve.period_convention,
         "methods": {label: m.settings for label, m in zip(keywords, methods, strict=True)},
     }
     result = labelled_like(peaks, scores, _VARIABLES).assign_coords(
@@ -164,7 +166,7 @@ def _keywords(selectors: Selectors) -> dict[str, dict[str, Any]]:
             if not isinstance(given, Mapping):
                 raise PotgridError(f"selectors[{label!r}] must be like {{'selector': 'eqd'}}.")
             for name in given:
-                arguments.one_of(f"selectors[{label!r}] keyword", name, FITTING_KEYWORDS)
+                arguments.one_of(f"selectors[{label!r}] keyword", name, FitOptions.declared())
         return {str(label): dict(given) for label, given in selectors.items()}
     listed: Any = selectors if isinstance(selectors, list | tuple) else [selectors]
     keywords = {str(getattr(one, "__name__", one)): {"selector": one} for one in listed}

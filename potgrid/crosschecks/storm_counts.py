@@ -1,6 +1,6 @@
 """Return levels from a model of the number of storms in a year and a model of their peaks."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -13,8 +13,9 @@ from potgrid.core import arguments
 from potgrid.core.attributes import check_free, described, global_attrs
 from potgrid.core.cell_blocks import is_lazy
 from potgrid.core.choices import COUNT_MODELS, PEAK_MODELS, SIGNS
-from potgrid.core.curve_settings import CurveSettings, curve_settings
+from potgrid.core.curve_settings import CurveSettings
 from potgrid.core.flags import Caution, Status, mask_of
+from potgrid.core.missing_codes import MissingValues
 from potgrid.core.variables import LEVEL, SPREAD, Arrays, Meaning
 from potgrid.crosschecks.count_models import (
     HIGHEST_COUNT,
@@ -26,9 +27,13 @@ from potgrid.crosschecks.count_models import (
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats, Integers
 from potgrid.levels.return_curves import CURVE_OUTPUTS, stack_rows
+from potgrid.request.analyses import COUNTS, CountOptions
+from potgrid.request.history import recorded
+from potgrid.request.request import Request
+from potgrid.request.shared_options import MIN_PEAKS, MIN_YEARS
 from potgrid.storms.by_condition import Block
 from potgrid.storms.coverage import coverage_cautions
-from potgrid.storms.inputs import as_peaks, check_record, check_threshold, inherited
+from potgrid.storms.inputs import check_record, check_threshold, find_storms, inherited
 from potgrid.storms.over_cells import in_cell_blocks, labelled_like, map_storms
 from potgrid.storms.ranked import Storms
 from potgrid.storms.years import (
@@ -40,7 +45,7 @@ from potgrid.storms.years import (
 )
 from potgrid.tails.fit_warnings import seasonal_gaps, spiked
 from potgrid.tails.fitting import fit_storms
-from potgrid.tails.method import MIN_PEAKS, MIN_YEARS, Method, SelectorChoice, choose_method
+from potgrid.tails.method import Method, SelectorChoice, choose_method, curve_of
 
 _VARIABLES = YEAR_VARIABLES | {
     "location_parameter": Meaning("location of the distribution of peaks", LEVEL),
@@ -93,6 +98,8 @@ def fit_storm_counts(
     separation: arguments.Duration | None = None,
     tail: str | None = None,
     missing: str | None = None,
+    missing_values: MissingValues = None,
+    shape_prior: Sequence[float] | None = None,
 ) -> xr.Dataset:
     """Return levels from the annual maximum's distribution, F(h) = Σ p_k G(h)^k.
 
@@ -116,6 +123,8 @@ def fit_storm_counts(
         As for `analyze`.
     period_convention, min_peaks, min_years, drop_spikes, decluster, separation, tail, missing
         As for `analyze`.
+    missing_values, shape_prior
+        As for `analyze`. The prior is that of the selector "cross_validation".
 
     Returns
     -------
@@ -135,34 +144,16 @@ def fit_storm_counts(
     >>> round(float(counts.observed_share.sum()), 6)
     1.0
     """
-    wanted = curve_settings(
-        return_periods,
-        period_convention=period_convention,
-        resamples=resamples,
-        confidence=confidence,
-        seed=seed,
-    )
-    extraction: dict[str, Any] = {
-        "decluster": decluster,
-        "separation": separation,
-        "missing": missing,
-        "drop_spikes": drop_spikes,
-    }
-    peaks = as_peaks(data, threshold=threshold, tail=tail, **extraction)
-    choice = choose_method(
-        SIGNS[peaks.attrs["tail"]],
-        threshold=threshold,
-        selector=selector,
-        estimator="mle",
-        selector_options=selector_options,
-        candidates=candidates,
-        seed=seed,
-        min_peaks=min_peaks,
-        min_years=min_years,
-    )
-    rule = YearRule(min_coverage, year_start)
-    method = CountMethod(count_model, peak_model, rule, highest_count)
-    result = counts_result(peaks, threshold, choice, method, wanted)
+    request = COUNTS.called(locals())
+    return recorded(request, counts_of(find_storms(data, request), request), data)
+
+
+def counts_of(peaks: xr.Dataset, request: Request[CountOptions]) -> xr.Dataset:
+    asked, threshold = request.own, request.fit.threshold
+    choice = choose_method(SIGNS[peaks.attrs["tail"]], request.fit)
+    rule = YearRule(asked.min_coverage, asked.year_start)
+    method = CountMethod(asked.count_model, asked.peak_model, rule, asked.highest_count)
+    result = counts_result(peaks, threshold, choice, method, curve_of(request))
     return result if is_lazy(peaks, threshold) else result.compute()
 
 

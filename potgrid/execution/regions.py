@@ -22,10 +22,10 @@ from potgrid.io.read.results import open_result
 from potgrid.io.write.atomic import move_store
 from potgrid.io.write.save import save
 from potgrid.storms.over_cells import cell_dims
-from potgrid.storms.record_checks import warn_of_spikes
 
-Analysis = Callable[[xr.Dataset], xr.Dataset]
 Region = dict[Hashable, slice]
+# The lazy result of some of the source's cells, or with an empty region of all.
+OfRegion = Callable[[Region], xr.Dataset]
 
 # Anything larger goes through the disk.
 HELD_IN_MEMORY = 3 * BLOCK_BYTES
@@ -69,32 +69,20 @@ class Run:
             return persist(source, self.bar(title))
         return source
 
-    def peaks_of(
-        self, source: xr.Dataset, find: Analysis, *, is_local: bool, is_reread: bool
-    ) -> xr.Dataset:
-        """`find(source)`, ready to give any few cells. A local rule works through any chunks."""
-        peaks = find(source)
-        if not is_local and peaks is not source:
-            needed = source[[name for name in source if name in peaks]]
-            peaks = find(self.by_series(needed, "Reading"))
-        peaks = self.by_series(peaks, "Finding storms", is_reread=is_reread)
-        warn_of_spikes(peaks)
-        return peaks
-
     def write(
         self,
         source: xr.Dataset,
-        analysis: Analysis,
+        analysis: OfRegion,
         output: Path,
         title: str,
         check: Callable[[xr.Dataset], object] = lambda result: None,
-        of_all_cells: Analysis | None = None,
+        of_all_cells: Callable[[xr.Dataset], xr.Dataset] | None = None,
     ) -> xr.Dataset:
-        """Save `analysis(source)`, if `check` lets it pass, and return what was saved.
+        """Save the source's result, if `check` lets it pass, and return what was saved.
 
         `of_all_cells` gives again, from the whole result, variables that no region can know alone.
         """
-        whole, progress = analysis(source), self.bar(title)
+        whole, progress = analysis({}), self.bar(title)
         lengths = self._region_lengths(source, whole)
         name = "".join(filter(str.isalpha, title))
         in_one = all(length >= source.sizes[dim] for dim, length in lengths.items())
@@ -162,7 +150,7 @@ class Run:
         store: Path,
         name: str,
         source: xr.Dataset,
-        analysis: Analysis,
+        analysis: OfRegion,
         whole: xr.Dataset,
         lengths: Mapping[Hashable, int],
         progress: Progress,
@@ -180,11 +168,7 @@ class Run:
                 def advance(share: float, before: int = number) -> None:
                     progress((before + share) / len(regions))
 
-                # A pool reaches beyond its region, so only the whole graph has what it needs.
-                part = (
-                    whole.isel(region) if "pool" in whole.attrs else analysis(source.isel(region))
-                )
-                _write_region(store, persist(part, advance), region)
+                _write_region(store, persist(analysis(region), advance), region)
                 self.work.remember(f"{name}-{number}", True)
             progress((number + 1) / len(regions))
 

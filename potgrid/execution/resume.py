@@ -5,20 +5,24 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from dask.base import tokenize
+
 from potgrid._version import __version__
 from potgrid.core import places
 from potgrid.errors import PotgridError
-from potgrid.io.paths import UNFINISHED, file_state, input_files
+from potgrid.io.paths import UNFINISHED, file_state
 
 
-def fingerprint(inputs: Sequence[str | Path], settings: Mapping[str, Any]) -> dict[str, Any]:
+def fingerprint(inputs: Sequence[Path], settings: Mapping[str, Any]) -> dict[str, Any]:
     """What must not change between a run and its continuation."""
-    files = {
-        str(places.resolved(path)): file_state(path)
-        for path in (input_files(inputs) if inputs else ())
-    }
+    files = {str(places.resolved(path)): file_state(path) for path in inputs}
     found = {"inputs": files, "settings": {"potgrid version": __version__, **settings}}
-    return json.loads(json.dumps(found, default=str))
+    return json.loads(json.dumps(found, default=_token))
+
+
+def _token(value: Any) -> str:
+    is_place = isinstance(value, Path) or places.is_remote(value)
+    return str(value) if is_place else tokenize(value)
 
 
 def folder_for(output: Path, within: Path | None = None) -> Path:

@@ -1,44 +1,24 @@
-"""`run`: the staged, resumable analysis of the command, from Python."""
+"""`run`: any analysis, staged and resumable as by its command, from Python."""
 
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import xarray as xr
-from dask.base import tokenize
 
-from potgrid.core import arguments, places
-from potgrid.core.cell_blocks import active_client
-from potgrid.core.protected_inputs import check_spares_all_read
-from potgrid.errors import PotgridError
-from potgrid.execution.cluster import check_workers
-from potgrid.execution.locks import locked
-from potgrid.execution.regions import Analysis, Run, lazy
-from potgrid.execution.resume import WorkFolder, fingerprint, folder_for
-from potgrid.io.read.hindcast import open_hindcast
+from potgrid.core import places
+from potgrid.execution.claims import holding_claims
+from potgrid.execution.driver import Job
 from potgrid.io.write.atomic import PathLike
-from potgrid.io.write.save import check_output
-from potgrid.levels.analyze import analyze
-from potgrid.storms.inputs import as_peaks
-
-# Keywords of `analyze` that act only where the storms are found, and those that act there too.
-_OF_STORMS = (
-    "decluster",
-    "separation",
-    "tail",
-    "missing",
-    "missing_values",
-    "drop_spikes",
-    "direction_convention",
-    "direction_units",
-)
-_OF_BOTH = ("threshold", "sectors", "bins", "label")
+from potgrid.request.analyses import analysis_named
+from potgrid.request.shared_options import Running
 
 
 def run(
     source: Any,
     output: PathLike,
     *,
+    analysis: str | Callable[..., xr.Dataset] = "levels",
     resume: bool = False,
     overwrite: bool = False,
     region_cells: int | None = None,
@@ -47,7 +27,7 @@ def run(
     progress: Callable[[str, float], object] | None = None,
     **options: Any,
 ) -> xr.Dataset:
-    """`analyze` and `save` in bounded memory, keeping progress so that a run can be resumed.
+    """An analysis and `save` in bounded memory, keeping progress so that a run can be resumed.
 
     Parameters
     ----------
@@ -55,6 +35,8 @@ def run(
         What `open_hindcast` opens, its Dataset, a DataArray of values, or peaks.
     output
         A path or URL that ends in .zarr, .nc or .csv.
+    analysis
+        Its function, such as `fit_trend`; or the name of that, of its result or of its command.
     resume, overwrite
         Continue an unfinished run for this output; and replace an output or such a run.
     region_cells
@@ -66,7 +48,9 @@ def run(
     progress
         Called with the name of a step and the share of it that is done.
     **options
-        Keywords of `analyze`.
+        Keywords of that function and of `open_hindcast`, and any other flag of its command, such as
+        `calibration`. A variable may be given by name, and a map or a list by the name of its file,
+        which `depth_var` and the like say how to read.
 
     Returns
     -------
@@ -79,54 +63,13 @@ def run(
     >>> levels.return_level.dims
     ('return_period', 'latitude', 'longitude')
     """
-    target = check_output(places.as_place(output, storage_options), overwrite=overwrite)
-    if region_cells is not None:
-        arguments.whole_number("region_cells", region_cells, 1, 10**9)
-    source = _as_dataset(source, options, storage_options)
-    check_spares_all_read(target)
-    extraction = {name: options.pop(name) for name in _OF_STORMS if name in options}
-    extraction |= {name: options.get(name) for name in _OF_BOTH}
-    is_typed = isinstance(options.get("storm_types"), str)
-    find: Analysis = partial(
-        as_peaks, by_month=options.get("by") is not None, keep_all=is_typed, **extraction
-    )
-    analysis: Analysis = partial(analyze, **options)
-    # Building the lazy result finds a bad request before anything is read.
-    analysis(find(source))
-    settings = {
-        name: tokenize(value) if isinstance(value, xr.DataArray) else value
-        for name, value in (options | extraction).items()
-    }
-    identity = fingerprint([], settings | {"the data's token": tokenize(source)})
+    request = analysis_named(analysis).request(options | {"storage_options": storage_options})
     within = None if work_folder is None else places.as_place(work_folder, storage_options)
-    if (client := active_client()) is not None:
-        check_workers(client)
-    with locked(target.resolve()):
-        work = WorkFolder(folder_for(target, within), identity, resume=resume, overwrite=overwrite)
-        report: Callable[..., Any] = progress or (lambda *_: None)
-        job = Run(work, overwrite, lambda title: partial(report, title), region_cells)
-        is_local = extraction.get("decluster") in (None, "window")
-        peaks = job.peaks_of(
-            source, find, is_local=is_local, is_reread=options.get("pool") is not None
-        )
-        result = job.write(peaks, analysis, target, "Fitting")
-        work.remove()
-    return result
-
-
-def _as_dataset(
-    source: Any, options: dict[str, Any], storage_options: places.StorageOptions
-) -> xr.Dataset:
-    """With any direction and covariate moved into it from the options."""
-    if isinstance(source, xr.DataArray):
-        named = {} if source.name is None else {"source_variable": source.name}
-        source = source.assign_attrs(named | source.attrs).to_dataset(name="value")
-    elif not isinstance(source, xr.Dataset):
-        is_url = "://" in str(source)
-        source = open_hindcast(source, storage_options=storage_options if is_url else None)
-    if "value" not in source:
-        raise PotgridError("source is a Dataset without `value`; pass the one variable to analyse.")
-    if isinstance(types := options.get("storm_types"), xr.DataArray) and types.dtype.kind in "fiub":
-        raise PotgridError("run takes storm_types by name; carry the variable in the source.")
-    given = {name: options.pop(name) for name in ("direction", "covariate") if name in options}
-    return lazy(source.assign({name: array for name, array in given.items() if array is not None}))
+    running = Running(
+        work_folder=within, region_cells=region_cells, resume=resume, overwrite=overwrite
+    )
+    job, target = Job(source, request, running), places.as_place(output, storage_options)
+    tell: Callable[..., Any] = progress or (lambda title, done: None)
+    with holding_claims():
+        job.claim(target)
+        return job.carry_out(target, lambda title: partial(tell, title))

@@ -15,10 +15,14 @@ from potgrid.core.return_periods import mean_recurrences
 from potgrid.core.variables import Meaning, count_of
 from potgrid.errors import PotgridError
 from potgrid.joint.association import Association, PowerLaw
+from potgrid.levels.analyze import levels_of
 from potgrid.levels.result_groups import groups_in
 from potgrid.levels.stored_fit import cut_dims
+from potgrid.request.analyses import AssociatedOptions
+from potgrid.request.history import with_call
+from potgrid.request.request import Request
 from potgrid.storms.carried import carried_names
-from potgrid.storms.inputs import as_peaks, inherited
+from potgrid.storms.inputs import as_found, inherited
 from potgrid.storms.labelling import at_peaks
 from potgrid.storms.members import with_members
 from potgrid.storms.over_cells import cells_of, in_blocks_of, labelled_like, map_storms
@@ -69,11 +73,24 @@ def associated_values(
     """
     require_kind(peaks, "peaks", "extract_peaks")
     require_kind(result, "levels", "analyze")
-    peaks = at_peaks(as_peaks(peaks))
+    values = _associated(peaks, result, name, quantiles, model)
+    keywords = {"name": name, "quantiles": quantiles, "model": model}
+    return with_call(values, "associated_values", keywords, peaks, result)
+
+
+def associated_with_levels(peaks: xr.Dataset, request: Request[AssociatedOptions]) -> xr.Dataset:
+    asked = request.own
+    return _associated(peaks, levels_of(peaks, request), asked.name, asked.quantiles, asked.model)
+
+
+def _associated(
+    peaks: xr.Dataset, result: xr.Dataset, name: str, quantiles: ArrayLike, model: str | None
+) -> xr.Dataset:
+    peaks = at_peaks(as_found(peaks))
     if name not in carried_names(peaks) or name == "direction":
         known = ", ".join(n for n in carried_names(peaks) if n != "direction") or "nothing"
         raise PotgridError(
-            f"the peaks do not carry {name!r}, but {known}; give it in carry= (--carry)."
+            f"the peaks do not carry {name!r}, but {known}; find them again, with it in `carry`."
         )
     check_free(peaks.value, "quantile")
     peaks = (
@@ -118,10 +135,9 @@ def _check_pair(peaks: xr.Dataset, result: xr.Dataset) -> None:
         raise PotgridError(
             "the result is not of these peaks: its cells, dates, tail or calibration differ."
         )
-    for dim in (
-        dim for dim in cells.indexes if not cells.indexes[dim].equals(result.indexes.get(dim))
-    ):
-        raise PotgridError(f"the result and the peaks differ along {dim!r}; align them first.")
+    for dim, labels in cells.indexes.items():
+        if not labels.equals(result.indexes.get(dim)):
+            raise PotgridError(f"the result and the peaks differ along {dim!r}; align them first.")
     if "return_period" not in result.dims or any(
         cut_dims(result, g.prefix) for g in groups_in(result)
     ):

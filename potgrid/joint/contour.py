@@ -1,5 +1,7 @@
 """`contour`: the request checked, and the result labelled."""
 
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +12,6 @@ from numpy.typing import ArrayLike
 from potgrid.core import arguments, choices
 from potgrid.core.attributes import described
 from potgrid.core.conditions import Seasons, Sectors
-from potgrid.core.curve_settings import curve_settings
 from potgrid.core.data_basis import kind_of_period, name_of
 from potgrid.core.missing_codes import MissingValues
 from potgrid.core.pairs import warn_if_angle
@@ -18,12 +19,16 @@ from potgrid.core.quantities import plain_units
 from potgrid.core.variables import LEVEL, Meaning
 from potgrid.errors import PotgridError
 from potgrid.joint.half_planes import ANGLES, Contours
-from potgrid.storms.decluster import Rule, slot_edges, stretch_of
-from potgrid.storms.extract import extract_peaks
-from potgrid.storms.inputs import check_record
+from potgrid.request.analyses import CONTOUR, ContourOptions
+from potgrid.request.history import recorded
+from potgrid.request.request import Request
+from potgrid.request.shared_options import MIN_PEAKS, MIN_YEARS, ConditionOptions
+from potgrid.storms.decluster import slot_edges, stretch_of
+from potgrid.storms.extract import storm_peaks, storm_rule
+from potgrid.storms.inputs import check_record, variables_of
 from potgrid.storms.over_cells import empty_block
 from potgrid.storms.whole_series import WholeSeries
-from potgrid.tails.method import MIN_YEARS, choose_method
+from potgrid.tails.method import SelectorChoice, choose_method, curve_of
 
 
 def contour(
@@ -37,10 +42,24 @@ def contour(
     direction: xr.DataArray | None = None,
     sectors: Sectors | None = None,
     by: Seasons | None = None,
-    separation: arguments.Duration = "48h",
+    separation: arguments.Duration | None = None,
     period_convention: str = "recurrence",
     min_years: float = MIN_YEARS,
     missing_values: MissingValues = None,
+    covariate: xr.DataArray | None = None,
+    bins: ArrayLike | None = None,
+    direction_convention: str | None = None,
+    direction_units: str | None = None,
+    decluster: str | None = None,
+    missing: str | None = None,
+    drop_spikes: bool = False,
+    selector: SelectorChoice | None = None,
+    selector_options: Mapping[str, Any] | None = None,
+    estimator: str | None = None,
+    estimator_options: Mapping[str, Any] | None = None,
+    shape_prior: Sequence[float] | None = None,
+    min_peaks: int = MIN_PEAKS,
+    seed: int = arguments.DEFAULT_SEED,
 ) -> xr.Dataset:
     """Environmental contours of two variables, such as Hs and a period, by direct IFORM.
 
@@ -58,8 +77,14 @@ def contour(
         of steepness. By default, whether y is recognised as a period.
     half_planes
         How many projections are fitted; an even number.
-    return_periods, direction, sectors, by, separation, period_convention, min_years, missing_values
+    return_periods, period_convention, min_years, direction, sectors, by, covariate, bins
         As for `analyze`.
+    direction_convention, direction_units
+        Likewise.
+    selector, selector_options, estimator, estimator_options, shape_prior, min_peaks, seed
+        Likewise, for each projection.
+    decluster, separation, missing, missing_values, drop_spikes
+        As for `extract_peaks`, but the rule is not "runs". Spikes are those of x.
 
     Returns
     -------
@@ -80,21 +105,29 @@ def contour(
     >>> round(float(found.x.max() / level[0]), 3)
     1.0
     """
-    curve = curve_settings(return_periods, period_convention=period_convention)
-    method = choose_method(1, shape_limit=shape_limit, min_years=min_years)
+    request = CONTOUR.called(locals())
+    return recorded(request, contours_of(x, request), x)
+
+
+def contours_of(data: Any, request: Request[ContourOptions]) -> xr.Dataset:
+    half_planes, steepness = request.own.half_planes, request.own.steepness
+    curve, method = curve_of(request), choose_method(1, request.fit)
     if arguments.whole_number("half_planes", half_planes, 8, 120) % 2:
         raise PotgridError(f"half_planes={half_planes!r} must be even.")
-    x, y, direction = (without_clashes(given) for given in (x, y, direction))
-    series = WholeSeries.of(x, {"y": y}, direction, sectors, by, missing_values)
+    if request.storms.decluster == "runs":
+        raise PotgridError("one threshold cannot cut the runs of every projection; use 'window'.")
+    variables = {n: without_clashes(v) for n, v in variables_of(data, request).items()}
+    series = WholeSeries.of({"y": variables.pop("second", None)} | variables, request)
     x, y = series.variables["value"], series.variables["y"]
     # These lazy peaks are never computed. They check the sampling, and describe the record.
-    peaks = extract_peaks(x.chunk(), separation=separation, label="peak")
+    bare = replace(CONTOUR.unchecked({}), storms=request.storms)
+    peaks = storm_peaks(x.chunk(), {}, replace(bare, conditions=ConditionOptions(label="peak")))
     check_record(peaks, method.min_years)
     warn_if_angle("y", y)
     kind, units = kind_of_period(y), y.attrs.get("units")
     if steepness is None:
         steepness = bool(kind or y.name == "period" or plain_units(units or "") == "s")
-    rule = Rule("window", arguments.seconds("separation", separation), 1)
+    rule = storm_rule(request.storms)
     stretch = stretch_of(series.axis, 0, x.sizes["time"], slot_edges(series.axis, rule.separation))
     function = Contours(
         empty_block(peaks), rule, stretch, method, curve.asked_recurrences, half_planes, steepness
@@ -119,13 +152,14 @@ def contour(
             described("number of the projection"),
         ),
     }
-    settings = {name: method.settings[name] for name in ("shape_limit", "shape_prior", "min_years")}
-    settings |= {
+    settings = {
+        **method.settings,
+        **{name: peaks.attrs.get(name) for name in ("decluster", "separation", "missing")},
+        "drop_spikes": rule.drop_spikes,
         "steepness": steepness,
         "period_kind": kind,
-        "period_convention": period_convention,
+        "period_convention": curve.period_convention,
     }
-    settings |= {"separation": peaks.attrs["separation"]}
     seconds = 5e-3 * half_planes * sum(group.size for group in series.groups)
     return series.result(
         function,
@@ -137,7 +171,7 @@ def contour(
     )
 
 
-def without_clashes(given: Any) -> Any:
+def without_clashes(given: Any, request: Request[Any] | None = None) -> Any:
     """With other names for any cells that are labelled x or y."""
     if not isinstance(given, xr.DataArray | xr.Dataset):
         return given

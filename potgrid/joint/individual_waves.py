@@ -1,5 +1,6 @@
 """`individual_waves`: the pass that measures each storm, the fit, and the convolution."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -18,16 +19,19 @@ from potgrid.core.time_axis import as_series, read_time_axis
 from potgrid.core.variables import LEVEL, Meaning, with_bounds
 from potgrid.errors import PotgridError
 from potgrid.joint.convolution import STORM_STATISTICS, Convolution
-from potgrid.joint.periods import GAMMA, check_units, checked_gamma, over_peak_period, required_kind
+from potgrid.joint.periods import check_units, checked_gamma, over_peak_period, required_kind
 from potgrid.joint.storm_maximum import StormMaximum
-from potgrid.levels.analyze import analyze
+from potgrid.levels.analyze import levels_of
 from potgrid.levels.design_rules import ENDS
 from potgrid.levels.result_groups import groups_in
-from potgrid.storms.extract import extract_peaks
-from potgrid.storms.inputs import inherited
+from potgrid.request.analyses import WAVES, WaveOptions
+from potgrid.request.history import recorded
+from potgrid.request.request import Request
+from potgrid.storms.inputs import find_storms, inherited, variables_of
 from potgrid.storms.measures import MEASURE
 from potgrid.storms.members import with_members
 from potgrid.storms.over_cells import in_blocks_of, labelled_like, map_storms
+from potgrid.storms.whole_series import require_sectors
 from potgrid.tails.pareto import Tail
 
 _NOUNS = {
@@ -46,14 +50,10 @@ _VARIABLES = {
         }
     ).items()
 }
-FITTING = (
-    *("threshold", "selector", "selector_options", "candidates", "estimator", "estimator_options"),
-    *("shape_prior", "shape_limit", "interval", "resamples", "confidence", "seed", "min_peaks"),
-    *("min_years", "period_convention", "pool", "pool_mode", "pool_dim", "separately"),
-)
+# A judgement: a gentle sandy bed.
 _USUAL_SLOPE = 0.01
 _SHORTEST_REACH = 3 * 3600
-# The period of the highest wave, over Tp.
+# The period of the highest wave, over Tp: the customary design value.
 _HIGHEST_OVER_TP = 0.9
 
 
@@ -67,12 +67,18 @@ def individual_waves(
     crest_model: str | None = "short_crested",
     slope: float | None = None,
     period_kind: str | None = None,
-    gamma: float = GAMMA,
+    gamma: float = WaveOptions.gamma,
     direction: xr.DataArray | None = None,
     sectors: Sectors | None = None,
     by: Seasons | None = None,
-    separation: arguments.Duration = "48h",
-    missing: str = "gap",
+    covariate: xr.DataArray | None = None,
+    bins: ArrayLike | None = None,
+    label: str | None = None,
+    direction_convention: str | None = None,
+    direction_units: str | None = None,
+    decluster: str | None = None,
+    separation: arguments.Duration | None = None,
+    missing: str | None = None,
     missing_values: MissingValues = None,
     drop_spikes: bool = False,
     **fitting: Any,
@@ -94,8 +100,12 @@ def individual_waves(
         slope; 0.01 by default.
     crest_model
         Forristall's "short_crested" or "long_crested", "rayleigh", or None for no crests.
-    return_periods, direction, sectors, by, separation, missing, missing_values, drop_spikes
+    return_periods, direction, sectors, by, covariate, bins, label
         As for `analyze`.
+    direction_convention, direction_units
+        Likewise.
+    decluster, separation, missing, missing_values, drop_spikes
+        As for `extract_peaks`, but the rule is "window" or "distance".
     **fitting
         Keywords of `analyze` for the method, the intervals and pooling. A threshold is one on the
         storms' most probable largest waves.
@@ -119,51 +129,34 @@ def individual_waves(
     >>> bool(((1.7 < ratio) & (ratio < 2.0)).all())
     True
     """
-    peaks = wave_peaks(
-        data,
-        period,
-        depth=depth,
-        height_model=height_model,
-        crest_model=crest_model,
-        slope=slope,
-        period_kind=period_kind,
-        gamma=gamma,
-        direction=direction,
-        sectors=sectors,
-        label="maximum" if sectors is not None or by is not None else "peak",
-        separation=separation,
-        missing=missing,
-        missing_values=missing_values,
-        drop_spikes=drop_spikes,
-    )
-    result = waves_of(peaks, return_periods=return_periods, sectors=sectors, by=by, **fitting)
-    return result if is_lazy(data, period, depth, direction) else result.compute()
+    request = WAVES.called(locals(), **fitting)
+    result = recorded(request, waves_of(storm_maxima(data, request), request), data)
+    return result if is_lazy(data, period, depth, direction, covariate) else result.compute()
 
 
-def wave_peaks(
-    data: Any,
-    period: Any,
-    *,
-    depth: float | xr.DataArray | None = None,
-    height_model: str = "forristall",
-    crest_model: str | None = "short_crested",
-    slope: float | None = None,
-    period_kind: str | None = None,
-    gamma: float = GAMMA,
-    **extraction: Any,
-) -> xr.Dataset:
+def storm_maxima(data: Any, request: Request[WaveOptions]) -> xr.Dataset:
     """Lazy peaks whose values are the storms' most probable maxima, for heights and for crests."""
-    codes = extraction.get("missing_values")
-    series, period = as_series(data, "data", codes, [1]), as_series(period, "period", codes)
+    asked, codes, variables = (
+        request.own,
+        request.reading.missing_values,
+        variables_of(data, request),
+    )
+    height_model, crest_model = asked.height_model, asked.crest_model
+    series = as_series(variables["value"], "data", codes, [1])
+    period = as_series(variables["period"], "period", codes)
     check_units("data", series, "m")
     check_units("period", period, "s")
-    if extraction.get("direction") is not None and extraction.get("sectors") is None:
-        raise PotgridError("direction needs sectors, such as sectors=12; give both, or neither.")
-    kind, gamma = required_kind(period, period_kind), checked_gamma(gamma)
+    require_sectors(request)
+    if request.storms.decluster in ("runs", "none"):
+        raise PotgridError(
+            "a storm's waves are counted within half a separation of its peak, so decluster must "
+            "be 'window' or 'distance'."
+        )
+    kind, gamma = required_kind(period, asked.period_kind), checked_gamma(asked.gamma)
     arguments.one_of("height_model", height_model, choices.HEIGHT_MODELS)
     if crest_model is not None:
         arguments.one_of("crest_model", crest_model, choices.CREST_MODELS)
-    depth, slope = _checked_bed(depth, slope, height_model)
+    depth, slope = _checked_bed(asked.depth, asked.slope, height_model)
     is_map = isinstance(depth, xr.DataArray)
     series = series if is_lazy(series) else series.chunk({"time": _rows_in_chunk(series)})
     carry = {"period": period, "hs": series}
@@ -175,7 +168,9 @@ def wave_peaks(
     measure = StormMaximum(
         height_model, crest_model, tz / own, t01 / tz, None if is_map else depth, slope or 0.0, step
     )
-    peaks = extract_peaks(series, carry=carry, measure=measure, **extraction)
+    of_conditions = {name: variables.get(name) for name in ("direction", "covariate")}
+    request = replace(request, reading=replace(request.reading, **of_conditions))
+    peaks = find_storms(series, request, measure, **carry)
     for name, array in peaks.data_vars.items():
         peaks[name] = array.variable.set_dims({MEASURE: len(measure.kinds), **array.sizes})
     settings = {
@@ -214,17 +209,15 @@ def _checked_bed(depth: Any, slope: float | None, model: str) -> tuple[Any, floa
     return depth, slope
 
 
-def waves_of(peaks: xr.Dataset, **options: Any) -> xr.Dataset:
-    """The lazy result of `individual_waves`, from `wave_peaks`."""
-    for name in options.keys() - {*FITTING, "return_periods", "sectors", "by"}:
-        raise PotgridError(f"individual waves do not take {name}; leave it out.")
+def waves_of(peaks: xr.Dataset, request: Request[WaveOptions]) -> xr.Dataset:
+    """The lazy result of `individual_waves`, from `storm_maxima`."""
     names = [str(name) for name in peaks[MEASURE].values]
-    for name in ("threshold", "candidates") * (len(names) > 1):
-        if options.get(name) is not None:
+    for name in ("threshold", "candidates"):
+        if len(names) > 1 and request.is_given(name):
             raise PotgridError(
                 f"one {name} cannot serve heights and crests; set crest_model to none."
             )
-    fit = analyze(peaks, **options)
+    fit = levels_of(peaks, request)
     peaks = peaks if "pool_dim" not in fit.attrs else with_members(peaks, fit.attrs["pool_dim"])
     attrs, convention = fit.attrs, fit.attrs["period_convention"]
     tz, t01, own = (

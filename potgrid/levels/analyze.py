@@ -20,7 +20,7 @@ from potgrid.core.conditions import (
     calendar_groups,
     groups_of,
 )
-from potgrid.core.curve_settings import CurveSettings, curve_settings
+from potgrid.core.curve_settings import CurveSettings
 from potgrid.core.missing_codes import MissingValues
 from potgrid.core.neighbourhoods import Neighbourhoods, neighbourhoods
 from potgrid.errors import PotgridError
@@ -28,16 +28,23 @@ from potgrid.levels.conventions import with_conventions
 from potgrid.levels.exceedances import count_exceedances, with_exceedances
 from potgrid.levels.pool_request import check_types, checked_pool_mode, with_composite
 from potgrid.levels.return_levels import return_levels
+from potgrid.request.analyses import LEVELS
+from potgrid.request.history import recorded
+from potgrid.request.request import Request
+from potgrid.request.shared_options import MIN_PEAKS, MIN_YEARS, ConditionOptions
+from potgrid.storms.carried import carried_names
 from potgrid.storms.extract import classes_asked
-from potgrid.storms.inputs import as_peaks, check_record, check_threshold, inherited
+from potgrid.storms.inputs import check_record, check_threshold, find_storms, inherited
 from potgrid.storms.labelling import labelled_for
 from potgrid.storms.members import MEMBER, spikes_of_members, with_members
 from potgrid.storms.over_cells import cells_of, in_cell_blocks, labelled_like, measured_for
-from potgrid.storms.storm_types import StormTypes, to_be_carried, with_types
+from potgrid.storms.ranked import STORM_TYPE
+from potgrid.storms.storm_types import StormTypes, with_types
+from potgrid.storms.whole_series import recorded_seasons
 from potgrid.tails.bootstrap import interval_attrs
 from potgrid.tails.fit_settings import FitSettings
 from potgrid.tails.likelihood_intervals import DIRECT_INTERVALS
-from potgrid.tails.method import MIN_PEAKS, MIN_YEARS, Method, SelectorChoice, choose_method
+from potgrid.tails.method import Method, SelectorChoice, choose_method, curve_of
 from potgrid.tails.shape_prior import SHAPE_PENALTY
 from potgrid.tails.stages import draw_tails, fit_group, with_band
 
@@ -188,77 +195,42 @@ def analyze(
     >>> result.sector_return_level.dims
     ('return_period', 'sector', 'latitude', 'longitude')
     """
-    curve = curve_settings(
-        return_periods,
-        period_convention=period_convention,
-        resamples=resamples,
-        confidence=confidence,
-        seed=seed,
-        band_periods=_BAND_PERIODS,
-    )
-    carry = to_be_carried(data, storm_types)
-    peaks = as_peaks(
-        data,
-        carry=carry,
-        threshold=threshold,
-        direction=direction,
-        sectors=sectors,
-        covariate=covariate,
-        bins=bins,
-        decluster=decluster,
-        separation=separation,
-        tail=tail,
-        missing=missing,
-        missing_values=missing_values,
-        drop_spikes=drop_spikes,
-        label=label,
-        by_month=by is not None,
-        direction_convention=direction_convention,
-        direction_units=direction_units,
-    )
-    method = choose_method(
-        SIGNS[peaks.attrs["tail"]],
-        threshold=threshold,
-        selector=selector,
-        selector_options=selector_options,
-        candidates=candidates,
-        estimator=estimator,
-        estimator_options=estimator_options,
-        interval=interval,
-        shape_prior=shape_prior,
-        shape_limit=shape_limit,
-        seed=seed,
-        min_peaks=min_peaks,
-        min_years=min_years,
-    )
-    groups = _groups(peaks, sectors, bins, by, time_base, separately)
-    peaks, of_label = labelled_for(peaks, groups, label)
-    pool_mode = checked_pool_mode(pool, pool_mode, method, groups)
+    request = LEVELS.called(locals())
+    return recorded(request, levels_of(find_storms(data, request), request), data)
+
+
+def levels_of(peaks: xr.Dataset, request: Request[Any]) -> xr.Dataset:
+    conditions, pooling = request.conditions, request.pooling
+    threshold, physical_limit = request.fit.threshold, request.levels.physical_limit
+    curve = curve_of(request, band_periods=_BAND_PERIODS)
+    method = choose_method(SIGNS[peaks.attrs["tail"]], request.fit)
+    groups = _groups(peaks, conditions)
+    peaks, of_label = labelled_for(peaks, groups, conditions.label)
+    penalty = conditions.shape_penalty
     fitting = FitSettings(
         method,
         curve,
-        arguments.one_of("time_base", time_base, choices.TIME_BASES),
-        None
-        if shape_penalty is None
-        else arguments.positive("shape_penalty", shape_penalty, or_zero=True),
-        _checked_predictive(predictive, method, curve),
+        arguments.one_of("time_base", conditions.time_base, choices.TIME_BASES),
+        None if penalty is None else arguments.positive("shape_penalty", penalty, or_zero=True),
+        _checked_predictive(request.levels.predictive, method, curve),
         of_label.get("label") == "maximum",
-        pool_mode,
+        checked_pool_mode(pooling, method, groups),
     )
-    of_conditions = of_label | _condition_attrs(groups, fitting, design_rule, separately)
-    if storm_types is not None:
-        check_types(method, groups, shape_penalty=shape_penalty, cap_levels=cap_levels)
+    of_conditions = of_label | _condition_attrs(groups, fitting, conditions)
+    if (types := pooling.storm_types) is not None:
+        check_types(method, conditions)
         check_free(peaks.value, "population")
-        peaks, names = with_types(peaks, storm_types, type_codes, carry is not None)
+        is_named = isinstance(types, str) and types in carried_names(peaks)
+        was_carried = isinstance(types, str | xr.DataArray) and STORM_TYPE in peaks and not is_named
+        peaks, names = with_types(peaks, types, pooling.type_codes, was_carried)
         groups.append(Group(storm_types=names))
         of_conditions = {"storm_types": names, "condition_counts": groups[-1].sizes}
-    elif type_codes is not None:
+    elif pooling.type_codes is not None:
         raise PotgridError("type_codes needs storm_types, the variable that holds those codes.")
-    peaks = peaks if pool_dim is None else with_members(peaks, pool_dim)
-    pools = None if pool is None else neighbourhoods(pool, cells_of(peaks))
+    peaks = peaks if pooling.pool_dim is None else with_members(peaks, pooling.pool_dim)
+    pools = None if pooling.pool is None else neighbourhoods(pooling.pool, cells_of(peaks))
     check_record(peaks, method.min_years)
     check_threshold(peaks, threshold)
-
     blocks = in_cell_blocks(
         peaks,
         fitting.seconds(groups) * peaks.sizes.get(MEMBER, 1),
@@ -270,19 +242,19 @@ def analyze(
     if not is_lazy(peaks, threshold, physical_limit):
         fits = dask.compute(*fits)
     result = _labelled(peaks, groups, fits)
-    if pool_dim is not None or "record_start" not in peaks.attrs:
+    if pooling.pool_dim is not None or "record_start" not in peaks.attrs:
         result = result.drop_vars("largest_peak_time")
     settings = {
-        "sectors": sectors,
-        "bins": bins,
-        "by": None if by is None else calendar_groups(by).describe() if by != "season" else by,
+        "sectors": conditions.sectors,
+        "bins": conditions.bins,
+        "by": recorded_seasons(conditions.by),
         "physical_limit": recorded_number(physical_limit),
         "predictive": fitting.predictive or None,
-        "cap_levels": bool(cap_levels),
+        "cap_levels": bool(conditions.cap_levels),
         "time_base": fitting.time_base,
-        "pool": "by region" if isinstance(pool, xr.DataArray) else pool,
-        "pool_mode": pool_mode,
-        "pool_dim": pool_dim,
+        "pool": "by region" if isinstance(pooling.pool, xr.DataArray) else pooling.pool,
+        "pool_mode": fitting.pool_mode,
+        "pool_dim": pooling.pool_dim,
         "pool_members": peaks.sizes.get(MEMBER),
         **of_conditions,
     }
@@ -292,16 +264,15 @@ def analyze(
         "levels", "Return levels", {**inherited(peaks), **method.settings, **settings}
     )
     result = with_conventions(return_levels(result, curve.periods))
-    return (
-        with_exceedances(result, count_exceedances(result, blocks, groups))
-        if groups[1:]
-        else result
-    )
+    if len(groups) == 1:
+        return result
+    return with_exceedances(result, count_exceedances(result, blocks, groups))
 
 
 def _condition_attrs(
-    groups: list[Group], fitting: FitSettings, design_rule: str | None, separately: bool
+    groups: list[Group], fitting: FitSettings, conditions: ConditionOptions
 ) -> dict[str, Any]:
+    design_rule = conditions.design_rule
     if len(groups) == 1:
         if design_rule is not None:
             raise PotgridError(f"design_rule={design_rule!r} needs sectors, bins or by; give one.")
@@ -309,7 +280,7 @@ def _condition_attrs(
     penalty = SHAPE_PENALTY if fitting.shape_penalty is None else fitting.shape_penalty
     return {
         "condition_counts": {dim: size for group in groups for dim, size in group.sizes.items()},
-        "separately": separately or None,
+        "separately": conditions.separately or None,
         "design_rule": arguments.one_of(
             "design_rule", design_rule or "equal_risk", choices.DESIGN_RULES
         ),
@@ -326,12 +297,11 @@ def _checked_predictive(predictive: bool, method: Method, curve: CurveSettings) 
     return bool(predictive)
 
 
-def _groups(
-    peaks: xr.Dataset, sectors: Any, bins: Any, by: Seasons | None, time_base: str, separately: bool
-) -> list[Group]:
-    all_classes = classes_asked(sectors, bins, peaks)
+def _groups(peaks: xr.Dataset, conditions: ConditionOptions) -> list[Group]:
+    by, separately = conditions.by, conditions.separately
+    all_classes = classes_asked(conditions.sectors, conditions.bins, peaks)
     for classes in all_classes:
-        if time_base == "condition" and not measured_for(peaks, classes):
+        if conditions.time_base == "condition" and not measured_for(peaks, classes):
             raise PotgridError(
                 "time_base='condition' needs peaks that extract_peaks found with these same "
                 f"{classes.dim}s."

@@ -1,6 +1,7 @@
 """Several threshold selectors side by side."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -12,8 +13,11 @@ from potgrid.core import arguments
 from potgrid.core.attributes import check_free, described, global_attrs
 from potgrid.core.cell_blocks import is_lazy
 from potgrid.errors import PotgridError
-from potgrid.levels.analyze import analyze
-from potgrid.storms.inputs import as_peaks, inherited
+from potgrid.levels.analyze import levels_of
+from potgrid.request.analyses import COMPARISON, ComparisonOptions
+from potgrid.request.history import recorded
+from potgrid.request.request import Request
+from potgrid.storms.inputs import find_storms, inherited
 from potgrid.tails.method import SelectorChoice
 from potgrid.thresholds.candidates import only
 from potgrid.thresholds.selectors import SELECTORS
@@ -35,7 +39,7 @@ def compare_selectors(
     Parameters
     ----------
     peaks
-        Peaks, or a series to decluster in the default way.
+        Peaks, or a series.
     selectors
         Names, functions, and numbers for fixed thresholds. By default, every built-in selector.
     selector_options
@@ -57,31 +61,36 @@ def compare_selectors(
     >>> pg.compare_selectors(hs, selectors=["rate", 5.0]).sizes["selector"]
     2
     """
-    for name in ("selector", "threshold"):
-        if name in options:
-            raise PotgridError(f"{name}={options[name]!r} belongs in the list `selectors`.")
-    entries = _entries(selectors)
+    request = COMPARISON.called(locals(), **options)
+    return recorded(request, comparison_of(find_storms(peaks, request), request), peaks)
+
+
+def comparison_of(peaks: xr.Dataset, request: Request[ComparisonOptions]) -> xr.Dataset:
+    entries, candidates = _entries(request.own.selectors), request.fit.candidates
+    selector_options = _by_selector(request.fit.selector_options or {}) or None
     for name, own in (selector_options or {}).items():
         if name not in entries or not isinstance(own, Mapping):
             raise PotgridError(
                 f"selector_options has {name!r}: {own!r}; give options under the name of a "
-                "selector being compared, such as {'rate': {'rate': 3}}."
+                "selector being compared, such as {'rate': {'rate': 3}} or mcdm.steps=50."
             )
     choosing = [
         name for name in entries if name in SELECTORS and SELECTORS[name].choose is not only
     ]
     if candidates is not None and not choosing:
         raise PotgridError("none of these selectors chooses among candidates; leave them out.")
-    peaks = as_peaks(peaks)
     check_free(peaks.observed_years, "selector")
     # Lazy peaks make one graph of all the fits, and a status of a threshold above every value.
     lazy = peaks.assign(value=peaks.value.chunk())
     results = []
     for label, keywords in entries.items():
-        if label in choosing:
-            keywords["candidates"] = candidates
-        keywords["selector_options"] = (selector_options or {}).get(label)
-        result = analyze(lazy, resamples=resamples, **keywords, **options)
+        fit = replace(
+            request.fit,
+            candidates=candidates if label in choosing else None,
+            selector_options=(selector_options or {}).get(label),
+            **keywords,
+        )
+        result = levels_of(lazy, replace(request, fit=fit))
         results.append(result.drop_dims(_CURVES, errors="ignore"))
     shared = [name for name in results[0] if all(name in result for result in results)]
     results = [result[shared] for result in results]
@@ -97,9 +106,21 @@ def compare_selectors(
     return joined if is_lazy(peaks) else joined.compute()
 
 
+def _by_selector(options: Mapping[str, Any]) -> dict[str, Any]:
+    """With a flag's `mcdm.steps=50` as {"mcdm": {"steps": 50}}."""
+    nested: dict[str, Any] = {}
+    for key, value in options.items():
+        selector, dot, name = str(key).partition(".")
+        if dot and selector in SELECTORS:
+            nested.setdefault(selector, {})[name] = value
+        else:
+            nested[key] = value
+    return nested
+
+
 def _entries(selectors: Any) -> dict[str, dict[str, Any]]:
     """The keyword for `analyze` of each selector, by its label."""
-    if selectors is None:
+    if selectors is None or (isinstance(selectors, str) and selectors == "all"):
         selectors = list(SELECTORS)
     entries: dict[str, dict[str, Any]] = {}
     for one in (

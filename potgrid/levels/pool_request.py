@@ -1,20 +1,19 @@
 """The options of `analyze` that draw on more than one cell's storms taken as one kind."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import xarray as xr
 
 from potgrid.core import arguments, choices
 from potgrid.core.conditions import Group
 from potgrid.errors import PotgridError
+from potgrid.request.shared_options import ConditionOptions, PoolOptions
 from potgrid.tails.fit_block import COMPOSITE
 from potgrid.tails.method import Method
 
 
-def checked_pool_mode(
-    pool: Any, pool_mode: str | None, method: Method, groups: Sequence[Group]
-) -> str | None:
+def checked_pool_mode(pooling: PoolOptions, method: Method, groups: Sequence[Group]) -> str | None:
+    pool, pool_mode = pooling.pool, pooling.pool_mode
     if pool is None:
         if pool_mode is not None:
             raise PotgridError(f"pool_mode={pool_mode!r} needs pool, such as pool='150km'.")
@@ -29,14 +28,15 @@ def checked_pool_mode(
     return mode
 
 
-def check_types(method: Method, groups: Sequence[Group], **unused: Any) -> None:
+def check_types(method: Method, conditions: ConditionOptions) -> None:
     _require_default("storm_types", method)
-    if len(groups) > 1:
+    if conditions.are_asked:
         raise PotgridError(
             "storm_types cannot be combined with sectors, bins or by, which would leave too few "
             "storms of a rare type in each; run the two separately."
         )
-    for name in (name for name, value in unused.items() if value):
+    if conditions.shape_penalty or conditions.cap_levels:
+        name = "cap_levels" if conditions.cap_levels else "shape_penalty"
         raise PotgridError(f"{name} is for sectors, bins or by, and not for storm_types.")
 
 

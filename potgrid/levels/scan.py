@@ -1,6 +1,7 @@
 """The fit at each of many thresholds: the numbers behind every threshold diagnostic."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -14,7 +15,7 @@ from potgrid.core.attributes import check_free, global_attrs, period_coordinate
 from potgrid.core.cell_blocks import is_lazy
 from potgrid.core.choices import SIGNS
 from potgrid.core.conditions import Group
-from potgrid.core.curve_settings import curve_settings
+from potgrid.core.missing_codes import MissingValues
 from potgrid.core.resampling import joined_batches, numbers_in_tasks
 from potgrid.core.variables import (
     LEVEL,
@@ -29,15 +30,19 @@ from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Integers
 from potgrid.levels.scan_statistics import ScanSettings, scan_statistics
 from potgrid.levels.scan_steps import Steps, choose_steps
+from potgrid.request.analyses import SCAN, ScanOptions
+from potgrid.request.history import recorded
+from potgrid.request.request import Request
+from potgrid.request.shared_options import MIN_PEAKS, MIN_YEARS
 from potgrid.storms.by_condition import Block
-from potgrid.storms.inputs import as_peaks, check_record, inherited
+from potgrid.storms.inputs import check_record, find_storms, inherited
 from potgrid.storms.over_cells import (
     in_cell_blocks,
     labelled_like,
     map_storms,
     spare_tasks,
 )
-from potgrid.tails.method import MIN_PEAKS, MIN_YEARS, choose_method
+from potgrid.tails.method import choose_method, curve_of
 
 _BOUNDS = ("", "_lower", "_upper")
 _BANDED = {
@@ -82,13 +87,19 @@ def scan_thresholds(
     seed: int = arguments.DEFAULT_SEED,
     min_peaks: int = MIN_PEAKS,
     min_years: float = MIN_YEARS,
+    decluster: str | None = None,
+    separation: arguments.Duration | None = None,
+    tail: str | None = None,
+    missing: str | None = None,
+    missing_values: MissingValues = None,
+    drop_spikes: bool = False,
 ) -> xr.Dataset:
     """Fit the tail above each of many thresholds, in every cell.
 
     Parameters
     ----------
     peaks
-        Peaks, or a series to decluster in the default way.
+        Peaks, or a series.
     candidates
         Thresholds in the data's units. By default 20, from 20 storms a year down to 1.5.
     counts
@@ -107,6 +118,8 @@ def scan_thresholds(
         As for `analyze`, but "mle" by default.
     return_periods, period_convention, min_peaks, min_years
         As for `analyze`.
+    decluster, separation, tail, missing, missing_values, drop_spikes
+        As for `extract_peaks`.
 
     Returns
     -------
@@ -127,38 +140,16 @@ def scan_thresholds(
     >>> pg.scan_thresholds(hs, counts=[80, 40, 20]).n_peaks.values.tolist()
     [80, 40, 20]
     """
-    curve = curve_settings(
-        return_periods,
-        period_convention=period_convention,
-        resamples=resamples,
-        confidence=confidence,
-        seed=seed,
-    )
+    request = SCAN.called(locals())
+    return recorded(request, scan_of(find_storms(peaks, request), request), peaks)
+
+
+def scan_of(peaks: xr.Dataset, request: Request[ScanOptions]) -> xr.Dataset:
+    curve, sign, estimator = curve_of(request), SIGNS[peaks.attrs["tail"]], request.fit.estimator
+    sign_convention = request.own.sign_convention
     arguments.one_of("sign_convention", sign_convention, choices.SIGN_CONVENTIONS)
-    peaks = as_peaks(peaks)
-    sign = SIGNS[peaks.attrs["tail"]]
-    steps = choose_steps(
-        sign,
-        candidates,
-        counts,
-        start_count=start_count,
-        start_threshold=start_threshold,
-        increment=increment,
-        iterations=iterations,
-    )
-    fitting: dict[str, Any] = {
-        "selector": "blend",
-        "estimator": estimator,
-        "estimator_options": estimator_options,
-    }
-    method = choose_method(
-        sign,
-        seed=seed,
-        min_peaks=min_peaks,
-        min_years=min_years,
-        shape_prior=shape_prior,
-        **fitting,
-    )
+    steps = choose_steps(sign, request.fit.candidates, request.own)
+    method = choose_method(sign, replace(request.fit, selector="blend", candidates=None))
     check_record(peaks, method.min_years)
     check_free(peaks.observed_years, *_ORDER)
     if method.estimator.needs_positive_threshold and steps.highest <= 0:

@@ -10,6 +10,7 @@ import numpy as np
 from potgrid.core import arguments
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats
+from potgrid.request.analyses import ScanOptions
 from potgrid.storms.ranked import Samples
 from potgrid.thresholds.candidates import by_storm_rate
 from potgrid.thresholds.quantile_steps import snapped
@@ -62,9 +63,10 @@ def _value_after(samples: Samples, counts: Floats) -> Floats:
     return np.where(inside, found, np.nan)
 
 
-def choose_steps(sign: int, candidates: Any, counts: Any, **stepping: Any) -> Steps:
+def choose_steps(sign: int, candidates: Any, asked: ScanOptions) -> Steps:
     """Check the keywords that `scan_thresholds` documents. `sign` is -1 for a lower tail."""
-    stepping = {name: value for name, value in stepping.items() if value is not None}
+    counts, stepping = asked.counts, asked.given()
+    stepping = {n: v for n, v in stepping.items() if n not in ("counts", "sign_convention")}
     ways = [name for name, v in (("candidates", candidates), ("counts", counts)) if v is not None]
     ways += list(stepping)[:1]
     if len(ways) > 1:

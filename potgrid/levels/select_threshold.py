@@ -15,17 +15,19 @@ from potgrid.core.attributes import check_free, described, global_attrs
 from potgrid.core.cell_blocks import is_lazy
 from potgrid.core.choices import SIGNS
 from potgrid.core.conditions import Group
+from potgrid.core.missing_codes import MissingValues
 from potgrid.core.variables import LEVEL, SPREAD, Arrays, Meaning
 from potgrid.errors import PotgridError
+from potgrid.request.analyses import CHOICE
+from potgrid.request.history import recorded
+from potgrid.request.request import Request
+from potgrid.request.shared_options import DEFAULT_SELECTOR, MIN_PEAKS, MIN_YEARS
 from potgrid.storms.by_condition import Block
-from potgrid.storms.inputs import as_peaks, check_record, inherited
+from potgrid.storms.inputs import check_record, find_storms, inherited
 from potgrid.storms.over_cells import in_cell_blocks, labelled_like, map_storms
 from potgrid.tails.fit_block import candidate_arrays, end_of_range
 from potgrid.tails.fitting import fit_storms, make_candidates
 from potgrid.tails.method import (
-    DEFAULT_SELECTOR,
-    MIN_PEAKS,
-    MIN_YEARS,
     Method,
     SelectorChoice,
     choose_method,
@@ -51,15 +53,28 @@ def select_threshold(
     seed: int = arguments.DEFAULT_SEED,
     min_peaks: int = MIN_PEAKS,
     min_years: float = MIN_YEARS,
+    estimator: str | None = None,
+    estimator_options: Mapping[str, Any] | None = None,
+    shape_limit: float | None = None,
+    decluster: str | None = None,
+    separation: arguments.Duration | None = None,
+    tail: str | None = None,
+    missing: str | None = None,
+    missing_values: MissingValues = None,
+    drop_spikes: bool = False,
 ) -> xr.Dataset:
     """The threshold that a selector chooses in each cell, exactly as `analyze` would.
 
     Parameters
     ----------
     peaks
-        Peaks, or a series to decluster in the default way.
+        Peaks, or a series.
     selector, selector_options, candidates, shape_prior, seed, min_peaks, min_years
         As for `analyze`.
+    estimator, estimator_options, shape_limit
+        Likewise. They bear on the fit there, and on how several thresholds are averaged.
+    decluster, separation, tail, missing, missing_values, drop_spikes
+        As for `extract_peaks`.
 
     Returns
     -------
@@ -74,23 +89,17 @@ def select_threshold(
     >>> bool(pg.select_threshold(hs).threshold == pg.analyze(hs).threshold)
     True
     """
-    peaks = as_peaks(peaks)
-    sign = SIGNS[peaks.attrs["tail"]]
-    method = choose_method(
-        sign,
-        selector=selector,
-        selector_options=selector_options,
-        candidates=candidates,
-        shape_prior=shape_prior,
-        seed=seed,
-        min_peaks=min_peaks,
-        min_years=min_years,
-    )
+    request = CHOICE.called(locals())
+    return recorded(request, choice_of(find_storms(peaks, request), request), peaks)
+
+
+def choice_of(peaks: xr.Dataset, request: Request[Any]) -> xr.Dataset:
+    method = choose_method(SIGNS[peaks.attrs["tail"]], request.fit)
     check_record(peaks, method.min_years)
     is_mcdm = method.selector is mcdm.MCDM
     criteria = mcdm.criteria_of(method.selector_options) if is_mcdm else []
     steps = mcdm.sensitivity_of(method.selector_options) if is_mcdm else []
-    if steps and candidates is not None:
+    if steps and request.fit.candidates is not None:
         raise PotgridError("sensitivity varies mcdm's own candidates; leave out one of the two.")
     figures = {name: mcdm.CRITERIA[name] for name in criteria} | dict(method.selector.diagnostics)
     if method.settings["selector"] == DEFAULT_SELECTOR:
@@ -123,6 +132,11 @@ def select_threshold(
         )
     choice.attrs = global_attrs("choice", "Threshold", {**inherited(peaks), **method.settings})
     return choice if is_lazy(peaks) else choice.compute()
+
+
+def by_candidate(choice: xr.Dataset) -> xr.Dataset:
+    """A table has a row for each `threshold`, and a selector's reasons are by candidate."""
+    return choice.rename(threshold="chosen_threshold")
 
 
 def _units_of(name: str, units: str | None) -> str | None:

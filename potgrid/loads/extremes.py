@@ -1,6 +1,6 @@
 """Extreme loads against the number of cycles, for both tails of a load signal."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -9,17 +9,22 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from potgrid.core import arguments, choices
+from potgrid.core import arguments
 from potgrid.core.attributes import cell_coords, check_free, described, global_attrs
 from potgrid.core.cell_blocks import is_lazy, map_rows, on_cells
 from potgrid.core.choices import SIGNS
-from potgrid.core.curve_settings import CurveSettings, curve_settings
+from potgrid.core.curve_settings import CurveSettings
 from potgrid.core.flags import Status
-from potgrid.core.missing_codes import GUESS_MISSING
+from potgrid.core.missing_codes import GUESS_MISSING, MissingValues
+from potgrid.core.resampling import tail_shares
 from potgrid.core.variables import Arrays, Meaning, count_of, labelled, stack_tails
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats
 from potgrid.levels.return_curves import CURVE_OUTPUTS, curve_arrays, stack_rows
+from potgrid.request.analyses import LOADS, LoadOptions
+from potgrid.request.history import recorded
+from potgrid.request.request import Request
+from potgrid.request.shared_options import MIN_PEAKS
 from potgrid.storms.extract import provenance
 from potgrid.storms.ranked import Samples, Storms
 from potgrid.storms.turning_points import as_signal, in_rows, reversals
@@ -28,10 +33,9 @@ from potgrid.tails.fit_block import LARGEST_KEPT, end_of_range
 from potgrid.tails.fit_warnings import assess
 from potgrid.tails.fitting import Fit, fit_storms
 from potgrid.tails.likelihood_intervals import DIRECT_INTERVALS
-from potgrid.tails.method import MIN_PEAKS, Method, SelectorChoice, choose_method
+from potgrid.tails.method import Method, SelectorChoice, choose_method, curve_of
 from potgrid.tails.pareto import Tail
 
-_PERIODS = (1e3, 1e4, 1e5, 1e6)
 _DRAWN_PERIODS = np.outer(10.0 ** np.arange(10), [1, 2, 3, 5]).ravel()
 # Neighbouring cycles are alike, so resamples draw whole stretches of the signal: this many.
 # A judgement; benchmarks/cross_check_coverage.py measures its effect.
@@ -62,7 +66,7 @@ class _LoadSettings:
 def analyze_loads(
     data: Any,
     *,
-    return_periods: ArrayLike = _PERIODS,
+    return_periods: ArrayLike = (1e3, 1e4, 1e5, 1e6),
     min_range: float = 0.0,
     upper_threshold: float | xr.DataArray | None = None,
     lower_threshold: float | xr.DataArray | None = None,
@@ -76,6 +80,9 @@ def analyze_loads(
     seed: int = arguments.DEFAULT_SEED,
     min_peaks: int = MIN_PEAKS,
     dim: Hashable | None = None,
+    shape_prior: Sequence[float] | None = None,
+    shape_limit: float | None = None,
+    missing_values: MissingValues = None,
 ) -> xr.Dataset:
     """The highest and lowest loads that are exceeded once, on average, in a number of cycles.
 
@@ -94,6 +101,8 @@ def analyze_loads(
         As for `analyze`.
     resamples, confidence, seed, min_peaks
         As for `analyze`.
+    shape_prior, shape_limit, missing_values
+        As for `analyze`.
 
     Returns
     -------
@@ -111,34 +120,27 @@ def analyze_loads(
     >>> pg.analyze_loads(torque, resamples=0)["tail"].values.tolist()
     ['upper', 'lower']
     """
-    signal, dim = as_signal(data, dim)
+    request = LOADS.called(locals())
+    return recorded(request, loads_of(data, request), data)
+
+
+def loads_of(data: Any, request: Request[LoadOptions]) -> xr.Dataset:
+    asked, fit = request.own, request.fit
+    upper_threshold, lower_threshold = asked.upper_threshold, asked.lower_threshold
+    signal, dim = as_signal(data, asked.dim, request.reading.missing_values)
     cell = signal.isel({dim: 0}, drop=True)
     check_free(cell, "tail", "rank", "return_period", "band_period")
-    wanted = curve_settings(
-        return_periods,
-        resamples=resamples,
-        confidence=confidence,
-        seed=seed,
-        band_periods=_DRAWN_PERIODS,
-    )
-    min_range = arguments.positive("min_range", min_range, or_zero=True)
-    arguments.one_of("interval", interval, choices.LOAD_INTERVALS)
-    _check_choices(selector, upper_threshold, lower_threshold)
+    wanted = curve_of(request, band_periods=_DRAWN_PERIODS)
+    min_range = arguments.positive("min_range", asked.min_range, or_zero=True)
+    if upper_threshold is not None and lower_threshold is not None and fit.selector is not None:
+        raise PotgridError(f"give both thresholds or selector={fit.selector!r}, not all three.")
     settings = provenance(signal, {}) | {"min_range": min_range}
     parts = {}
     for tail, threshold in {"upper": upper_threshold, "lower": lower_threshold}.items():
-        method = choose_method(
-            SIGNS[tail],
-            threshold=threshold,
-            selector=(selector or "blend") if threshold is None else None,
-            selector_options=selector_options if threshold is None else None,
-            estimator=estimator,
-            estimator_options=estimator_options,
-            interval=interval,
-            seed=seed,
-            min_peaks=min_peaks,
-            min_years=0,
-        )
+        of_tail = replace(fit, selector=fit.selector or "blend", min_years=0)
+        if threshold is not None:
+            of_tail = replace(of_tail, threshold=threshold, selector=None, selector_options=None)
+        method = choose_method(SIGNS[tail], of_tail)
         _check_rate(method)
         given = on_cells(f"{tail}_threshold", 0.0 if threshold is None else threshold, cell)
         plan = _LoadSettings(
@@ -154,11 +156,6 @@ def analyze_loads(
         "loads", "Extreme loads", settings | wanted.attrs | interval_attrs(method)
     )
     return result if is_lazy(signal, upper_threshold, lower_threshold) else result.compute()
-
-
-def _check_choices(selector: Any, upper: Any, lower: Any) -> None:
-    if upper is not None and lower is not None and selector is not None:
-        raise PotgridError(f"give both thresholds or selector={selector!r}, not all three.")
 
 
 def _check_rate(method: Method) -> None:
@@ -238,6 +235,10 @@ def _curve(plan: _LoadSettings, storms: Storms, fit: Fit) -> Arrays:
     wanted, cycles = plan.wanted, storms.samples.years[0]
     level = fit.tail.at(0).level(wanted.recurrences)
     draws = np.empty((0, level.size))
+    if wanted.resamples and plan.method.interval == "posterior" and fit.posterior is not None:
+        shares = tail_shares(wanted.confidence)
+        bounds = fit.posterior.percentiles(wanted.recurrences[None], shares, in_band=True)
+        return curve_arrays(wanted, level, draws, cycles, band=bounds[:, 0])
     if wanted.resamples and plan.method.interval != "bootstrap":
         direct = DIRECT_INTERVALS[plan.method.interval]
         band = direct(storms.samples, fit, wanted.recurrences[None], wanted.confidence)

@@ -2,7 +2,6 @@
 
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -11,10 +10,10 @@ from potgrid import plot
 from potgrid.crosschecks.fit_diagnostics import fit_diagnostics
 from potgrid.errors import PotgridError
 from potgrid.io.write.atomic import replacing
+from potgrid.levels.result_groups import storms_behind
 from potgrid.plot.cell_geometry import find_layout
 from potgrid.report.content import Picture, Plot
 from potgrid.report.kinds import KINDS, entry_of
-from potgrid.storms.inputs import as_peaks
 
 MAPS = {"map": Plot("result_map"), "maps": Plot("result_maps", "return_period")}
 OF_CELL = KINDS["diagnostics"].plots
@@ -31,14 +30,11 @@ def offered(result: xr.Dataset) -> list[str]:
 
 def against_data(cell: xr.Dataset, series: xr.DataArray) -> dict[str, Picture]:
     """The figures `WITH_DATA`, of one cell's levels and the series that they were fitted to."""
-    rule: dict[str, Any] = {
-        name: cell.attrs.get(name) for name in ("decluster", "separation", "tail", "missing")
-    }
-    threshold = cell.attrs.get("threshold") if rule["decluster"] == "runs" else None
-    peaks = as_peaks(
-        series, threshold=threshold, drop_spikes=bool(cell.attrs.get("drop_spikes")), **rule
-    ).compute()
-    sign, stored = -1 if rule["tail"] == "lower" else 1, cell.largest_peak.dropna("rank").values
+    peaks = storms_behind(series, cell).compute()
+    sign, stored = (
+        -1 if cell.attrs["tail"] == "lower" else 1,
+        cell.largest_peak.dropna("rank").values,
+    )
     found = -sign * np.sort(-sign * peaks.value.values)[: stored.size]
     if found.size < stored.size or not np.allclose(found, stored):
         raise PotgridError(

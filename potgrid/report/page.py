@@ -28,6 +28,7 @@ from potgrid.report.payload import build_payload, level_decimals, shown_variable
 from potgrid.report.selections import showable
 from potgrid.report.sites import Sites, extent_of
 from potgrid.report.summary import flagged_cells, key_statistics, record_span
+from potgrid.request.history import recipe
 
 _SCRIPTS = ("data.js", "charts.js", "posterior.js", "map.js", "site.js", "main.js")
 # Up to these numbers of cells, the page has a table of them all, and a menu of them.
@@ -109,9 +110,7 @@ def page_of(
         return _render(result, validation, place, sections=further, **shared)
     cell = place.cell if place else None
     sections = [*kind.overview(result), *kind.named_sections(result, cell), *further]
-    return _filled(
-        "page.html", result, sections=sections, recipe=result.attrs.get("command"), **shared
-    )
+    return _filled("page.html", result, sections=sections, recipe=recipe(result), **shared)
 
 
 def check_report_path(path: PathLike, *, overwrite: bool = False) -> Path:
@@ -153,7 +152,7 @@ def _render(
         flags=flags,
         held_out=payload.get("heldOut"),
         method=prose.method_paragraphs(result),
-        recipe=prose.recipe(result),
+        recipe=recipe(result),
         payload=payload,
         script=Markup(script),
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),

@@ -1,6 +1,5 @@
 """The method in words, and what is needed to repeat it, both from a result's attributes."""
 
-import inspect
 import json
 import math
 import re
@@ -306,36 +305,3 @@ def design_rule(result: xr.Dataset) -> str:
 def settings(result: xr.Dataset) -> list[tuple[str, str]]:
     attrs = result.attrs
     return [(str(name), value_text(attrs[name])) for name in attrs if name not in _NOT_SETTINGS]
-
-
-def recipe(result: xr.Dataset) -> str:
-    """The command that made the result, or else a call that does the same."""
-    if result.attrs.get("command"):
-        return str(result.attrs["command"])
-    from potgrid.levels.analyze import analyze
-
-    keywords = inspect.signature(analyze).parameters
-    given = {name: _as_given(v) for name, v in result.attrs.items() if name in keywords}
-    # This attribute describes the result, whereas the keyword describes the input.
-    given.pop("direction_convention", None)
-    if given.get("selector") == "given":
-        del given["selector"]
-    if given.get("decluster") == "events":
-        del given["decluster"]
-    # Maps and lists of dates are not stored.
-    given |= {n: ... for n, v in given.items() if n == "storm_types" or v == "by region"}
-    given = {"return_periods": result.return_period.values.tolist()} | given
-    arguments = ", ".join(f"{name}={value!r}" for name, value in given.items())
-    call = f"potgrid.analyze(data, {arguments})"
-    if "sectors" in given and (read_as := result.attrs.get("input_direction_convention")):
-        return f"# The input's directions were read as {read_as!r}.\n{call}"
-    return call
-
-
-def _as_given(value: Any) -> Any:
-    if isinstance(value, str) and value[:1] in ("[", "{"):
-        try:
-            return json.loads(value)
-        except ValueError:
-            return value
-    return value.item() if hasattr(value, "item") else value

@@ -16,8 +16,9 @@ from potgrid.core.missing_codes import MissingValues
 from potgrid.core.screening import as_numbers, from_pandas, screened
 from potgrid.core.time_axis import holds_dates, naive
 from potgrid.errors import PotgridError
+from potgrid.request.history import with_call
 from potgrid.storms.carried import aligned, carried_names, to_carry
-from potgrid.storms.extract import check_uncut, provenance
+from potgrid.storms.extract import check_uncut, provenance, recorded_codes
 
 _Pandas: TypeAlias = pd.Series | pd.DataFrame
 
@@ -60,6 +61,7 @@ def peaks_from_events(
     >>> float(pg.peaks_from_events([5.1, 6.3, 4.8, 7.2], rate=2).observed_years)
     2.0
     """
+    keywords = {name: given for name, given in locals().items() if name != "values"}
     arguments.one_of("tail", tail, SIGNS)
     events, dim = _as_events(values, dim)
     events = screened(events, dim, "values", missing_values, [SIGNS[tail]]).astype(float)
@@ -95,9 +97,9 @@ def peaks_from_events(
     length = _length(peaks.value.count("event"), years, rate)
     peaks["observed_years"] = (length.dims, length.data, described("length of the record", "year"))
     settings = {"decluster": "events", "tail": tail, "time_steps": peaks.sizes.get("time")}
-    settings |= provenance(events, carried)
+    settings |= {"missing_values": recorded_codes(missing_values)} | provenance(events, carried)
     peaks.attrs = global_attrs("peaks", "Storm peaks", settings)
-    return peaks
+    return with_call(peaks, "peaks_from_events", keywords, values)
 
 
 def _as_events(values: Any, dim: Hashable | None) -> tuple[xr.DataArray, Hashable]:

@@ -17,18 +17,25 @@ from potgrid.core.cell_blocks import BLOCK_BYTES, in_blocks, is_lazy, map_rows, 
 from potgrid.core.choices import SIGNS
 from potgrid.core.conditions import CLASS_SOURCES, Classes, Sectors, bin_classes, sector_classes
 from potgrid.core.data_basis import data_basis, kind_of_period
-from potgrid.core.missing_codes import GUESS_MISSING, MissingValues
+from potgrid.core.missing_codes import GUESS_MISSING, MissingValues, missing_rule
 from potgrid.core.small_chunks import merged_along_time
 from potgrid.core.time_axis import TimeAxis, as_series, month_lengths, read_time_axis
 from potgrid.errors import PotgridError
+from potgrid.request.analyses import PEAKS
+from potgrid.request.history import recorded
+from potgrid.request.request import Request
+from potgrid.request.shared_options import StormOptions
 from potgrid.storms.carried import aligned, to_carry
 from potgrid.storms.decluster import Rule
 from potgrid.storms.measures import MEASURE, Measure
 from potgrid.storms.one_pass import sweep
 from potgrid.storms.record_checks import check_sampling, check_stray_dates, warn_of_absent_rows
 
-# With no threshold given, runs are cut at the level that this share of values exceeds.
+# With no threshold given, runs are cut at the level that this fraction of the values exceeds.
+# A judgement, as low as any candidate threshold needs.
 _RUNS_SHARE = 0.1
+# Customary for extratropical storms; `extremal_index` checks it on a record.
+_SEPARATION = "48h"
 
 
 def extract_peaks(
@@ -101,22 +108,31 @@ def extract_peaks(
     >>> bool(peaks.value.max() == hs.max())
     True
     """
+    request = PEAKS.called(locals())
+    carried = to_carry(direction, covariate, carry)
+    return recorded(request, storm_peaks(data, carried, request, measure), data)
+
+
+def storm_peaks(
+    data: Any, carry: Mapping[str, Any], request: Request[Any], measure: Measure | None = None
+) -> xr.Dataset:
+    """The one pass. `carry` holds any direction and covariate too."""
+    storms, conditions, reading = request.storms, request.conditions, request.reading
+    tail, missing = storms.tail or "upper", storms.missing or "gap"
+    threshold, label = request.fit.threshold, conditions.label
     sign = SIGNS[arguments.one_of("tail", tail, SIGNS)]
-    series = as_series(data, "data", missing_values, [sign])
+    series = as_series(data, "data", reading.missing_values, [sign])
     axis = read_time_axis(series.time)
     arguments.one_of("missing", missing, choices.MISSING)
     carried = aligned(
-        series,
-        to_carry(direction, covariate, carry),
-        direction_convention,
-        direction_units,
-        missing_values,
+        series, carry, reading.direction_convention, reading.direction_units, reading.missing_values
     )
-    rule = _rule(decluster, separation, tail, classes_asked(sectors, bins, carried), label)
-    rule = replace(rule, drop_spikes=bool(drop_spikes), measure=measure)
+    classes = classes_asked(conditions.sectors, conditions.bins, carried)
+    rule = replace(storm_rule(storms, classes, label), measure=measure)
+    decluster = rule.name
     check_stray_dates(series.time, axis, missing)
     cells = series.size // series.sizes["time"]
-    check_sampling(axis, rule, separation, missing, cells)
+    check_sampling(axis, rule, storms.separation or _SEPARATION, missing, cells)
     if missing != "calm" and cells == 1:
         warn_of_absent_rows(axis, rule)
     if threshold is not None and decluster != "runs":
@@ -145,6 +161,7 @@ def extract_peaks(
         "separation": None if decluster == "none" else f"{rule.separation / 3600:.12g}h",
         "tail": tail,
         "missing": missing,
+        "missing_values": recorded_codes(reading.missing_values),
         "drop_spikes": rule.drop_spikes,
         "time_steps": axis.seconds.size,
         "label": label or "maximum",
@@ -204,21 +221,25 @@ def provenance(
     return settings
 
 
-def _rule(
-    decluster: str,
-    separation: arguments.Duration,
-    tail: str,
-    classes: tuple[Classes, ...],
-    label: str | None,
+def recorded_codes(missing_values: MissingValues) -> list[Any] | None:
+    if missing_values is None:
+        return None
+    rule = missing_rule(missing_values)
+    return [*rule.codes] if rule.guess else [*rule.codes, "none"]
+
+
+def storm_rule(
+    storms: StormOptions, classes: tuple[Classes, ...] = (), label: str | None = "peak"
 ) -> Rule:
-    arguments.one_of("decluster", decluster, choices.DECLUSTER_RULES)
-    sign = SIGNS[arguments.one_of("tail", tail, SIGNS)]
+    name = arguments.one_of("decluster", storms.decluster or "window", choices.DECLUSTER_RULES)
     # Where every value is an event, its own label covers every sea state.
-    maxima = decluster != "none"
+    maxima = name != "none"
     if label is not None:
         maxima = arguments.one_of("label", label, choices.LABELS) == "maximum"
-    seconds = 0 if decluster == "none" else arguments.seconds("separation", separation)
-    return Rule(decluster, seconds, sign, classes, maxima)
+    separation = _SEPARATION if storms.separation is None else storms.separation
+    seconds = 0 if name == "none" else arguments.seconds("separation", separation)
+    sign = SIGNS[storms.tail or "upper"]
+    return Rule(name, seconds, sign, classes, maxima, bool(storms.drop_spikes))
 
 
 def _chunked(arrays: Mapping[str, xr.DataArray], rule: Rule) -> xr.Dataset:
@@ -304,7 +325,7 @@ def _labelled(
         attrs = described("1 if the peak is a lone reading far above those around it")
     else:
         attrs = described(f"{base.replace('_', ' ')} of the storm")
-    kinds = [MEASURE] * (array.ndim > len([*along, *inner, *cell_dims]))
+    kinds = [MEASURE] if array.ndim > len([*along, *inner, *cell_dims]) else []
     return xr.Variable([*along, *inner, *kinds, *cell_dims], array, attrs)
 
 

@@ -1,5 +1,8 @@
 """Peaks from whatever a user passes, and the checks that can be made before computing."""
 
+import json
+import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,74 +12,134 @@ from potgrid.core import arguments
 from potgrid.core.attributes import cell_coords
 from potgrid.core.cell_blocks import is_lazy
 from potgrid.core.choices import SIGNS
+from potgrid.core.conditions import CLASS_SOURCES
 from potgrid.core.directions import check_options
-from potgrid.core.time_axis import year_seconds
-from potgrid.errors import PotgridError
-from potgrid.storms.carried import carried_names
-from potgrid.storms.extract import check_uncut, extract_peaks
+from potgrid.core.time_axis import DAY, read_time_axis, year_seconds
+from potgrid.errors import PotgridError, PotgridWarning
+from potgrid.request.history import REQUEST
+from potgrid.request.option import flag_of
+from potgrid.request.request import Request
+from potgrid.storms.carried import carried_names, to_carry
+from potgrid.storms.event_lists import peaks_from_events
+from potgrid.storms.extract import check_uncut, recorded_codes, storm_peaks
+from potgrid.storms.measures import Measure
 from potgrid.storms.members import MEMBER
-from potgrid.storms.record_checks import warn_if_unused
+from potgrid.storms.storm_types import to_be_carried
 
-_NEEDS = {"direction": "sectors", "covariate": "bins"}
+_MOST_STORMS_A_YEAR = 400
 
 
-def as_peaks(
-    data: Any,
-    *,
-    threshold: Any = None,
-    keep_all: bool = False,
-    by_month: bool = False,
-    **extraction: Any,
+def is_peaks(data: Any) -> bool:
+    return isinstance(data, xr.Dataset) and data.attrs.get("potgrid_kind") == "peaks"
+
+
+def variables_of(data: Any, request: Request[Any]) -> dict[str, Any]:
+    """By role, the values and what else the request needs: from the options, or from a Dataset."""
+    held: dict[Any, Any] = dict(data.data_vars) if isinstance(data, xr.Dataset) else {"value": data}
+    if "value" not in held:
+        names = ", ".join(map(str, held))
+        raise PotgridError(f"data is a Dataset of {names}; pass the one variable to analyse.")
+    reading, conditions = request.reading, request.conditions
+    wanted = {"value": None} | {role: given for role, (_, given) in request.own.variables().items()}
+    if conditions.sectors is not None or request.keeps_all:
+        wanted["direction"] = reading.direction
+    if conditions.bins is not None or request.keeps_all:
+        wanted["covariate"] = reading.covariate
+    if request.keeps_all and isinstance(data, xr.Dataset):
+        wanted = dict.fromkeys(["value", *carried_names(data)]) | wanted
+    variables = {
+        role: held.get(role, given) if isinstance(given, str | None) else given
+        for role, given in wanted.items()
+    }
+    return {role: variable for role, variable in variables.items() if variable is not None}
+
+
+def find_storms(
+    data: Any, request: Request[Any], measure: Measure | None = None, **carry: Any
 ) -> xr.Dataset:
-    """`data` if it is peaks, else its peaks. Options of None take `extract_peaks`' defaults.
-
-    `keep_all` finds whatever a later analysis might use, and `by_month` what seasons need.
-    """
-    options = {name: value for name, value in extraction.items() if value is not None}
-    if not options.get("drop_spikes"):
-        options.pop("drop_spikes", None)
-    if isinstance(data, xr.Dataset) and data.attrs.get("potgrid_kind") == "peaks":
-        _check_unchanged(data, options)
-        check_uncut(data)
-        labels = cell_coords(data.observed_years, "event")
-        return data.drop_vars(data.observed_years.coords.keys() - labels.keys())
-    for source, classes in _NEEDS.items():
-        if classes not in options and not keep_all:
-            warn_if_unused(source, options.get(source), classes)
-    if isinstance(data, xr.Dataset):
-        if "value" not in data:
-            names = ", ".join(map(str, data.data_vars))
-            raise PotgridError(f"data is a Dataset of {names}; pass the one variable to analyse.")
-        options = {
-            name: data[name] for name in ("direction", "covariate") if name in data
-        } | options
-        if keep_all:
-            options["carry"] = {
-                n: data[n] for n in carried_names(data) if n not in options
-            } | options.get("carry", {})
-        data = data["value"]
-    # What no condition needs is not read.
-    for source, classes in _NEEDS.items():
-        if classes not in options and not keep_all:
-            options.pop(source, None)
-    if "direction" not in options:
-        check_options(options.get("direction_convention"), options.get("direction_units"))
-        for name in ("direction_convention", "direction_units"):
-            warn_if_unused(name, options.pop(name, None), "sectors")
-    if not (keep_all or by_month or options.keys() & _NEEDS.values()):
-        options.setdefault("label", "peak")
-    if options.get("decluster") == "runs":
-        options["threshold"] = threshold
-    return extract_peaks(data, **options)
+    """`data` if it is peaks; else the peaks of a series, or of a list of storms."""
+    carry |= to_be_carried(data, request.pooling.storm_types) or {}
+    if is_peaks(data):
+        _check_unchanged(data, request, carry)
+        return as_found(data)
+    variables = variables_of(data, request)
+    value, reading, conditions = variables.pop("value"), request.reading, request.conditions
+    check_options(reading.direction_convention, reading.direction_units)
+    carry = to_carry(
+        *(variables.pop(name, None) for name in CLASS_SOURCES.values()), variables | carry
+    )
+    if "direction" not in carry and not request.keeps_all:
+        reading = replace(reading, direction_convention=None, direction_units=None)
+    request = replace(request, reading=reading)
+    if request.storms.is_list or (isinstance(data, xr.Dataset) and "event" in data.dims):
+        return as_found(_listed_storms(value, carry, request))
+    if not (request.keeps_all or conditions.are_asked or conditions.label):
+        request = replace(request, conditions=replace(conditions, label="peak"))
+    if request.storms.decluster != "runs" and request.analysis.kind != "peaks":
+        request = replace(request, fit=replace(request.fit, threshold=None))
+    return storm_peaks(value, carry, request, measure)
 
 
-def _check_unchanged(peaks: xr.Dataset, options: dict[str, Any]) -> None:
-    for name, value in options.items():
+def as_found(peaks: xr.Dataset, request: Request[Any] | None = None) -> xr.Dataset:
+    """Peaks, checked to be whole, and without the labels that a result has no room for."""
+    check_uncut(peaks)
+    labels = cell_coords(peaks.observed_years, "event")
+    return peaks.drop_vars(peaks.observed_years.coords.keys() - labels.keys())
+
+
+def _listed_storms(value: Any, carry: dict[str, Any], request: Request[Any]) -> xr.Dataset:
+    storms, reading = request.storms, request.reading
+    if not storms.is_list:
+        raise PotgridError(
+            "no dates were found; if the input is a list of separate storms, give --years or "
+            "--rate, or use peaks_from_events; if it is a series, name its date columns with "
+            "--time-column."
+        )
+    of_series = ("decluster", "separation", "missing", "drop_spikes")
+    if given := next(filter(request.is_given, of_series), None):
+        raise PotgridError(
+            f"{flag_of(given)} is for series; a list of storms is already separated."
+        )
+    dim = "event" if "event" in value.dims else "time"
+    # Every step of a series taken as a storm of its own would give wrong levels.
+    if dim == "time" and value.sizes[dim] > 2:
+        step = np.median(np.diff(read_time_axis(value.time).seconds))
+        if step <= DAY:
+            raise PotgridError(
+                f"these values are {step / 3600:g} h apart, and --years and --rate are for lists "
+                "of storms; leave the flag out, and add --decluster none if each is an event."
+            )
+    peaks = peaks_from_events(
+        value,
+        years=storms.years,
+        rate=storms.rate,
+        dim=dim,
+        tail=storms.tail or "upper",
+        missing_values=reading.missing_values,
+        carry=carry,
+        direction_convention=reading.direction_convention,
+        direction_units=reading.direction_units,
+    )
+    if storms.years is not None and value.sizes[dim] > _MOST_STORMS_A_YEAR * storms.years:
+        warnings.warn(
+            f"{value.sizes[dim] / storms.years:,.0f} storms a year is more than one a day; if "
+            "this is a series, name its date columns with --time-column instead of --years.",
+            PotgridWarning,
+            stacklevel=1,
+        )
+    return peaks
+
+
+def _check_unchanged(peaks: xr.Dataset, request: Request[Any], carry: dict[str, Any]) -> None:
+    asked = request.storms.given() | request.reading.given() | ({"carry": carry} if carry else {})
+    for name, value in asked.items():
         stored = peaks.attrs.get(name)
         if name == "separation" and stored is not None:
             same = arguments.seconds(name, value) == arguments.seconds(name, stored)
+        elif name == "missing_values":
+            same = json.dumps(recorded_codes(value)) == stored
         else:
-            same = name in ("sectors", "bins", "label") or (np.isscalar(value) and value == stored)
+            same = np.isscalar(value) and value == stored
         if not same:
             raise PotgridError(
                 f"{name} cannot be changed once the storms are found; give it to extract_peaks "
@@ -123,7 +186,7 @@ def beyond_every_value(threshold: float, sign: int) -> str:
 
 def inherited(peaks: xr.Dataset) -> dict[str, Any]:
     """The attributes of peaks that a result repeats."""
-    own = ("Conventions", "title", "history", "command", "time_steps", "carried", "label")
+    own = ("Conventions", "title", "history", "command", REQUEST, "time_steps", "carried", "label")
     return {
         k: v
         for k, v in peaks.attrs.items()

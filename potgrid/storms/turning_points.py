@@ -11,6 +11,7 @@ import xarray as xr
 from potgrid.core import arguments
 from potgrid.core.attributes import described, global_attrs
 from potgrid.core.cell_blocks import in_blocks, is_lazy, map_rows
+from potgrid.core.missing_codes import MissingValues
 from potgrid.core.screening import as_numbers, from_pandas, screened
 from potgrid.core.variables import Arrays
 from potgrid.errors import PotgridError
@@ -82,7 +83,9 @@ def reversals(row: Floats, min_range: float) -> tuple[Floats, Any]:
     return row[kinds != 0], kinds[kinds != 0]
 
 
-def as_signal(data: Any, dim: Hashable | None) -> tuple[xr.DataArray, Hashable]:
+def as_signal(
+    data: Any, dim: Hashable | None, codes: MissingValues = None
+) -> tuple[xr.DataArray, Hashable]:
     """The data as a DataArray of numbers, and the dimension that it runs along."""
     if isinstance(data, xr.Dataset):
         if "value" not in data:
@@ -105,7 +108,7 @@ def as_signal(data: Any, dim: Hashable | None) -> tuple[xr.DataArray, Hashable]:
         raise PotgridError(f"the signal is too short: it has {data.sizes[dim]} value(s).")
     if "sample" in data.dims and dim != "sample":
         raise PotgridError("results use the name 'sample'; rename that dimension of the data.")
-    return screened(data, dim, refused_ends=(1, -1)), dim
+    return screened(data, dim, "data", codes, (1, -1)), dim
 
 
 def _from_array(data: Any) -> xr.DataArray:

@@ -9,20 +9,37 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from potgrid.core.attributes import cell_coords, global_attrs
+from potgrid.core.attributes import cell_coords, check_free, global_attrs
 from potgrid.core.cell_blocks import in_blocks, is_lazy, map_rows
-from potgrid.core.conditions import Group, Seasons, Sectors, calendar_groups, groups_of
+from potgrid.core.conditions import (
+    CLASS_SOURCES,
+    Group,
+    Seasons,
+    calendar_groups,
+    groups_of,
+)
 from potgrid.core.flags import Status
-from potgrid.core.missing_codes import MissingValues
 from potgrid.core.time_axis import TimeAxis, as_series, read_time_axis
 from potgrid.core.variables import Arrays, VariableTable, labelled
 from potgrid.errors import PotgridError
+from potgrid.request.request import Request
 from potgrid.storms.carried import aligned
-from potgrid.storms.extract import classes_asked, provenance
+from potgrid.storms.extract import classes_asked, provenance, recorded_codes
 
 # From one cell's series by name: a function from the rows of a condition, and that condition's
 # group, to its figures. Those that it leaves out are NaN.
 OfCell = Callable[[Arrays], Callable[[NDArray[np.bool_], Group], Mapping[str, Any]]]
+
+
+def require_sectors(request: Request[Any]) -> None:
+    if request.conditions.sectors is None and not isinstance(request.reading.direction, str | None):
+        raise PotgridError("direction needs sectors, such as sectors=12; give both, or neither.")
+
+
+def recorded_seasons(by: Seasons | None) -> str | None:
+    if by is None:
+        return None
+    return "season" if by == "season" else calendar_groups(by).describe()
 
 
 @dataclass(frozen=True)
@@ -34,35 +51,26 @@ class WholeSeries:
     settings: dict[str, Any]
 
     @classmethod
-    def of(
-        cls,
-        data: Any,
-        others: Mapping[str, Any],
-        direction: Any = None,
-        sectors: Sectors | None = None,
-        by: Seasons | None = None,
-        missing_values: MissingValues = None,
-    ) -> "WholeSeries":
-        if direction is not None and sectors is None:
-            raise PotgridError(
-                "direction needs sectors, such as sectors=12; give both, or neither."
-            )
-        values = as_series(data, "data", missing_values)
-        wanted = {
-            name: v for name, v in {**others, "direction": direction}.items() if v is not None
-        }
-        carried, axis = (
-            aligned(values, wanted, None, None, missing_values),
-            read_time_axis(values.time),
-        )
-        calendar = None if by is None else calendar_groups(by)
+    def of(cls, variables: Mapping[str, Any], request: Request[Any]) -> "WholeSeries":
+        require_sectors(request)
+        reading, asked, codes = request.reading, request.conditions, request.reading.missing_values
+        values = as_series(variables["value"], "data", codes)
+        others = {name: variable for name, variable in variables.items() if name != "value"}
+        wording: tuple[str | None, str | None] = None, None
+        if "direction" in others:
+            wording = reading.direction_convention, reading.direction_units
+        carried, axis = aligned(values, others, *wording, codes), read_time_axis(values.time)
         settings = provenance(values, carried, axis) | {
             "record_start": str(values.indexes["time"][0]),
             "record_end": str(values.indexes["time"][-1]),
-            "sectors": sectors,
-            "by": calendar and (by if by == "season" else calendar.describe()),
+            "missing_values": recorded_codes(codes),
+            "sectors": asked.sectors,
+            "bins": asked.bins,
+            "by": recorded_seasons(asked.by),
         }
-        groups = groups_of(classes_asked(sectors, None, carried), calendar, crossed=False)
+        calendar = None if asked.by is None else calendar_groups(asked.by)
+        classes = classes_asked(asked.sectors, asked.bins, carried)
+        groups = groups_of(classes, calendar, crossed=False)
         return cls({"value": values, **carried}, axis, groups, settings)
 
     def result(
@@ -77,8 +85,7 @@ class WholeSeries:
         """The labelled figures, lazy if the series are. `heading` is for `global_attrs`."""
         values = self.variables["value"]
         cells = [dim for dim in values.dims if dim != "time"]
-        for name in {*coords, *outputs} & {*values.coords, *values.dims}:
-            raise PotgridError(f"results use the name {name!r}; rename it in the data.")
+        check_free(values, *coords, *outputs)
         bare = xr.Dataset({name: array.variable for name, array in self.variables.items()})
         blocks = in_blocks(bare, cells, seconds_per_cell)
         every = {
@@ -97,7 +104,8 @@ class WholeSeries:
             own = labelled(
                 own, 1, values.attrs.get("units"), own=meanings, prefix=group.prefix, cells=cells
             )
-            found = found.assign(own.data_vars).assign_coords(group.coords())
+            units = self.variables.get("covariate", values).attrs.get("units")
+            found = found.assign(own.data_vars).assign_coords(group.coords(units))
         found.attrs = global_attrs(*heading[:2], self.settings | dict(heading[2]))
         return found if is_lazy(*self.variables.values()) else found.compute()
 
@@ -123,7 +131,8 @@ def _on_block(
         series = {name: block[row] for name, block in zip(names, blocks, strict=True)}
         of_rows = function(series)
         for group in groups:
-            labels = group.classes.label(series["direction"]) if group.classes else None
+            classes = group.classes
+            labels = classes.label(series[CLASS_SOURCES[classes.dim]]) if classes else None
             for k, condition in enumerate(group.conditions()):
                 for name, figure in of_rows(condition.holds(labels, month), group).items():
                     found[group.prefix + name][row, k] = figure

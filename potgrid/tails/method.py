@@ -1,18 +1,19 @@
 """How a tail is fitted: the user's choices, checked once and carried to the workers."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
-import xarray as xr
-from numpy.typing import ArrayLike
 
 from potgrid.core import arguments, choices
 from potgrid.core.attributes import recorded_number
+from potgrid.core.curve_settings import CurveSettings, curve_settings
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats, Integers
+from potgrid.request.request import Request
+from potgrid.request.shared_options import DEFAULT_SELECTOR, FitOptions
 from potgrid.storms.ranked import Samples
 from potgrid.tails.classical_fits import Estimator, Fits
 from potgrid.tails.estimators import ESTIMATORS
@@ -22,9 +23,7 @@ from potgrid.thresholds.selectors import SELECTORS
 
 SelectorChoice = str | Callable[[Floats], float | None]
 
-DEFAULT_SELECTOR = "cross_validation"
-MIN_PEAKS = 10
-MIN_YEARS = 2.0
+_USUAL = FitOptions()
 
 
 @dataclass(frozen=True)
@@ -41,6 +40,7 @@ class Method:
     seed: int
     min_peaks: int
     min_years: float
+    is_default: bool
     settings: Mapping[str, Any]
     """The same choices, as a result's attributes record them."""
 
@@ -48,12 +48,6 @@ class Method:
     def is_fixed(self) -> bool:
         """Whether the user gave the threshold."""
         return self.settings["selector"] == "given"
-
-    @property
-    def is_default(self) -> bool:
-        """Whether it is the posterior over cross-validated thresholds, at any prior."""
-        is_validated = self.settings["selector"] == DEFAULT_SELECTOR and self.candidates is None
-        return is_validated and self.interval == "posterior"
 
     @property
     def may_decline(self) -> bool:
@@ -86,92 +80,56 @@ class Method:
         return self.thresholds(empty).shape[1]
 
 
-def choose_method(
-    sign: int,
-    *,
-    threshold: float | xr.DataArray | None = None,
-    selector: SelectorChoice | None = None,
-    selector_options: Options | None = None,
-    candidates: ArrayLike | None = None,
-    estimator: str | None = None,
-    estimator_options: Options | None = None,
-    interval: str | None = None,
-    shape_prior: Sequence[float] | None = None,
-    shape_limit: float | None = None,
-    seed: int = arguments.DEFAULT_SEED,
-    min_peaks: int = MIN_PEAKS,
-    min_years: float = MIN_YEARS,
-) -> Method:
-    """Check the keywords that `analyze` documents. `sign` is -1 for a lower tail."""
-    named = (threshold, selector_options or None, candidates, estimator_options or None)
-    of_posterior = shape_limit if shape_prior is None else shape_prior
-    selector, estimator, interval = _defaults(selector, estimator, interval, of_posterior, named)
-    name, chosen = _selector(sign, threshold, selector)
+def choose_method(sign: int, fit: FitOptions = _USUAL) -> Method:
+    """Check the options. `sign` is -1 for a lower tail."""
+    selector, estimator, interval = fit.method_names
+    name, chosen = _selector(sign, fit.threshold, selector)
     listed = None
-    if candidates is not None:
+    if fit.candidates is not None:
         if chosen.choose is only:
             raise PotgridError(
                 f"candidates are not used when the threshold is set by {name!r}; leave them out."
             )
-        listed = np.unique(sign * arguments.numbers("candidates", candidates))
+        listed = np.unique(sign * arguments.numbers("candidates", fit.candidates))
         arguments.whole_number("the number of candidates", listed.size, 1, arguments.MAX_CANDIDATES)
     fitter = ESTIMATORS[arguments.one_of("estimator", estimator, ESTIMATORS)]
-    for_selector = _options("selector", name, chosen, selector_options)
-    for_estimator = _options("estimator", estimator, fitter, estimator_options)
+    for_selector = _options("selector", name, chosen, fit.selector_options)
+    for_estimator = _options("estimator", estimator, fitter, fit.estimator_options)
     _check_interval(interval, estimator, for_selector)
     uses_prior = fitter.takes_prior or name == DEFAULT_SELECTOR
-    if shape_prior is not None and not uses_prior:
+    if fit.shape_prior is not None and not uses_prior:
         raise PotgridError(f"shape_prior has no use with estimator={estimator!r}; leave one out.")
-    prior = SEA_PRIOR if shape_prior is None else checked_prior(shape_prior)
+    prior = SEA_PRIOR if fit.shape_prior is None else checked_prior(fit.shape_prior)
     limits: dict[str, Any] = {
-        "shape_limit": None if shape_limit is None else _checked_limit(shape_limit, interval),
-        "seed": arguments.seed_value(seed),
-        "min_peaks": arguments.whole_number("min_peaks", min_peaks, 3, 10**9),
-        "min_years": arguments.positive("min_years", min_years, or_zero=True),
+        "shape_limit": _checked_limit(fit.shape_limit, interval),
+        "seed": arguments.seed_value(fit.seed),
+        "min_peaks": arguments.whole_number("min_peaks", fit.min_peaks, 3, 10**9),
+        "min_years": arguments.positive("min_years", fit.min_years, or_zero=True),
     }
     settings = limits | {
         "selector": name,
         "selector_options": _recorded(for_selector),
-        "threshold": recorded_number(threshold),
+        "threshold": recorded_number(fit.threshold),
         "candidates": None if listed is None else sign * listed,
         "estimator": estimator,
         "estimator_options": _recorded(for_estimator),
         "shape_prior": prior if uses_prior else None,
     }
-    return Method(
-        chosen,
-        for_selector,
-        listed,
-        fitter,
-        for_estimator,
-        interval,
-        prior,
-        **limits,
-        settings=settings,
+    parts = chosen, for_selector, listed, fitter, for_estimator, interval, prior
+    return Method(*parts, **limits, is_default=fit.is_default, settings=settings)
+
+
+def curve_of(request: Request[Any], **band: Any) -> CurveSettings:
+    """The return curve that is asked for, with any `band_periods`."""
+    levels = request.levels
+    return curve_settings(
+        levels.return_periods,
+        period_convention=levels.period_convention,
+        resamples=levels.resamples if "resamples" in request.analysis.options else 0,
+        confidence=levels.confidence,
+        seed=request.fit.seed,
+        **band,
     )
-
-
-def _defaults(
-    selector: SelectorChoice | None,
-    estimator: str | None,
-    interval: str | None,
-    of_posterior: Any,
-    others: tuple[Any, ...],
-) -> tuple[SelectorChoice | None, str, str]:
-    """The selector, estimator and interval, where they are not named.
-
-    A call that names any part of a classical analysis gets the classical rest, as it always has.
-    """
-    is_bayesian = "posterior" in (estimator, interval) or of_posterior is not None
-    is_bayesian |= selector == DEFAULT_SELECTOR
-    is_bayesian |= all(given is None for given in (selector, estimator, interval, *others))
-    if selector is None and others[0] is None:
-        selector = DEFAULT_SELECTOR if is_bayesian else "blend"
-    if estimator is None:
-        estimator = "posterior" if is_bayesian and interval in (None, "posterior") else "mle"
-    if interval is None:
-        interval = "posterior" if estimator == "posterior" else "bootstrap"
-    return selector, estimator, interval
 
 
 def _check_interval(interval: str, estimator: str, selector_options: Options) -> None:
@@ -190,12 +148,17 @@ def _check_interval(interval: str, estimator: str, selector_options: Options) ->
         )
 
 
-def _checked_limit(given: Any, interval: str) -> float:
+def _checked_limit(given: Any, interval: str) -> float | None:
+    if given is None:
+        return None
     limit = arguments.numbers("shape_limit", given)
     if limit.size != 1 or not -0.5 <= limit[0] <= 0.5:
         raise PotgridError(f"shape_limit={given!r} must be a number from -0.5 to 0.5, such as 0.")
     if interval != "posterior":
-        raise PotgridError("shape_limit needs the posterior; leave out the estimator and interval.")
+        raise PotgridError(
+            f"shape_limit={given!r} needs the posterior and its interval; use those, or set "
+            "shape_limit to none."
+        )
     return float(limit[0])
 
 

@@ -1,6 +1,6 @@
 """`fit_trend`: the request checked, and the result labelled."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -13,23 +13,33 @@ from potgrid.core import arguments
 from potgrid.core.attributes import check_free, described, global_attrs
 from potgrid.core.cell_blocks import is_lazy
 from potgrid.core.choices import SIGNS
-from potgrid.core.curve_settings import curve_settings
 from potgrid.core.missing_codes import MissingValues
 from potgrid.core.time_axis import month_numbers, read_time_axis
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats
+from potgrid.request.analyses import TREND, TrendOptions
+from potgrid.request.history import recorded
+from potgrid.request.request import Request
+from potgrid.request.shared_options import MIN_PEAKS
 from potgrid.storms.drift import FEWEST_YEARS
-from potgrid.storms.inputs import as_peaks, check_record, inherited
+from potgrid.storms.inputs import check_record, find_storms, inherited
 from potgrid.storms.over_cells import in_cell_blocks, labelled_like, map_storms
 from potgrid.storms.record_checks import warn_of_changed_step
 from potgrid.storms.years import YearRule, year_coordinate
-from potgrid.tails.method import choose_method
+from potgrid.tails.method import SelectorChoice, choose_method, curve_of
 from potgrid.trends.covariate import Covariate, as_covariate
 from potgrid.trends.discoveries import significance
-from potgrid.trends.slopes import STORMS_A_YEAR
 from potgrid.trends.trend_block import TrendSettings, meanings, trend_block
 
 _MOST_AT = 200
+_OF_METHOD = (
+    "selector",
+    "selector_options",
+    "shape_prior",
+    "shape_limit",
+    "min_peaks",
+    "min_years",
+)
 
 
 def fit_trend(
@@ -41,7 +51,7 @@ def fit_trend(
     design_life: Sequence[int] | None = None,
     compare: Sequence[Sequence[int]] | None = None,
     trend_period: float = 1.0,
-    storms_a_year: float = STORMS_A_YEAR,
+    storms_a_year: float = TrendOptions.storms_a_year,
     false_discovery_rate: float = 0.05,
     shape_prior: Sequence[float] | None = None,
     confidence: float = 0.95,
@@ -54,6 +64,11 @@ def fit_trend(
     missing: str | None = None,
     missing_values: MissingValues = None,
     drop_spikes: bool = False,
+    selector: SelectorChoice | None = None,
+    selector_options: Mapping[str, Any] | None = None,
+    shape_limit: float | None = None,
+    min_peaks: int = MIN_PEAKS,
+    seed: int = arguments.DEFAULT_SEED,
 ) -> xr.Dataset:
     """How return levels change with time, or with a covariate such as a climate index.
 
@@ -83,6 +98,8 @@ def fit_trend(
         The month in which the years of the Mann-Kendall check start; by default the calmest.
     return_periods, shape_prior, confidence, period_convention, min_years
         As for `analyze`.
+    selector, selector_options, shape_limit, min_peaks, seed
+        Likewise, for the storms without their trend. Their fit is always the posterior.
     decluster, separation, tail, missing, missing_values, drop_spikes
         As for `extract_peaks`.
 
@@ -101,53 +118,48 @@ def fit_trend(
     >>> bool(trend.trend_lower < 0.5 < trend.trend_upper), int(trend.significant)
     (True, 1)
     """
-    curve = curve_settings(
-        return_periods, period_convention=period_convention, confidence=confidence, band_periods=[]
-    )
-    peaks = as_peaks(
-        data,
-        decluster=decluster,
-        separation=separation,
-        tail=tail,
-        missing=missing,
-        missing_values=missing_values,
-        drop_spikes=drop_spikes,
-    )
+    request = TREND.called(locals())
+    return recorded(request, trend_of(find_storms(data, request), request), data)
+
+
+def trend_of(peaks: xr.Dataset, request: Request[TrendOptions]) -> xr.Dataset:
+    asked, curve = request.own, curve_of(request, band_periods=[])
     if "time_index" not in peaks:
         raise PotgridError("a trend needs dates, and these events have none.")
     check_free(peaks.value, "year", "at")
-    method = choose_method(SIGNS[peaks.attrs["tail"]], shape_prior=shape_prior, min_years=min_years)
+    method = choose_method(SIGNS[peaks.attrs["tail"]], request.fit)
     check_record(peaks, method.min_years)
     if peaks.attrs["decluster"] != "events":
         warn_of_changed_step(read_time_axis(peaks.time))
-    against = as_covariate(covariate)
+    against = as_covariate(asked.covariate)
     by_month = _over_record(against, peaks)
     settings = TrendSettings(
         method,
         curve,
-        YearRule(year_start=year_start),
+        YearRule(year_start=asked.year_start),
         by_month,
         against.step,
-        arguments.positive("storms_a_year", storms_a_year),
-        arguments.positive("trend_period", trend_period),
-        _checked_at(at, by_month, against),
-        _spans(against, design_life, compare),
+        arguments.positive("storms_a_year", asked.storms_a_year),
+        arguments.positive("trend_period", asked.trend_period),
+        _checked_at(asked.at, by_month, against),
+        _spans(against, asked.design_life, asked.compare),
     )
-    recorded = {
+    attrs = {
         "trend_covariate": against.name,
-        "design_life": design_life,
-        "compare": compare,
+        "design_life": asked.design_life,
+        "compare": asked.compare,
         "trend_period": settings.trend_period,
         "storms_a_year": settings.storms_a_year,
-        "false_discovery_rate": arguments.probability("false_discovery_rate", false_discovery_rate),
-        "shape_prior": method.shape_prior,
+        "false_discovery_rate": arguments.probability(
+            "false_discovery_rate", asked.false_discovery_rate
+        ),
+        **{name: method.settings[name] for name in _OF_METHOD},
         "confidence": curve.confidence,
         "period_convention": curve.period_convention,
-        "min_years": method.min_years,
-        "year_start": year_start,
+        "year_start": asked.year_start,
     }
     result = _fitted(peaks, settings, against)
-    result.attrs = global_attrs("trend", "Trend in return levels", inherited(peaks) | recorded)
+    result.attrs = global_attrs("trend", "Trend in return levels", inherited(peaks) | attrs)
     result = result if is_lazy(peaks) else result.compute()
     return result.assign(significance(result).data_vars)
 

@@ -11,6 +11,7 @@ import xarray as xr
 
 from potgrid.core import quantities
 from potgrid.core.conditions import CLASS_SOURCES
+from potgrid.core.data_basis import INPUT_FILES
 from potgrid.core.directions import check_options
 from potgrid.core.missing_codes import MissingValues
 from potgrid.core.places import StorageOptions
@@ -26,6 +27,7 @@ from potgrid.io.read.notes import Notes
 from potgrid.io.read.raw_files import Field, Store
 from potgrid.io.read.side_inputs import sites_from
 from potgrid.io.read.stores import Columns, as_name, file_options, open_stores
+from potgrid.request.history import with_call
 from potgrid.storms.carried import check_carried_name
 
 __all__ = ["expand_sources", "open_hindcast"]
@@ -136,6 +138,7 @@ def open_hindcast(
     >>> list(pg.open_hindcast("waves.nc"))
     ['value', 'direction']
     """
+    keywords = {name: given for name, given in locals().items() if given is not None}
     check_options(direction_convention, direction_units)
     subset = {"--bbox": bbox, "--point": point, "--sites": sites}
     if len(asked := [flag for flag, given in subset.items() if given is not None]) > 1:
@@ -152,7 +155,7 @@ def open_hindcast(
         places = [subsets.Site(*row) for row in sites_from(sites, storage_options).to_numpy()]
     options = ReadOptions(files.screening, box, places, time_range, chunks)
     var, direction, covariate = as_name(var), as_name(direction), as_name(covariate)
-    carried, notes = _carried(carry), Notes()
+    carried, notes = carried_variables(carry), Notes()
     stores = open_stores(source, files, [var, direction, covariate, *carried.values()], notes)
     chosen = _value(stores, var, notes)
     wants_direction = (direction or "").lower() != "none"
@@ -188,6 +191,9 @@ def open_hindcast(
     variables["value"].attrs |= notes.facts
     sea = assembly.dataset(variables)
     sea.attrs |= {"carried": json.dumps(list(carried))} if carried else {}
+    files_read = [repr(notes.facts.get(INPUT_FILES))]
+    del keywords["source"]
+    sea["value"] = with_call(sea.value, "open_hindcast", keywords, arguments=files_read)
     return sea.assign_attrs(recognised=notes.publish())
 
 
@@ -271,7 +277,7 @@ def _offer_companions(assembly: Assembly) -> None:
         assembly.notes.say(f"Also there, for --carry: {', '.join(offers)}")
 
 
-def _carried(carry: str | Sequence[str] | Mapping[str, str] | None) -> dict[str, str]:
+def carried_variables(carry: str | Sequence[str] | Mapping[str, str] | None) -> dict[str, str]:
     """For each further variable's name in the Dataset, its name in the files."""
     if not isinstance(carry, Mapping):
         items = carry.split(",") if isinstance(carry, str) else carry or []

@@ -1,0 +1,1 @@
+"""Several analyses of one record, and their deliverables."""
