@@ -8,7 +8,7 @@ from typing import Any
 import typer.main
 
 import potgrid as pg
-from potgrid.cli.main import app
+from potgrid.cli.main import app_of
 
 PAGE = Path(__file__).with_name("reference.md")
 _OPENING = """# Command and API reference
@@ -34,10 +34,11 @@ def _flag_row(option: Any) -> str:
 
 def _commands() -> Iterator[str]:
     earlier: dict[str, str] = {}
-    for name, command in typer.main.get_command(app).commands.items():  # type: ignore[attr-defined]
-        options = [p for p in command.params if p.opts[0].startswith("-")]
+    for name, command in typer.main.get_command(app_of()).commands.items():  # type: ignore[attr-defined]
+        shown = [p for p in command.params if not getattr(p, "hidden", False)]
+        options = [p for p in shown if p.opts[0].startswith("-")]
         arguments = "".join(
-            f" {p.metavar or p.name.upper()}" for p in command.params if p not in options
+            f" {p.metavar or p.name.upper()}" for p in shown if p not in options
         )
         yield f"\n## `potgrid {name}{arguments}`\n\n{command.help}\n"
         rows = {_flag_row(option): option.opts[0] for option in options}

@@ -94,7 +94,8 @@ class Flags(dict[str, Any]):
 
 
 def _parameter(name: str, one: Flag) -> inspect.Parameter:
-    option, shown = one.option, {"rich_help_panel": one.heading, "hidden": one.heading is None}
+    option = one.option
+    shown: dict[str, Any] = {"rich_help_panel": one.heading, "hidden": one.heading is None}
     metavar, text, choices = option.metavar, option.help, _METHODS.get(name, option.choices)
     if choices and len("|".join(choices)) <= _WIDEST_CHOICE:
         metavar = "|".join(choices)

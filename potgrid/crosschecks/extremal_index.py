@@ -27,9 +27,9 @@ from potgrid.levels.return_curves import stack_rows
 from potgrid.request.analyses import EXTREMAL, ExtremalOptions
 from potgrid.request.history import recorded
 from potgrid.request.request import Request
+from potgrid.request.shared_options import MIN_PEAKS, MIN_YEARS
 from potgrid.storms.extract import provenance
 from potgrid.storms.years import around
-from potgrid.tails.method import MIN_PEAKS, MIN_YEARS
 
 _HOURS = (1, 3, 6, 12, 18, 24, 36, 48, 72, 96, 120, 168, 240, 336)
 _QUANTILE, _FEWEST_CLUSTERS = 0.98, 10  # Judgements: a default, and the limit for a warning.

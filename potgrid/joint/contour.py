@@ -130,7 +130,14 @@ def contours_of(data: Any, request: Request[ContourOptions]) -> xr.Dataset:
     rule = storm_rule(request.storms)
     stretch = stretch_of(series.axis, 0, x.sizes["time"], slot_edges(series.axis, rule.separation))
     function = Contours(
-        empty_block(peaks), rule, stretch, method, curve.asked_recurrences, half_planes, steepness
+        empty_block(peaks),
+        replace(rule, drop_spikes=False),
+        stretch,
+        method,
+        curve.asked_recurrences,
+        half_planes,
+        steepness,
+        rule.drop_spikes,
     )
     side = "y in the first half, and then " + ("(x/y)²" if steepness else "-y")
     meanings = {

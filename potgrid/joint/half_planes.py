@@ -19,7 +19,7 @@ from potgrid.core.time_axis import year_seconds
 from potgrid.core.variables import Arrays
 from potgrid.kernels.jit import Floats
 from potgrid.storms.by_condition import Block, PeakArrays
-from potgrid.storms.decluster import Rule, Stretch, summarise
+from potgrid.storms.decluster import Rule, Stretch, summarise, without_spikes
 from potgrid.tails.fit_warnings import LONG_EXTRAPOLATION, assess
 from potgrid.tails.fitting import fit_storms
 from potgrid.tails.method import Method
@@ -49,9 +49,13 @@ class Contours:
     recurrences: Floats
     half_planes: int
     is_period: bool
+    drop_spikes: bool
+    """Of x, before it is projected."""
 
     def __call__(self, series: Arrays) -> Callable[[NDArray[np.bool_], Group], dict[str, Any]]:
         x, y = series["value"].astype(float), series["y"].astype(float)
+        if self.drop_spikes:
+            x = without_spikes(self.stretch, x[:, None])[0][:, 0]
         with np.errstate(all="ignore"):
             sides = y, lower_variable(x, y, self.is_period)
             weights = self._weights(x, sides)
@@ -103,6 +107,9 @@ class Contours:
         value, position = (np.ascontiguousarray(peaks[name].T) for name in ("value", "time_index"))
         seconds = np.pad(everything["observed_seconds"].T, ((0, 0), (self.stretch.month[0], 0)))
         years = seconds.sum(axis=1, dtype=np.int64) / year_seconds(self.empty.calendar)
+        if self.empty.calm_gaps:
+            # The first projection is x alone. Where only y is missing, the sea was not calm.
+            years = years * self.empty.month_years.sum() / years[0]
         arrays = PeakArrays(value, np.zeros(value.shape, np.int8), years, position, seconds)
         storms = replace(self.empty, peaks=arrays, guess_missing=False).everything
         fit = fit_storms(storms, self.method)

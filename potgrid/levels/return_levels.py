@@ -16,6 +16,7 @@ from potgrid.levels.combined_risk import Risk
 from potgrid.levels.design_rules import ENDS, design_statistics, period_statistics, with_ends
 from potgrid.levels.exceedances import kept_exceedances, with_exceedances
 from potgrid.levels.stored_fit import OF_TYPES, Stored, cut_dims, map_stored, sign_and_units
+from potgrid.request.history import as_answer
 from potgrid.tails.fit_warnings import LONG_EXTRAPOLATION
 
 _DEPEND_ON_PERIOD = int(
@@ -81,7 +82,8 @@ def return_levels(result: xr.Dataset, return_periods: ArrayLike) -> xr.Dataset:
     first = [*levels.data_vars][:3]
     merged = base.assign_coords(levels.coords).assign(levels.data_vars)
     merged = merged[first + [name for name in merged.variables if name not in first]]
-    return with_exceedances(merged, kept_exceedances(result, merged))
+    merged = with_exceedances(merged, kept_exceedances(result, merged))
+    return as_answer(merged, "return_levels", result, return_periods=periods)
 
 
 def _levels(periods: Floats, is_whole: bool, stored: Stored) -> Arrays:

@@ -65,8 +65,8 @@ def _value_after(samples: Samples, counts: Floats) -> Floats:
 
 def choose_steps(sign: int, candidates: Any, asked: ScanOptions) -> Steps:
     """Check the keywords that `scan_thresholds` documents. `sign` is -1 for a lower tail."""
-    counts, stepping = asked.counts, asked.given()
-    stepping = {n: v for n, v in stepping.items() if n not in ("counts", "sign_convention")}
+    counts: Any = asked.counts
+    stepping = {n: v for n, v in asked.given().items() if n not in ("counts", "sign_convention")}
     ways = [name for name, v in (("candidates", candidates), ("counts", counts)) if v is not None]
     ways += list(stepping)[:1]
     if len(ways) > 1:

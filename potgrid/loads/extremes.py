@@ -16,7 +16,7 @@ from potgrid.core.choices import SIGNS
 from potgrid.core.curve_settings import CurveSettings
 from potgrid.core.flags import Status
 from potgrid.core.missing_codes import GUESS_MISSING, MissingValues
-from potgrid.core.resampling import tail_shares
+from potgrid.core.resampling import tail_probabilities
 from potgrid.core.variables import Arrays, Meaning, count_of, labelled, stack_tails
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats
@@ -236,8 +236,8 @@ def _curve(plan: _LoadSettings, storms: Storms, fit: Fit) -> Arrays:
     level = fit.tail.at(0).level(wanted.recurrences)
     draws = np.empty((0, level.size))
     if wanted.resamples and plan.method.interval == "posterior" and fit.posterior is not None:
-        shares = tail_shares(wanted.confidence)
-        bounds = fit.posterior.percentiles(wanted.recurrences[None], shares, in_band=True)
+        sides = tail_probabilities(wanted.confidence)
+        bounds = fit.posterior.percentiles(wanted.recurrences[None], sides, in_band=True)
         return curve_arrays(wanted, level, draws, cycles, band=bounds[:, 0])
     if wanted.resamples and plan.method.interval != "bootstrap":
         direct = DIRECT_INTERVALS[plan.method.interval]

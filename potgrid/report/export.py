@@ -23,6 +23,7 @@ from potgrid.report.layers import layers_of
 from potgrid.report.selections import showable
 from potgrid.report.sites import name_of
 from potgrid.report.workbook import Facts, write_workbook
+from potgrid.request.history import recipe
 from potgrid.storms.event_lists import list_storms
 
 _MAPS = {".tif": gis.write_geotiff, ".tiff": gis.write_geotiff, ".geojson": gis.write_geojson}
@@ -139,7 +140,7 @@ def write_tables(
         closing["Notes"] = notes
     if kind.method:
         closing["Method"] = kind.method(result)
-    command = [("command", result.attrs["command"])] if "command" in result.attrs else []
+    command = [("command", text)] if (text := recipe(result)) else []
     closing["Settings"] = command + prose.settings(result)
     write_workbook(path, title or kind.title(result), basis_of(result, place), sections, closing)
 

@@ -68,6 +68,11 @@ def recorded(request: Request[Any], result: xr.Dataset, data: Any) -> xr.Dataset
     return with_call(result, request.analysis.function, request.keywords, data)
 
 
+def as_answer(answer: xr.Dataset, function: str, result: xr.Dataset, **settings: Any) -> xr.Dataset:
+    """To a later question. A result of an earlier release has no calls for it to follow."""
+    return with_call(answer, function, settings, result) if calls_of(result) else answer
+
+
 def _name_of(source: Any) -> str:
     kind = source.attrs.get("potgrid_kind") if isinstance(source, xr.Dataset) else None
     return {None: "data", "hindcast": "data", "peaks": "peaks"}.get(kind, "result")

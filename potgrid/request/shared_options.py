@@ -205,7 +205,7 @@ class FitOptions(Options):
     def method_names(self) -> MethodNames:
         """A request that names any part of a classical analysis gets the classical rest."""
         selector, estimator, interval = self.selector, self.estimator, self.interval
-        named = [selector, estimator, interval, self.threshold, self.candidates]
+        named: list[Any] = [selector, estimator, interval, self.threshold, self.candidates]
         named += [self.selector_options or None, self.estimator_options or None]
         is_bayesian = (
             all(one is None for one in named)

@@ -98,7 +98,7 @@ def summarise(rule: Rule, stretch: Stretch, inputs: Mapping[str, NDArray[Any]]) 
     signed = values if rule.sign > 0 else -values
     of_spikes: Arrays = {}
     if rule.drop_spikes:
-        signed, of_spikes = _without_spikes(stretch, signed)
+        signed, of_spikes = without_spikes(stretch, signed)
         inputs = {**inputs, "value": rule.sign * signed}
     floor = np.empty(0)
     if "floor" in inputs:
@@ -185,7 +185,7 @@ def _cut_by_months(
     }
 
 
-def _without_spikes(stretch: Stretch, signed: NDArray[Any]) -> tuple[NDArray[Any], Arrays]:
+def without_spikes(stretch: Stretch, signed: NDArray[Any]) -> tuple[NDArray[Any], Arrays]:
     """With each slot's number of spikes, and the largest of them."""
     every = np.arange(len(signed), dtype=np.int32)[:, None].repeat(signed.shape[1], axis=1)
     spikes = decluster.isolated_peaks(signed, every, stretch.seconds, *_SPIKE_SCALES)

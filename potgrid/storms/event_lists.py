@@ -96,7 +96,11 @@ def peaks_from_events(
         peaks["time_index"] = ("event", index.astype(np.int32), described("position in time"))
     length = _length(peaks.value.count("event"), years, rate)
     peaks["observed_years"] = (length.dims, length.data, described("length of the record", "year"))
-    settings = {"decluster": "events", "tail": tail, "time_steps": peaks.sizes.get("time")}
+    settings: dict[str, Any] = {
+        "decluster": "events",
+        "tail": tail,
+        "time_steps": peaks.sizes.get("time"),
+    }
     settings |= {"missing_values": recorded_codes(missing_values)} | provenance(events, carried)
     peaks.attrs = global_attrs("peaks", "Storm peaks", settings)
     return with_call(peaks, "peaks_from_events", keywords, values)

@@ -12,14 +12,13 @@ from potgrid.core import arguments
 from potgrid.core.attributes import cell_coords
 from potgrid.core.cell_blocks import is_lazy
 from potgrid.core.choices import SIGNS
-from potgrid.core.conditions import CLASS_SOURCES
 from potgrid.core.directions import check_options
 from potgrid.core.time_axis import DAY, read_time_axis, year_seconds
 from potgrid.errors import PotgridError, PotgridWarning
 from potgrid.request.history import REQUEST
 from potgrid.request.option import flag_of
 from potgrid.request.request import Request
-from potgrid.storms.carried import carried_names, to_carry
+from potgrid.storms.carried import carried_names
 from potgrid.storms.event_lists import peaks_from_events
 from potgrid.storms.extract import check_uncut, recorded_codes, storm_peaks
 from potgrid.storms.measures import Measure
@@ -65,9 +64,7 @@ def find_storms(
     variables = variables_of(data, request)
     value, reading, conditions = variables.pop("value"), request.reading, request.conditions
     check_options(reading.direction_convention, reading.direction_units)
-    carry = to_carry(
-        *(variables.pop(name, None) for name in CLASS_SOURCES.values()), variables | carry
-    )
+    carry = variables | carry
     if "direction" not in carry and not request.keeps_all:
         reading = replace(reading, direction_convention=None, direction_units=None)
     request = replace(request, reading=reading)
@@ -131,7 +128,8 @@ def _listed_storms(value: Any, carry: dict[str, Any], request: Request[Any]) -> 
 
 
 def _check_unchanged(peaks: xr.Dataset, request: Request[Any], carry: dict[str, Any]) -> None:
-    asked = request.storms.given() | request.reading.given() | ({"carry": carry} if carry else {})
+    asked = request.storms.given() | request.reading.given()
+    asked |= {"carry": carry} if carry else {}
     for name, value in asked.items():
         stored = peaks.attrs.get(name)
         if name == "separation" and stored is not None:

@@ -5,10 +5,10 @@ from functools import partial
 import numpy as np
 import pytest
 import xarray as xr
+from potgrid.cli.cross_check_flags import CrossChecks
 from scipy import stats
 
 import potgrid as pg
-from potgrid.cli.cross_check_flags import CrossChecks
 from potgrid.cli.summary import print_result
 from potgrid.core.variables import opposite
 from potgrid.crosschecks.annual_maxima import fit_annual_maxima

@@ -18,7 +18,7 @@ import xarray as xr
 from scipy.signal import lfilter
 
 import potgrid as pg
-from potgrid.cli.main import app, main
+from potgrid.cli.main import app_of, main
 
 HERE = Path(__file__).resolve().parent
 FORMS = (".nc", ".zarr")
@@ -48,7 +48,7 @@ def interface():
             for p in command.params
             for spelling in p.opts
         ]
-        for name, command in typer.main.get_command(app).commands.items()
+        for name, command in typer.main.get_command(app_of()).commands.items()
     }
     return {"functions": functions, "commands": commands}
 

@@ -73,7 +73,9 @@ def code_of(command):
     starts = [(f"potgrid.cli.{command}", command)]
     analyses = [one for one in ANALYSES if one.command == command]
     if command == "site":
-        analyses = [one for one in ANALYSES if one.command not in (None, "scan", "loads", "marginal")]
+        analyses = [
+            one for one in ANALYSES if one.command not in (None, "scan", "loads", "marginal")
+        ]
     if not definitions(f"potgrid.cli.{command}"):
         starts = [("potgrid.cli.jobs", "command_of")]
     for analysis in analyses:
@@ -110,7 +112,8 @@ def test_no_caution_in_a_result_advises_a_flag_that_the_command_lacks(command):
         node.attr.lower()
         for _, _, code in reachable(steps)
         for node in ast.walk(code)
-        if isinstance(node, ast.Attribute) and getattr(node.value, "id", "") in ("Caution", "Status")
+        if isinstance(node, ast.Attribute)
+        and getattr(node.value, "id", "") in ("Caution", "Status")
     }
     for word in raised:
         assert lacking_flags(command).isdisjoint(FLAG.findall(PLAIN_WORDS[word])), word
@@ -119,5 +122,7 @@ def test_no_caution_in_a_result_advises_a_flag_that_the_command_lacks(command):
 def test_the_advice_that_remains_is_the_rest():
     message = "the dates are uneven; give --years; or set --missing calm; or mend them."
     assert advice_for("run", message) == message
-    assert advice_for("waves", message) == "the dates are uneven; or set --missing calm; or mend them."
+    assert (
+        advice_for("waves", message) == "the dates are uneven; or set --missing calm; or mend them."
+    )
     assert advice_for("windows", message) == "the dates are uneven; or mend them."

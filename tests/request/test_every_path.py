@@ -97,7 +97,9 @@ def by_command(command, analysis, source, output, texts):
 def test_every_path_gives_the_same_numbers(analysis, files, command, monkeypatch, draw):
     offered = sorted(examples.TEXTS.keys() & analysis.options.keys())
     names = draw.draw(st.lists(st.sampled_from(offered), min_size=2, max_size=5, unique=True))
-    chunks = draw.draw(st.fixed_dictionaries({"time": st.integers(900, 9000), "latitude": st.integers(1, 2)}))
+    chunks = draw.draw(
+        st.fixed_dictionaries({"time": st.integers(900, 9000), "latitude": st.integers(1, 2)})
+    )
     texts = {name: examples.TEXTS[name] for name in names} | examples.required(analysis)
     if "selector" in analysis.options and "estimator" in texts:
         texts.setdefault("selector", "rate")
@@ -141,7 +143,11 @@ def test_every_path_gives_the_same_numbers(analysis, files, command, monkeypatch
     one_cell = by_run(source, point=files.point)
     assert_same(one_cell, expected.isel(CELL, missing_dims="ignore"), "one cell")
 
-    screened = files.sea.hs.where(files.sea.hs != examples.CODE) if "missing_values" in texts else files.sea.hs
+    screened = (
+        files.sea.hs.where(files.sea.hs != examples.CODE)
+        if "missing_values" in texts
+        else files.sea.hs
+    )
     corrected = pg.apply_calibration(screened, files.calibration)
     calibrated = by_run(source, calibration=files.folder / "calibration.nc")
     assert_same(calibrated, by_function(files.sea, corrected), "calibrated")
@@ -162,7 +168,9 @@ def check_a_list_of_storms(analysis, files, command, texts):
         return pg.run(source, files.output(), analysis=analysis.kind, years=YEARS, **options)
 
     try:
-        expected = events[["value"]] if analysis.kind == "peaks" else call(analysis, events, **options)
+        expected = (
+            events[["value"]] if analysis.kind == "peaks" else call(analysis, events, **options)
+        )
     except pg.PotgridError as refusal:
         with pytest.raises(pg.PotgridError) as again:
             by_run()
