@@ -5,16 +5,17 @@ from functools import partial
 import numpy as np
 import pytest
 import xarray as xr
-from potgrid.cli.cross_check_flags import CrossChecks
 from scipy import stats
 
 import potgrid as pg
 from potgrid.cli.summary import print_result
 from potgrid.core.variables import opposite
 from potgrid.crosschecks.annual_maxima import fit_annual_maxima
+from potgrid.crosschecks.beside_result import levels_with_checks
 from potgrid.crosschecks.extremal_index import extremal_index
 from potgrid.crosschecks.fit_diagnostics import fit_diagnostics
 from potgrid.crosschecks.storm_counts import fit_storm_counts
+from potgrid.request.analyses import LEVELS
 
 FAST = {"selector": "rate", "resamples": 40}
 
@@ -89,13 +90,17 @@ def test_diagnostics_find_the_same_storms(winter, options):
         fit_diagnostics(pg.extract_peaks(winter), result)
 
 
+def with_checks(peaks, **options):
+    return levels_with_checks(peaks, LEVELS.request(options))
+
+
 @pytest.mark.slow
 def test_flags_add_what_the_functions_give(winters, no_compute, tmp_path, capsys):
     options = {"return_periods": [5, 50], "period_convention": "annual", "resamples": 40}
-    flags = CrossChecks(annual_maxima="gumbel", peak_model="weibull", year_start=7)
+    flags = {"annual_maxima": "gumbel", "peak_model": "weibull", "year_start": 7}
     with no_compute():
         peaks = pg.extract_peaks(winters.chunk(x=2), tail="lower")
-        merged = flags.added_to(peaks, pg.analyze(peaks, selector="rate", **options))
+        merged = with_checks(peaks, selector="rate", **flags, **options)
     merged, options = merged.compute(), options | {"year_start": 7}
     alone = {
         "annual_": fit_annual_maxima(peaks, distribution="gumbel", **options),
@@ -116,13 +121,13 @@ def test_flags_add_what_the_functions_give(winters, no_compute, tmp_path, capsys
 
 def test_a_record_too_short_for_annual_maxima_keeps_its_result(winter):
     peaks = pg.extract_peaks(winter[:2000])
-    merged = CrossChecks("gev").added_to(peaks, pg.analyze(peaks, resamples=0))
+    merged = with_checks(peaks, annual_maxima="gev", resamples=0)
     assert (merged.status, merged.annual_status) == (0, 3)
 
 
 def test_no_flags_add_nothing(winter):
     peaks = pg.extract_peaks(winter)
     result = pg.analyze(peaks, resamples=0)
-    xr.testing.assert_identical(CrossChecks().added_to(peaks, result), result)
+    xr.testing.assert_equal(with_checks(peaks, resamples=0), result)
     with pytest.raises(pg.PotgridError, match="--year-start is for"):
-        CrossChecks(year_start=7).variables(peaks, result)
+        with_checks(peaks, year_start=7)

@@ -12,6 +12,7 @@ from potgrid.crosschecks.storm_counts import fit_storm_counts
 from potgrid.plot.counts import extremal_curve, joint_region, storm_counts
 from potgrid.plot.curves import return_curve
 from potgrid.plot.fit import cdf_plot, pp_plot, qq_plot, storm_series
+from potgrid.request.analyses import LEVELS
 
 CELL = {"y": 10, "x": 2}
 
@@ -48,7 +49,9 @@ def at_100(ax, label):
 def test_return_curve_and_overlays(case):
     _, peaks, result = case
     annual = fit_annual_maxima(peaks, resamples=40)
-    stored = cross_checks(peaks, result, count_model="geometric")
+    stored = cross_checks(
+        peaks, result, LEVELS.request({"count_model": "geometric", "resamples": result.resamples})
+    )
     merged = result.assign(stored.data_vars).assign_attrs(stored.attrs)
     ax = return_curve(merged, compare=annual, **CELL)
     point = CELL | {"return_period": 100}

@@ -3,10 +3,10 @@
 import climates
 import numpy as np
 import pytest
+from joint.storms import wave_peaks
 
 import potgrid as pg
 from potgrid.core.flags import flag_words
-from potgrid.joint.individual_waves import wave_peaks
 
 
 @pytest.fixture(scope="module")

@@ -4,12 +4,12 @@ import climates
 import numpy as np
 import pytest
 import xarray as xr
+from joint.storms import wave_peaks
 from scipy import optimize
 
 import potgrid as pg
 from potgrid.core.flags import flag_words
 from potgrid.joint import short_term
-from potgrid.joint.individual_waves import wave_peaks
 from potgrid.joint.periods import over_peak_period, wave_number
 from potgrid.joint.storm_maximum import most_probable
 

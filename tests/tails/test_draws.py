@@ -8,6 +8,7 @@ from scipy.stats import genpareto
 import potgrid as pg
 from potgrid.core.conditions import Group
 from potgrid.core.curve_settings import curve_settings
+from potgrid.request.shared_options import FitOptions
 from potgrid.storms.over_cells import in_cell_blocks
 from potgrid.tails.fit_settings import FitSettings
 from potgrid.tails.method import choose_method
@@ -21,7 +22,7 @@ from potgrid.tails.stages import draw_tails, fit_group
 def test_the_interval_is_the_percentiles_of_the_draws(options, count):
     peaks = pg.extract_peaks(climates.sea(cells=(2,)).value)
     fitting = FitSettings(
-        choose_method(1, **options), curve_settings(resamples=count), "calendar", 0
+        choose_method(1, FitOptions(**options)), curve_settings(resamples=count), "calendar", 0
     )
     blocks = in_cell_blocks(peaks, 1.0)
     draws = draw_tails(blocks, Group(), fitting, fit_group(blocks, Group(), fitting, None), None)
