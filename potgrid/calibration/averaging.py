@@ -48,11 +48,8 @@ def average_sea_states(data: Data, duration: arguments.Duration) -> Data:
     2920
     """
     if isinstance(data, xr.Dataset):
-        means = {
-            name: average_sea_states(array, duration)
-            for name, array in data.items()
-            if "time" in array.dims
-        }
+        dated = [name for name in data if "time" in data[name].dims]
+        means = {name: average_sea_states(data[name], duration) for name in dated}
         return data.drop_dims("time").assign(means)
     series = as_series(data)
     axis, length = read_time_axis(series.time), arguments.seconds("duration", duration)
@@ -74,11 +71,8 @@ def average_sea_states(data: Data, duration: arguments.Duration) -> Data:
     else:
         values = of_block(ordered.values, span, weights)
     steps = pd.to_timedelta(middles, "s")
-    time = (
-        [first + step for step in steps.to_pytimedelta()]
-        if hasattr(first, "calendar")
-        else first + steps
-    )
+    is_cftime = hasattr(first, "calendar")
+    time = [first + step for step in steps.to_pytimedelta()] if is_cftime else first + steps
     coords = {n: c.variable for n, c in series.coords.items() if "time" not in c.dims}
     attrs = series.attrs | {DURATION: duration_text(length)}
     coords["time"] = xr.Variable("time", time, series.time.attrs)
@@ -101,14 +95,11 @@ def _by_blocks(
 
     cuts = np.unique([0, *np.searchsorted(starts, np.cumsum(values.chunks[0]))])
     lengths = tuple(np.diff(np.append(starts, span.size)[cuts]).tolist())
-    along = (
-        da.from_array(a.reshape(-1, *[1] * (values.ndim - 1)), (lengths, *[1] * (values.ndim - 1)))
-        for a in (span, weights)
-    )
+    ones = [1] * (values.ndim - 1)
+    along = (da.from_array(a.reshape(-1, *ones), (lengths, *ones)) for a in (span, weights))
     chunks = (tuple(np.diff(cuts).tolist()), *values.chunks[1:])
-    return da.map_blocks(
-        of_block, values.rechunk({0: lengths}), *along, chunks=chunks, meta=values._meta
-    )
+    values = values.rechunk({0: lengths})
+    return da.map_blocks(of_block, values, *along, chunks=chunks, meta=values._meta)
 
 
 def _means(

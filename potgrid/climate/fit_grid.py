@@ -106,13 +106,11 @@ def _table(job: Job, cells: list[Variables]) -> xr.Dataset:
             array = np.full((len(cells), *(sizes[dim] for dim in dims)), blank)
             _store(array, {row: cell[key] for row, cell in enumerate(cells) if key in cell})
             arrays[name] = (["row", *dims], array)
-        variables |= labelled(
-            xr.Dataset(arrays), 1, job.units, own=meanings, prefix=group.prefix
-        ).variables
+        part = labelled(xr.Dataset(arrays), 1, job.units, own=meanings, prefix=group.prefix)
+        variables |= part.variables
     months = np.arange(1, 13, dtype=np.int32)
-    coords = {
-        "calendar_month": xr.Variable("calendar_month", months, described("month of the year"))
-    }
+    dim = "calendar_month"
+    coords = {dim: xr.Variable(dim, months, described("month of the year"))}
     for group in job.plan.groups:
         coords |= group.coords()
     table = xr.Dataset(variables, coords, job.attrs)

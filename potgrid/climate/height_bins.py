@@ -55,13 +55,10 @@ class Bins:
             else:
                 lower = np.log(heights) - _NARROW
                 upper = lower + 2 * _NARROW
-        if edge == 0:
-            return lower, upper, counts
-        return (
-            np.append(-np.inf, lower),
-            np.append(np.log(self.edges[edge]), upper),
-            np.append(weights[~above].sum(), counts),
-        )
+        if edge > 0:
+            lower, upper = np.append(-np.inf, lower), np.append(np.log(self.edges[edge]), upper)
+            counts = np.append(weights[~above].sum(), counts)
+        return lower, upper, counts
 
 
 def make_bins(values: Floats, distinct: Floats, ties: Integers, threshold: float | None) -> Bins:

@@ -226,16 +226,14 @@ def parameter_covariance(sample: Sample, trial: Trial, resamples: int) -> Floats
     covariance is enlarged until neither variance is below that of the block bootstrap.
     """
     _, log_edges = _censored_edges(sample, trial.edge)
-    fit = trial.log_scale, trial.slope
+    fit, count = (trial.log_scale, trial.slope), SEARCH_RESAMPLES + resamples
 
     def covariance(draw: Callable[[int, int], Floats], stream: Stream) -> Floats:
         def refitted(draws: Integers) -> Floats:
             key = derive(key_for(sample.seed, stream), draws[0])
             return refit(log_edges, draw(key, draws.size), *fit)
 
-        return _covariance(
-            in_batches(refitted, SEARCH_RESAMPLES + resamples, sum(sample.table.shape))
-        )
+        return _covariance(in_batches(refitted, count, sum(sample.table.shape)))
 
     blocked = covariance(
         lambda key, n: _censor(sample.resample(key, n), trial.edge), Stream.CLIMATE_ERROR_BLOCKS

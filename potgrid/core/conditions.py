@@ -10,6 +10,7 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from potgrid.core import arguments
+from potgrid.core.attributes import described
 from potgrid.core.ties import ROUNDING
 from potgrid.core.time_axis import month_days
 from potgrid.errors import PotgridError
@@ -65,14 +66,8 @@ class Classes:
             values, units = {key: value % 360 for key, value in values.items()}, "degree"
         noun = "coming-from direction sector" if self.dim == "sector" else "bin"
         names = {"": "centre", "_start": "included start", "_end": "excluded end"}
-        return {
-            self.dim + key: xr.Variable(
-                self.dim,
-                value,
-                {"long_name": f"{names[key]} of {noun}"} | ({"units": units} if units else {}),
-            )
-            for key, value in values.items()
-        }
+        attrs = {key: described(f"{name} of {noun}", units) for key, name in names.items()}
+        return {self.dim + key: xr.Variable(self.dim, values[key], attrs[key]) for key in values}
 
 
 def sector_classes(sectors: Sectors) -> Classes:
@@ -134,7 +129,7 @@ class Calendar:
 
     def coords(self) -> dict[str, xr.Variable]:
         if self.dim == "month":
-            attrs = {"long_name": "month of the year", "units": "1"}
+            attrs = described("month of the year")
             return {"month": xr.Variable("month", np.array(self.names, np.int32), attrs)}
         attrs = {"long_name": "season", "months": self.describe()}
         return {"season": xr.Variable("season", np.array(self.names), attrs)}
@@ -241,9 +236,8 @@ class Group:
         """In the order of `sizes`, the last changing fastest."""
         numbers = range(self.classes.size) if self.classes else [None]
         seasons = self.calendar.months if self.calendar else [range(1, 13)]
-        return [
-            Condition(k, np.isin(np.arange(1, 13), months)) for k in numbers for months in seasons
-        ]
+        masks = [np.isin(np.arange(1, 13), months) for months in seasons]
+        return [Condition(k, months) for k in numbers for months in masks]
 
 
 def groups_of(

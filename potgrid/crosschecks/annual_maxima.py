@@ -142,12 +142,8 @@ def annual_result(peaks: xr.Dataset, method: AnnualMethod, wanted: CurveSettings
     sizes = {dim: coord.size for dim, coord in coords.items()}
     outputs: dict[str, list[str]] = CURVE_OUTPUTS | {name: [] for name in _VARIABLES}
     outputs |= {"year_maximum": ["year"], "year_coverage": ["year"]}
-    arrays = map_storms(
-        partial(_fit_block, method, wanted, outputs, sizes),
-        in_cell_blocks(peaks, 1e-3 + 2e-5 * wanted.resamples),
-        outputs,
-        sizes,
-    )
+    blocks = in_cell_blocks(peaks, 1e-3 + 2e-5 * wanted.resamples)
+    arrays = map_storms(partial(_fit_block, method, wanted, outputs, sizes), blocks, outputs, sizes)
     result = labelled_like(peaks, arrays, _VARIABLES).assign_coords(coords)
     settings = wanted.attrs | {
         "distribution": method.distribution,
@@ -177,8 +173,7 @@ def annual_tails(storms: Storms, method: AnnualMethod | None = None) -> tuple[Ta
 def _fit_block(
     method: AnnualMethod, wanted: CurveSettings, outputs: Any, sizes: dict[str, int], block: Block
 ) -> Arrays:
-    storms = block.everything
-    return stack_rows(_fit_rows(storms, method, wanted, sizes["year"]), outputs, sizes)
+    return stack_rows(_fit_rows(block.everything, method, wanted, sizes["year"]), outputs, sizes)
 
 
 def _fit_rows(storms: Storms, method: AnnualMethod, wanted: CurveSettings, count: int) -> list[Any]:
@@ -223,14 +218,12 @@ def _fit_row(
     draws = _plausible(fit, size, floor, method, wanted).extended_level(wanted.recurrences)
     variables |= curve_arrays(wanted, level, draws, size)
     expected_above = fit.rate_above(values[0]) * storms.samples.years[row]
-    in_fit = largest[years.usable[stormy]]
-    variables["warnings"] |= mask_of(
-        {
-            Caution.EXTREME_SHAPE: abs(shape) > 0.5,
-            Caution.IMPLAUSIBLE_MAXIMUM: implausible(expected_above),
-            Caution.ISOLATED_SPIKE: spiked(storms.isolated[row, in_fit]),
-        }
-    )
+    raised = {
+        Caution.EXTREME_SHAPE: abs(shape) > 0.5,
+        Caution.IMPLAUSIBLE_MAXIMUM: implausible(expected_above),
+        Caution.ISOLATED_SPIKE: spiked(storms.isolated[row, largest[years.usable[stormy]]]),
+    }
+    variables["warnings"] |= mask_of(raised)
     return variables | {"location_parameter": location, "scale": scale, "shape": shape}
 
 

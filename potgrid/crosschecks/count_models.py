@@ -119,18 +119,16 @@ def fit_cell(
         return {"status": Status.UNBOUNDED_LIKELIHOOD}
 
     model = _count_model(method.count_model, excesses.size / years, dispersion)
-    variables = _curves(
-        model, peak_model, np.array([scale, form]), excesses.size, threshold, wanted
-    )
+    fit = np.array([scale, form])
+    variables = _curves(model, peak_model, fit, excesses.size, threshold, wanted)
     chances = models.peak_chances(peak_model, scale, form, excesses)
     statistic = _anderson_darling(chances)
-    variables["warnings"] |= mask_of(
-        {
-            Caution.POOR_FIT: statistic > POOR_FIT or _misfits(model, table),
-            Caution.IMPLAUSIBLE_MAXIMUM: implausible(chances[0] * excesses.size),
-            Caution.EXTREME_SHAPE: method.peak_model == "gpd" and abs(form) > 0.5,
-        }
-    )
+    raised = {
+        Caution.POOR_FIT: statistic > POOR_FIT or _misfits(model, table),
+        Caution.IMPLAUSIBLE_MAXIMUM: implausible(chances[0] * excesses.size),
+        Caution.EXTREME_SHAPE: method.peak_model == "gpd" and abs(form) > 0.5,
+    }
+    variables["warnings"] |= mask_of(raised)
     is_gumbel = method.peak_model == "gumbel"
     spread = models.normal_spread(model.mean, model.centre)
     return variables | {

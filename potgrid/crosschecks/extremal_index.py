@@ -23,6 +23,7 @@ from potgrid.core.variables import Arrays, Meaning, count_of, labelled, with_bou
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats, Integers
 from potgrid.kernels.resampling import multinomial_repeats
+from potgrid.levels.design_rules import with_ends
 from potgrid.levels.return_curves import stack_rows
 from potgrid.request.analyses import EXTREMAL, ExtremalOptions
 from potgrid.request.history import recorded
@@ -255,9 +256,6 @@ def _estimates(
     ends = steps > min(np.append(0, np.sort(steps))[-clusters], steps.max() - 1)
     draws = _resampled_indices(plan, terms, ends)
     lower, upper = percentile_bounds(draws, plan.confidence)
-    return {
-        "extremal_index": index,
-        "extremal_index_lower": np.minimum(lower, index),
-        "extremal_index_upper": np.maximum(upper, index),
-        "implied_separation": np.append(0, waits)[-clusters] / 3600,
-    }
+    hours = np.append(0, waits)[-clusters] / 3600
+    interval = index, np.minimum(lower, index), np.maximum(upper, index)
+    return with_ends("extremal_index", interval) | {"implied_separation": hours}

@@ -93,18 +93,10 @@ def fit_diagnostics(
 
 def _of_storms(compare: Any, points: int, peaks: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
     check_free(peaks.value, "peak")
-    for name in _STORED:
-        peaks = peaks.assign(
-            {name: on_cells("result", result[name], peaks.observed_years).variable}
-        )
-    blocks = in_cell_blocks(peaks, 3e-3)
-    arrays = map_storms(
-        partial(_storm_block, compare, points),
-        blocks,
-        _OUTPUTS,
-        {"peak": points},
-        extra={name: (blocks[name], ()) for name in _STORED},
-    )
+    fit = {n: on_cells("result", result[n], peaks.observed_years).variable for n in _STORED}
+    blocks = in_cell_blocks(peaks.assign(fit), 3e-3)
+    function, extra = partial(_storm_block, compare, points), {n: (blocks[n], ()) for n in _STORED}
+    arrays = map_storms(function, blocks, _OUTPUTS, {"peak": points}, extra=extra)
     return labelled_like(peaks, arrays, _VARIABLES)
 
 
@@ -129,9 +121,8 @@ def _of_loads(
         arrays = map_rows(function, inputs, _OUTPUTS, {"peak": points})
         units = signal.attrs.get("units")
         parts.append(labelled(arrays, SIGNS[tail], units, own=_VARIABLES, cells=cell.dims))
-    return stack_tails(dict(zip(tails, parts, strict=True)), cell.dims).assign_coords(
-        cell_coords(signal, dim)
-    )
+    both = stack_tails(dict(zip(tails, parts, strict=True)), cell.dims)
+    return both.assign_coords(cell_coords(signal, dim))
 
 
 def _load_block(compare: Any, points: int, sign: int, min_range: float, *arrays: Floats) -> Arrays:

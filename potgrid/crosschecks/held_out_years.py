@@ -27,11 +27,7 @@ from potgrid.storms.by_condition import Block
 from potgrid.storms.inputs import find_storms, inherited
 from potgrid.storms.over_cells import in_cell_blocks, labelled_like, map_storms
 from potgrid.storms.ranked import Storms
-from potgrid.storms.years import (
-    MIN_COVERAGE,
-    calm_months,
-    year_of_month,
-)
+from potgrid.storms.years import MIN_COVERAGE, calm_months, year_of_month
 from potgrid.tails.fitting import fit_storms
 from potgrid.tails.method import Method, SelectorChoice, choose_method, curve_of
 from potgrid.tails.pareto import Tail
@@ -238,8 +234,5 @@ def _scores(
     error = largest[:, None, None] - levels
     loss = (np.exp(-length[:, None, None] / recurrences[:, None]) - (error < 0)) * error
     whole = length >= MIN_COVERAGE
-    return (
-        count,
-        expected,
-        loss[whole].mean(axis=0) if whole.any() else np.full(count.shape, np.nan),
-    )
+    score = loss[whole].mean(axis=0) if whole.any() else np.full(count.shape, np.nan)
+    return count, expected, score

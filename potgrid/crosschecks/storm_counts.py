@@ -175,14 +175,9 @@ def counts_result(
         for name, dims in _OUTPUTS.items()
         if set(dims) <= set(sizes) and (method.count_model == "normal" or "normal" not in name)
     }
-    arrays = map_storms(
-        partial(_fit_block, choice, method, wanted, outputs, sizes),
-        in_cell_blocks(
-            peaks, choice.selector.seconds[0] + 5e-5 * (30 + wanted.resamples), threshold
-        ),
-        outputs,
-        sizes,
-    )
+    seconds = choice.selector.seconds[0] + 5e-5 * (30 + wanted.resamples)
+    fit_block = partial(_fit_block, choice, method, wanted, outputs, sizes)
+    arrays = map_storms(fit_block, in_cell_blocks(peaks, seconds, threshold), outputs, sizes)
     result = labelled_like(peaks, arrays, _VARIABLES).assign_coords(coords)
     settings = {**inherited(peaks), **choice.settings, **wanted.attrs, **method.years.settings}
     settings |= {"count_model": method.count_model, "peak_model": method.peak_model}

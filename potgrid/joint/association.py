@@ -158,9 +158,8 @@ class Association:
                         size, years = storms.samples.size[row], storms.samples.years[row]
                         above, wanted = years / (size * self.recurrences), self.probabilities
                         given = conditional_quantiles(y, count, above, wanted, self.method)
-                        values[row, k] = np.where(
-                            np.isfinite(levels[row, k, :, None]), given, np.nan
-                        )
+                        has_level = np.isfinite(levels[row, k])
+                        values[row, k, has_level] = given[has_level]
                     else:
                         status[row, k] = Status.TOO_FEW_PEAKS
         bits = warnings.reshape(status.shape).astype(np.int64) | self._cautions(block)[:, None]

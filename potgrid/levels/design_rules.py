@@ -1,6 +1,7 @@
 """Rules that turn each condition's tail into design levels. Arrays are (row, period, condition)."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from potgrid.levels.combined_risk import Risk
 ENDS = ("", "_lower", "_upper")
 
 
-def with_ends(name: str, values: Iterable[Floats]) -> Arrays:
+def with_ends(name: str, values: Iterable[Any]) -> Arrays:
     """An estimate, its lower bound and its upper bound, by their stored names."""
     return {name + end: value for end, value in zip(ENDS, values, strict=True)}
 
@@ -49,9 +50,7 @@ def _capped(risk: Risk, recurrences: Floats, fixed: Floats) -> list[Floats]:
     """Each of K conditions at K·T/2, which is 6T for twelve, but not above the overall level."""
     times = max(risk.tails.rate.shape[-1] / 2, 1) * recurrences
     levels = _condition_levels(Risk(risk.stored, predictive=False), times)
-    return [
-        np.minimum(*pair) for pair in zip(levels, _overall_levels(risk, recurrences), strict=True)
-    ]
+    return list(map(np.minimum, levels, _overall_levels(risk, recurrences)))
 
 
 def _scaled(risk: Risk, recurrences: Floats, fixed: Floats) -> list[Floats]:

@@ -50,9 +50,8 @@ def return_period_of(result: xr.Dataset, levels: ArrayLike | xr.DataArray) -> xr
         values = np.unique(arguments.numbers("levels", levels))
         attrs = described("level", sign_and_units(result)[1])
         heights = xr.DataArray(values, {"level": ("level", values, attrs)})
-    periods = xr.Dataset(
-        attrs=global_attrs("periods", "Return periods of levels", inherited(result))
-    )
+    periods = xr.Dataset()
+    periods.attrs = global_attrs("periods", "Return periods of levels", inherited(result))
     for prefix in prefixes(result):
         conditions = [dim for dim in condition_dims(prefix) if dim in result.dims]
         outputs = {f"period_of_level{end}": conditions for end in ENDS}

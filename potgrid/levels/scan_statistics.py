@@ -16,6 +16,7 @@ from potgrid.kernels.jit import Floats, Integers
 from potgrid.kernels.moments import excess_moments, log_moments
 from potgrid.kernels.profile import profile_excesses
 from potgrid.kernels.resampling import normals
+from potgrid.levels.design_rules import with_ends
 from potgrid.storms.ranked import Samples, Storms
 from potgrid.tails.bootstrap import plausible_tails
 from potgrid.tails.fit_warnings import LONG_EXTRAPOLATION, assess
@@ -103,7 +104,7 @@ def _levels(tail: Tail, settings: ScanSettings) -> Arrays:
 
 
 def _around(name: str, centre: Floats, reach: Floats) -> Arrays:
-    return {f"{name}_lower": centre - reach, f"{name}_upper": centre + reach}
+    return with_ends(name, (centre, centre - reach, centre + reach))
 
 
 def _model_free(
@@ -112,12 +113,8 @@ def _model_free(
     mean, error = excess_moments(samples.values, thresholds, counts)
     hill = log_moments(samples.values, thresholds, counts)[0]
     student = stdtrit(counts - 1, (1 + settings.curve.confidence) / 2)
-    return {
-        "mean_excess": mean,
-        **_around("mean_excess", mean, student * error),
-        "hill": hill,
-        **_around("hill", hill, normal_width(settings.curve.confidence) * hill / np.sqrt(counts)),
-    }
+    hill_reach = normal_width(settings.curve.confidence) * hill / np.sqrt(counts)
+    return _around("mean_excess", mean, student * error) | _around("hill", hill, hill_reach)
 
 
 def _bands(samples: Samples, tail: Tail, counts: Integers, settings: ScanSettings) -> Arrays:
@@ -127,13 +124,8 @@ def _bands(samples: Samples, tail: Tail, counts: Integers, settings: ScanSetting
     if settings.method.estimator.shape_sd is not None:
         statistics["shape_sd"] = settings.method.estimator.shape_sd(tail.shape, counts)
         # Dataplot's 95% band is two standard deviations.
-        reach = (
-            2
-            * normal_width(settings.curve.confidence)
-            / normal_width(0.95)
-            * statistics["shape_sd"]
-        )
-        statistics |= _around("shape", tail.shape, reach)
+        width = 2 * normal_width(settings.curve.confidence) / normal_width(0.95)
+        statistics |= _around("shape", tail.shape, width * statistics["shape_sd"])
     return statistics
 
 

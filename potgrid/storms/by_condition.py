@@ -121,10 +121,8 @@ class Block:
             time, month = order.astype(float) * DAY, np.broadcast_to(-1, order.shape)
         else:
             position = take(peaks.time_index)
-            time, month = (
-                np.interp(position, *self.knots),
-                self._month_at.take(position, mode="clip"),
-            )
+            time = np.interp(position, *self.knots)
+            month = self._month_at.take(position, mode="clip")
         floor = peaks.runs_threshold
         samples = Samples(
             values,
@@ -136,10 +134,8 @@ class Block:
         )
         isolated = take(peaks.isolated) == 1
         carried = {name: take(array) for name, array in peaks.carried.items()}
-        storms = Storms(
-            samples, time, month, isolated, carried, self._observed(), np.ones(rows), self.calendar
-        )
-        return replace(storms, guess_missing=self.guess_missing)
+        storms = Storms(samples, time, month, isolated, carried, self._observed(), np.ones(rows))
+        return replace(storms, calendar=self.calendar, guess_missing=self.guess_missing)
 
     def _observed(self) -> Floats:
         if self.peaks.observed_seconds is None:
@@ -162,9 +158,7 @@ class Block:
             value, position = (array[part] for array in peaks.at_edges)
             side = np.broadcast_to(np.array([-1, 1], np.int8), value.shape)
             cut = value, position, np.zeros(value.shape, np.int8), side
-            arrays = [
-                np.hstack([x, y.reshape(len(x), -1)]) for x, y in zip(arrays, cut, strict=True)
-            ]
+            arrays = [np.hstack([x, cut[k].reshape(len(x), -1)]) for k, x in enumerate(arrays)]
         value, position, isolated, side = arrays
         peaks = peaks._replace(value=value, time_index=position, isolated=isolated)
         return self._ranked(peaks._replace(carried={_CUT: side}))
@@ -180,10 +174,8 @@ class Block:
         by_month = storms.is_series and group.calendar
         years = observed.sum(axis=1) if by_month else storms.samples.years * known
         fraction = np.full(years.size, np.nan if group.classes else portion)
-        if group.classes and self.peaks.class_seconds is not None:
-            in_class = self.peaks.class_seconds[:, :, condition.number] / year_seconds(
-                self.calendar
-            )
+        if group.classes and (seconds := self.peaks.class_seconds) is not None:
+            in_class = seconds[:, :, condition.number] / year_seconds(self.calendar)
             with np.errstate(invalid="ignore", divide="ignore"):
                 fraction = (in_class * inside).sum(axis=1) / observed.sum(axis=1)
         samples = replace(storms.samples, years=years)
@@ -199,17 +191,11 @@ def by_type(storms: Storms, group: Group) -> Iterator[Storms]:
     large = np.fmin(HIGHEST_RATE * samples.years, samples.size)
     is_large, unknown = np.arange(number.shape[1]) < large[:, None], np.full(samples.rows, np.nan)
     for k in range(group.size):
-        part = replace(
-            storms.where(number == k),
-            time_fraction=unknown,
-            guess_missing=False,
-        )
+        part = replace(storms.where(number == k), time_fraction=unknown, guess_missing=False)
         kept = np.maximum((is_large & (number == k)).sum(axis=1), _CANDIDATE_STORMS_OF_TYPE)
         with np.errstate(divide="ignore"):
-            of_type = replace(
-                part.samples, highest_rate=np.fmin(kept / samples.years, HIGHEST_RATE)
-            )
-        yield replace(part, samples=of_type, is_whole=False)
+            rate = np.fmin(kept / samples.years, HIGHEST_RATE)
+        yield replace(part, samples=replace(part.samples, highest_rate=rate), is_whole=False)
 
 
 def _covered_by(condition: Condition, sea_states: Storms) -> NDArray[np.bool_]:

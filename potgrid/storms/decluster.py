@@ -179,10 +179,8 @@ def _cut_by_months(
         signed, labels, classes, stretch.seconds, stretch.month, start, stop, rule.separation
     )
     value = _statistics(rule, stretch, inputs, rows, labels, stretch.month)["value"]
-    return {
-        "edge_value": np.nan_to_num(value),
-        "edge_number": decluster.shift_rows(rows, stretch.first_row) + 1,
-    }
+    number = decluster.shift_rows(rows, stretch.first_row) + 1
+    return {"edge_value": np.nan_to_num(value), "edge_number": number}
 
 
 def without_spikes(stretch: Stretch, signed: NDArray[Any]) -> tuple[NDArray[Any], Arrays]:

@@ -75,12 +75,8 @@ class Ensemble(Block):
     def design_effect(self) -> Floats:
         """The mean number of members that hold any one large storm: all, in a reanalysis."""
         window = joining.same_storm_within(self.separation)
-        sharing = (
-            joining.sharing(joining.joined(records).largest_times, count, window)
-            for records, count in zip(
-                self._by_cell(self.members.everything), self._present, strict=True
-            )
-        )
+        cells = zip(self._by_cell(self.members.everything), self._present, strict=True)
+        sharing = (joining.sharing(joining.joined(c).largest_times, n, window) for c, n in cells)
         return np.array([c if c > 1 + _NEGLIGIBLE + noise else 1.0 for c, noise in sharing])
 
     @property

@@ -105,9 +105,7 @@ def map_storms(
     as_block = partial(_as_block, empty_block(peaks), stem, tuple(carried), members)
     on_block = partial(_on_block, function, as_block, tuple(arrays), tuple(extra))
     result = map_rows(on_block, inputs, outputs, sizes, dtype)
-    return result.assign_coords(
-        {name: coord.variable for name, coord in peaks.observed_years.coords.items()}
-    )
+    return result.assign_coords({n: c.variable for n, c in peaks.observed_years.coords.items()})
 
 
 def empty_block(peaks: xr.Dataset) -> Block:

@@ -51,9 +51,8 @@ def replicate(
     key, due_to_years = key_for(method.seed, Stream.RECORD), 0.0
     if exposure.size:
         lowest = np.nanmin(make_candidates(sample, method).thresholds, keepdims=True)
-        due_to_years = overdispersion_of(storms, lowest, sample.count_above(lowest), [row])[
-            2
-        ].item()
+        count = sample.count_above(lowest)
+        due_to_years = overdispersion_of(storms, lowest, count, [row])[2].item()
 
     def tails(some: Integers) -> Floats:
         if exposure.size:
@@ -117,13 +116,8 @@ def plausible_tails(sample: Samples, thresholds: Floats, method: Method, draws: 
     counts = sample.count_above(thresholds[None])[0]
     if method.estimator.takes_prior or method.settings["estimator"] == "mle":
         mean, variance = method.prior(1)[:, 0] if method.estimator.takes_prior else _TILT
-        quantiles, normals = (
-            even_probabilities(draws, _FOR_SHAPE),
-            ndtri(even_probabilities(draws, _FOR_SCALE)),
-        )
-        scale, shape = draw_fits(
-            sample.row(0), thresholds, counts, mean, variance, quantiles, normals
-        )
+        lots = even_probabilities(draws, _FOR_SHAPE), ndtri(even_probabilities(draws, _FOR_SCALE))
+        scale, shape = draw_fits(sample.row(0), thresholds, counts, mean, variance, *lots)
         return Tail(thresholds, scale, shape, counts / sample.years)
 
     seen = estimate(sample.values, thresholds[None], counts[None], sample.years, method).at(0)

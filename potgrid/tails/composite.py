@@ -79,15 +79,8 @@ def _curves(
             total = total[..., _SHUFFLE] + _rates(one, sample, heights)
         rates = np.concatenate([percentiles(total, probabilities), total.mean(axis=-1)[None]])
         variate = np.maximum.accumulate(-np.log(np.maximum(rates, _LEAST_RATE)), axis=-1)
-        return np.array(
-            [
-                [
-                    np.interp(np.log(times[row]), x, heights[i], np.nan, np.nan)
-                    for x in variate[:, i]
-                ]
-                for i, row in enumerate(rows)
-            ]
-        )
+        each = zip(np.log(times[rows]), variate.swapaxes(0, 1), heights, strict=True)
+        return np.array([[np.interp(t, x, h, np.nan, np.nan) for x in xs] for t, xs, h in each])
 
     return in_batches(of_rows, len(times), 256 * DRAWS).swapaxes(0, 1)
 
@@ -96,9 +89,8 @@ def _evaluation_grid(
     draws: Sequence[Floats], samples: Sequence[Samples], times: Floats, probabilities: Any
 ) -> Floats:
     """(row, point) ascending heights. The composite is a little above the highest type's level."""
-    spread = np.geomspace(
-        times.min(axis=1) / 2, 4 * len(draws) * times.max(axis=1), _GRID_SIZE, axis=1
-    )
+    shortest, longest = times.min(axis=1) / 2, 4 * len(draws) * times.max(axis=1)
+    spread = np.geomspace(shortest, longest, _GRID_SIZE, axis=1)
     highest = np.full((*spread.shape, DRAWS), np.nan)
     for one in draws:
         highest = np.fmax(highest[..., _SHUFFLE], levels_of(one, np.ascontiguousarray(spread)))

@@ -93,15 +93,11 @@ def fit_block(
     of_record = block.cautions(partial(_record_cautions, group, overall))
     if pools is not None and overall is None:
         of_record |= pools.cautions
-    is_divided = bool(group.classes or group.calendar)
+    peaks_only = bool(group.classes or group.calendar) and not fitting.covers_sea_states
     for storms, fit in zip(parts, fits, strict=True):
         arrays = _describe(storms, fit, fitting) | _band(storms, fit, fitting)
-        arrays |= (
-            _as_condition(storms, fit, block, overall) if overall else _as_overall(storms, fit)
-        )
-        raised: dict[Caution, Any] = {
-            Caution.PEAKS_ONLY: is_divided and not fitting.covers_sea_states
-        }
+        arrays |= _in_group(storms, fit, block, overall) if overall else _as_overall(storms, fit)
+        raised: dict[Caution, Any] = {Caution.PEAKS_ONLY: peaks_only}
         if group.calendar is None:
             raised[Caution.SEASONAL_GAPS] = seasonal_gaps(storms.observed, block.calendar)
         if physical_limit is not None:
@@ -170,9 +166,8 @@ def _band(storms: Storms, fit: Fit, fitting: FitSettings) -> Arrays:
     shape = storms.samples.rows, curve.recurrences.size
     if fitting.bootstraps or not curve.resamples:
         return dict.fromkeys(names, np.broadcast_to(np.nan, shape))
-    times = fitting.in_time_base(
-        np.tile(curve.recurrences, (shape[0], 1)), storms.time_fraction[:, None]
-    )
+    times = np.tile(curve.recurrences, (shape[0], 1))
+    times = fitting.in_time_base(times, storms.time_fraction[:, None])
     if fit.posterior is None:
         direct = DIRECT_INTERVALS[fitting.method.interval]
         return dict(zip(names, direct(storms.samples, fit, times, curve.confidence), strict=True))
@@ -203,20 +198,17 @@ def _as_overall(storms: Storms, fit: Fit) -> Arrays:
     if fit.posterior is None:
         return arrays
     # The textbook fit, which a checker can repeat with any program.
-    preferred = of_highest_weight(fit.candidates, fit.weight)
-    threshold = preferred.threshold.reshape(-1, 1)
+    threshold = of_highest_weight(fit.candidates, fit.weight).threshold.reshape(-1, 1)
     count = samples.count_above(threshold)
     scale, shape = fit_rows(samples.values, threshold, count)
-    plain = preferred._replace(
-        rate=np.where(count > 0, count, np.nan)[:, 0] / samples.years,
-        scale=np.where(shape > -1, scale, np.nan)[:, 0],
-        shape=np.where(shape > -1, shape, np.nan)[:, 0],
-    )
+    scale, shape = np.where(shape > -1, [scale, shape], np.nan)[..., 0]
+    rate = np.where(count > 0, count, np.nan)[:, 0] / samples.years
+    plain = Tail(threshold[:, 0], scale, shape, rate)
     arrays |= {f"mle_{name}": array for name, array in plain._asdict().items()}
     return arrays | {"candidate_shape_sd": np.sqrt(fit.posterior.candidates.shape_moments[1])}
 
 
-def _as_condition(storms: Storms, fit: Fit, block: Block, overall: OverallFit) -> Arrays:
+def _in_group(storms: Storms, fit: Fit, block: Block, overall: OverallFit) -> Arrays:
     return {
         "share": np.where(block.observed_years > 0, storms.time_fraction, np.nan),
         "maximum": storms.samples.values[:, 0],

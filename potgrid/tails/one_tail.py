@@ -42,10 +42,7 @@ def blend(samples: Samples, candidates: Tail, weight: Floats) -> Tail:
         shared = ((weight == 0) | (candidates.shape == preferred.shape[:, None])).all(axis=1)
         unit = Tail(np.zeros(1), np.ones(1), preferred.shape, average.rate)
         scale = (levels[1] - average.threshold) / unit.extended_level(periods[1])
-        average = average._replace(
-            scale=np.where(shared, scale, average.scale),
-            shape=np.where(shared, preferred.shape, average.shape),
-        )
+        average = average._replace(scale=scale, shape=preferred.shape).where(shared, average)
     several = ((weight > 0).sum(axis=1) > 1) & (average.scale > 0)
     return average.where(several, preferred)
 

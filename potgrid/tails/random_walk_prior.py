@@ -70,9 +70,7 @@ class Borrowed(NamedTuple):
 
 def borrowed_priors(parts: Sequence[Storms], group: Group, method: Method) -> list[Borrowed]:
     """For each condition of the group."""
-    *estimates, threshold = np.stack(
-        [_local_estimates(storms.samples, method) for storms in parts], -1
-    )
+    *estimates, threshold = np.stack([_local_estimates(one.samples, method) for one in parts], -1)
     on_grid = [array.reshape(len(array), *group.sizes.values()) for array in estimates]
     shape = _from_neighbours(Normal(*on_grid[:2]), group, _SHAPE_STEPS).widened(_SHAPE_DRIFT**2)
     counts = np.stack([storms.samples.size for storms in parts], axis=-1)

@@ -10,12 +10,7 @@ from potgrid.core.cell_blocks import map_rows
 from potgrid.core.conditions import Group
 from potgrid.core.flags import Caution, mask_of
 from potgrid.core.neighbourhoods import Neighbourhoods
-from potgrid.core.resampling import (
-    in_batches,
-    joined_batches,
-    numbers_in_tasks,
-    too_few_resamples,
-)
+from potgrid.core.resampling import in_batches, joined_batches, numbers_in_tasks, too_few_resamples
 from potgrid.core.variables import Arrays
 from potgrid.kernels.jit import Floats, Integers
 from potgrid.kernels.tail_draws import PARAMETERS, RARE_RATE, RATE
@@ -53,11 +48,8 @@ def fit_group(
         extra["physical_limit"] = (peaks.physical_limit, [])
     if pools is not None:
         extra["pool"] = (pools_of(peaks, group, fitting, pools), [])
-    optional = {
-        "physical_limit": "physical_limit" in extra,
-        "effective_members": MEMBER in peaks.dims,
-    }
-    outputs = outputs_of(group, fitting, [name for name, applies in optional.items() if applies])
+    of_members = ["effective_members"] if MEMBER in peaks.dims else []
+    outputs = outputs_of(group, fitting, [*extra.keys() & {"physical_limit"}, *of_members])
     function = partial(fit_block, group, fitting)
     return map_storms(function, peaks, outputs, sizes, group=group, extra=extra)
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from potgrid.kernels.jit import Floats
+from potgrid.levels.design_rules import with_ends
 from potgrid.storms.drift import FEWEST_YEARS
 from potgrid.storms.ranked import Storms
 from potgrid.storms.years import YearRule, split_years, year_count, year_of_month
@@ -32,9 +33,5 @@ def annual_check(
     if maxima.size < FEWEST_YEARS - 1 or np.ptp(x) == 0:
         return by_year
     slope, _, lower, upper = stats.theilslopes(maxima, x, confidence)
-    return by_year | {
-        "sen_slope": slope,
-        "sen_slope_lower": lower,
-        "sen_slope_upper": upper,
-        "mann_kendall_p": stats.kendalltau(x, maxima, method="asymptotic").pvalue,
-    }
+    p_value = stats.kendalltau(x, maxima, method="asymptotic").pvalue
+    return by_year | with_ends("sen_slope", (slope, lower, upper)) | {"mann_kendall_p": p_value}

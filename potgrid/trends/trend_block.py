@@ -118,14 +118,13 @@ def _cautions(arrays: Arrays, storms: Storms, settings: TrendSettings) -> Intege
     asked, seen = np.concatenate([settings.at, *settings.spans.values()]), settings.by_month
     beyond = max(asked.max() - seen.max(), seen.min() - asked.min())
     longest, years = settings.curve.asked_recurrences[-1], storms.samples.years
-    return mask_of(
-        {
-            Caution.SEASONAL_GAPS: seasonal_gaps(storms.observed, storms.calendar),
-            Caution.TREND_EXTRAPOLATED: beyond > _FAR * np.ptp(seen),
-            Caution.LONG_EXTRAPOLATION: longest > LONG_EXTRAPOLATION * years,
-            Caution.PERIOD_TOO_SHORT: np.isnan(arrays["trend"] + arrays["return_level"][:, 0, 0]),
-        }
-    )
+    raised = {
+        Caution.SEASONAL_GAPS: seasonal_gaps(storms.observed, storms.calendar),
+        Caution.TREND_EXTRAPOLATED: beyond > _FAR * np.ptp(seen),
+        Caution.LONG_EXTRAPOLATION: longest > LONG_EXTRAPOLATION * years,
+        Caution.PERIOD_TOO_SHORT: np.isnan(arrays["trend"] + arrays["return_level"][:, 0, 0]),
+    }
+    return mask_of(raised)
 
 
 def _trend(slopes: Slopes, fit: Fit, settings: TrendSettings) -> Arrays:

@@ -43,6 +43,8 @@ def test_the_lower_tail_mirrors_the_upper_in_any_units(winters, check):
     for name, expected in upper.items():
         if expected.attrs.get("units") == "m":
             expected = 128 * expected if name.endswith("scale") else 7 - 128 * upper[opposite(name)]
+        elif name == "fit_conventions":
+            expected = expected | 1  # lower_tail
         np.testing.assert_allclose(lower[name], expected, rtol=1e-5, atol=1e-7, err_msg=name)
 
 
