@@ -33,3 +33,18 @@ def sector_storms(counts, scales, shapes, seed=0):
         values.append(genpareto.rvs(shape, 2, scale, count, random_state=random))
         directions.append(width * (k + random.uniform(-0.49, 0.49, count)) % 360)
     return np.concatenate(values), np.concatenate(directions)
+
+
+def even_shares(count):
+    """Probabilities that fill 0 to 1 evenly, as does any run of them: a sample without its luck."""
+    golden = np.arange(count) * (np.sqrt(5) - 1) / 2 % 1
+    return (golden.argsort().argsort() + 0.5) / count
+
+
+def isolated_storms(peaks, years, states=1, calm=0.0):
+    """A 6-hourly series with the storms evenly spaced, each a row of `peaks` or steady at one."""
+    time = pd.date_range("1981", periods=round(1461 * years), freq="6h")
+    starts = np.arange(len(peaks)) * time.size // len(peaks) + 1
+    values = np.full(time.size, calm)
+    values[starts[:, None] + np.arange(states)] = np.reshape(peaks, (len(peaks), -1))
+    return xr.DataArray(values, {"time": time})

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from scipy import stats
 
 import potgrid as pg
 
@@ -175,3 +176,85 @@ def test_an_angle_of_any_name_is_averaged_across_north(units, turn):
     angles = turn * np.resize([0.98, 0.06], 48)
     series = xr.DataArray(angles, {"time": dates}, name="theta", attrs={"units": units})
     np.testing.assert_allclose(pg.average_sea_states(series, "2h"), 0.02 * turn)
+
+
+@pytest.fixture(scope="module")
+def noisy(sea):
+    """A model and a buoy that no one correction relates."""
+    scatter = climates.sea(6, step="3h", seed=1).value.values ** 0.1
+    return sea.value, (1.2 * sea.value - 0.1) * scatter * (
+        1 + 0.1 * np.cos(np.radians(sea.direction))
+    )
+
+
+def largest_storms(series):
+    """The times of ten a year, each the highest within 48 hours."""
+    peaks = series[series == series.rolling(time=33, center=True, min_periods=1).max()]
+    return peaks.sortby(-peaks).time[:60]
+
+
+@pytest.mark.parametrize("method", ["factor", "linear", "power"])
+def test_the_corrected_storms_have_the_buoys_mean_and_spread(noisy, method):
+    model, buoy = noisy
+    corrected = pg.apply_calibration(model, pg.calibrate(model, buoy, method=method))
+    ours, theirs = corrected.sel(time=largest_storms(model)), buoy.sel(time=largest_storms(buoy))
+    if method == "power":
+        ours, theirs = np.log(ours), np.log(theirs)
+    assert ours.mean() == pytest.approx(theirs.mean().item())
+    if method != "factor":
+        assert ours.std() == pytest.approx(theirs.std().item())
+
+
+def test_below_the_storms_the_correction_runs_straight_through_the_medians(noisy):
+    model, buoy = noisy
+    found, start = pg.calibrate(model, buoy), model.sel(time=largest_storms(model)).min().item()
+    ours, theirs = np.median([model, buoy], axis=1)
+    heights = model[:4].copy(data=[ours / 2, ours, (ours + start) / 2, start])
+    joint = (found.factor * start + found.offset).item()
+    np.testing.assert_allclose(
+        pg.apply_calibration(heights, found), [theirs / 2, theirs, (theirs + joint) / 2, joint]
+    )
+
+
+def test_a_model_that_is_a_fifth_too_low_scores_as_that(sea):
+    found = pg.calibrate(0.8 * sea.value, sea.value, method="factor")
+    np.testing.assert_allclose([found.qq_slope, found.peak_ratio], [[0.8, 1]] * 2)
+    np.testing.assert_allclose(found.rmse, [0.2 * np.sqrt((sea.value**2).mean()), 0], atol=1e-9)
+
+
+def test_a_sectors_factor_is_its_storms_mean_ratio_drawn_in_by_ten_storms(sea, noisy):
+    model, buoy = noisy
+    found = pg.calibrate(model, buoy, method="factor", direction=sea.direction, sectors=4)
+    times = np.concatenate([largest_storms(model), largest_storms(buoy)])
+    ratio = np.log(buoy / model).sel(time=times).values
+    sector = (sea.direction.sel(time=times).values + 45) // 90 % 4
+    # Each storm is counted at its peak in both records.
+    each = [np.append(ratio[sector == k] - ratio.mean(), np.zeros(2 * 10)) for k in range(4)]
+    np.testing.assert_allclose(found.sector_factor, [np.exp(own.mean()) for own in each], rtol=1e-6)
+
+
+def test_sector_factors_are_joined_across_north(sea, noisy):
+    found = pg.calibrate(*noisy, method="factor", direction=sea.direction, sectors=4)
+    north, east, _, west = found.sector_factor.values
+    expected = {
+        45: (north + east) / 2,
+        270: west,
+        315: (west + north) / 2,
+        351: 0.1 * west + 0.9 * north,
+        np.nan: 1,
+    }
+    heights, direction = xr.ones_like(sea.value[:5]), sea.direction[:5].copy(data=list(expected))
+    corrected = pg.apply_calibration(heights, found, direction=direction)
+    np.testing.assert_allclose(corrected / found.factor.item(), list(expected.values()), rtol=1e-6)
+
+
+def test_a_reading_at_either_end_of_a_sea_state_counts_for_half():
+    hourly = climates.sea(3, step="h").value
+    model = (hourly.shift(time=1) + 2 * hourly + hourly.shift(time=-1))[2:-2:2] / 4
+    assert pg.calibrate(model, hourly).rmse[0] < 1e-9
+
+
+def test_directions_are_averaged_as_by_scipy():
+    direction = climates.sea(1, step="h").direction
+    expected = stats.circmean(direction.values.reshape(-1, 6), high=360, axis=1)
+    np.testing.assert_allclose(pg.average_sea_states(direction, "6h"), expected)

@@ -74,3 +74,37 @@ def test_a_wrong_pair_or_name_is_refused():
         pg.associated_values(peaks, result.isel(y=0), "wind")
     with pytest.raises(pg.PotgridError, match="differ along 'y'"):
         pg.associated_values(peaks, result.isel(y=[1, 0]), "wind")
+
+
+def test_a_variable_that_follows_the_height_has_its_own_return_levels():
+    shares, surge = climates.even_shares(2000), stats.expon(0.1, 0.2)
+    heights = stats.weibull_min(1.6, 1.5, 2.7).ppf(shares)
+    peaks = pg.peaks_from_events(heights, years=40, carry={"surge": surge.ppf(shares)})
+    found = pg.associated_values(peaks, pg.analyze(peaks, resamples=0), "surge", quantiles=[0.5])
+    expected = surge.isf(1 / (50 * found.return_period.values))
+    np.testing.assert_allclose(found.associated_value.squeeze(), expected, rtol=0.05)
+
+
+def test_the_power_law_is_a_regression_and_a_sectors_leans_on_it():
+    heights, directions = climates.sector_storms([60, 35], [1, 1], [0, 0])
+    is_south = np.cos(np.radians(directions)) < 0
+    scatter = np.random.default_rng(1).lognormal(0, 0.1, heights.size)
+    periods = 4 * heights ** np.where(is_south, 0.2, 0.5) * scatter
+    peaks = pg.peaks_from_events(heights, years=10, direction=directions, carry={"period": periods})
+    result = pg.analyze(peaks, sectors=2, threshold=2.0, resamples=0)
+    found = pg.associated_values(peaks, result, "period")
+
+    x, y = np.log([heights, periods])
+    line = stats.linregress(x, y)
+    spread = np.std(y - line.slope * x, ddof=2)
+    median = np.exp(line.intercept) * result.return_level.values[:, None] ** line.slope
+    expected = stats.lognorm.ppf([0.05, 0.5, 0.95], spread, scale=median)
+    np.testing.assert_allclose(found.associated_value, expected, rtol=1e-6)
+
+    # A normal prior on the exponent, with a standard deviation of 0.15, is one more observation.
+    terms = np.vstack([np.column_stack([np.ones(35), x[is_south]]) / spread, [0, 1 / 0.15]])
+    intercept, exponent = np.linalg.lstsq(terms, [*y[is_south] / spread, line.slope / 0.15])[0]
+    south = found.sel(sector=180)
+    np.testing.assert_allclose(
+        [south.sector_factor, south.sector_exponent], [np.exp(intercept), exponent], rtol=1e-6
+    )

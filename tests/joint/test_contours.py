@@ -1,10 +1,11 @@
-"""Contours, against counts in their own record and the ordinary return level."""
+"""Contours, against known outlines, counts in their own record and the ordinary return level."""
 
 import climates
 import numpy as np
 import pytest
 import xarray as xr
 from matplotlib.path import Path
+from scipy import stats
 
 import potgrid as pg
 
@@ -76,3 +77,43 @@ def test_units_cells_and_seasons(sea, no_compute):
 
 def test_a_second_variable_that_is_missing_gets_a_status(sea):
     assert pg.contour(sea.value, np.nan * sea.tz).status == 1
+
+
+def daily(values):
+    """Large values are so rare that each is a storm of its own."""
+    return xr.DataArray(values, {"time": xr.date_range("1981", periods=len(values))})
+
+
+@pytest.mark.parametrize("steepness", [False, True])
+def test_the_contour_of_normal_variables_is_their_ellipse(steepness):
+    """With `steepness` the second variable is (Hs/T)², and bounds the side of short periods."""
+    mean, covariance = np.array([6, 0.5]), np.array([[1, 0.04], [0.04, 0.0025]])
+    x, other = np.random.default_rng(0).multivariate_normal(mean, covariance, 80 * 365).T
+    y = x / np.sqrt(other) if steepness else other
+    found = pg.contour(daily(x), daily(y), steepness=steepness, return_periods=[1]).squeeze()
+    points = np.column_stack([found.x, (found.x / found.y) ** 2 if steepness else found.y])
+    if steepness:
+        # Both ends belong to the other side too.
+        points = points[(found.angle > 200) & (found.angle < 340)]
+    radius = np.linalg.norm(
+        np.linalg.solve(np.linalg.cholesky(covariance), (points - mean).T), axis=0
+    )
+    # Three standard errors of a level that 80 storms pass, and 1% for the polygon's corners.
+    np.testing.assert_allclose(radius, stats.norm.isf(1 / 365.2425), rtol=0.05)
+    # The projections are evenly spaced, once the variables are standard and uncorrelated.
+    weights = np.array([found.x_weight, found.side_weight])[:, :12]
+    turns = np.radians(15 * np.arange(12))
+    np.testing.assert_allclose(
+        weights.T @ np.cov(x, y) @ weights, np.cos(turns - turns[:, None]), atol=1e-9
+    )
+
+
+def test_no_sectors_contour_passes_the_end_of_a_bounded_sea():
+    """Heights are uniform up to 5 m, and to 3 m from the west. Alone, the thin east overshoots."""
+    random = np.random.default_rng(0)
+    direction = random.choice([0.0, 120.0, 240.0], 10_000, p=[0.6, 0.004, 0.396])
+    x, y = random.uniform(1, np.where(direction == 240, 3, 5)), random.normal(size=10_000)
+    x, y, direction = map(daily, (x, y, direction))
+    found = pg.contour(x, y, direction=direction, sectors=3, half_planes=8, return_periods=[100])
+    np.testing.assert_allclose(found.sector_x.max("angle").squeeze(), [5, 5, 3], rtol=0.02)
+    assert (found.sector_limit <= found.limit).all()

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from joint.storms import wave_peaks
-from scipy import optimize
+from scipy import optimize, stats
 
 import potgrid as pg
 from potgrid.core.flags import flag_words
@@ -205,3 +205,77 @@ def test_buoy_44007_gives_the_check_figures_if_missing_hours_hold_no_waves(buoy)
     bridged = pg.individual_waves(buoy.value, period=buoy.period, **options).wave_height
     assert ((found.wave_height < bridged) & (bridged < 1.025 * found.wave_height)).all()
     assert wave_peaks(buoy.value, buoy.period).value.max() == pytest.approx(19.04, rel=0.001)
+
+
+# Twenty storms a year, each steady for 12 hours. They differ so little that the scatter of the
+# waves within them sets the return level.
+STEADY_HS, STEADY_RATE, STEADY_SECONDS = stats.expon(6, 0.3), 20, 43_200
+T01_OVER_TZ, TP_OVER_TZ = 0.8348 / 0.7777, 1 / 0.7777
+
+
+def waves_of_steady_storms(tz, **options):
+    hs = STEADY_HS.ppf(climates.even_shares(20 * STEADY_RATE))
+    sea = climates.isolated_storms(hs, 20, states=2)
+    return pg.individual_waves(sea, period=xr.full_like(sea, tz), period_kind="tz", **options)
+
+
+def wavelength(period, depth):
+    deep = 9.81 * period**2 / (2 * np.pi)
+    return optimize.brentq(lambda x: deep * np.tanh(2 * np.pi * depth / x) - x, 0.1, 2 * deep)
+
+
+def ursell(hs, tz, depth):
+    return hs * (wavelength(T01_OVER_TZ * tz, depth) / (2 * np.pi)) ** 2 / depth**3
+
+
+def forristalls_crests(hs, tz, depth):
+    """The scale over Hs and the power, for a short-crested sea."""
+    s, u = 2 * np.pi * hs / (9.81 * (T01_OVER_TZ * tz) ** 2), ursell(hs, tz, depth)
+    return 0.3536 + 0.2568 * s + 0.08 * u, 2 - 1.7912 * s - 0.5302 * u + 0.2824 * u**2
+
+
+@pytest.mark.parametrize(
+    ("name", "tz", "options", "law"),
+    [
+        ("wave_height", 9, {}, lambda hs: (0.681, 2.126)),
+        ("wave_height", 9, {"height_model": "rayleigh"}, lambda hs: (0.5**0.5, 2)),
+        ("crest_height", 11, {"depth": 25}, lambda hs: forristalls_crests(hs, 11, 25)),
+        ("crest_height", 7, {}, lambda hs: forristalls_crests(hs, 7, 5000)),
+    ],
+)
+def test_the_largest_wave_of_steady_storms_is_the_integral_over_their_heights(
+    name, tz, options, law
+):
+    hs = STEADY_HS.ppf(climates.even_shares(200_000))
+    scale, power = law(hs)
+
+    def surplus(height, period):
+        of_one_wave = np.exp(-((height / scale / hs) ** power))
+        return STEADY_RATE * np.mean(1 - (1 - of_one_wave) ** (STEADY_SECONDS / tz)) - 1 / period
+
+    expected = [optimize.brentq(surplus, 1, 30, (period,)) for period in (1, 10, 100)]
+    np.testing.assert_allclose(waves_of_steady_storms(tz, **options)[name], expected, rtol=0.01)
+
+
+@pytest.mark.parametrize(
+    ("tz", "depth", "limit"),
+    [(6.5, 25, "steepness"), (6.5, 500, "steepness"), (14, 12, "depth")],
+)
+def test_the_largest_wave_stops_at_its_breaking_height(tz, depth, limit):
+    length = wavelength(0.9 * TP_OVER_TZ * tz, depth)
+    limits = {
+        "steepness": 0.142 * length * np.tanh(2 * np.pi * depth / length),
+        "depth": 0.78 * depth,
+    }
+    found = waves_of_steady_storms(tz, depth=depth, crest_model=None).sel(return_period=100)
+    assert found.wave_height == pytest.approx(limits[limit], rel=1e-3)
+    assert "at_physical_limit" in flag_words(found.warnings)
+
+
+@pytest.mark.parametrize("number", [0.93, 1.07])
+def test_crests_are_flagged_beyond_an_ursell_number_of_one(number):
+    """The number is that of the largest storm a year, on average."""
+    hs = STEADY_HS.isf(1 / STEADY_RATE) + STEADY_HS.std()
+    depth = optimize.brentq(lambda depth: ursell(hs, 12, depth) - number, 5, 100)
+    words = flag_words(waves_of_steady_storms(12, depth=depth).warnings)
+    assert ("too_shallow_for_crests" in words) == (number > 1)
