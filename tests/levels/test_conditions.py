@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from scipy import stats
+from tails import plain_posterior as plain
 
 import potgrid as pg
 from potgrid.core.conditions import bin_classes, sector_classes
@@ -287,3 +288,38 @@ def test_events_in_pandas_keep_their_own_directions(sea):
 
 def test_a_single_precision_value_on_a_bin_edge():
     assert bin_classes([0, 8.2, 20]).label(np.float32([8.19, 8.2])).tolist() == [0, 1]
+
+
+def test_each_design_rule_in_closed_form():
+    """Twelve sectors have five storms a year each, with exponential heights above 2."""
+    scales = np.linspace(0.6, 1.2, 12)
+    excesses = stats.expon.ppf(climates.even_shares(200))
+    values = 2 + np.outer(scales, excesses / excesses.mean()).ravel()
+    peaks = pg.peaks_from_events(values, years=40, direction=np.repeat(30 * np.arange(12), 200))
+    options = {"threshold": 2.0, "estimator": "exponential", "period_convention": "annual"}
+    result = pg.analyze(peaks, sectors=12, resamples=0, **options)
+    # A chance of 1 in 5 each year is this many storms a year.
+    rate = -np.log(1 - 1 / 5)
+    overall, own = 2 + scales.mean() * np.log(60 / rate), 2 + scales * np.log(5 / rate)
+    for rule, expected in {
+        "equal_risk": 2 + scales * np.log(12 * 5 / rate),
+        "capped_6t": np.minimum(2 + scales * np.log(6 * 5 / rate), overall),
+        "scaled": own * overall / own.max(),
+    }.items():
+        found = pg.design_levels(result, 5, design_rule=rule, with_bounds=True)
+        np.testing.assert_allclose(found.design_level, expected, rtol=1e-6)
+        total = 5 * stats.expon.sf(expected, 2, scales).sum()
+        assert found.design_period == pytest.approx(1 / (1 - np.exp(-total)), rel=1e-6)
+
+
+@pytest.mark.parametrize("time_base", ["calendar", "condition"])
+def test_design_levels_and_their_bounds_are_in_calendar_years(time_base):
+    sea = climates.isolated_storms(stats.expon.ppf(climates.even_shares(800), 2), 20)
+    by = {"winter": [12, 1, 2], "rest": list(range(3, 12))}
+    options = {"threshold": 2.0, "estimator": "posterior", "label": "peak", "time_base": time_base}
+    found = pg.design_levels(pg.analyze(sea, by=by, **options), 10, with_bounds=True)
+    posterior = plain.Posterior(sea.values[(sea > 2) & sea.time.dt.month.isin(by["winter"])] - 2)
+    for end, share in (("_lower", 0.025), ("", 0.5), ("_upper", 0.975)):
+        # Each of the two seasons takes half of the risk.
+        expected = plain.level_at(share, [2.0], [posterior], np.ones(1), 20, 2 * 10)
+        assert found[f"design_level{end}"].sel(season="winter") == pytest.approx(expected, rel=0.02)

@@ -5,8 +5,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from scipy import optimize, stats
 from scipy.integrate import quad
 from scipy.stats import norm
+from tails import plain_posterior as plain
 
 import potgrid as pg
 from potgrid.core.flags import flag_words
@@ -271,3 +273,101 @@ def test_the_overlap_fades_with_rarity_as_that_of_normal_variables_does():
     for rate in (0.5, 0.02, 0.001):
         assert overlap_at(rate, exact(0.5), 40.0) == pytest.approx(exact(rate), abs=0.04)
     assert overlap_at(0.001, np.array([0.0, 1.0]), 40.0).tolist() == [0, 1]
+
+
+def turning_storms(heights, years, directions):
+    """Each row of `heights` is a storm that turns through the directions."""
+    value = climates.isolated_storms(heights, years, len(directions))
+    turning = np.broadcast_to(directions, heights.shape)
+    direction = climates.isolated_storms(turning, years, len(directions), calm=np.nan)
+    return xr.Dataset({"value": value, "direction": direction.where(value > 0)})
+
+
+def exponential_heights(count, scale=1.0):
+    return stats.expon.ppf(climates.even_shares(count), 2, scale)
+
+
+@pytest.fixture(scope="module")
+def half_shared():
+    """Ten storms a year in each of west and north, half of them the same; and ten in the east."""
+    heights = np.zeros((5, 200, 3))
+    heights[0, :, 0] = heights[1, :, 1] = heights[2, :, 2] = exponential_heights(200)
+    heights[3, :, 2], heights[4, :, :2] = (
+        exponential_heights(200),
+        exponential_heights(200)[:, None],
+    )
+    sea = turning_storms(heights.swapaxes(0, 1).reshape(-1, 3), 40, [270, 0, 90])
+    options = {"threshold": 2.0, "estimator": "exponential", "resamples": 0}
+    return pg.analyze(sea, sectors=4, **options)
+
+
+def test_a_storm_that_passes_two_sectors_is_counted_once(half_shared):
+    assert half_shared.sector_overlap.values.tolist() == [0, 0, 0, 0.5]
+    # At the 2-year level, 5 storms a decade exceed each of west and north, and 7.5 either.
+    level = 2 + np.log(10 * 2)
+    period = pg.combined_return_period(half_shared, {270: level, 0: level, 90: 99})
+    assert period == pytest.approx(10 / 7.5, rel=0.02)
+
+
+def test_rarer_levels_follow_the_logistic_model_with_a_faded_overlap(half_shared):
+    rates = {270: 1 / 200, 0: 1 / 100, 90: 1 / 300}
+    levels = {centre: 2 + np.log(10 / rate) for centre, rate in rates.items()}
+    # The overlap is 2Φ(-cz), at the deviate z of the commoner level among 60 storms a year.
+    c = norm.isf(0.5 / 2) / norm.isf(0.5 / 60)
+    alpha = np.log2(2 - 2 * norm.sf(c * norm.isf(rates[0] / 60)))
+    total = (rates[270] ** (1 / alpha) + rates[0] ** (1 / alpha)) ** alpha + rates[90]
+    assert pg.combined_return_period(half_shared, levels) == pytest.approx(1 / total, rel=0.02)
+
+
+@pytest.fixture(scope="module")
+def apart():
+    """Four sectors that share no storm, each with the same 100 heights in 20 years."""
+    heights = np.kron(exponential_heights(100)[:, None], np.eye(4))
+    sea = turning_storms(heights, 20, [0, 90, 180, 270])
+    return pg.analyze(sea, sectors=4, threshold=2.0, estimator="posterior")
+
+
+@pytest.fixture(scope="module")
+def posterior():
+    return plain.Posterior(exponential_heights(100) - 2)
+
+
+def test_design_levels_meet_their_target_on_average_over_the_posterior(apart, posterior):
+    def mean_rate(level):
+        return 5 * stats.genpareto.sf(level, posterior.shape, 2, posterior.scale) @ posterior.mass
+
+    expected = optimize.brentq(lambda level: 4 * mean_rate(level) - 1 / 100, 2, 50)
+    np.testing.assert_allclose(pg.design_levels(apart, 100), expected, rtol=0.02)
+    np.testing.assert_allclose(apart.sector_design_level[-1], expected, rtol=0.02)
+    assert pg.combined_return_period(apart, expected) == pytest.approx(100, rel=0.1)
+
+
+def test_the_bounds_of_a_combined_rate_add_up_with_a_correlation_of_a_half(apart, posterior):
+    def rate_at(share, level=5.0):
+        """That quantile of one sector's rate."""
+        return optimize.brentq(
+            lambda rate: posterior.chance_below(level - 2, 20, 1 / rate) - share, 1e-6, 5
+        )
+
+    found = pg.combined_return_period(apart, 5.0, with_bounds=True)
+    correlations = np.full((4, 4), 0.5) + 0.5 * np.eye(4)
+    for share, period in (
+        (0.025, found.combined_period_upper),
+        (0.975, found.combined_period_lower),
+    ):
+        reach = (rate_at(share) - rate_at(0.5)) * np.sqrt(correlations.sum())
+        assert 1 / period - 4 * rate_at(0.5) == pytest.approx(reach, rel=0.1)
+
+
+def test_sectors_that_share_every_storm_have_the_bounds_of_nearly_one(posterior):
+    heights = np.repeat(exponential_heights(100)[:, None], 2, axis=1)
+    sea = turning_storms(heights, 20, [90, 180])
+    fit = pg.analyze(sea, sectors=4, threshold=2.0, estimator="posterior")
+    median, upper = (
+        optimize.brentq(lambda rate, q=q: posterior.chance_below(3, 20, 1 / rate) - q, 1e-6, 5)
+        for q in (0.5, 0.975)
+    )
+    found = pg.combined_return_period(fit, 5.0, with_bounds=True)
+    # The mean of two errors with a correlation of a half.
+    reach = (upper - median) * np.sqrt(3) / 2
+    assert 1 / found.combined_period_lower - median == pytest.approx(reach, rel=0.1)
