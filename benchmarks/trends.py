@@ -53,8 +53,16 @@ def true_level(climate: seas.Climate, change: Any, years: Any, period: float) ->
     return optimize.brentq(excess_rate, 0, 100)
 
 
-def changed(name: str, change: Any) -> xr.Dataset:
-    peaks = seas.peaks(name, YEARS, 400)
+def truths(climate: seas.Climate, change: Any) -> dict[str, float]:
+    around = [true_level(climate, change, [MIDDLE + step], 1) for step in (-0.5, 0.5)]
+    return {
+        "trend": 10 * (around[1] - around[0]),
+        "return_level": true_level(climate, change, [2020], 100),
+        "life_level": true_level(climate, change, range(LIFE[0], LIFE[1] + 1), 100),
+    }
+
+
+def changed(peaks: xr.Dataset, change: Any) -> xr.Dataset:
     dates = peaks.indexes["time"]
     decades = ((dates.year + dates.day_of_year / 365.25 - 0.5 - MIDDLE) / 10).to_numpy()
     shift, stretch, more = change(decades[peaks.time_index.values])
@@ -65,16 +73,10 @@ def changed(name: str, change: Any) -> xr.Dataset:
 def with_trend() -> Iterator[list[Any]]:
     for name in ("ocean", "winters"):
         for title, change in CHANGES.items():
-            climate, peaks = seas.CLIMATES[name], changed(name, change)
+            peaks = changed(seas.peaks(name, YEARS, 400), change)
             result = pg.fit_trend(peaks, return_periods=[100], at=[2020], design_life=LIFE)
-            around = [true_level(climate, change, [MIDDLE + step], 1) for step in (-0.5, 0.5)]
-            truths = {
-                "trend": 10 * (around[1] - around[0]),
-                "return_level": true_level(climate, change, [2020], 100),
-                "life_level": true_level(climate, change, range(LIFE[0], LIFE[1] + 1), 100),
-            }
             row = [f"`{name}`", title]
-            for figure, truth in truths.items():
+            for figure, truth in truths(seas.CLIMATES[name], change).items():
                 inside = (result[f"{figure}_lower"] <= truth) & (truth <= result[f"{figure}_upper"])
                 row.append(
                     listed([100 * (result[figure].mean() / truth - 1), 100 * inside.mean()], ".1f")
