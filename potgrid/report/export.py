@@ -85,8 +85,7 @@ def export(
         elif is_peaks:
             storms = storms_section(result.isel(place.cell) if place else result)
             basis = basis_of(_with_status(result), place)
-            closing: dict[str, Facts] = {"Settings": prose.settings(result)}
-            write_workbook(temporary, title or "Storm peaks", basis, [storms], closing)
+            write_workbook(temporary, title or "Storm peaks", basis, [storms], _settings(result))
         else:
             write_tables(result, temporary, title, place, quantities)
 
@@ -140,9 +139,12 @@ def write_tables(
         closing["Notes"] = notes
     if kind.method:
         closing["Method"] = kind.method(result)
-    command = [("command", text)] if (text := recipe(result)) else []
-    closing["Settings"] = command + prose.settings(result)
+    closing |= _settings(result)
     write_workbook(path, title or kind.title(result), basis_of(result, place), sections, closing)
+
+
+def _settings(result: xr.Dataset) -> dict[str, Facts]:
+    return {"Settings": [("recipe", recipe(result)), *prose.settings(result)]}
 
 
 def _notes_in(sections: Sequence[Section], words: Wording) -> Facts:

@@ -110,7 +110,7 @@ def page_of(
         return _render(result, validation, place, sections=further, **shared)
     cell = place.cell if place else None
     sections = [*kind.overview(result), *kind.named_sections(result, cell), *further]
-    return _filled("page.html", result, sections=sections, recipe=recipe(result), **shared)
+    return _filled("page.html", result, sections=sections, **shared)
 
 
 def check_report_path(path: PathLike, *, overwrite: bool = False) -> Path:
@@ -152,7 +152,6 @@ def _render(
         flags=flags,
         held_out=payload.get("heldOut"),
         method=prose.method_paragraphs(result),
-        recipe=recipe(result),
         payload=payload,
         script=Markup(script),
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
@@ -170,6 +169,7 @@ def _filled(template: str, result: xr.Dataset, **fields: Any) -> str:
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     environment.filters["as_address"] = _as_address
     return environment.get_template(template).render(
+        recipe=recipe(result),
         settings=prose.settings(result),
         version=__version__,
         style=Markup(_asset("report.css")),

@@ -51,13 +51,15 @@ def test_one_entry_shows_a_new_kind_everywhere(runup, tmp_path, command, capsys,
     entry = Kind("Run-up of {}", "runup", sections, Maps(["runup"]), ["runup"], words=words)
     monkeypatch.setitem(KINDS, "runup", entry)
     monkeypatch.chdir(tmp_path)
-    pg.save(runup, "a.nc")
+    pg.save(runup.assign_attrs(command="potgrid runup sea.nc"), "a.nc")
     for line in ("report", "export -o a.xlsx", "export -o a.geojson", "plot -o a.svg"):
         assert command(*line.split(), "a.nc").code == 0
     print_result(runup)
     cells = [c.value for sheet in openpyxl.load_workbook("a.xlsx") for row in sheet for c in row]
     for shown in (capsys.readouterr().out, (tmp_path / "a.html").read_text(), str(cells)):
         assert all(s in shown for s in ("41°N, 10°W", "On the beach", "8.25", "beach is too steep"))
+    assert "potgrid runup sea.nc" in cells
+    assert "<pre>potgrid runup sea.nc</pre>" in (tmp_path / "a.html").read_text()
     features = json.loads((tmp_path / "a.geojson").read_text())["features"]
     assert [feature["properties"]["runup_100"] for feature in features] == [5, 6, 8.25, 7]
     assert "100-year run-up" in (tmp_path / "a.svg").read_text()
