@@ -197,11 +197,13 @@ def _among_points(name: str, theirs: _Positions, ours: _Positions) -> tuple[Inde
     points, first = np.unique(points[known], axis=0, return_index=True)
     cells = unit_vectors(*ours.in_full(ours.sizes))
     tree = KDTree(points)
-    chord, nearest = tree.query(np.nan_to_num(cells))
     # The spacing at a point is the distance to the furthest of its neighbours: four on a grid, six
-    # in a mesh of triangles, and fewer in a short list.
+    # in a mesh of triangles, and fewer in a short list. A mesh is uneven, so the widest spacing
+    # at the three points round the cell counts.
     neighbours = min(4 if len(theirs.sizes) > 1 else 6, max(1, len(points) // 4), len(points) - 1)
-    spacing = tree.query(points[nearest], [1 + neighbours])[0][..., 0]
+    chords, around = tree.query(np.nan_to_num(cells), [1, 2, 3] if neighbours == 6 else [1])
+    spacing = tree.query(points[around], [1 + neighbours])[0].max(axis=(-2, -1))
+    chord, nearest = chords[..., 0], around[..., 0]
     indices = np.unravel_index(known[first[nearest]], tuple(theirs.sizes.values()))
     is_placed = np.isfinite(cells).all(axis=-1)
     indexers = {

@@ -218,7 +218,7 @@ TABLE = WIDE.to_dataframe().reset_index().sample(frac=1, random_state=0)
 @pytest.mark.parametrize(
     "text",
     [
-        TABLE.to_csv(),
+        TABLE.assign(remarks="surveyed").to_csv(),
         TABLE.rename(columns={"depth": "Depth (m MSL)"}).to_csv(index=False, sep=";", decimal=","),
         TABLE.assign(longitude=TABLE.longitude % 360).to_csv(index=False, sep=" "),
     ],

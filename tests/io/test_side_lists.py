@@ -143,6 +143,7 @@ SITES = pd.DataFrame({"name": ["007", "NA"], "longitude": [-9.5, -10.125], "lati
         "name,longitude,latitude\n007,-9.5,39.6\nNA,-10.125,41",
         "Sites of 2024\n\nLat (°N);Long (°E);Depth;Station ID\n39,6;-9,5;30;007\n41;-10,125;9;NA\n",
         "id lat_dd lon_W name\n1 39.6 9.5 007\n2 41 10.125 NA\n",
+        "name,lon (E/W),lat (N/S)\n007,-9.5,39.6\nNA\x1b,-10.125,41",
         "site,lon,lat\n-,deg,deg\n007,-9.5,39.6\nNA,-10.125,41\n",
     ],
 )
@@ -187,6 +188,7 @@ def test_other_formats(tmp_path, suffix):
         (read_sites, "name,lon,lat\nA,1,x\nB,1,2\nC,3,4\n", "line 2, lat: 'x' is not a number"),
         (read_sites, "name,lon,lat\nA,1,2\nB,-999,4\n", "the site B has '-999' as its longitude"),
         (read_sites, "name,lon (W),lat\nA,-9,40\n", "from 0 to 360"),
+        (read_sites, "name,lon,side,lat\nA,9,W,40\n", "column of hemispheres"),
         (read_sites, "7,-9,40\n8,-9,41\n", "head one longitude"),
         (partial(read_sites, time_zone="UTC"), "lon,lat\n1,2\n", "--time-zone is for dates"),
         (partial(read_sites, sheet="A"), "lon,lat\n1,2\n", "--sheet is for workbooks"),

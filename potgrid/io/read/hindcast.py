@@ -187,7 +187,7 @@ def open_hindcast(
     for name, stored in carried.items():
         variables[name] = _further(assembly, stored, name, "--carry")
     if not carried and quantities.height_rank(assembly.first.field):
-        _offer_companions(assembly)
+        _mention_companions(assembly)
     variables["value"].attrs |= notes.facts
     sea = assembly.dataset(variables)
     sea.attrs |= {"carried": json.dumps(list(carried))} if carried else {}
@@ -265,16 +265,15 @@ def _further(assembly: Assembly, stored: str, role: str, flag: str) -> xr.Variab
     return assembly.further(chosen, role)
 
 
-def _offer_companions(assembly: Assembly) -> None:
-    offers = []
+def _mention_companions(assembly: Assembly) -> None:
+    present = []
     for role in ("period", "wind"):
         with suppress(PotgridError):
             if found := variable_choice.by_role(assembly.stores, role, "--carry"):
-                offers.append(
-                    f"{role} ({(found if isinstance(found, Vector) else found[0][1]).name})"
-                )
-    if offers:
-        assembly.notes.say(f"Also there, for --carry: {', '.join(offers)}")
+                name = found.name if isinstance(found, Vector) else found[0][1].name
+                present.append(f"{role} ({name})")
+    if present:
+        assembly.notes.say(f"Also there, for --carry: {', '.join(present)}")
 
 
 def carried_variables(carry: str | Sequence[str] | Mapping[str, str] | None) -> dict[str, str]:

@@ -21,7 +21,7 @@ from potgrid.errors import PotgridError
 from potgrid.io.paths import Source
 from potgrid.io.read import timestamps, variable_names
 from potgrid.io.read.gridded.cell_coordinates import as_coordinate
-from potgrid.io.read.gridded.file_variable import read_clock
+from potgrid.io.read.gridded.file_variable import read_time_field
 from potgrid.io.read.gridded.scattered_cells import SITE
 from potgrid.io.read.gridded.variable_choice import Chosen
 from potgrid.io.read.notes import Notes
@@ -49,13 +49,14 @@ def read_map(
     files = _Files(source, **reading)
     if len(files.layouts) == 1 and read_times(files.table(), Notes())[0] is None:
         sites = [str(site) for site in cells.indexes.get(SITE, ())]
-        chosen = [map_store(files.table(), files.var, sites, files.missing, files.notes)]
+        table, missing = files.table(), files.missing
+        chosen = [map_store(table, files.var, sites, missing, files.notes, may_be_labels=not units)]
     else:
         chosen = files.chosen()
     variable = SideVariable(chosen, files.options.screening, files.notes)
-    if units is not None:
+    if units:
         variable.check_units(name, units)
-    values = variable.at_cells(name, cells, may_be_labels=units is None)
+    values = variable.at_cells(name, cells, may_be_labels=not units)
     files.notes.publish()
     return values
 
@@ -174,7 +175,7 @@ def _as_frame(store: Store, along: str) -> pd.DataFrame:
             continue
         axes = [a for a in ("longitude", "latitude") if variable_names.axis_rank(field, a)]
         if variable_names.has_dates(field):
-            dates = read_clock(store, field)
+            dates = read_time_field(store, field)
             columns[field.name] = [
                 "" if stamp == timestamps.NO_DATE else timestamps.date_text(stamp, dates.calendar)
                 for stamp in dates.stamps

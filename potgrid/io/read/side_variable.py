@@ -44,8 +44,9 @@ def side_fields(store: Store) -> list[Field]:
         and field.dims[:1] != (field.name,)
         and not {"grid_mapping_name", "cf_role"} & field.attrs.keys()
         and not variable_names.has_dates(field)
-        and not any(variable_names.axis_rank(field, axis) for axis in ("longitude", "latitude"))
     ]
+    axes = ("longitude", "latitude")
+    fields = [f for f in fields if not any(variable_names.axis_rank(f, a) for a in axes)] or fields
     fields = [f for f in fields if not cell_coordinates.describes_cells(f, f.dims)] or fields
     fields = [f for f in fields if not (is_flag(f.name) or "counts_rows" in f.attrs)] or fields
     return [field for field in fields if field.dims] or fields

@@ -105,6 +105,7 @@ def rounded(stamps: Stamps, resolution: float = 0.0) -> Stamps:
     steps = np.abs(np.diff(known))
     step = np.median(steps[steps > 0]) if steps.any() else DAY
     # 0.04167 days is an hour: a long step tolerates more noise than the number type explains.
+    # The limits are judgements, so small that no sea state moves to another step.
     noise = max(resolution, min(step / 500, 5 * SECOND))
     grids = (3600 * SECOND, 1800 * SECOND, 600 * SECOND, 60 * SECOND, SECOND)
     for grid in grids:

@@ -17,7 +17,7 @@ from potgrid.errors import PotgridError
 from potgrid.io.read import timestamps, variable_names
 from potgrid.io.read.gridded import audit, cell_coordinates, chunk_plan, nearest_sea, subsets
 from potgrid.io.read.gridded.block_reader import ROW
-from potgrid.io.read.gridded.file_variable import Part, Screening, find_clock, make_part
+from potgrid.io.read.gridded.file_variable import Part, Screening, find_time_field, make_part
 from potgrid.io.read.gridded.joined_variable import Record, dims_of
 from potgrid.io.read.gridded.variable_choice import Chosen
 from potgrid.io.read.notes import Notes, counted, listed
@@ -183,7 +183,7 @@ class Assembly:
         known = np.concatenate([part.dates.stamps for part in self.record.parts])
         for store in unused:
             fields = variable_names.data_fields(store)
-            dated = next((field for field in fields if find_clock(store, field)), None)
+            dated = next((field for field in fields if find_time_field(store, field)), None)
             if dated is None and store.form != "text" and self.first.dated:
                 self.notes.say(f"Left out: {store.path.name}, which has no dates.")
                 continue

@@ -20,6 +20,7 @@ from potgrid.io.read.gridded.scattered_cells import SITE
 from potgrid.io.read.notes import Notes, counted, listed
 
 # Up to these many stored values, a record is read when it is opened so that drops can be counted.
+# Only then are codes guessed from a whole series. A judgement of what opens without a wait.
 SMALL, SMALL_IF_FLAGGED = 1_000_000, 20_000_000
 _GUESSES = ("fill", "impossible", "sure code")
 _KEEP = " If real, keep with --missing-values none."
@@ -108,6 +109,7 @@ def audit_large(record: Record, cells: dict[str, Positions], notes: Notes) -> No
 
 def _check_plausible(record: Record, impossible: int, values: NDArray[Any]) -> None:
     """Many different impossible values are no codes: the units, or the variable, are wrong."""
+    # A judgement: below one value in twenty, they are taken for faults and only dropped.
     if impossible < 0.05 * (impossible + np.count_nonzero(~np.isnan(values))):
         return
     for part in record.parts:
@@ -136,6 +138,7 @@ def _check_overlap(
     if repeats.size == 0:
         return
     first = timestamps.date_text(record.stamps[repeats[0]], record.parts[0].dates.calendar)
+    # A judgement: a run's spin-up differs at few of its times, and another site at most of them.
     if dropped["conflicting"] > 0.2 * dropped["repeated"]:
         for part in record.parts:
             stamps = np.unique(part.dates.stamps)

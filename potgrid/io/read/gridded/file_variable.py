@@ -75,16 +75,16 @@ def make_part(
     may_be_map: bool = False,
 ) -> Part:
     """A field without dates is a list of events, or with `may_be_map` one row of cells."""
-    clock = find_clock(store, field)
+    time_field = find_time_field(store, field)
     row_dim: str | None
-    if clock is None and may_be_map:
+    if time_field is None and may_be_map:
         row_dim, dates = None, timestamps.Dates(np.arange(1))
-    elif clock is None:
+    elif time_field is None:
         row_dim = _event_dim(store, field)
         dates = timestamps.Dates(np.arange(field.sizes[str(row_dim)]))
     else:
-        row_dim = clock.dims[0] if clock.dims else None
-        dates = read_clock(store, clock)
+        row_dim = time_field.dims[0] if time_field.dims else None
+        dates = read_time_field(store, time_field)
         if undated := np.count_nonzero(dates.stamps == timestamps.NO_DATE):
             notes.warn(f"{store.path.name}: dropped {counted(int(undated), 'row')} with no date.")
     _check_not_ragged(store, row_dim)
@@ -94,7 +94,7 @@ def make_part(
         merged["expver"] = _version_order(store, field).tolist()
     decoder = decoder_for(field, possible, screening.missing)
     unwritten = _unwritten_value(store, field, decoder, notes) if screening.missing.guess else None
-    flags = _quality_flags(store, field, clock, screening, notes)
+    flags = _quality_flags(store, field, time_field, screening, notes)
     layers = []
     for indices in itertools.product(*merged.values()):
         axes: dict[Any, str | int] = {row_dim: ROW, **dict(zip(merged, indices, strict=True))}
@@ -105,10 +105,10 @@ def make_part(
         checks = tuple((view, rule) for view, (_, rule) in zip(views[1:], flags, strict=True))
         layers.append(Layer(str(store.path), views[0], decoder, checks, unwritten))
     cells = {dim: size for dim, size in field.sizes.items() if dim not in axes}
-    return Part(store, field, row_dim, dates, clock is not None, cells, tuple(layers))
+    return Part(store, field, row_dim, dates, time_field is not None, cells, tuple(layers))
 
 
-def find_clock(store: Store, field: Field) -> Field | None:
+def find_time_field(store: Store, field: Field) -> Field | None:
     """The variable that holds the dates of a field's rows."""
 
     def rank(other: Field) -> int:
@@ -134,15 +134,15 @@ def find_clock(store: Store, field: Field) -> Field | None:
             and rank(other)
         ):
             raise _not_one_axis(store, other)
-    clock = next(iter(variable_names.best(store.fields.values(), rank)), None)
-    if clock and len(clock.dims) > 1 + (clock.dtype == "S1"):
-        raise _not_one_axis(store, clock)
-    return clock
+    time_field = next(iter(variable_names.best(store.fields.values(), rank)), None)
+    if time_field and len(time_field.dims) > 1 + (time_field.dtype == "S1"):
+        raise _not_one_axis(store, time_field)
+    return time_field
 
 
-def _not_one_axis(store: Store, clock: Field) -> PotgridError:
+def _not_one_axis(store: Store, time_field: Field) -> PotgridError:
     return PotgridError(
-        f"{store.path}: the dates in {clock.name} run along {' and '.join(clock.dims)}; "
+        f"{store.path}: the dates in {time_field.name} run along {' and '.join(time_field.dims)}; "
         "stack them into one time dimension first."
     )
 
@@ -159,18 +159,18 @@ def _check_not_ragged(store: Store, row_dim: str | None) -> None:
             )
 
 
-def read_clock(store: Store, clock: Field) -> timestamps.Dates:
-    if not clock.is_numeric and clock.dtype.kind != "M":
-        texts = clock.strings()[1].ravel().tolist()
+def read_time_field(store: Store, time_field: Field) -> timestamps.Dates:
+    if not time_field.is_numeric and time_field.dtype.kind != "M":
+        texts = time_field.strings()[1].ravel().tolist()
         return timestamps.Dates(
-            parse_dates(texts, lambda row: f"{store.path}, {clock.name}[{row}]")
+            parse_dates(texts, lambda row: f"{store.path}, {time_field.name}[{row}]")
         )
-    stored = clock.read().ravel()
-    if clock.dtype.kind == "M":
+    stored = time_field.read().ravel()
+    if time_field.dtype.kind == "M":
         return timestamps.Dates(
             timestamps.rounded(stored.astype("datetime64[us]").astype(np.int64))
         )
-    decoder = replace(decoder_for(clock), valid=(-np.inf, np.inf))
+    decoder = replace(decoder_for(time_field), valid=(-np.inf, np.inf))
     is_plain = (decoder.scale, decoder.offset) == (1, 0) and stored.dtype.kind in "iu"
     # Whole numbers stay whole: nanoseconds since 1970 do not fit a double.
     numbers = stored if is_plain else decoder(stored.copy())
@@ -179,11 +179,13 @@ def read_clock(store: Store, clock: Field) -> timestamps.Dates:
     )
     try:
         numbers = np.where(absent, numbers[np.argmin(absent)], numbers) if numbers.size else numbers
-        dates = timestamps.from_numbers(numbers, clock.text("units"), clock.text("calendar"))
+        dates = timestamps.from_numbers(
+            numbers, time_field.text("units"), time_field.text("calendar")
+        )
     except ValueError as error:
         raise PotgridError(
-            f"{store.path}: {clock.name} cannot be read as {clock.text('units')!r} ({error}); "
-            "correct its units or calendar."
+            f"{store.path}: {time_field.name} cannot be read as {time_field.text('units')!r} "
+            f"({error}); correct its units or calendar."
         ) from None
     return replace(dates, stamps=np.where(absent, timestamps.NO_DATE, dates.stamps))
 
@@ -244,7 +246,7 @@ def _version_order(store: Store, field: Field) -> np.ndarray:
 
 
 def _quality_flags(
-    store: Store, field: Field, clock: Field | None, screening: Screening, notes: Notes
+    store: Store, field: Field, time_field: Field | None, screening: Screening, notes: Notes
 ) -> list[tuple[Field, FlagRule]]:
     if screening.good_flags is None:
         return []
@@ -252,7 +254,7 @@ def _quality_flags(
         for line in field.attrs.get("flag_warnings", list)():
             notes.warn(line)
         return []
-    linked = _linked_flags(store, field, clock)
+    linked = _linked_flags(store, field, time_field)
     flags = []
     for name, good in screening.good_flags.items():
         if (flag := variable_names.find(store, name)) is None:
@@ -275,9 +277,12 @@ def _quality_flags(
     return flags
 
 
-def _linked_flags(store: Store, field: Field, clock: Field | None) -> dict[str, Field]:
+def _linked_flags(store: Store, field: Field, time_field: Field | None) -> dict[str, Field]:
     linked = [
-        f for owner in (field, clock) if owner for f in store.named_by(owner, "ancillary_variables")
+        f
+        for owner in (field, time_field)
+        if owner
+        for f in store.named_by(owner, "ancillary_variables")
     ]
     # Older in-situ files link a flag to its variable by the name alone.
     for suffix in ("QC", "flag", "qc_flag", "quality_flag"):

@@ -142,7 +142,10 @@ class Record:
         return np.flatnonzero(np.bincount(np.concatenate(places)) > 1) if places else np.arange(0)
 
     def sample_rows(self, cells: int, stretches: int = 16) -> list[range]:
-        """Short stretches spread over the record, and by the golden ratio over its seasons."""
+        """Short stretches spread over the record, and by the golden ratio over its seasons.
+
+        Their number is a judgement: enough to meet the open season of a sea that freezes.
+        """
         rows = self.stamps.size
         length = min(24, max(1, 2**20 // cells))
         starts = {int(i * (math.sqrt(5) - 1) / 2 % 1 * rows) for i in range(stretches)}

@@ -7,7 +7,7 @@ from potgrid.core import quantities
 from potgrid.core.quantities import all_words
 from potgrid.errors import PotgridError
 from potgrid.io.read import variable_names
-from potgrid.io.read.gridded.file_variable import find_clock
+from potgrid.io.read.gridded.file_variable import find_time_field
 from potgrid.io.read.gridded.vectors import Vector, find_vectors, named_vector
 from potgrid.io.read.notes import Notes, listed
 from potgrid.io.read.raw_files import Field, Store
@@ -127,7 +127,9 @@ def _quantities(store: Store) -> list[Field]:
     ]
     fields = [field for field in fields if "counts_rows" not in field.attrs] or fields
     fields = [field for field in fields if not is_flag(field.name)] or fields
-    dated = {dims: find_clock(store, field) for dims, field in {f.dims: f for f in fields}.items()}
+    dated = {
+        dims: find_time_field(store, field) for dims, field in {f.dims: f for f in fields}.items()
+    }
     return [field for field in fields if dated[field.dims]] or fields
 
 

@@ -198,7 +198,10 @@ def _is_ordered(days: Stamps) -> bool:
 
 
 def with_century(short: Numbers, years: Numbers) -> Numbers:
-    """Four-digit years that keep a record in one piece. It starts between 1940 and 2039."""
+    """Four-digit years that keep a record in one piece. It starts between 1940 and 2039.
+
+    That span is a judgement, as few records of waves are older.
+    """
     used = np.unique(short % 100)
     if used.size == 0:
         return years

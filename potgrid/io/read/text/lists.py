@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from potgrid.core.missing_codes import MissingRule
 from potgrid.core.positions import position_text
-from potgrid.core.quantities import key, words
-from potgrid.errors import PotgridError
+from potgrid.core.quantities import key
+from potgrid.errors import PotgridError, printable
 from potgrid.io.read.notes import Notes, counted, listed
 from potgrid.io.read.text.columns import Table
 from potgrid.io.read.text.numerals import is_number
@@ -24,7 +24,7 @@ _AXES = (
     rf"{_AROUND}(lat|latitud(e|ine)?|breite(ngrad)?|bredde(grad)?|breedte(graad)?){_AROUND}",
 )
 # A heading may say that its degrees count westward or southward.
-_REVERSED = (r"\b(w|west|degw)\b", r"\b(s|south|degs)\b")
+_REVERSED = (r"lon(g|gitude)?(deg(rees?)?)?(w|west)", r"lat(itude)?(deg(rees?)?)?(s|south)")
 _SITE = r"(site|station|stn|location|loc|buoy|platform|point|node|turbine)"
 # From the surest heading to the least sure.
 _NAME_HEADINGS = (rf"{_SITE}?(name|naam|navn|nom|nome|nombre)", _SITE, rf"{_SITE}?(id|code|label)",
@@ -38,7 +38,8 @@ _LATE_FEBRUARY = re.compile(r"(?<=^\d{4}-02-)(29|30)")
 def text_cells(table: Table, index: int, missing: MissingRule) -> list[str]:
     """A column as labels. NA and M may be names, so only the user's words are missing."""
     absent = {*missing.words, *(f"{code:g}" for code in missing.codes)}
-    return ["" if cell.lower() in absent else cell for cell in table.layout.column(index)]
+    cells = (printable(cell).strip() for cell in table.layout.column(index))
+    return ["" if cell.lower() in absent else cell for cell in cells]
 
 
 def keep_good_rows(table: Table, notes: Notes) -> list[int]:
@@ -100,7 +101,15 @@ def read_positions(
         columns, ("longitude", "latitude"), (360, 90), _REVERSED, strict=True
     ):
         degrees, heading = table.numbers(index), table.headings[index]
-        is_reversed = re.search(reverse, words(f"{heading.text} {heading.units}")) is not None
+        is_reversed = "-" not in heading.units and re.fullmatch(
+            reverse, key(heading.name + heading.units)
+        )
+        beside = set(table.layout.rows[:, index + 1 : index + 2].ravel())
+        if beside <= set("NSEW") and beside & set("SW"):
+            raise PotgridError(
+                f"{table.path} has a column of hemispheres after {table.names[index]}; leave it "
+                "out, and write west and south as negative degrees."
+            )
         lowest = 0 if is_reversed else -limit
         wrong = ~((degrees >= lowest) & (degrees <= limit)) | np.isin(degrees, missing.codes)
         if wrong.any():

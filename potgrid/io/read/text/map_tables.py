@@ -21,7 +21,13 @@ Axes = dict[str, tuple[str, NDArray[Any]]]
 
 
 def map_store(
-    table: Table, var: str | None, sites: list[str], missing: MissingRule, notes: Notes
+    table: Table,
+    var: str | None,
+    sites: list[str],
+    missing: MissingRule,
+    notes: Notes,
+    *,
+    may_be_labels: bool,
 ) -> tuple[Store, Field]:
     """Its rows go by name if a column names each of `sites` once, and else by position."""
     asked = [table.require(var, "--var")] if var else []
@@ -37,7 +43,7 @@ def map_store(
         axes = {SITE: (SITE, names[rows])}
     options = replace(table.options, time_column="none", site_column="none")
     (store,) = open_tables([table.layout], options, [], notes)
-    column = asked[0] if asked else _value_column(table, store, used)
+    column = asked[0] if asked else _value_column(table, store, used, may_be_labels)
     if table.names[column] in store.fields:
         attrs, values = (own := store.fields[table.names[column]]).attrs, own.read()
     else:
@@ -82,12 +88,14 @@ def _by_position(
     return {"latitude": ("latitude", lats), "longitude": ("longitude", lons)}, rows
 
 
-def _value_column(table: Table, store: Store, used: list[int]) -> int:
+def _value_column(table: Table, store: Store, used: list[int], may_be_labels: bool) -> int:
     free = [i for i in range(len(table.names)) if i not in used and any(table.layout.column(i))]
     free = [i for i in free if table.keys[i]] or free
     counters = {name for name, field in store.fields.items() if "counts_rows" in field.attrs}
     free = [i for i in free if not (is_flag(table.names[i]) or table.names[i] in counters)] or free
     free = [i for i in free if i != lists.name_column(table, used, headed_only=True)] or free
+    if not may_be_labels:
+        free = [i for i in free if table.holds(i, "number")] or free
     if not free:
         raise PotgridError(f"{table.path} has positions and no values; add a column of them.")
     if len(free) > 1:

@@ -104,7 +104,8 @@ def _site_columns(table: Table, stamps: Stamps | None, used: list[int]) -> list[
         return [named]
     if stamps is None or np.unique(stamps).size > 0.7 * stamps.size:
         return []
-    # Times repeat, so look for what makes the rows distinct again.
+    # Times repeat, so look for what makes the rows distinct again. The fractions are judgements:
+    # two sites leave half the times distinct, and one with overlapping downloads far more.
     labels = [[i] for i in free if not table.holds(i, "number") or table.keys[i] == "id"]
     positions = [
         [i for pattern in axes.values() if (i := table.first_called(pattern, free)) is not None]
