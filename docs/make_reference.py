@@ -37,9 +37,7 @@ def _commands() -> Iterator[str]:
     for name, command in typer.main.get_command(app_of()).commands.items():  # type: ignore[attr-defined]
         shown = [p for p in command.params if not getattr(p, "hidden", False)]
         options = [p for p in shown if p.opts[0].startswith("-")]
-        arguments = "".join(
-            f" {p.metavar or p.name.upper()}" for p in shown if p not in options
-        )
+        arguments = "".join(f" {p.metavar or p.name.upper()}" for p in shown if p not in options)
         yield f"\n## `potgrid {name}{arguments}`\n\n{command.help}\n"
         rows = {_flag_row(option): option.opts[0] for option in options}
         yield "| Flag | Meaning |\n|---|---|"

@@ -20,7 +20,7 @@ from potgrid.core.data_basis import DURATION, INPUT_FILES, POINT_DISTANCE, durat
 from potgrid.core.missing_codes import MissingValues
 from potgrid.core.quantities import plain_units
 from potgrid.core.time_axis import TimeAxis, as_series, read_time_axis
-from potgrid.core.variables import LEVEL, SPREAD, Meaning, count_of, labelled
+from potgrid.core.variables import LEVEL, SPREAD, VariableSpec, count_of, labelled
 from potgrid.errors import PotgridError, PotgridWarning
 from potgrid.kernels.decluster import window_peaks
 from potgrid.kernels.jit import Floats
@@ -38,27 +38,27 @@ _FEWEST_STORMS = 10
 _PRIOR_STORMS = 10
 _PROBABILITIES = 1 - np.geomspace(0.99, 0.001, 60)
 _SCORES = {
-    "bias": Meaning("mean of the model less the buoy", SPREAD),
-    "rmse": Meaning("root mean square error", SPREAD),
-    "correlation": Meaning("correlation"),
-    "scatter_index": Meaning("scatter index, RMSE over the buoy's mean"),
-    "qq_slope": Meaning("slope through the origin of the model's quantiles on the buoy's"),
-    "peak_ratio": Meaning("mean of the model's largest storm peaks over the buoy's"),
+    "bias": VariableSpec("mean of the model less the buoy", SPREAD),
+    "rmse": VariableSpec("root mean square error", SPREAD),
+    "correlation": VariableSpec("correlation"),
+    "scatter_index": VariableSpec("scatter index, RMSE over the buoy's mean"),
+    "qq_slope": VariableSpec("slope through the origin of the model's quantiles on the buoy's"),
+    "peak_ratio": VariableSpec("mean of the model's largest storm peaks over the buoy's"),
 }
 _MEANINGS = _SCORES | {
-    "factor": Meaning("factor of the correction"),
-    "offset": Meaning("offset of the correction", SPREAD),
-    "exponent": Meaning("exponent of the correction"),
-    "start": Meaning("value from which that correction holds", LEVEL),
-    "model_median": Meaning("median of the model, where the correction eases to it", LEVEL),
-    "buoy_median": Meaning("median of the buoy, where the correction eases to it", LEVEL),
-    "sector_factor": Meaning("further factor by direction"),
+    "factor": VariableSpec("factor of the correction"),
+    "offset": VariableSpec("offset of the correction", SPREAD),
+    "exponent": VariableSpec("exponent of the correction"),
+    "start": VariableSpec("value from which that correction holds", LEVEL),
+    "model_median": VariableSpec("median of the model, where the correction eases to it", LEVEL),
+    "buoy_median": VariableSpec("median of the buoy, where the correction eases to it", LEVEL),
+    "sector_factor": VariableSpec("further factor by direction"),
     "n_pairs": count_of("times at which both records have a value"),
-    "observed_years": Meaning("time in common", "year"),
-    "model_quantile": Meaning("quantile of the model", LEVEL),
-    "buoy_quantile": Meaning("quantile of the buoy", LEVEL),
-    "model_peak": Meaning("largest storm peaks of the model", LEVEL),
-    "buoy_peak": Meaning("largest storm peaks of the buoy", LEVEL),
+    "observed_years": VariableSpec("time in common", "year"),
+    "model_quantile": VariableSpec("quantile of the model", LEVEL),
+    "buoy_quantile": VariableSpec("quantile of the buoy", LEVEL),
+    "model_peak": VariableSpec("largest storm peaks of the model", LEVEL),
+    "buoy_peak": VariableSpec("largest storm peaks of the buoy", LEVEL),
 }
 
 

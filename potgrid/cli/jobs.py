@@ -45,7 +45,7 @@ def job_of(
 ) -> "Job":
     from potgrid.execution.driver import Job
 
-    request = analysis.request(options)
+    request = analysis.request(options, as_flags=True)
     return Job(inputs, request, Running(**running), console.print, command_line.get())
 
 

@@ -17,7 +17,7 @@ from potgrid.core.flags import CountCaution, Status, mask_of
 from potgrid.core.missing_codes import MissingValues
 from potgrid.core.pairs import is_missing_in_storms
 from potgrid.core.time_axis import TimeAxis
-from potgrid.core.variables import Arrays, Meaning, flags_of
+from potgrid.core.variables import Arrays, VariableSpec, flags_of
 from potgrid.errors import PotgridError
 from potgrid.request.analyses import SCATTER, ScatterOptions
 from potgrid.request.history import recorded
@@ -29,10 +29,10 @@ from potgrid.tails.fit_warnings import seasonal_gaps
 _EDGES = {"x": np.arange(0, 20.1, 0.5), "y": np.arange(0, 30.1, 1.0)}
 _MEANINGS = {
     **flags_of(Status, CountCaution),
-    "share": Meaning("share of the time"),
-    "count": Meaning("number of readings"),
-    "outside": Meaning("share of the time outside all the bins"),
-    "observed_years": Meaning("time for which every variable was observed", "year"),
+    "share": VariableSpec("share of the time"),
+    "count": VariableSpec("number of readings"),
+    "outside": VariableSpec("share of the time outside all the bins"),
+    "observed_years": VariableSpec("time for which every variable was observed", "year"),
 }
 
 

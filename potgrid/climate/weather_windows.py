@@ -17,7 +17,7 @@ from potgrid.core.flags import CountCaution, Status, mask_of
 from potgrid.core.missing_codes import MissingValues
 from potgrid.core.ties import ROUNDING
 from potgrid.core.time_axis import TimeAxis
-from potgrid.core.variables import Arrays, Meaning, flags_of
+from potgrid.core.variables import Arrays, VariableSpec, flags_of
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats
 from potgrid.request.analyses import WINDOWS, WindowOptions
@@ -31,10 +31,10 @@ _QUANTILES = np.array([0.1, 0.5, 0.9])
 _SPOILT = 0.05
 _MEANINGS = {
     **flags_of(Status, CountCaution),
-    "workable": Meaning("share of starts with a whole window under the limits"),
-    "workable_observed": Meaning("the same, among windows that have no gap"),
-    "mean_wait": Meaning("mean wait for a window", "h"),
-    "wait": Meaning("wait for a window", "h"),
+    "workable": VariableSpec("share of starts with a whole window under the limits"),
+    "workable_observed": VariableSpec("the same, among windows that have no gap"),
+    "mean_wait": VariableSpec("mean wait for a window", "h"),
+    "wait": VariableSpec("wait for a window", "h"),
 }
 
 

@@ -11,13 +11,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from potgrid.core import choices
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats
 
 Duration = str | timedelta | np.timedelta64
 
 DEFAULT_SEED = 0
-MAX_RESAMPLES = 100_000
+MAX_RESAMPLES = choices.MAX_RESAMPLES
 MAX_CANDIDATES = 1_000
 MAX_CONDITIONS = 72
 MAX_PERIODS = 1_000

@@ -6,6 +6,7 @@ from typing import TypeVar
 
 Entry = TypeVar("Entry")
 
+MAX_RESAMPLES = 100_000
 DECLUSTER_RULES = ("window", "distance", "runs", "none")
 SIGNS = {"upper": 1, "lower": -1}
 MISSING = ("gap", "calm")

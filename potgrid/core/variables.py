@@ -21,28 +21,30 @@ LEVEL, SPREAD = "<level>", "<spread>"
 CONVENTIONS = "fit_conventions"
 
 
-class Meaning(NamedTuple):
+class VariableSpec(NamedTuple):
     long_name: str
     units: str | None = "1"
     dtype: type = np.float64
     flags: type[IntEnum] | type[IntFlag] | None = None
 
 
-VariableTable = Mapping[str, Meaning]
+VariableTable = Mapping[str, VariableSpec]
 
 
-def count_of(long_name: str) -> Meaning:
-    return Meaning(long_name, dtype=np.int32)
+def count_of(long_name: str) -> VariableSpec:
+    return VariableSpec(long_name, dtype=np.int32)
 
 
-def flags_of(status: type[IntEnum], warnings: type[IntFlag]) -> dict[str, Meaning]:
+def flags_of(status: type[IntEnum], warnings: type[IntFlag]) -> dict[str, VariableSpec]:
     return {
-        "status": Meaning("why there is no fit, or 0 if there is one", None, np.int8, status),
-        "warnings": Meaning("cautions on a usable fit", None, MASK_TYPE, warnings),
+        "status": VariableSpec("why there is no fit, or 0 if there is one", None, np.int8, status),
+        "warnings": VariableSpec("cautions on a usable fit", None, MASK_TYPE, warnings),
     }
 
 
-def with_bounds(name: str, meaning: Meaning, noun: str | None = None) -> dict[str, Meaning]:
+def with_bounds(
+    name: str, meaning: VariableSpec, noun: str | None = None
+) -> dict[str, VariableSpec]:
     """A variable, and its `_lower` and `_upper`."""
     return {name: meaning} | {
         f"{name}_{side}": meaning._replace(long_name=f"{side} bound of the {noun or meaning[0]}")
@@ -52,57 +54,70 @@ def with_bounds(name: str, meaning: Meaning, noun: str | None = None) -> dict[st
 
 VARIABLES: VariableTable = {
     **flags_of(Status, Caution),
-    **with_bounds("return_level", Meaning("return level", LEVEL)),
-    "threshold": Meaning("threshold", LEVEL),
-    "scale": Meaning("generalised Pareto scale", SPREAD),
-    "shape": Meaning("generalised Pareto shape"),
-    "rate": Meaning("storms a year beyond the threshold", "year-1"),
-    "weight": Meaning("weight given by the selector"),
+    **with_bounds("return_level", VariableSpec("return level", LEVEL)),
+    "threshold": VariableSpec("threshold", LEVEL),
+    "scale": VariableSpec("generalised Pareto scale", SPREAD),
+    "shape": VariableSpec("generalised Pareto shape"),
+    "rate": VariableSpec("storms a year beyond the threshold", "year-1"),
+    "weight": VariableSpec("weight given by the selector"),
     "n_peaks": count_of("storms beyond the threshold"),
-    "observed_years": Meaning("length of the record without its gaps", "year"),
-    "coverage": Meaning("observed share of the record's span"),
-    "goodness_of_fit": Meaning("Anderson-Darling statistic"),
-    "threshold_at_end": Meaning(
+    "observed_years": VariableSpec("length of the record without its gaps", "year"),
+    "coverage": VariableSpec("observed share of the record's span"),
+    "goodness_of_fit": VariableSpec("Anderson-Darling statistic"),
+    "threshold_at_end": VariableSpec(
         "-1 or 1 if the first or last candidate was preferred", "1", np.int8
     ),
-    "band_level": Meaning("return curve", LEVEL),
-    "band_lower": Meaning("lower bound of the return curve", LEVEL),
-    "band_upper": Meaning("upper bound of the return curve", LEVEL),
-    "band_error": Meaning("Monte Carlo standard error of the outer bound", SPREAD),
-    "band_predictive": Meaning("predictive return curve", LEVEL),
-    "predictive_level": Meaning(
+    "band_level": VariableSpec("return curve", LEVEL),
+    "band_lower": VariableSpec("lower bound of the return curve", LEVEL),
+    "band_upper": VariableSpec("upper bound of the return curve", LEVEL),
+    "band_error": VariableSpec("Monte Carlo standard error of the outer bound", SPREAD),
+    "band_predictive": VariableSpec("predictive return curve", LEVEL),
+    "predictive_level": VariableSpec(
         "level whose rate, averaged over the draws, is the period's", LEVEL
     ),
-    "mixed_probability": Meaning("probability that a rarer, larger kind of storm is present"),
+    "mixed_probability": VariableSpec("probability that a rarer, larger kind of storm is present"),
     "pool_size": count_of("cells in the pool"),
-    "effective_cells": Meaning("independent cells that the pool is worth"),
-    "effective_members": Meaning("independent members that the ensemble is worth"),
-    "heterogeneity": Meaning("standard deviations by which the pool's shapes differ beyond chance"),
-    "shape_sd": Meaning("standard deviation of the shape"),
-    "mle_threshold": Meaning("candidate threshold of most weight", LEVEL),
-    "mle_scale": Meaning("maximum-likelihood scale at that threshold", SPREAD),
-    "mle_shape": Meaning("maximum-likelihood shape at that threshold"),
-    "mle_rate": Meaning("storms a year beyond that threshold", "year-1"),
-    "mle_level": Meaning("return level of the maximum-likelihood fit at that threshold", LEVEL),
-    "predictive_scale": Meaning("scale of the tail that has the posterior's mean rates", SPREAD),
-    "predictive_shape": Meaning("shape of the tail that has the posterior's mean rates"),
-    "overlap": Meaning("share of the largest storms that are among the next condition's too"),
-    "overlap_in_time": Meaning("share of the largest storms that are among the next season's too"),
-    "passes": Meaning("storms in the record beyond the return level"),
-    "design_passes": Meaning("storms in the record beyond the design level"),
-    **with_bounds("design_period", Meaning("return period of exceeding any design level", "year")),
-    "physical_limit": Meaning("physical limit that the levels are held to", LEVEL),
-    **with_bounds("period_of_level", Meaning("return period of the level", "year")),
-    "largest_peak": Meaning("most extreme storm peaks", LEVEL),
-    "largest_peak_time": Meaning("time of each of those peaks after record_start", "s"),
-    "share": Meaning("share of time"),
-    "maximum": Meaning("most extreme value", LEVEL),
-    "n_large": count_of("storms beyond the overall threshold"),
-    **with_bounds("composite_level", Meaning("level that the conditions together give", LEVEL)),
-    **with_bounds(
-        "combined_period", Meaning("return period of exceeding any condition's own level", "year")
+    "effective_cells": VariableSpec("independent cells that the pool is worth"),
+    "effective_members": VariableSpec("independent members that the ensemble is worth"),
+    "heterogeneity": VariableSpec(
+        "standard deviations by which the pool's shapes differ beyond chance"
     ),
-    **with_bounds("design_level", Meaning("design level", LEVEL)),
+    "shape_sd": VariableSpec("standard deviation of the shape"),
+    "mle_threshold": VariableSpec("candidate threshold of most weight", LEVEL),
+    "mle_scale": VariableSpec("maximum-likelihood scale at that threshold", SPREAD),
+    "mle_shape": VariableSpec("maximum-likelihood shape at that threshold"),
+    "mle_rate": VariableSpec("storms a year beyond that threshold", "year-1"),
+    "mle_level": VariableSpec(
+        "return level of the maximum-likelihood fit at that threshold", LEVEL
+    ),
+    "predictive_scale": VariableSpec(
+        "scale of the tail that has the posterior's mean rates", SPREAD
+    ),
+    "predictive_shape": VariableSpec("shape of the tail that has the posterior's mean rates"),
+    "overlap": VariableSpec("share of the largest storms that are among the next condition's too"),
+    "overlap_in_time": VariableSpec(
+        "share of the largest storms that are among the next season's too"
+    ),
+    "passes": VariableSpec("storms in the record beyond the return level"),
+    "design_passes": VariableSpec("storms in the record beyond the design level"),
+    **with_bounds(
+        "design_period", VariableSpec("return period of exceeding any design level", "year")
+    ),
+    "physical_limit": VariableSpec("physical limit that the levels are held to", LEVEL),
+    **with_bounds("period_of_level", VariableSpec("return period of the level", "year")),
+    "largest_peak": VariableSpec("most extreme storm peaks", LEVEL),
+    "largest_peak_time": VariableSpec("time of each of those peaks after record_start", "s"),
+    "share": VariableSpec("share of time"),
+    "maximum": VariableSpec("most extreme value", LEVEL),
+    "n_large": count_of("storms beyond the overall threshold"),
+    **with_bounds(
+        "composite_level", VariableSpec("level that the conditions together give", LEVEL)
+    ),
+    **with_bounds(
+        "combined_period",
+        VariableSpec("return period of exceeding any condition's own level", "year"),
+    ),
+    **with_bounds("design_level", VariableSpec("design level", LEVEL)),
 }
 _LEADING = ("return_period", "band_period", "candidate", "rank", "quantile", *CONDITION_DIMS)
 
@@ -137,14 +152,14 @@ def labelled(
     return xr.Dataset(variables, arrays.coords)
 
 
-def attrs_of(meaning: Meaning, units: str | None = None) -> dict[str, Any]:
+def attrs_of(meaning: VariableSpec, units: str | None = None) -> dict[str, Any]:
     stated = units if meaning.units in (LEVEL, SPREAD) else meaning.units
     return described(meaning.long_name, stated) | (
         flag_attrs(meaning.flags) if meaning.flags else {}
     )
 
 
-def _at_each_candidate(meaning: Meaning) -> Meaning:
+def _at_each_candidate(meaning: VariableSpec) -> VariableSpec:
     return meaning._replace(long_name=f"{meaning.long_name}, at each candidate")
 
 

@@ -17,7 +17,7 @@ from potgrid.core.flags import Caution, Status, mask_of
 from potgrid.core.missing_codes import MissingValues
 from potgrid.core.random_streams import Stream, key_for
 from potgrid.core.resampling import in_batches
-from potgrid.core.variables import LEVEL, SPREAD, Arrays, Meaning
+from potgrid.core.variables import LEVEL, SPREAD, Arrays, VariableSpec
 from potgrid.errors import PotgridError
 from potgrid.kernels.gev import fit_gev, fit_gev_rows
 from potgrid.kernels.gpd import sorted_variates
@@ -44,10 +44,10 @@ from potgrid.tails.method import curve_of
 from potgrid.tails.pareto import Tail
 
 _VARIABLES = YEAR_VARIABLES | {
-    "location_parameter": Meaning("location of the annual extremes", LEVEL),
-    "scale": Meaning("scale of the annual extremes", SPREAD),
-    "shape": Meaning("shape of the annual extremes"),
-    "year_maximum": Meaning("most extreme storm peak of each year in the fit", LEVEL),
+    "location_parameter": VariableSpec("location of the annual extremes", LEVEL),
+    "scale": VariableSpec("scale of the annual extremes", SPREAD),
+    "shape": VariableSpec("shape of the annual extremes"),
+    "year_maximum": VariableSpec("most extreme storm peak of each year in the fit", LEVEL),
 }
 
 

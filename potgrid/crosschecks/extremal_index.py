@@ -19,7 +19,7 @@ from potgrid.core.missing_codes import MissingValues
 from potgrid.core.random_streams import Stream, key_for
 from potgrid.core.resampling import in_batches, percentile_bounds
 from potgrid.core.time_axis import TimeAxis, as_series, read_time_axis, row_durations
-from potgrid.core.variables import Arrays, Meaning, count_of, labelled, with_bounds
+from potgrid.core.variables import Arrays, VariableSpec, count_of, labelled, with_bounds
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats, Integers
 from potgrid.kernels.resampling import multinomial_repeats
@@ -36,9 +36,11 @@ _HOURS = (1, 3, 6, 12, 18, 24, 36, 48, 72, 96, 120, 168, 240, 336)
 _QUANTILE, _FEWEST_CLUSTERS = 0.98, 10  # Judgements: a default, and the limit for a warning.
 _ESTIMATES = {
     **with_bounds(
-        "extremal_index", Meaning("extremal index by the intervals estimator"), "extremal index"
+        "extremal_index",
+        VariableSpec("extremal index by the intervals estimator"),
+        "extremal index",
     ),
-    "implied_separation": Meaning(
+    "implied_separation": VariableSpec(
         "separation at which the runs agree with the intervals estimator", "h"
     ),
 }
@@ -49,8 +51,8 @@ _VARIABLES = {
         for k, v in _ESTIMATES.items()
     },
     "n_exceedances": count_of("values beyond the threshold"),
-    "runs_index": Meaning("extremal index by the runs estimator"),
-    "runs_rate": Meaning("runs a year beyond the threshold", "year-1"),
+    "runs_index": VariableSpec("extremal index by the runs estimator"),
+    "runs_rate": VariableSpec("runs a year beyond the threshold", "year-1"),
 }
 _OUTPUTS: dict[str, list[str]] = {
     name: ["separation"] if name.startswith("runs") else []

@@ -12,8 +12,9 @@ from potgrid.core import arguments
 from potgrid.core.attributes import cell_coords, check_free, global_attrs, require_kind
 from potgrid.core.cell_blocks import is_lazy, map_rows, on_cells
 from potgrid.core.choices import SIGNS
-from potgrid.core.variables import LEVEL, Arrays, Meaning, labelled, stack_tails
+from potgrid.core.variables import LEVEL, Arrays, VariableSpec, labelled, stack_tails
 from potgrid.kernels.jit import Floats
+from potgrid.levels.conventions import checked_conventions
 from potgrid.levels.result_groups import storms_behind
 from potgrid.levels.return_curves import stack_rows
 from potgrid.request.history import with_call
@@ -25,14 +26,14 @@ from potgrid.tails.pareto import Tail
 
 _STORED = ("threshold", "scale", "shape", "status")
 _VARIABLES = {
-    "observed": Meaning("observed peak", LEVEL),
-    "empirical_probability": Meaning("share of the peaks that are less extreme"),
-    "model_probability": Meaning("fitted chance of a less extreme peak"),
-    "probability_lower": Meaning("lower bound of the fitted chance at this rank"),
-    "probability_upper": Meaning("upper bound of the fitted chance at this rank"),
-    "model_quantile": Meaning("fitted peak at the empirical probability", LEVEL),
-    "quantile_lower": Meaning("lower bound of the peak of this rank", LEVEL),
-    "quantile_upper": Meaning("upper bound of the peak of this rank", LEVEL),
+    "observed": VariableSpec("observed peak", LEVEL),
+    "empirical_probability": VariableSpec("share of the peaks that are less extreme"),
+    "model_probability": VariableSpec("fitted chance of a less extreme peak"),
+    "probability_lower": VariableSpec("lower bound of the fitted chance at this rank"),
+    "probability_upper": VariableSpec("upper bound of the fitted chance at this rank"),
+    "model_quantile": VariableSpec("fitted peak at the empirical probability", LEVEL),
+    "quantile_lower": VariableSpec("lower bound of the peak of this rank", LEVEL),
+    "quantile_upper": VariableSpec("upper bound of the peak of this rank", LEVEL),
 }
 _OUTPUTS: dict[str, list[str]] = {name: ["peak"] for name in _VARIABLES}
 _OUTPUTS |= {"threshold": [], "n_peaks": [], "status": []}
@@ -83,6 +84,7 @@ def fit_diagnostics(
         found = _of_loads(compare, points, *as_signal(data, dim), result)
     else:
         require_kind(result, "levels", "analyze or analyze_loads")
+        result = checked_conventions(result)
         found = _of_storms(compare, points, storms_behind(data, result), result)
     settings = inherited(result) | {"confidence": confidence}
     found.attrs = global_attrs("diagnostics", "Fit diagnostics", settings)

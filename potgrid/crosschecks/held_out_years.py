@@ -15,7 +15,7 @@ from potgrid.core.attributes import described, global_attrs, period_coordinate
 from potgrid.core.cell_blocks import is_lazy, on_cells
 from potgrid.core.choices import SIGNS
 from potgrid.core.missing_codes import MissingValues
-from potgrid.core.variables import SPREAD, Meaning, count_of
+from potgrid.core.variables import SPREAD, VariableSpec, count_of
 from potgrid.crosschecks.annual_maxima import annual_tails
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats, Integers
@@ -37,9 +37,9 @@ Selectors = SelectorChoice | Sequence[SelectorChoice] | Mapping[str, Mapping[str
 ANNUAL_MAXIMA = "annual_maxima"
 _SCORES = ("exceedances", "expected_exceedances", "quantile_score")
 _VARIABLES = {
-    "exceedances": Meaning("held-out storms beyond the level"),
-    "expected_exceedances": Meaning("storms expected beyond the true level"),
-    "quantile_score": Meaning("mean quantile loss of held-out years", SPREAD),
+    "exceedances": VariableSpec("held-out storms beyond the level"),
+    "expected_exceedances": VariableSpec("storms expected beyond the true level"),
+    "quantile_score": VariableSpec("mean quantile loss of held-out years", SPREAD),
     "failed_folds": count_of("folds in which there was no fit"),
 }
 

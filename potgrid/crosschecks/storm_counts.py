@@ -16,7 +16,7 @@ from potgrid.core.choices import COUNT_MODELS, PEAK_MODELS, SIGNS
 from potgrid.core.curve_settings import CurveSettings
 from potgrid.core.flags import Caution, Status, mask_of
 from potgrid.core.missing_codes import MissingValues
-from potgrid.core.variables import LEVEL, SPREAD, Arrays, Meaning
+from potgrid.core.variables import LEVEL, SPREAD, Arrays, VariableSpec
 from potgrid.crosschecks.count_models import (
     HIGHEST_COUNT,
     REGION_POINTS,
@@ -48,20 +48,22 @@ from potgrid.tails.fitting import fit_storms
 from potgrid.tails.method import Method, SelectorChoice, choose_method, curve_of
 
 _VARIABLES = YEAR_VARIABLES | {
-    "location_parameter": Meaning("location of the distribution of peaks", LEVEL),
-    "scale": Meaning("scale of the distribution of peaks", SPREAD),
-    "shape": Meaning("shape of the distribution of peaks"),
-    "normal_location": Meaning("location of the normal distribution of counts"),
-    "normal_scale": Meaning("scale of the normal distribution of counts"),
-    "dispersion": Meaning("variance of the storms in a year over their mean"),
-    "dispersion_p_value": Meaning("two-sided p-value of the dispersion for Poisson counts"),
-    "year_count": Meaning("storms beyond the threshold in each usable year"),
-    "observed_share": Meaning("share of the years with this many storms"),
-    "model_share": Meaning("chance of a year with this many storms"),
-    "period_shortest": Meaning("lower bound of the return period, from the storm rate", "year"),
-    "period_longest": Meaning("upper bound of the return period, from the storm rate", "year"),
-    "region_period": Meaning("return period on the edge of the joint region", "year"),
-    "region_level": Meaning("level on the edge of the joint region", LEVEL),
+    "location_parameter": VariableSpec("location of the distribution of peaks", LEVEL),
+    "scale": VariableSpec("scale of the distribution of peaks", SPREAD),
+    "shape": VariableSpec("shape of the distribution of peaks"),
+    "normal_location": VariableSpec("location of the normal distribution of counts"),
+    "normal_scale": VariableSpec("scale of the normal distribution of counts"),
+    "dispersion": VariableSpec("variance of the storms in a year over their mean"),
+    "dispersion_p_value": VariableSpec("two-sided p-value of the dispersion for Poisson counts"),
+    "year_count": VariableSpec("storms beyond the threshold in each usable year"),
+    "observed_share": VariableSpec("share of the years with this many storms"),
+    "model_share": VariableSpec("chance of a year with this many storms"),
+    "period_shortest": VariableSpec(
+        "lower bound of the return period, from the storm rate", "year"
+    ),
+    "period_longest": VariableSpec("upper bound of the return period, from the storm rate", "year"),
+    "region_period": VariableSpec("return period on the edge of the joint region", "year"),
+    "region_level": VariableSpec("level on the edge of the joint region", LEVEL),
 }
 _FIT = ("threshold", "rate", "n_peaks", "observed_years", "goodness_of_fit")
 _OUTPUTS: dict[str, list[str]] = {

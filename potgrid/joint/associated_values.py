@@ -12,10 +12,11 @@ from potgrid.core.cell_blocks import is_lazy
 from potgrid.core.pairs import warn_if_angle
 from potgrid.core.quantities import plain_units
 from potgrid.core.return_periods import mean_recurrences
-from potgrid.core.variables import Meaning, count_of
+from potgrid.core.variables import VariableSpec, count_of
 from potgrid.errors import PotgridError
 from potgrid.joint.association import Association, PowerLaw
 from potgrid.levels.analyze import levels_of
+from potgrid.levels.conventions import checked_conventions
 from potgrid.levels.result_groups import groups_in
 from potgrid.levels.stored_fit import cut_dims
 from potgrid.request.analyses import AssociatedOptions
@@ -87,6 +88,7 @@ def _associated(
     peaks: xr.Dataset, result: xr.Dataset, name: str, quantiles: ArrayLike, model: str | None
 ) -> xr.Dataset:
     peaks = at_peaks(as_found(peaks))
+    result = checked_conventions(result)
     if name not in carried_names(peaks) or name == "direction":
         known = ", ".join(n for n in carried_names(peaks) if n != "direction") or "nothing"
         raise PotgridError(
@@ -112,11 +114,11 @@ def _associated(
     association = Association(name, model, shares, recurrences, choose_method(1))
     noun = choices.PERIOD_KINDS.get(kind or "", name)
     meanings = {
-        "associated_value": Meaning(f"associated {noun}", units),
+        "associated_value": VariableSpec(f"associated {noun}", units),
         "n_peaks": count_of("storms that the association is fitted to"),
-        "factor": Meaning("a of the law a·x^b", None),
-        "exponent": Meaning("b of the law a·x^b"),
-        "spread": Meaning("standard deviation of the logarithm about that law"),
+        "factor": VariableSpec("a of the law a·x^b", None),
+        "exponent": VariableSpec("b of the law a·x^b"),
+        "spread": VariableSpec("standard deviation of the logarithm about that law"),
     }
     found = _by_group(association, peaks, result, meanings)
     found = found.assign_coords(quantile=("quantile", shares, described("quantile among storms")))
@@ -147,7 +149,10 @@ def _check_pair(peaks: xr.Dataset, result: xr.Dataset) -> None:
 
 
 def _by_group(
-    association: Association, peaks: xr.Dataset, result: xr.Dataset, meanings: dict[str, Meaning]
+    association: Association,
+    peaks: xr.Dataset,
+    result: xr.Dataset,
+    meanings: dict[str, VariableSpec],
 ) -> xr.Dataset:
     coords = {
         n: c.variable

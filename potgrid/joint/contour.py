@@ -16,7 +16,7 @@ from potgrid.core.data_basis import kind_of_period, name_of
 from potgrid.core.missing_codes import MissingValues
 from potgrid.core.pairs import warn_if_angle
 from potgrid.core.quantities import plain_units
-from potgrid.core.variables import LEVEL, Meaning
+from potgrid.core.variables import LEVEL, VariableSpec
 from potgrid.errors import PotgridError
 from potgrid.joint.half_planes import ANGLES, Contours
 from potgrid.request.analyses import CONTOUR, ContourOptions
@@ -141,11 +141,13 @@ def contours_of(data: Any, request: Request[ContourOptions]) -> xr.Dataset:
     )
     side = "y in the first half, and then " + ("(x/y)²" if steepness else "-y")
     meanings = {
-        "x": Meaning(f"{name_of(x)} on the contour", LEVEL),
-        "y": Meaning(f"{choices.PERIOD_KINDS.get(kind or '', name_of(y))} on the contour", units),
-        "limit": Meaning("return level of the projection"),
-        "x_weight": Meaning("weight of x in the projection", None),
-        "side_weight": Meaning(f"weight in the projection of {side}", None),
+        "x": VariableSpec(f"{name_of(x)} on the contour", LEVEL),
+        "y": VariableSpec(
+            f"{choices.PERIOD_KINDS.get(kind or '', name_of(y))} on the contour", units
+        ),
+        "limit": VariableSpec("return level of the projection"),
+        "x_weight": VariableSpec("weight of x in the projection", None),
+        "side_weight": VariableSpec(f"weight in the projection of {side}", None),
     }
     outputs: dict[str, list[str]] = {name: ["return_period", "angle"] for name in "xy"}
     outputs |= {"limit": ["return_period", "half_plane"], "status": [], "warnings": []}

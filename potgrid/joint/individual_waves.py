@@ -16,7 +16,7 @@ from potgrid.core.conditions import Group, Seasons, Sectors
 from potgrid.core.missing_codes import MissingValues
 from potgrid.core.return_periods import mean_recurrences
 from potgrid.core.time_axis import as_series, read_time_axis
-from potgrid.core.variables import LEVEL, Meaning, with_bounds
+from potgrid.core.variables import LEVEL, VariableSpec, with_bounds
 from potgrid.errors import PotgridError
 from potgrid.joint.convolution import STORM_STATISTICS, Convolution
 from potgrid.joint.periods import check_units, checked_gamma, over_peak_period, required_kind
@@ -42,9 +42,9 @@ _VARIABLES = {
     name: meaning
     for own, noun in _NOUNS.items()
     for name, meaning in (
-        with_bounds(own, Meaning(noun, LEVEL))
+        with_bounds(own, VariableSpec(noun, LEVEL))
         | {
-            f"most_probable_{own}": Meaning(
+            f"most_probable_{own}": VariableSpec(
                 f"return level of a storm's most probable {noun}", LEVEL
             )
         }

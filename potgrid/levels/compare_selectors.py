@@ -71,8 +71,8 @@ def comparison_of(peaks: xr.Dataset, request: Request[ComparisonOptions]) -> xr.
     for name, own in (selector_options or {}).items():
         if name not in entries or not isinstance(own, Mapping):
             raise PotgridError(
-                f"selector_options has {name!r}: {own!r}; give options under the name of a "
-                "selector being compared, such as {'rate': {'rate': 3}} or mcdm.steps=50."
+                f"selector_options has {name!r}: {own!r}, and must name its selector among those "
+                "compared; give such as {'rate': {'rate': 3}}, or rate.rate=3."
             )
     choosing = [
         name for name in entries if name in SELECTORS and SELECTORS[name].choose is not only

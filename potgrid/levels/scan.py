@@ -22,7 +22,7 @@ from potgrid.core.variables import (
     SPREAD,
     VARIABLES,
     Arrays,
-    Meaning,
+    VariableSpec,
     opposite,
     with_bounds,
 )
@@ -47,15 +47,15 @@ from potgrid.tails.method import choose_method, curve_of
 _BOUNDS = ("", "_lower", "_upper")
 _BANDED = {
     "shape": VARIABLES["shape"],
-    "modified_scale": Meaning("modified scale", SPREAD),
-    "mean_excess": Meaning("mean excess", SPREAD),
-    "hill": Meaning("Hill estimate"),
+    "modified_scale": VariableSpec("modified scale", SPREAD),
+    "mean_excess": VariableSpec("mean excess", SPREAD),
+    "hill": VariableSpec("Hill estimate"),
 }
 _OWN = {
-    "location_parameter": Meaning("generalised Pareto location", LEVEL),
-    "end_point": Meaning("end point of the fitted tail, infinite if it has none", LEVEL),
-    "load_factor": Meaning("squared ratio of the level to the 50-year level"),
-    "end_point_load_factor": Meaning("squared ratio of the end point to the 50-year level"),
+    "location_parameter": VariableSpec("generalised Pareto location", LEVEL),
+    "end_point": VariableSpec("end point of the fitted tail, infinite if it has none", LEVEL),
+    "load_factor": VariableSpec("squared ratio of the level to the 50-year level"),
+    "end_point_load_factor": VariableSpec("squared ratio of the end point to the 50-year level"),
     **{k: v for name, meaning in _BANDED.items() for k, v in with_bounds(name, meaning).items()},
 }
 _ORDER = ["threshold", "n_peaks", "rate", "location_parameter", "scale"]

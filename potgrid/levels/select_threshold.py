@@ -16,7 +16,7 @@ from potgrid.core.cell_blocks import is_lazy
 from potgrid.core.choices import SIGNS
 from potgrid.core.conditions import Group
 from potgrid.core.missing_codes import MissingValues
-from potgrid.core.variables import LEVEL, SPREAD, Arrays, Meaning
+from potgrid.core.variables import LEVEL, SPREAD, Arrays, VariableSpec
 from potgrid.errors import PotgridError
 from potgrid.request.analyses import CHOICE
 from potgrid.request.history import recorded
@@ -38,8 +38,8 @@ from potgrid.thresholds.quantile_discrepancy import EQD, discrepancy
 
 _BY_STEPS = "sensitivity_threshold"
 _OF_MCDM = {
-    "criterion_weight": Meaning("weight of the criterion"),
-    _BY_STEPS: Meaning("threshold chosen with this many candidates", LEVEL),
+    "criterion_weight": VariableSpec("weight of the criterion"),
+    _BY_STEPS: VariableSpec("threshold chosen with this many candidates", LEVEL),
 }
 
 
@@ -106,7 +106,8 @@ def choice_of(peaks: xr.Dataset, request: Request[Any]) -> xr.Dataset:
         figures |= EQD.diagnostics
     units = peaks.value.attrs.get("units")
     own = {
-        f"candidate_{name}": Meaning(text, _units_of(name, units)) for name, text in figures.items()
+        f"candidate_{name}": VariableSpec(text, _units_of(name, units))
+        for name, text in figures.items()
     }
 
     outputs: dict[str, list[str]] = {

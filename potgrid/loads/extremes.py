@@ -17,7 +17,7 @@ from potgrid.core.curve_settings import CurveSettings
 from potgrid.core.flags import Status
 from potgrid.core.missing_codes import GUESS_MISSING, MissingValues
 from potgrid.core.resampling import tail_probabilities
-from potgrid.core.variables import Arrays, Meaning, count_of, labelled, stack_tails
+from potgrid.core.variables import Arrays, VariableSpec, count_of, labelled, stack_tails
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats
 from potgrid.levels.return_curves import CURVE_OUTPUTS, curve_arrays, stack_rows
@@ -41,9 +41,9 @@ _DRAWN_PERIODS = np.outer(10.0 ** np.arange(10), [1, 2, 3, 5]).ravel()
 # A judgement; benchmarks/cross_check_coverage.py measures its effect.
 _STRETCHES = 30
 _VARIABLES = {
-    "rate": Meaning("turning points beyond the threshold in a cycle"),
+    "rate": VariableSpec("turning points beyond the threshold in a cycle"),
     "n_peaks": count_of("turning points beyond the threshold"),
-    "cycles": Meaning("load cycles in the signal"),
+    "cycles": VariableSpec("load cycles in the signal"),
 }
 _FIT = (*Tail._fields, "n_peaks", "cycles", "goodness_of_fit", "threshold_at_end")
 _OUTPUTS: dict[str, list[str]] = CURVE_OUTPUTS | {name: [] for name in _FIT}

@@ -493,7 +493,7 @@ COMPARISON = Analysis(
     command="scan",
     defaults={"resamples": 0},
     refuses=_NOTHING_CARRIED
-    | dict.fromkeys(("selector", "threshold"), "it belongs in the list `selectors`"),
+    | dict.fromkeys(("selector", "threshold"), "it belongs in the list of `selectors`"),
 )
 
 

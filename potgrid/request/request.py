@@ -2,6 +2,7 @@
 
 import difflib
 import os
+import re
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -10,6 +11,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
+from potgrid.core import choices
 from potgrid.errors import PotgridError, PotgridWarning
 from potgrid.request.option import SIDE_READING, Option, Options, Side, flag_of, is_same
 from potgrid.request.shared_options import (
@@ -106,18 +108,20 @@ class Analysis(Generic[Own]):
         sides = [n for n, one in self.options.items() if one.side not in (None, "calibration")]
         return {f"{side}_{key}": (side, key) for side in sides for key in SIDE_READING}
 
-    def request(self, keywords: Mapping[str, Any]) -> "Request[Own]":
+    def request(self, keywords: Mapping[str, Any], *, as_flags: bool = False) -> "Request[Own]":
         """Refuses what the analysis does not take, and warns of what would have no effect."""
+
+        def spelled(text: str) -> str:
+            return re.sub(r"`(\w+)`", lambda m: flag_of(m[1]) if as_flags else m[1], text)
+
         for name in keywords.keys() - self.options.keys() - self.side_reading.keys():
             if keywords[name] is not None and keywords[name] is not False:
-                raise PotgridError(self._refusal(name))
+                subject = f"potgrid {self.command}" if as_flags else self.function
+                raise PotgridError(spelled(f"{subject} does not use `{name}`{self._why_not(name)}"))
         request = self.unchecked(keywords)
         for name, needs in request.idle():
-            warnings.warn(
-                f"{name} has no effect without {needs}; add that, or leave {name} out.",
-                PotgridWarning,
-                stacklevel=4,
-            )
+            text = f"`{name}` has no effect without {needs}; add that, or leave `{name}` out."
+            warnings.warn(spelled(text), PotgridWarning, stacklevel=4)
         return request
 
     def called(self, parameters: Mapping[str, Any], **further: Any) -> "Request[Own]":
@@ -138,12 +142,11 @@ class Analysis(Generic[Own]):
     def prepared(self, sea: Any, request: "Request[Own]") -> Any:
         return sea if self.prepare is None else self.step(self.prepare)(sea, request)
 
-    def _refusal(self, name: str) -> str:
-        subject = f"{self.function} does not take {name} ({flag_of(name)})"
+    def _why_not(self, name: str) -> str:
         if name in self.refuses:
-            return f"{subject}: {self.refuses[name]}; leave it out."
+            return f" ({self.refuses[name]}); leave it out."
         close = difflib.get_close_matches(name, self.options, n=1)
-        return f"{subject}; leave it out." + (f" Did you mean {close[0]}?" if close else "")
+        return f"; leave it out. Did you mean `{close[0]}`?" if close else "; leave it out."
 
 
 @dataclass(frozen=True, eq=False)
@@ -199,33 +202,36 @@ class Request(Generic[Own]):
             needs = dict.fromkeys(names, wanted) | needs
         for name, (side, _) in self.analysis.side_reading.items():
             if side not in self.side_files:
-                needs[name] = f"a file as {side}"
+                needs[name] = f"a file as `{side}`"
         return [(name, wanted) for name, wanted in needs.items() if self.is_given(name)]
 
     def _unmet_needs(self) -> Iterator[tuple[Iterable[str], str]]:
         conditions, reading, names = self.conditions, self.reading, self.fit.method_names
         if not self.keeps_all:
             if conditions.sectors is None and reading.calibration is None:
-                yield ("direction_convention", "direction_units"), "sectors"
+                yield ("direction_convention", "direction_units"), "`sectors`"
                 if not is_same(reading.direction, "none"):
-                    yield ("direction",), "sectors"
+                    yield ("direction",), "`sectors`"
             if conditions.bins is None and reading.covariate is not None:
-                yield ("covariate",), "bins"
+                yield ("covariate",), "`bins`"
             if not conditions.are_asked:
-                yield ("label", "time_base", "shape_penalty", "cap_levels"), "sectors, bins or by"
+                yield (
+                    ("label", "time_base", "shape_penalty", "cap_levels"),
+                    "`sectors`, `bins` or `by`",
+                )
         has_selector = "selector" in self.analysis.options
         if has_selector and self.fit.is_default and conditions.shape_penalty is None:
-            yield ("cap_levels",), "shape_penalty or another method, as the default caps already"
+            yield ("cap_levels",), "`shape_penalty` or another method, as the default caps already"
         if self.storms.decluster == "none":
-            yield ("separation",), "a decluster rule other than 'none'"
+            yield ("separation",), "a `decluster` rule other than 'none'"
         if self.storms.is_list:
             yield ("min_years",), "a series"
         has_intervals = "resamples" not in self.analysis.options or self.levels.resamples != 0
         resamples = has_intervals and self.own.resamples_with(self.fit)
         if not has_intervals:
-            yield ("confidence",), "resamples above 0"
-        elif not resamples:
-            yield ("resamples",), "a bootstrap, such as interval='bootstrap'"
+            yield ("confidence",), "`resamples` above 0"
+        elif not resamples and self.levels.resamples in range(choices.MAX_RESAMPLES):
+            yield ("resamples",), "the bootstrap as `interval`"
         if not resamples and not (has_selector and names.selector in _RANDOM_SELECTORS):
             yield ("seed",), "a bootstrap or a selector that resamples"
 

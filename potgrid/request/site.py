@@ -26,10 +26,11 @@ class SiteOptions(WaveOptions, CalibrationOptions):
 
 SITE = Analysis(
     "site",
-    "potgrid site",
+    "site",
     SiteOptions,
     LEVELS.takes,
     LEVELS.fit,
+    command="site",
     defaults={"sectors": 12, "by": "month", "return_periods": (1, 10, 50, 100)},
     refuses=dict.fromkeys(("years", "rate"), "it needs every sea state, and not a list of storms")
     | {"carry": "it carries the periods, wind and current itself", "sites": "it is for one point"},

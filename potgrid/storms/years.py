@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from potgrid.core import arguments
 from potgrid.core.attributes import described
 from potgrid.core.time_axis import month_days, month_numbers
-from potgrid.core.variables import Meaning, count_of
+from potgrid.core.variables import VariableSpec, count_of
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats, Integers
 from potgrid.kernels.overdispersion import year_overdispersion
@@ -21,8 +21,10 @@ from potgrid.storms.ranked import Storms
 MIN_COVERAGE, _STORMS_A_YEAR = 0.8, 3
 YEAR_VARIABLES = {
     "n_years": count_of("usable years"),
-    "year_start": Meaning("month in which the years start"),
-    "year_coverage": Meaning("lesser of the observed shares of the year and of its stormy season"),
+    "year_start": VariableSpec("month in which the years start"),
+    "year_coverage": VariableSpec(
+        "lesser of the observed shares of the year and of its stormy season"
+    ),
 }
 
 

@@ -9,7 +9,7 @@ from scipy.special import stdtr, stdtrit
 from potgrid.core.curve_settings import CurveSettings
 from potgrid.core.flags import Caution, Status, mask_of
 from potgrid.core.resampling import in_batches, percentiles, tail_probabilities
-from potgrid.core.variables import LEVEL, Arrays, Meaning, count_of, with_bounds
+from potgrid.core.variables import LEVEL, Arrays, VariableSpec, count_of, with_bounds
 from potgrid.kernels.jit import Floats, Integers
 from potgrid.levels.design_rules import ENDS, with_ends
 from potgrid.levels.return_curves import stack_rows
@@ -62,25 +62,27 @@ class TrendSettings:
         return {name: [] for name in names} | levels | _OF_CHECK | _BY_YEAR
 
 
-def meanings(per: str, trend_period: float) -> dict[str, Meaning]:
+def meanings(per: str, trend_period: float) -> dict[str, VariableSpec]:
     """`per` is such as "in a decade"."""
     return {
-        **with_bounds("trend", Meaning(f"change of the {trend_period:g}-year level {per}", LEVEL)),
-        "p_value": Meaning("chance of so steep a trend if there were none"),
-        **with_bounds("life_level", Meaning("return level over the design life", LEVEL)),
-        **with_bounds("level_ratio", Meaning("later period's level over the earlier one's")),
-        "threshold": Meaning("threshold of the trend, at the covariate's mean", LEVEL),
-        "threshold_slope": Meaning(f"change of the threshold {per}", LEVEL),
-        "rate_slope": Meaning(f"change of the logarithm of the rate {per}"),
-        "scale_slope": Meaning(f"change of the logarithm of the scale {per}"),
-        "n_peaks": count_of("storms beyond the threshold of the trend"),
-        "covariate_mean": Meaning("mean of the covariate over the record", None),
         **with_bounds(
-            "sen_slope", Meaning(f"Theil-Sen change of the annual extremes {per}", LEVEL)
+            "trend", VariableSpec(f"change of the {trend_period:g}-year level {per}", LEVEL)
         ),
-        "mann_kendall_p": Meaning("Mann-Kendall p-value of the annual extremes"),
-        "year_maximum": Meaning("most extreme storm peak of each year", LEVEL),
-        "year_covariate": Meaning("mean of the covariate in each year", None),
+        "p_value": VariableSpec("chance of so steep a trend if there were none"),
+        **with_bounds("life_level", VariableSpec("return level over the design life", LEVEL)),
+        **with_bounds("level_ratio", VariableSpec("later period's level over the earlier one's")),
+        "threshold": VariableSpec("threshold of the trend, at the covariate's mean", LEVEL),
+        "threshold_slope": VariableSpec(f"change of the threshold {per}", LEVEL),
+        "rate_slope": VariableSpec(f"change of the logarithm of the rate {per}"),
+        "scale_slope": VariableSpec(f"change of the logarithm of the scale {per}"),
+        "n_peaks": count_of("storms beyond the threshold of the trend"),
+        "covariate_mean": VariableSpec("mean of the covariate over the record", None),
+        **with_bounds(
+            "sen_slope", VariableSpec(f"Theil-Sen change of the annual extremes {per}", LEVEL)
+        ),
+        "mann_kendall_p": VariableSpec("Mann-Kendall p-value of the annual extremes"),
+        "year_maximum": VariableSpec("most extreme storm peak of each year", LEVEL),
+        "year_covariate": VariableSpec("mean of the covariate in each year", None),
     }
 
 

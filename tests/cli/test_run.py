@@ -53,7 +53,7 @@ def test_help_imports_nothing_heavy():
 
 
 def test_a_run_equals_the_library_and_sums_up(command, files, tmp_path):
-    done = command("run", files, "-o", tmp_path / "levels.nc", "--sectors", 4, *QUICK)
+    done = command("run", files, "-o", tmp_path / "levels.nc", "--sectors", 4)
     assert (done.code, done.err) == (0, "")
     saved, direct = pg.open_result(tmp_path / "levels.nc"), expected(files, sectors=4)
     xr.testing.assert_equal(saved, direct)

@@ -147,19 +147,25 @@ def test_other_sites_are_other_dask_arrays(tmp_path, large):
     assert (one.data != other.data).all().compute()
 
 
+def assert_same(found, expected):
+    """But for the record of how each was asked for."""
+    found.value.attrs["request"] = expected.value.request
+    xr.testing.assert_identical(found, expected)
+
+
 def test_the_forms_of_sites_and_points(tmp_path):
     regular().to_netcdf(path := tmp_path / "a.nc")
     expected = pg.open_hindcast(path, sites=NORTH_AND_SOUTH)
     frame = pd.DataFrame({"Lat": [42, 40], "Lon": [-10, -7]}, ["a", "b"])
     frame.to_csv(tmp_path / "sites.csv")
     for sites in (frame, tmp_path / "sites.csv"):
-        xr.testing.assert_identical(pg.open_hindcast(path, sites=sites), expected)
+        assert_same(pg.open_hindcast(path, sites=sites), expected)
     for points in (["-10,42", "-7,40"], np.array([[-10, 42], [353, 40]])):
         named = expected.value.assign_coords(site=["42N 10W", "40N 7W"])
         xr.testing.assert_equal(pg.open_hindcast(path, point=points).value, named)
     for one in (["-10,42"], [(-10, 42)], ["-10", "42"]):
         alone = pg.open_hindcast(path, point=(-10, 42))
-        xr.testing.assert_identical(pg.open_hindcast(path, point=one), alone)
+        assert_same(pg.open_hindcast(path, point=one), alone)
 
 
 def test_warnings_name_the_site(tmp_path):

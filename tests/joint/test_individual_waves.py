@@ -185,7 +185,7 @@ def test_sectors_and_seasons_stay_under_the_whole(sea, result):
         (lambda sea: {"depth": xr.DataArray([-20.0, -30.0], dims="site")}, "elevations"),
         (lambda sea: {"slope": 0.02}, "is for height_model='shallow'"),
         (lambda sea: {"threshold": 7.0}, "cannot serve heights and crests"),
-        (lambda sea: {"tail": "lower"}, "do not take tail"),
+        (lambda sea: {"tail": "lower"}, "does not use tail"),
     ],
 )
 def test_a_bad_request_is_refused(sea, change, words):

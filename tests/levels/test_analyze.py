@@ -18,7 +18,7 @@ def grid():
 
 @pytest.fixture(scope="module")
 def result(grid):
-    return pg.analyze(grid, resamples=50)
+    return pg.analyze(grid)
 
 
 @pytest.fixture(scope="module")
@@ -81,15 +81,15 @@ def test_eqd_finds_a_known_threshold():
 @pytest.mark.parametrize("workers", [1, 7])
 def test_chunks_and_workers_change_nothing(grid, result, chunks, workers):
     with dask.config.set(num_workers=workers):
-        found = pg.analyze(grid.chunk(chunks), resamples=50).compute()
+        found = pg.analyze(grid.chunk(chunks)).compute()
     xr.testing.assert_identical(found, result)
 
 
 def test_dimension_order_and_other_cells_change_nothing(grid, result):
-    turned = pg.analyze(grid.transpose("x", "time", "y"), resamples=50)
+    turned = pg.analyze(grid.transpose("x", "time", "y"))
     assert turned.status.dims == ("x", "y")
     xr.testing.assert_identical(turned.transpose(..., "y", "x"), result)
-    xr.testing.assert_identical(pg.analyze(grid[:, 1, 2], resamples=50), result.isel(y=1, x=2))
+    xr.testing.assert_identical(pg.analyze(grid[:, 1, 2]), result.isel(y=1, x=2))
 
 
 @pytest.mark.slow
@@ -116,13 +116,13 @@ def test_building_a_lazy_result_computes_nothing(no_compute):
 
 @pytest.mark.parametrize(("factor", "offset"), [(100, 0), (1e-4, 0), (1, -273.15)])
 def test_units_do_not_matter(grid, result, factor, offset):
-    scaled = pg.analyze(grid * factor + offset, resamples=50)
+    scaled = pg.analyze(grid * factor + offset)
     for name in ("return_level", "return_level_lower", "return_level_upper", "threshold"):
         np.testing.assert_allclose((scaled[name] - offset) / factor, result[name], rtol=1e-6)
 
 
 def test_a_lower_tail_mirrors_the_upper(grid, result):
-    lower = pg.analyze(-grid, tail="lower", resamples=50)
+    lower = pg.analyze(-grid, tail="lower")
     for found, expected in ((lower, result), (pg.return_levels(f, [7]) for f in (lower, result))):
         np.testing.assert_array_equal(found.return_level, -expected.return_level)
         np.testing.assert_array_equal(found.return_level_lower, -expected.return_level_upper)
@@ -132,7 +132,7 @@ def test_a_lower_tail_mirrors_the_upper(grid, result):
 
 def test_stored_parameters_give_other_periods(grid, result):
     xr.testing.assert_identical(pg.return_levels(result, [100, 1, 10]), result)
-    direct = pg.analyze(grid, resamples=50, return_periods=[50, 75])
+    direct = pg.analyze(grid, return_periods=[50, 75])
     again = pg.return_levels(result, [50, 75])
     np.testing.assert_array_equal(again.return_level, direct.return_level)
     np.testing.assert_array_equal(again.return_level_upper[0], direct.return_level_upper[0])
@@ -163,7 +163,7 @@ def test_bad_cells_get_a_status_and_leave_the_rest_alone(grid, result):
     bad = grid.copy()
     bad[:, 0, 0], bad[:, 0, 1], bad[300:, 0, 2], bad[5000, 1, 0] = np.nan, 1.5, np.nan, 999.0
     bad[:, 1, 1] = np.where(np.arange(grid.time.size) % 3000 == 5, grid[:, 1, 1], 0)
-    found = pg.analyze(bad, resamples=50)
+    found = pg.analyze(bad)
     assert [flag_words(status)[0] for status in found.status.stack(cell=["y", "x"])] == [
         *("no_data", "constant", "short_record", "missing_value_code", "too_few_peaks", "ok")
     ]
@@ -201,7 +201,8 @@ def test_intervals_cover_a_known_level(threshold):
     values = stats.genpareto.rvs(-0.1, 2, 1, (120, 300), random_state=random)
     values[np.arange(300) >= random.poisson(200, (120, 1))] = np.nan
     peaks = pg.peaks_from_events(xr.DataArray(values, dims=["sample", "event"]), years=25)
-    fit = pg.analyze(peaks, threshold=threshold, return_periods=[100], resamples=100)
+    resamples = {} if threshold is None else {"resamples": 100}
+    fit = pg.analyze(peaks, threshold=threshold, return_periods=[100], **resamples)
     truth = stats.genpareto.isf(1 / 800, -0.1, 2, 1)
     assert ((fit.return_level_lower < truth) & (truth < fit.return_level_upper)).mean() > 0.88
     assert (fit.return_level_upper - fit.return_level_lower).median() < 8 * fit.return_level.std()
@@ -297,7 +298,7 @@ def test_a_tie_with_the_threshold_is_one_in_any_precision(series, rule):
 
 
 def test_names_that_results_use(grid, result):
-    labelled = pg.analyze(grid.assign_coords(threshold=2.0, month=1), resamples=50)
+    labelled = pg.analyze(grid.assign_coords(threshold=2.0, month=1))
     xr.testing.assert_identical(labelled, result)
     for clash in (grid.rename(x="rate"), grid.assign_coords(scale=grid.x)):
         with pytest.raises(pg.PotgridError, match="rename it"):
@@ -306,7 +307,7 @@ def test_names_that_results_use(grid, result):
 
 def test_lazy_coordinates_pass_through(grid, result):
     placed = grid.assign_coords(depth=grid.x + grid.y).chunk()
-    found = pg.analyze(placed, resamples=50).compute()
+    found = pg.analyze(placed).compute()
     xr.testing.assert_identical(found, result.assign_coords(depth=grid.x + grid.y))
 
 

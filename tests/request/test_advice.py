@@ -61,7 +61,9 @@ def reachable(starts):
 
 def texts_in(node):
     if isinstance(node, ast.JoinedStr):
-        yield "".join(part.value if isinstance(part, ast.Constant) else "_" for part in node.values)
+        yield "".join(
+            part.value if isinstance(part, ast.Constant) else "units" for part in node.values
+        )
     elif isinstance(node, ast.Constant) and isinstance(node.value, str):
         yield node.value
     elif not (isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)):

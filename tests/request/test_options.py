@@ -115,9 +115,9 @@ def test_mixed_storms_can_be_turned_off_as_the_manual_says(sea):
 
 
 def test_a_mistyped_or_meaningless_option_is_named(sea, tmp_path):
-    with pytest.raises(pg.PotgridError, match=r"does not take seperation.*Did you mean separation"):
+    with pytest.raises(pg.PotgridError, match=r"does not use seperation.*Did you mean separation"):
         pg.run(sea.hs, tmp_path / "a.nc", seperation="72h")
-    with pytest.raises(pg.PotgridError, match="does not take tail.*a maximum"):
+    with pytest.raises(pg.PotgridError, match="does not use tail.*a maximum"):
         pg.individual_waves(sea.hs, period=sea.tz, tail="lower")
     with pytest.raises(pg.PotgridError, match="analysis='trends' is not known"):
         pg.run(sea.hs, tmp_path / "a.nc", analysis="trends")

@@ -35,7 +35,7 @@ def test_carried_values_are_those_at_each_storm(sea, rule, chunks):
 def test_direction_is_one_of_them(sea):
     named = pg.extract_peaks(sea.value, direction=sea.direction, sectors=4)
     carried = pg.extract_peaks(sea.value, carry={"direction": sea.direction}, sectors=4)
-    xr.testing.assert_identical(carried, named)
+    xr.testing.assert_identical(carried.assign_attrs(request=named.request), named)
 
 
 def test_events_carry_too():

@@ -144,9 +144,9 @@ def test_one_tail_gives_the_levels_and_lies_in_the_band(rare):
 
 
 def test_no_seed_or_count_of_resamples_changes_the_default(result):
-    xr.testing.assert_equal(
-        pg.analyze(events(storms()), predictive=True, seed=7, resamples=9), result
-    )
+    with pytest.warns(pg.PotgridWarning, match="(seed|resamples) has no effect"):
+        again = pg.analyze(events(storms()), predictive=True, seed=7, resamples=9)
+    xr.testing.assert_equal(again, result)
     xr.testing.assert_equal(
         pg.analyze(events(storms()), resamples=0).return_level, result.return_level
     )
@@ -173,6 +173,7 @@ def test_no_seed_or_count_of_resamples_changes_the_default(result):
         ({"interval": "bootstrap"}, "blend mle bootstrap"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:resamples has no effect")
 def test_which_method_runs(result, options, methods):
     found = pg.analyze(events(storms()), resamples=40, **options)
     assert " ".join(found.attrs[name] for name in ("selector", "estimator", "interval")) == methods

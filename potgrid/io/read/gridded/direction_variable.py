@@ -128,7 +128,7 @@ def _agreed(record: Record, stated: list[str | None], what: str) -> str | None:
     if len(files) > 1:
         one, other = (f"{said or 'unstated'} in {path}" for said, path in list(files.items())[:2])
         raise PotgridError(
-            f"{record.name} has the {what} {one} but {other}; convert one, or set "
-            f"--direction-{what} if a label is wrong."
+            f"{record.name} has the {what} {one} but {other}; convert one; or if a label is "
+            f"wrong, set --direction-{what}."
         )
     return next(iter(files))
