@@ -23,7 +23,7 @@ from potgrid.io.read.gridded.subsets import read_point
 from potgrid.io.read.hindcast import carried_variables, open_hindcast
 from potgrid.io.read.notes import WARNING_MARK
 from potgrid.io.read.results import open_result
-from potgrid.request.option import SIDE_READING, flag_of
+from potgrid.request.option import SIDE_READING, flag_of, number_or_word
 from potgrid.request.request import Request
 from potgrid.storms.carried import aligned, carried_names
 from potgrid.storms.inputs import check_threshold, is_peaks, variables_of
@@ -213,7 +213,14 @@ def _needed(sea: xr.Dataset, request: Request[Any]) -> xr.Dataset:
 
 
 def side_place(name: str, request: Request[Any]) -> Path:
-    return places.as_place(request.side_files[name], request.reading.storage_options)
+    given = request.side_files[name]
+    place = places.as_place(given, request.reading.storage_options)
+    may_be_number = request.analysis.options[name].parse is number_or_word
+    if may_be_number and not (places.is_remote(place) or place.exists()):
+        raise PotgridError(
+            f"{flag_of(name)} {str(given)!r} must be a number, or a file that exists."
+        )
+    return place
 
 
 def _side_input(name: str, request: Request[Any], sea: xr.Dataset, say: Say) -> Any:

@@ -230,6 +230,9 @@ class Request(Generic[Own]):
         resamples = has_intervals and self.own.resamples_with(self.fit)
         if not has_intervals:
             yield ("confidence",), "`resamples` above 0"
+            # Naming an interval can also choose the selector and the estimator.
+            if has_selector and replace(self.fit, interval=None).method_names[:2] == names[:2]:
+                yield ("interval",), "`resamples` above 0"
         elif not resamples and self.levels.resamples in range(choices.MAX_RESAMPLES):
             yield ("resamples",), "the bootstrap as `interval`"
         if not resamples and not (has_selector and names.selector in _RANDOM_SELECTORS):

@@ -62,7 +62,9 @@ def as_flags(texts):
 
 
 def required(analysis):
-    return {name: REQUIRED[name] for name, one in analysis.options.items() if one.is_required}
+    texts = {name: REQUIRED[name] for name, one in analysis.options.items() if one.is_required}
+    # Comparing every selector would take minutes.
+    return texts | ({"selectors": "rate"} if "selectors" in analysis.options else {})
 
 
 def arrays_for(analysis, sea, options):

@@ -17,7 +17,7 @@ from potgrid.core.flags import PLAIN_WORDS
 from potgrid.request.analyses import ANALYSES
 
 ROOT = Path(potgrid.__file__).parent
-FLAG = re.compile(r"(?<![\w-])--[a-z][a-z-]*[a-z]")
+FLAG = re.compile(r"(?<![\w-])--[a-z][a-z-]*[a-z](?![a-z{-])")
 
 
 @cache
@@ -62,7 +62,7 @@ def reachable(starts):
 def texts_in(node):
     if isinstance(node, ast.JoinedStr):
         yield "".join(
-            part.value if isinstance(part, ast.Constant) else "units" for part in node.values
+            part.value if isinstance(part, ast.Constant) else "{}" for part in node.values
         )
     elif isinstance(node, ast.Constant) and isinstance(node.value, str):
         yield node.value

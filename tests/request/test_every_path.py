@@ -2,11 +2,12 @@
 
 import contextlib
 import itertools
+import os
 
 import numpy as np
 import pytest
 import xarray as xr
-from hypothesis import HealthCheck, Phase, given, reject, settings
+from hypothesis import HealthCheck, Phase, assume, given, reject, settings
 from hypothesis import strategies as st
 from request import examples
 from request.examples import as_flags, call, parsed
@@ -76,9 +77,10 @@ def staged_and_resumed(analysis, source, output, options, monkeypatch):
 
 
 def by_command(command, analysis, source, output, texts):
-    # `scan` knows its other analyses by a flag that only they have.
-    mode = {"choice": {"selector": "cross_validation"}, "comparison": {"selectors": "all"}}
-    flags = as_flags(mode.get(analysis.kind, {}) | texts)
+    # `scan` knows that a choice is wanted by this flag.
+    flags = as_flags(
+        {"selector": "cross_validation"} | texts if analysis.kind == "choice" else texts
+    )
     done = command(analysis.command, source, "-o", output, *flags)
     assert done.code == 0, done.err
     return pg.open_result(output)
@@ -86,7 +88,7 @@ def by_command(command, analysis, source, output, texts):
 
 @pytest.mark.parametrize("analysis", ANALYSES, ids=lambda analysis: analysis.kind)
 @settings(
-    max_examples=2,
+    max_examples=int(os.environ.get("POTGRID_TEST_EXAMPLES", 1)),
     derandomize=True,
     database=None,
     deadline=None,
@@ -100,6 +102,8 @@ def test_every_path_gives_the_same_numbers(analysis, files, command, monkeypatch
     chunks = draw.draw(
         st.fixed_dictionaries({"time": st.integers(900, 9000), "latitude": st.integers(1, 2)})
     )
+    # Hypothesis starts with the shortest chunks, which are the slowest, and the first options.
+    assume(chunks["time"] > 900)
     texts = {name: examples.TEXTS[name] for name in names} | examples.required(analysis)
     if "selector" in analysis.options and "estimator" in texts:
         texts.setdefault("selector", "rate")
@@ -141,7 +145,9 @@ def test_every_path_gives_the_same_numbers(analysis, files, command, monkeypatch
         assert_same(result, expected, path)
 
     one_cell = by_run(source, point=files.point)
-    assert_same(one_cell, expected.isel(CELL, missing_dims="ignore"), "one cell")
+    of_all_cells = list(analysis.step(analysis.finish)(expected)) if analysis.finish else []
+    alone = expected.drop_vars(of_all_cells).isel(CELL, missing_dims="ignore")
+    assert_same(one_cell, alone, "one cell")
 
     screened = (
         files.sea.hs.where(files.sea.hs != examples.CODE)

@@ -41,6 +41,13 @@ FURTHER_TEXTS = {
     "direction_convention": "to",
     "direction_units": "radians",
 }
+# These act only with mixed storms, with large storms close together, or with other `selectors`.
+NOT_IN_THIS_SEA = {
+    ("choice", "selector_options"),
+    ("comparison", "interval"),
+    ("validation", "seed"),
+}
+NOT_IN_THIS_SEA |= {(kind, "decluster") for kind in ("annual", "comparison", "validation")}
 
 
 @pytest.fixture(scope="module")
@@ -73,13 +80,13 @@ def test_each_option_moves_a_number_or_warns_or_is_refused(analysis, sea):
             options["buoy"] = examples.buoy_at(sea.hs.isel(latitude=0))
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
-            result = examples.call(analysis, sea.hs, **options)
-        return result.drop_attrs(), " ".join(str(warning.message) for warning in caught)
+            request = analysis.request(options)
+            result = analysis.step(analysis.fit)(analysis.prepared(sea.hs, request), request)
+        return result.compute().drop_attrs(), " ".join(str(warning.message) for warning in caught)
 
-    taken = inspect.signature(getattr(pg, analysis.function)).parameters
     plain, ignored = outcome({})[0], []
     for name, text in (examples.TEXTS | FURTHER_TEXTS).items():
-        if name not in analysis.options or (name in OF_RUN and name not in taken):
+        if name not in analysis.options or (analysis.kind, name) in NOT_IN_THIS_SEA:
             continue
         try:
             result, warned = outcome({name: text})
@@ -117,7 +124,7 @@ def test_mixed_storms_can_be_turned_off_as_the_manual_says(sea):
 def test_a_mistyped_or_meaningless_option_is_named(sea, tmp_path):
     with pytest.raises(pg.PotgridError, match=r"does not use seperation.*Did you mean separation"):
         pg.run(sea.hs, tmp_path / "a.nc", seperation="72h")
-    with pytest.raises(pg.PotgridError, match="does not use tail.*a maximum"):
+    with pytest.raises(pg.PotgridError, match=r"does not use tail.*a maximum"):
         pg.individual_waves(sea.hs, period=sea.tz, tail="lower")
     with pytest.raises(pg.PotgridError, match="analysis='trends' is not known"):
         pg.run(sea.hs, tmp_path / "a.nc", analysis="trends")

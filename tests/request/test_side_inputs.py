@@ -1,5 +1,7 @@
 """Files that options name are read like any input, and no output replaces one."""
 
+import warnings
+
 import numpy as np
 import openpyxl
 import pandas as pd
@@ -73,7 +75,8 @@ def test_a_buoy_has_quality_flags_of_its_own(sea, folder, command):
     buoy.to_csv("buoy.csv")
     cell.to_netcdf("model.nc")
     words = ("calibrate", "model.nc", "--buoy", "buoy.csv", "-o", "fit.nc", "--overwrite")
-    assert "--buoy-good-flags" in command(*words).err
+    with warnings.catch_warnings(action="always"):
+        assert "--buoy-good-flags" in command(*words).err
     assert command(*words, "--buoy-good-flags", "QC=1").code == 0
     fit = pg.open_result("fit.nc")
     np.testing.assert_allclose([fit.factor, fit.offset], [1, 0.3], atol=1e-6)
