@@ -186,7 +186,8 @@ class Job:
     @contextmanager
     def _started(self, output: Path, bars: Bars) -> Iterator[Run]:
         running = self.running
-        settings = {flag_of(name): value for name, value in self.request.whole.items()}
+        given = filter(self.request.is_given, self.request.keywords)
+        settings = {flag_of(name): self.request.keywords[name] for name in given}
         settings |= {"the analysis": self.request.analysis.kind, "--storage-options": None}
         if is_in_memory(self.source):
             settings["the data's token"] = self.source

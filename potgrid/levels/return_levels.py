@@ -83,6 +83,8 @@ def return_levels(result: xr.Dataset, return_periods: ArrayLike) -> xr.Dataset:
     merged = base.assign_coords(levels.coords).assign(levels.data_vars)
     merged = merged[first + [name for name in merged.variables if name not in first]]
     merged = with_exceedances(merged, kept_exceedances(result, merged))
+    if np.array_equal(periods, result.get("return_period", ())):
+        return merged
     return as_answer(merged, "return_levels", result, return_periods=periods)
 
 

@@ -117,9 +117,12 @@ def _as_given(value: Any) -> Any:
 
 
 def recipe(result: xr.Dataset) -> str:
-    """The command that made the result, or else Python that leaves the same in `result`."""
+    """The command that made the result, or else Python whose last line gives it again."""
     calls = calls_of(result)
-    if result.attrs.get("command") and (not calls or calls[-1].function == "run"):
+    was_asked_more = (
+        any(call.function == "run" for call in calls[:-1]) and calls[-1].function != "run"
+    )
+    if result.attrs.get("command") and not was_asked_more:
         return str(result.attrs["command"])
     lines = []
     if not calls:
@@ -128,13 +131,12 @@ def recipe(result: xr.Dataset) -> str:
         lines.append("# An earlier release made this, and did not record every setting.")
         calls = [_from_attrs(result)]
     needed: dict[str, None] = {}
-    for call in calls:
-        text = _call_text(call, needed)
+    for call in calls[:-1]:
         # What was done to an array after it was read is not known.
-        lines.append(
-            f"# data came from {text}" if call.gives == "data" else f"{call.gives} = {text}"
-        )
-    made = {call.gives for call in calls} - {"data"}
+        lead = "# data came from" if call.gives == "data" else f"{call.gives} ="
+        lines.append(f"{lead} {_call_text(call, needed)}")
+    lines.append(_call_text(calls[-1], needed))
+    made = {"data", *(call.gives for call in calls[:-1])}
     if given := [name for name in needed if name not in made]:
         lines.insert(0, f"# Given, and not stored: {', '.join(given)}.")
     return "\n".join(lines)

@@ -241,7 +241,7 @@ def _one_site(sea: xr.Dataset, request: Request[Any]) -> xr.Dataset:
     }
     if (cells := math.prod(sizes.values())) > 1:
         raise PotgridError(
-            f"the input has {cells:,} cells; choose one with a single --point LON,LAT, or --var."
+            f"the input has {cells:,} cells; choose one with --point LON,LAT or --var."
         )
     return sea.squeeze(list(sizes)).compute()
 

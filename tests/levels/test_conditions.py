@@ -48,7 +48,8 @@ def test_each_condition_is_the_fit_to_its_own_storms(sea):
         "season_": winter,
         "sector_season_": west & winter,
     }.items():
-        alone = pg.analyze(pg.peaks_from_events(table.value[member], years=20), **options)
+        events = pg.peaks_from_events(table.value[member], years=20)
+        alone = pg.analyze(events, **options | {"shape_penalty": None})
         np.testing.assert_allclose(picked[f"{prefix}return_level"], alone.return_level, rtol=1e-4)
     assert result.sector_rate.sum() == pytest.approx(float(result.rate))
     assert result.sector_n_large.sum() == result.n_peaks
@@ -56,7 +57,7 @@ def test_each_condition_is_the_fit_to_its_own_storms(sea):
 
 @pytest.mark.slow
 def test_shares_and_the_condition_time_base(sea):
-    options = {"sectors": 4, "by": "season", "resamples": 40}
+    options = {"sectors": 4, "by": "season"}
     calendar = pg.analyze(sea, **options)
     west = (sea.direction >= 225) & (sea.direction < 315)
     share = float(west.mean())
@@ -177,7 +178,7 @@ def test_a_level_above_the_overall_one_is_flagged_and_capped_on_request():
 
 @pytest.mark.slow
 def test_conventions_give_one_result(sea):
-    options = {"sectors": 8, "resamples": 20}
+    options = {"sectors": 8}
     whole = sea.direction.round() // 7.5 * 7.5  # a sixth of them on an edge
     expected = pg.analyze(sea.value, direction=whole, **options)
     going_to = ((whole + 180) % 360).assign_attrs(standard_name="sea_surface_wave_to_direction")
@@ -222,7 +223,7 @@ def test_missing_directions_do_not_lower_the_rates(sea):
 def test_conditions_on_a_grid_match_each_cell_alone():
     grid = climates.sea(cells=(2, 2))
     grid["value"][:, 0, 0] = np.nan
-    options = {"sectors": 3, "by": "season", "resamples": 20}
+    options = {"sectors": 3, "by": "season"}
     result = pg.analyze(grid.chunk(time=900, x=1), **options).compute()
     xr.testing.assert_identical(result.isel(y=1, x=0), pg.analyze(grid.isel(y=1, x=0), **options))
     assert (result.sector_season_status[..., 0, 0] == 1).all()

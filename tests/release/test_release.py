@@ -134,7 +134,9 @@ def test_stored_results_answer_as_they_did(stored):
 @pytest.mark.slow
 def test_stored_peaks_are_analysed_as_they_were(stored):
     found = pg.analyze(stored("peaks"), **pin.CONDITIONS, selector="blend", resamples=0)
-    assert_same_estimates(found, stored("levels"))
+    assert_same_estimates(
+        found, stored("levels")[[n for n in stored("levels") if "band_error" not in n]]
+    )
     for kind in ("peaks", "peaks_by_maximum", "peaks_of_runs", "events"):
         assert len(pg.list_storms(stored(kind))) == stored(kind).value.count()
         assert pg.analyze(stored(kind), resamples=0).return_level.notnull().any()

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 import potgrid as pg
+from potgrid.request.history import recipe
 
 CODE = 7.77
 # As the text after a flag. None of them is a default, and each can move a number of `hindcast`.
@@ -92,3 +93,11 @@ def quietly(function, *arguments, **keywords):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", pg.PotgridWarning)
         return function(*arguments, **keywords)
+
+
+def repeated(result, **arrays):
+    """By its recipe."""
+    *steps, last = recipe(result).splitlines()
+    names = {"potgrid": pg, **arrays}
+    exec("\n".join(steps), names)
+    return eval(last, names)

@@ -15,7 +15,6 @@ from request.examples import as_flags, call, parsed
 import potgrid as pg
 from potgrid.execution import regions
 from potgrid.request.analyses import ANALYSES
-from potgrid.request.history import recipe
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::potgrid.PotgridWarning")]
 YEARS = 11.5
@@ -135,12 +134,11 @@ def test_every_path_gives_the_same_numbers(analysis, files, command, monkeypatch
     if analysis.command:
         found["command"] = by_command(command, analysis, source, files.output(), texts | named)
     given_arrays = {"data": files.sea.hs, "period": files.sea.tz, "y": files.sea.tz}
-    given_arrays |= {"direction": files.sea.direction, "buoy": files.buoy, "potgrid": pg}
+    given_arrays |= {"direction": files.sea.direction, "buoy": files.buoy}
     for path, result in {"recipe": expected, "recipe of run": found["at a URL"]}.items():
         with contextlib.chdir(files.folder):
             (files.folder / "repeated.nc").unlink(missing_ok=True)
-            exec(recipe(result), names := dict(given_arrays))
-        found[path] = names.get("result", names.get("peaks"))
+            found[path] = examples.repeated(result, **given_arrays)
     for path, result in found.items():
         assert_same(result, expected, path)
 

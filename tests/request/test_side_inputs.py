@@ -12,7 +12,6 @@ from request import examples
 import potgrid as pg
 from potgrid.execution import regions
 from potgrid.request.analyses import ANALYSES
-from potgrid.request.history import recipe
 
 pytestmark = pytest.mark.filterwarnings("ignore::potgrid.PotgridWarning")
 SIDES = [
@@ -123,8 +122,7 @@ def test_the_recipe_repeats_a_chain_of_calls(sea):
     peaks = pg.extract_peaks(hs, decluster="runs", threshold=2.5, separation=np.timedelta64(3, "D"))
     stormy = hs.to_series().nlargest(40).index
     result = pg.return_levels(pg.analyze(peaks, storm_types={"cyclone": stormy}), [7, 70])
-    exec(recipe(result), names := {"potgrid": pg, "data": hs})
-    xr.testing.assert_identical(names["result"], result)
+    xr.testing.assert_identical(examples.repeated(result, data=hs), result)
 
 
 @pytest.mark.slow

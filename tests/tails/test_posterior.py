@@ -173,9 +173,9 @@ def test_no_seed_or_count_of_resamples_changes_the_default(result):
         ({"interval": "bootstrap"}, "blend mle bootstrap"),
     ],
 )
-@pytest.mark.filterwarnings("ignore:resamples has no effect")
 def test_which_method_runs(result, options, methods):
-    found = pg.analyze(events(storms()), resamples=40, **options)
+    resamples = {"resamples": 40} if methods.endswith("bootstrap") else {}
+    found = pg.analyze(events(storms()), **resamples, **options)
     assert " ".join(found.attrs[name] for name in ("selector", "estimator", "interval")) == methods
     lower, level, upper = levels(found)
     assert lower < level < upper
