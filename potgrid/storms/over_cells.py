@@ -21,6 +21,7 @@ from potgrid.core.variables import Arrays, VariableTable, labelled
 from potgrid.storms.by_condition import CLASS_PEAKS, Block, DatedPeaks, PeakArrays
 from potgrid.storms.members import MEMBER, Ensemble
 from potgrid.storms.ranked import STORM_TYPE
+from potgrid.storms.record_checks import warn_of_other_units
 
 _PER_RECORD = ("value", "time_index", "isolated", "observed_years", "observed_seconds")
 _ALONG_RECORD = (MEMBER, "event", "record_month", "month_edge", "sector", "bin")
@@ -49,6 +50,7 @@ def in_cell_blocks(
     """
     for name, value in {"threshold": threshold, **by_cell}.items():
         if value is not None:
+            warn_of_other_units(name, value, peaks.value)
             spread = on_cells(name, value, cells_of(peaks)).variable.astype(float)
             peaks = peaks.assign({"given" if name == "threshold" else name: spread})
     coords = {name: coord.variable for name, coord in peaks.coords.items()}

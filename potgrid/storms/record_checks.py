@@ -7,6 +7,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from potgrid.core import arguments
+from potgrid.core.quantities import plain_units
 from potgrid.core.time_axis import DAY, TimeAxis, stray_rows
 from potgrid.errors import PotgridError, PotgridWarning
 from potgrid.storms.decluster import Rule
@@ -95,6 +96,13 @@ def warn_of_spikes(peaks: xr.Dataset) -> None:
             f"drop_spikes dropped {count:,} reading(s) in {int(spikes.count()):,} cell(s), the "
             f"most extreme being {extreme:.4g}; see spikes_dropped and largest_spike."
         )
+
+
+def warn_of_other_units(name: str, given: object, values: xr.DataArray) -> None:
+    """Arithmetic can leave stale units on an array, so this is no error as it is for a file."""
+    theirs, ours = getattr(given, "attrs", {}).get("units", ""), values.attrs.get("units", "")
+    if len({plain_units(str(theirs)), plain_units(str(ours))} - {""}) > 1:
+        _warn(f"{name} is in {theirs}, and is taken to be in the data's {ours}; convert it.")
 
 
 def warn_if_unused(name: str, given: object, needs: str) -> None:

@@ -104,6 +104,23 @@ def test_a_map_without_labels_is_cut_with_the_regions(sea, tmp_path):
     np.testing.assert_array_equal(found.threshold, threshold)
 
 
+def test_a_map_in_memory_that_states_other_units_is_warned_of(sea):
+    limit = xr.full_like(sea.hs.isel(time=0, drop=True), 50).assign_attrs(units="ft")
+    with pytest.warns(pg.PotgridWarning, match="physical_limit is in ft"):
+        pg.analyze(sea.hs.chunk(), physical_limit=limit)
+
+
+def test_run_takes_variables_as_arrays_or_by_name(sea, tmp_path):
+    expected = pg.individual_waves(sea.hs, period=sea.tz, direction=sea.direction, sectors=2)
+    forms = {
+        "arrays": (sea.hs, {"period": sea.tz, "direction": sea.direction}),
+        "names": (sea.rename(hs="value", direction="mwd"), {"period": "tz", "direction": "mwd"}),
+    }
+    for name, (source, given) in forms.items():
+        found = pg.run(source, tmp_path / f"{name}.nc", analysis="waves", sectors=2, **given)
+        xr.testing.assert_allclose(found, expected, rtol=1e-9)
+
+
 def test_points_and_a_file_of_sites_give_a_site_dimension(sea, folder, command):
     cells = [sea.isel(latitude=1, longitude=0), sea.isel(latitude=0, longitude=1)]
     assert command("run", "sea.nc", *map(point_of, cells), "-o", "points.nc").code == 0
