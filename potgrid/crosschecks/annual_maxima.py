@@ -1,8 +1,6 @@
 """Return levels from annual maxima, as a cross-check that needs no threshold."""
 
-from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,26 +15,25 @@ from potgrid.core.flags import Caution, Status, mask_of
 from potgrid.core.missing_codes import MissingValues
 from potgrid.core.random_streams import Stream, key_for
 from potgrid.core.resampling import in_batches
-from potgrid.core.variables import LEVEL, SPREAD, Arrays, VariableSpec
+from potgrid.core.variables import LEVEL, SPREAD, VariableSpec
 from potgrid.errors import PotgridError
 from potgrid.kernels.gev import fit_gev, fit_gev_rows
 from potgrid.kernels.gpd import sorted_variates
 from potgrid.kernels.jit import Floats, Integers
-from potgrid.levels.return_curves import CURVE_OUTPUTS, curve_arrays, stack_rows
+from potgrid.levels.return_curves import CURVE_OUTPUTS, Row, RowOutputs, curve_arrays, stack_rows
 from potgrid.request.analyses import ANNUAL, AnnualOptions
 from potgrid.request.history import recorded
 from potgrid.request.request import Request
 from potgrid.storms.by_condition import Block
 from potgrid.storms.inputs import check_record, find_storms, inherited
-from potgrid.storms.over_cells import in_cell_blocks, labelled_like, map_storms
+from potgrid.storms.over_cells import in_cell_blocks
 from potgrid.storms.ranked import Storms
 from potgrid.storms.years import (
-    MIN_COVERAGE,
     YEAR_VARIABLES,
-    YearRule,
     split_years,
     year_coordinate,
     year_count,
+    year_settings,
 )
 from potgrid.tails.fit_warnings import implausible, spiked
 from potgrid.tails.fitting import screen
@@ -49,13 +46,8 @@ _VARIABLES = YEAR_VARIABLES | {
     "shape": VariableSpec("shape of the annual extremes"),
     "year_maximum": VariableSpec("most extreme storm peak of each year in the fit", LEVEL),
 }
-
-
-@dataclass(frozen=True)
-class AnnualMethod:
-    distribution: str = "gev"
-    min_maxima: int = AnnualOptions.min_maxima
-    years: YearRule = YearRule()  # noqa: RUF009 (it is frozen)
+_OUTPUTS: dict[str, list[str]] = CURVE_OUTPUTS | {name: [] for name in _VARIABLES}
+_OUTPUTS |= {"year_maximum": ["year"], "year_coverage": ["year"]}
 
 
 def fit_annual_maxima(
@@ -67,7 +59,7 @@ def fit_annual_maxima(
     confidence: float = 0.95,
     seed: int = arguments.DEFAULT_SEED,
     period_convention: str = "recurrence",
-    min_coverage: float = MIN_COVERAGE,
+    min_coverage: float = AnnualOptions.min_coverage,
     min_maxima: int = AnnualOptions.min_maxima,
     year_start: int | None = None,
     drop_spikes: bool = False,
@@ -96,10 +88,8 @@ def fit_annual_maxima(
         The month in which years start, from 1 to 12. By default, each cell's calmest.
     return_periods, resamples, confidence, seed, period_convention, drop_spikes
         As for `analyze`.
-    separation, tail, missing
+    separation, tail, missing, decluster, missing_values
         As for `extract_peaks`.
-    decluster, missing_values
-        Likewise.
 
     Returns
     -------
@@ -122,83 +112,69 @@ def fit_annual_maxima(
 
 
 def annual_of(peaks: xr.Dataset, request: Request[AnnualOptions]) -> xr.Dataset:
-    asked = request.own
-    min_maxima = arguments.whole_number("min_maxima", asked.min_maxima, 1, 1_000_000)
+    min_maxima = arguments.whole_number("min_maxima", request.own.min_maxima, 1, 1_000_000)
     check_record(peaks, min_maxima, "min_maxima")
-    rule = YearRule(asked.min_coverage, asked.year_start)
-    result = annual_result(
-        peaks, AnnualMethod(asked.distribution, min_maxima, rule), curve_of(request)
-    )
+    result = annual_result(peaks, request.own, curve_of(request))
     return result if is_lazy(peaks) else result.compute()
 
 
-def annual_result(peaks: xr.Dataset, method: AnnualMethod, wanted: CurveSettings) -> xr.Dataset:
+def annual_result(peaks: xr.Dataset, asked: AnnualOptions, wanted: CurveSettings) -> xr.Dataset:
     """`fit_annual_maxima` of peaks, always lazy."""
-    arguments.one_of("distribution", method.distribution, choices.ANNUAL_DISTRIBUTIONS)
+    arguments.one_of("distribution", asked.distribution, choices.ANNUAL_DISTRIBUTIONS)
+    settings = inherited(peaks) | wanted.attrs | {"distribution": asked.distribution}
+    settings |= {"min_maxima": asked.min_maxima} | year_settings(asked)
     if "time_index" not in peaks:
         raise PotgridError("annual maxima need dates, and these events have none.")
     check_free(peaks.value, "year")
     coords = wanted.coords | {"year": year_coordinate(peaks)}
     sizes = {dim: coord.size for dim, coord in coords.items()}
-    outputs: dict[str, list[str]] = CURVE_OUTPUTS | {name: [] for name in _VARIABLES}
-    outputs |= {"year_maximum": ["year"], "year_coverage": ["year"]}
+    fit = partial(_fit_block, asked, wanted, sizes["year"])
     blocks = in_cell_blocks(peaks, 1e-3 + 2e-5 * wanted.resamples)
-    arrays = map_storms(partial(_fit_block, method, wanted, outputs, sizes), blocks, outputs, sizes)
-    result = labelled_like(peaks, arrays, _VARIABLES).assign_coords(coords)
-    settings = wanted.attrs | {
-        "distribution": method.distribution,
-        "min_maxima": method.min_maxima,
-        **method.years.settings,
-    }
-    result.attrs = global_attrs(
-        "annual", "Annual-maximum return levels", inherited(peaks) | settings
-    )
-    return result
+    result = RowOutputs(_OUTPUTS, sizes, _VARIABLES).of_storms(fit, blocks).assign_coords(coords)
+    return result.assign_attrs(global_attrs("annual", "Annual-maximum return levels", settings))
 
 
-def annual_tails(storms: Storms, method: AnnualMethod | None = None) -> tuple[Tail, Integers]:
-    """The fit to each row's annual maxima, and its status.
+def annual_tails(storms: Storms) -> Tail:
+    """The default fit to each row's annual maxima, or NaN.
 
     The fit is a `Tail` with the location as its threshold and a rate of 1, so `extended_level(T)`
     is the level of recurrence time T, and exp(-`rate_above(x)`) the distribution function.
     """
     wanted = curve_settings([10], band_periods=[])
     months = max(storms.observed.shape[1], storms.month.max(initial=0) + 1)
-    rows = _fit_rows(storms, method or AnnualMethod(), wanted, year_count(months))
-    names = ("location_parameter", "scale", "shape", "status")
-    location, scale, shape, status = stack_rows(rows, {name: [] for name in names}, {}).values()
-    return Tail(location, scale, shape, np.where(status == 0, 1.0, np.nan)), status
+    rows = _fit_rows(storms, AnnualOptions(), wanted, year_count(months))
+    names = ("location_parameter", "scale", "shape")
+    location, scale, shape = stack_rows(rows, dict.fromkeys(names, ()), {}).values()
+    return Tail(location, scale, shape, np.where(np.isnan(shape), np.nan, 1.0))
 
 
-def _fit_block(
-    method: AnnualMethod, wanted: CurveSettings, outputs: Any, sizes: dict[str, int], block: Block
-) -> Arrays:
-    return stack_rows(_fit_rows(block.everything, method, wanted, sizes["year"]), outputs, sizes)
+def _fit_block(asked: AnnualOptions, wanted: CurveSettings, count: int, block: Block) -> list[Row]:
+    return _fit_rows(block.everything, asked, wanted, count)
 
 
-def _fit_rows(storms: Storms, method: AnnualMethod, wanted: CurveSettings, count: int) -> list[Any]:
+def _fit_rows(storms: Storms, asked: AnnualOptions, wanted: CurveSettings, count: int) -> list[Row]:
     status = screen(storms, 0.0)
     status[(status == 0) & (storms.samples.size == 0)] = Status.TOO_FEW_PEAKS
     return [
-        {"status": code} if code else _fit_row(storms, row, method, wanted, count)
+        {"status": code} if code else _fit_row(storms, row, asked, wanted, count)
         for row, code in enumerate(status)
     ]
 
 
 def _fit_row(
-    storms: Storms, row: int, method: AnnualMethod, wanted: CurveSettings, count: int
-) -> dict[str, Any]:
-    values, years = storms.samples.row(row), split_years(storms, row, method.years, count)
+    storms: Storms, row: int, asked: AnnualOptions, wanted: CurveSettings, count: int
+) -> Row:
+    values, years = storms.samples.row(row), split_years(storms, row, asked, count)
     stormy, largest = np.unique(years.of_storm, return_index=True)
     maxima = np.full(count, np.nan)
     maxima[stormy] = values[largest]
     maxima[~years.usable] = np.nan
     known = np.sort(maxima[~np.isnan(maxima)])[::-1]
     size = int(years.usable.sum()) + years.unlisted
-    variables: dict[str, Any] = {"year_maximum": maxima, "year_coverage": years.coverage}
+    variables: Row = {"year_maximum": maxima, "year_coverage": years.coverage}
     variables |= {"n_years": size, "year_start": years.start}
-    if known.size < max(method.min_maxima, 3):
-        short = size < max(method.min_maxima, 3)
+    if known.size < max(asked.min_maxima, 3):
+        short = size < max(asked.min_maxima, 3)
         return variables | {"status": Status.SHORT_RECORD if short else Status.TOO_FEW_PEAKS}
 
     # A year with no storm still had a maximum, somewhere below the smallest storm kept.
@@ -206,7 +182,8 @@ def _fit_row(
     if size > known.size and np.isinf(floor):
         floor = values[-1]
     sample = np.append(known, np.full(size - known.size, floor))
-    location, scale, shape = fit_gev(sample, known.size, method.distribution == "gumbel")
+    is_gumbel = asked.distribution == "gumbel"
+    location, scale, shape = fit_gev(sample, known.size, is_gumbel)
     if not shape > -1:
         failed = Status.UNBOUNDED_LIKELIHOOD if shape == -1 else Status.FIT_FAILED
         return variables | {"status": Status.CONSTANT if known[0] == known[-1] else failed}
@@ -215,7 +192,7 @@ def _fit_row(
     level = fit.extended_level(wanted.recurrences)
     # Annual maxima say nothing about levels that all of them exceed.
     level[(1 / wanted.recurrences > np.log(size + 1)) | (level < floor)] = np.nan
-    draws = _plausible(fit, size, floor, method, wanted).extended_level(wanted.recurrences)
+    draws = _plausible(fit, size, floor, is_gumbel, wanted).extended_level(wanted.recurrences)
     variables |= curve_arrays(wanted, level, draws, size)
     expected_above = fit.rate_above(values[0]) * storms.samples.years[row]
     raised = {
@@ -227,9 +204,7 @@ def _fit_row(
     return variables | {"location_parameter": location, "scale": scale, "shape": shape}
 
 
-def _plausible(
-    fit: Tail, size: int, floor: Any, method: AnnualMethod, wanted: CurveSettings
-) -> Tail:
+def _plausible(fit: Tail, size: int, floor: float, is_gumbel: bool, wanted: CurveSettings) -> Tail:
     """(draw, 1) distributions that could have given this fit: it, less each resample's error.
 
     For a Gumbel fit the errors do not depend on the truth, so the interval is exact.
@@ -242,7 +217,7 @@ def _plausible(
         chances = np.exp(-sorted_variates(key, draws, np.full(draws.size, size)))
         maxima = standard.extended_level(-1 / np.log1p(-chances))
         known = (maxima > hidden).sum(axis=1)
-        return fit_gev_rows(np.maximum(maxima, hidden), known, method.distribution == "gumbel")
+        return fit_gev_rows(np.maximum(maxima, hidden), known, is_gumbel)
 
     location, scale, shape = in_batches(refitted, wanted.resamples, size).T[:, :, None]
     scale = fit.scale / scale

@@ -4,19 +4,17 @@ import xarray as xr
 
 from potgrid.core.attributes import global_attrs
 from potgrid.core.cell_blocks import is_lazy
-from potgrid.core.choices import SIGNS
-from potgrid.crosschecks.annual_maxima import AnnualMethod, annual_result
-from potgrid.crosschecks.count_models import CountMethod
+from potgrid.crosschecks.annual_maxima import annual_result
 from potgrid.crosschecks.storm_counts import counts_result
 from potgrid.errors import PotgridError
 from potgrid.levels.analyze import levels_of
 from potgrid.levels.period_of_level import return_period_of
-from potgrid.request.analyses import AnnualOptions, BesideLevels
+from potgrid.request.analyses import AnnualOptions, BesideLevels, CountOptions
 from potgrid.request.option import flag_of
 from potgrid.request.request import Request
 from potgrid.request.shared_options import FitOptions
-from potgrid.storms.years import YearRule
-from potgrid.tails.method import choose_method, curve_of
+from potgrid.storms.years import year_settings
+from potgrid.tails.method import curve_of
 
 PREFIXES = {"annual_": "annual maxima", "counts_": "storm-count model"}
 
@@ -49,26 +47,21 @@ def cross_checks(
     The count model is fitted at the result's threshold. The attributes are the new settings alone.
     """
     asked, wanted = request.own, curve_of(request, band_periods=result.band_period.values)
-    annual_maxima, count_model, peak_model = (
-        asked.annual_maxima,
-        asked.count_model,
-        asked.peak_model,
-    )
-    rule = YearRule(asked.min_coverage, asked.year_start)
-    parts, settings = {}, {}
-    if annual_maxima is not None:
-        method = AnnualMethod(annual_maxima, AnnualOptions.min_maxima, rule)
-        parts["annual_"] = annual_result(peaks, method, wanted)
-        settings["annual_maxima"] = annual_maxima
-    if count_model is not None or peak_model is not None:
-        model = CountMethod(count_model or "poisson", peak_model or "gpd", rule)
+    years, parts, settings = year_settings(asked), {}, {}
+    if asked.annual_maxima is not None:
+        annual = AnnualOptions(**years, distribution=asked.annual_maxima)
+        parts["annual_"] = annual_result(peaks, annual, wanted)
+        settings["annual_maxima"] = asked.annual_maxima
+    if asked.count_model is not None or asked.peak_model is not None:
+        count_model = asked.count_model or CountOptions.count_model
+        peak_model = asked.peak_model or CountOptions.peak_model
+        model = CountOptions(**years, count_model=count_model, peak_model=peak_model)
         fit = request.fit
         given = FitOptions(result.threshold, min_peaks=fit.min_peaks, min_years=fit.min_years)
-        choice = choose_method(SIGNS[result.attrs["tail"]], given)
-        counts = counts_result(peaks, result.threshold, choice, model, wanted)
+        counts = counts_result(peaks, given, model, wanted)
         # These would more than double the size of a saved grid.
         parts["counts_"] = counts.drop_dims(["region_point", "storm_count"])
-        settings |= {"count_model": model.count_model, "peak_model": model.peak_model}
+        settings |= {"count_model": count_model, "peak_model": peak_model}
 
     extra = xr.Dataset()
     for prefix, part in parts.items():
@@ -77,6 +70,6 @@ def cross_checks(
             extra[f"{prefix}{name}"] = array.assign_attrs(long_name=long_name)
         for name in ("scale", "shape"):
             extra[prefix + name].attrs["distribution"] = part.attrs["distribution"]
-    settings |= rule.settings
+    settings |= years
     extra.attrs = {k: v for k, v in global_attrs("", "", settings).items() if k in settings}
     return extra if is_lazy(peaks, result) else extra.compute()

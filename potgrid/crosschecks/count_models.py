@@ -18,23 +18,16 @@ from potgrid.kernels import counts as models
 from potgrid.kernels.gpd import sorted_variates
 from potgrid.kernels.jit import Floats, Integers
 from potgrid.kernels.resampling import normals
-from potgrid.levels.return_curves import curve_arrays
-from potgrid.storms.years import YearRule, Years
+from potgrid.levels.return_curves import Row, curve_arrays
+from potgrid.request.analyses import CountOptions
+from potgrid.storms.years import Years
 from potgrid.tails.fit_warnings import POOR_FIT, UNLIKELY, implausible
 
 _CODES = {name: getattr(models, name.upper()) for name in (*COUNT_MODELS, *PEAK_MODELS)}
-HIGHEST_COUNT, REGION_POINTS = 50, 49  # The sizes of tables.
+REGION_POINTS = 49  # The size of a table.
 # Judgements; benchmarks/cross_check_coverage.py measures the second's effect. The large-sample
 # variance collapses towards a shape of -0.5, so lower shapes take the one at this.
 _FEWEST_YEARS, _LEAST_REGULAR = 5, -0.4
-
-
-@dataclass(frozen=True)
-class CountMethod:
-    count_model: str
-    peak_model: str
-    years: YearRule
-    highest_count: int = HIGHEST_COUNT
 
 
 @dataclass(frozen=True)
@@ -104,21 +97,21 @@ def fit_cell(
     threshold: float,
     years: float,
     table: CountTable | None,
-    method: CountMethod,
+    asked: CountOptions,
     wanted: CurveSettings,
-) -> dict[str, Any]:
+) -> Row:
     """The fit to descending excesses. There is no `table` without dates."""
     dispersion = table.dispersion if table else np.nan
-    if method.count_model == "normal" and np.isnan(dispersion):
+    if asked.count_model == "normal" and np.isnan(dispersion):
         return {"status": Status.SHORT_RECORD}
-    peak_model = _CODES[method.peak_model]
+    peak_model = _CODES[asked.peak_model]
     scale, form = models.fit_peaks(peak_model, excesses)
     if not np.isfinite(scale + form):
         return {"status": Status.CONSTANT if np.ptp(excesses) == 0 else Status.FIT_FAILED}
-    if method.peak_model == "gpd" and form <= -1:
+    if asked.peak_model == "gpd" and form <= -1:
         return {"status": Status.UNBOUNDED_LIKELIHOOD}
 
-    model = _count_model(method.count_model, excesses.size / years, dispersion)
+    model = _count_model(asked.count_model, excesses.size / years, dispersion)
     fit = np.array([scale, form])
     variables = _curves(model, peak_model, fit, excesses.size, threshold, wanted)
     chances = models.peak_chances(peak_model, scale, form, excesses)
@@ -126,10 +119,10 @@ def fit_cell(
     raised = {
         Caution.POOR_FIT: statistic > POOR_FIT or _misfits(model, table),
         Caution.IMPLAUSIBLE_MAXIMUM: implausible(chances[0] * excesses.size),
-        Caution.EXTREME_SHAPE: method.peak_model == "gpd" and abs(form) > 0.5,
+        Caution.EXTREME_SHAPE: asked.peak_model == "gpd" and abs(form) > 0.5,
     }
     variables["warnings"] |= mask_of(raised)
-    is_gumbel = method.peak_model == "gumbel"
+    is_gumbel = asked.peak_model == "gumbel"
     spread = models.normal_spread(model.mean, model.centre)
     return variables | {
         "rate": model.mean,
@@ -137,7 +130,7 @@ def fit_cell(
         "scale": scale,
         "shape": 0.0 if is_gumbel else form,
         "goodness_of_fit": statistic,
-        "model_share": model.probabilities(method.highest_count),
+        "model_share": model.probabilities(asked.highest_count),
         "normal_location": model.centre * spread,
         "normal_scale": spread,
     }

@@ -12,25 +12,28 @@ from numpy.typing import NDArray
 
 from potgrid.core import arguments
 from potgrid.core.attributes import cell_coords, check_free, described, global_attrs
-from potgrid.core.cell_blocks import in_blocks, is_lazy, map_rows, on_cells
+from potgrid.core.cell_blocks import is_lazy, on_cells
 from potgrid.core.choices import SIGNS
+from potgrid.core.curve_settings import CurveSettings
 from potgrid.core.flags import Caution, Status, mask_of
 from potgrid.core.missing_codes import MissingValues
 from potgrid.core.random_streams import Stream, key_for
 from potgrid.core.resampling import in_batches, percentile_bounds
 from potgrid.core.time_axis import TimeAxis, as_series, read_time_axis, row_durations
-from potgrid.core.variables import Arrays, VariableSpec, count_of, labelled, with_bounds
+from potgrid.core.variables import VariableSpec, count_of, with_bounds
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats, Integers
 from potgrid.kernels.resampling import multinomial_repeats
 from potgrid.levels.design_rules import with_ends
-from potgrid.levels.return_curves import stack_rows
+from potgrid.levels.return_curves import Row, RowOutputs
 from potgrid.request.analyses import EXTREMAL, ExtremalOptions
 from potgrid.request.history import recorded
 from potgrid.request.request import Request
 from potgrid.request.shared_options import MIN_PEAKS, MIN_YEARS
 from potgrid.storms.extract import provenance
+from potgrid.storms.inputs import is_peaks
 from potgrid.storms.years import around
+from potgrid.tails.method import curve_of
 
 _HOURS = (1, 3, 6, 12, 18, 24, 36, 48, 72, 96, 120, 168, 240, 336)
 _QUANTILE, _FEWEST_CLUSTERS = 0.98, 10  # Judgements: a default, and the limit for a warning.
@@ -66,9 +69,7 @@ class _IndexSettings:
     separations: Integers
     sign: int
     quantile: float | None
-    resamples: int
-    confidence: float
-    seed: int
+    wanted: CurveSettings
 
 
 def extremal_index(
@@ -100,9 +101,7 @@ def extremal_index(
         The level, or the share of each cell's values that fall short of it (0.98 by default).
     separations
         Durations for the runs estimator, such as `["24h", "48h"]`; by default up to two weeks.
-    tail, resamples, confidence, seed
-        As for `analyze`.
-    missing_values
+    tail, resamples, confidence, seed, missing_values
         As for `analyze`.
 
     Returns
@@ -134,38 +133,25 @@ def extremal_of(data: Any, request: Request[ExtremalOptions]) -> xr.Dataset:
         raise PotgridError(f"give a threshold or quantile={quantile!r}, not both.")
     if threshold is None:
         quantile = arguments.probability("quantile", _QUANTILE if quantile is None else quantile)
-    plan = _IndexSettings(
-        axis,
-        _separations(request.own.separations, axis.step),
-        SIGNS[arguments.one_of("tail", tail, SIGNS)],
-        quantile,
-        arguments.whole_number("resamples", request.levels.resamples, 0, arguments.MAX_RESAMPLES),
-        arguments.probability("confidence", request.levels.confidence),
-        arguments.seed_value(request.fit.seed),
-    )
+    separations, wanted = _separations(request.own.separations, axis.step), curve_of(request)
+    sign = SIGNS[arguments.one_of("tail", tail, SIGNS)]
+    of_row = partial(_row, _IndexSettings(axis, separations, sign, quantile, wanted))
     cell = series.isel(time=0, drop=True)
     given = on_cells("threshold", 0.0 if threshold is None else threshold, cell)
-    inputs = xr.Dataset({"value": series.variable, "given": given.variable})
-    inputs = in_blocks(inputs, cell.dims, 1e-3 + 3e-8 * axis.seconds.size)
-    arrays = map_rows(
-        partial(_block, plan),
-        [(inputs.value, ["time"]), (inputs.given, [])],
-        _OUTPUTS,
-        {"separation": plan.separations.size},
-    )
-    result = labelled(arrays, plan.sign, series.attrs.get("units"), own=_VARIABLES, cells=cell.dims)
-    hours = ("separation", plan.separations / 3600, described("separation", "h"))
+    outputs = RowOutputs(_OUTPUTS, {"separation": separations.size}, _VARIABLES)
+    seconds = 1e-3 + 3e-8 * axis.seconds.size
+    result = outputs.of_series(of_row, series, "time", [given], seconds, sign)
+    hours = ("separation", separations / 3600, described("separation", "h"))
     result = result.assign_coords(cell_coords(series, "time")).assign_coords(separation=hours)
-    settings = {
-        name: getattr(plan, name) for name in ("quantile", "resamples", "confidence", "seed")
-    }
+    settings = {"quantile": quantile} | wanted.attrs
+    del settings["period_convention"]
     settings |= {"tail": tail, "time_step": f"{axis.step / 3600:.12g}h"} | provenance(series, {})
     result.attrs = global_attrs("extremal", "Extremal index", settings)
     return result if is_lazy(series, threshold) else result.compute()
 
 
 def _series(data: Any, codes: MissingValues) -> xr.DataArray:
-    if isinstance(data, xr.Dataset) and data.attrs.get("potgrid_kind") == "peaks":
+    if is_peaks(data):
         raise PotgridError("data holds storm peaks, which no longer cluster; pass the series.")
     values = data["value"] if isinstance(data, xr.Dataset) and "value" in data else data
     return as_series(values, "data", codes)
@@ -181,12 +167,7 @@ def _separations(given: Any, step: int) -> Integers:
     return np.unique([arguments.seconds("separations", one) for one in listed])
 
 
-def _block(plan: _IndexSettings, values: Floats, given: Floats) -> Arrays:
-    rows = [_row(plan, row, level) for row, level in zip(values, given, strict=True)]
-    return stack_rows(rows, _OUTPUTS, {"separation": plan.separations.size})
-
-
-def _row(plan: _IndexSettings, row: Floats, given: float) -> dict[str, Any]:
+def _row(plan: _IndexSettings, row: Floats, given: float) -> Row:
     seen = np.isfinite(row)
     values = plan.sign * row[seen].astype(float)
     if values.size == 0 or values.min() == values.max():
@@ -196,7 +177,7 @@ def _row(plan: _IndexSettings, row: Floats, given: float) -> dict[str, Any]:
         threshold = np.quantile(values, plan.quantile, method="lower")
     # Counting observed steps closes the gaps, which would otherwise pass for long calms.
     position = np.flatnonzero(values > threshold)
-    variables: dict[str, Any] = {"threshold": threshold, "n_exceedances": position.size}
+    variables: Row = {"threshold": threshold, "n_exceedances": position.size}
     steps, waits = np.diff(position), np.sort(np.diff(plan.axis.seconds[seen][position]))
     # One unbroken run, as from a trend, holds no wait between storms to estimate from.
     if position.size < MIN_PEAKS or steps.max() <= 2:
@@ -209,7 +190,8 @@ def _row(plan: _IndexSettings, row: Floats, given: float) -> dict[str, Any]:
         exposure = _seasonal_exposure(plan.axis.month[seen] % 12, position)
         deseasoned = _estimates(plan, steps, np.diff(exposure) / steps, waits)
         variables |= {f"deseasoned_{name}": value for name, value in deseasoned.items()}
-    shaky = plan.resamples > 0 and variables["extremal_index"] * position.size < _FEWEST_CLUSTERS
+    clusters = variables["extremal_index"] * position.size
+    shaky = plan.wanted.resamples > 0 and clusters < _FEWEST_CLUSTERS
     return variables | {"warnings": mask_of({Caution.UNRELIABLE_INTERVAL: shaky})}
 
 
@@ -237,17 +219,16 @@ def _resampled_indices(plan: _IndexSettings, terms: Floats, ends: NDArray[np.boo
 
     def indices(draws: Integers) -> Floats:
         drawn = [
-            multinomial_repeats(key_for(plan.seed, stream), draws, len(part))[..., None] * part
+            multinomial_repeats(key_for(plan.wanted.seed, stream), draws, len(part))[..., None]
+            * part
             for stream, part in parts.items()
         ]
         return _index(np.concatenate(drawn, axis=1).sum(axis=1))
 
-    return in_batches(indices, plan.resamples, 2 * inside.size)
+    return in_batches(indices, plan.wanted.resamples, 2 * inside.size)
 
 
-def _estimates(
-    plan: _IndexSettings, steps: Integers, pace: Floats, waits: Floats
-) -> dict[str, Any]:
+def _estimates(plan: _IndexSettings, steps: Integers, pace: Floats, waits: Floats) -> Row:
     """`pace` is the mean exposure of a step in each wait, and `waits` their sorted seconds."""
     terms = np.stack(
         [np.ones(steps.size), pace * (steps - 1), pace**2 * (steps - 1) * (steps - 2)], axis=1
@@ -257,7 +238,7 @@ def _estimates(
     # The longest clusters - 1 waits lie between storms, and the next one down within a storm.
     ends = steps > min(np.append(0, np.sort(steps))[-clusters], steps.max() - 1)
     draws = _resampled_indices(plan, terms, ends)
-    lower, upper = percentile_bounds(draws, plan.confidence)
+    lower, upper = percentile_bounds(draws, plan.wanted.confidence)
     hours = np.append(0, waits)[-clusters] / 3600
     interval = index, np.minimum(lower, index), np.maximum(upper, index)
     return with_ends("extremal_index", interval) | {"implied_separation": hours}

@@ -10,18 +10,18 @@ from scipy.special import betaincinv
 
 from potgrid.core import arguments
 from potgrid.core.attributes import cell_coords, check_free, global_attrs, require_kind
-from potgrid.core.cell_blocks import is_lazy, map_rows, on_cells
+from potgrid.core.cell_blocks import is_lazy, on_cells
 from potgrid.core.choices import SIGNS
-from potgrid.core.variables import LEVEL, Arrays, VariableSpec, labelled, stack_tails
+from potgrid.core.variables import LEVEL, VariableSpec, stack_tails
 from potgrid.kernels.jit import Floats
 from potgrid.levels.conventions import checked_conventions
 from potgrid.levels.result_groups import storms_behind
-from potgrid.levels.return_curves import stack_rows
+from potgrid.levels.return_curves import Row, RowOutputs
 from potgrid.request.history import with_call
 from potgrid.storms.by_condition import Block
 from potgrid.storms.inputs import inherited
-from potgrid.storms.over_cells import in_cell_blocks, labelled_like, map_storms
-from potgrid.storms.turning_points import as_signal, in_rows, reversals
+from potgrid.storms.over_cells import in_cell_blocks
+from potgrid.storms.turning_points import as_signal, reversals
 from potgrid.tails.pareto import Tail
 
 _STORED = ("threshold", "scale", "shape", "status")
@@ -80,62 +80,52 @@ def fit_diagnostics(
     """
     points = arguments.whole_number("points", points, 4, 1_000_000)
     compare = partial(_compare, arguments.probability("confidence", confidence), points)
+    outputs = RowOutputs(_OUTPUTS, {"peak": points}, _VARIABLES)
     if isinstance(result, xr.Dataset) and result.attrs.get("potgrid_kind") == "loads":
-        found = _of_loads(compare, points, *as_signal(data, dim), result)
+        diagnostics = _of_loads(compare, outputs, *as_signal(data, dim), result)
     else:
         require_kind(result, "levels", "analyze or analyze_loads")
         result = checked_conventions(result)
-        found = _of_storms(compare, points, storms_behind(data, result), result)
+        diagnostics = _of_storms(compare, outputs, storms_behind(data, result), result)
     settings = inherited(result) | {"confidence": confidence}
-    found.attrs = global_attrs("diagnostics", "Fit diagnostics", settings)
+    diagnostics.attrs = global_attrs("diagnostics", "Fit diagnostics", settings)
     keywords = {"confidence": confidence, "points": points, "dim": dim}
-    found = with_call(found, "fit_diagnostics", keywords, data, result)
-    return found if is_lazy(data, result) else found.compute()
+    diagnostics = with_call(diagnostics, "fit_diagnostics", keywords, data, result)
+    return diagnostics if is_lazy(data, result) else diagnostics.compute()
 
 
-def _of_storms(compare: Any, points: int, peaks: xr.Dataset, result: xr.Dataset) -> xr.Dataset:
+def _of_storms(compare: Any, outputs: RowOutputs, peaks: xr.Dataset, fit: xr.Dataset) -> xr.Dataset:
     check_free(peaks.value, "peak")
-    fit = {n: on_cells("result", result[n], peaks.observed_years).variable for n in _STORED}
-    blocks = in_cell_blocks(peaks.assign(fit), 3e-3)
-    function, extra = partial(_storm_block, compare, points), {n: (blocks[n], ()) for n in _STORED}
-    arrays = map_storms(function, blocks, _OUTPUTS, {"peak": points}, extra=extra)
-    return labelled_like(peaks, arrays, _VARIABLES)
+    stored = {n: on_cells("result", fit[n], peaks.observed_years).variable for n in _STORED}
+    blocks = in_cell_blocks(peaks.assign(stored), 3e-3)
+    by_cell = {name: blocks[name] for name in _STORED}
+    return outputs.of_storms(partial(_compare_storms, compare), blocks, **by_cell)
 
 
-def _storm_block(compare: Any, points: int, block: Block, **stored: Floats) -> Arrays:
+def _compare_storms(compare: Any, block: Block, **stored: Floats) -> list[Row]:
     fits = zip(block.everything.samples.values, *(stored[name] for name in _STORED), strict=True)
-    return stack_rows([compare(block.sign, *fit) for fit in fits], _OUTPUTS, {"peak": points})
+    return [compare(block.sign, *fit) for fit in fits]
 
 
 def _of_loads(
-    compare: Any, points: int, signal: xr.DataArray, dim: Hashable, result: xr.Dataset
+    compare: Any, outputs: RowOutputs, signal: xr.DataArray, dim: Hashable, result: xr.Dataset
 ) -> xr.Dataset:
-    cell, parts = signal.isel({dim: 0}, drop=True), []
+    cell, parts = signal.isel({dim: 0}, drop=True), {}
     check_free(cell, "peak")
     result = result if "tail" in result.dims else result.expand_dims("tail")
-    tails = [str(tail) for tail in result["tail"].values]
-    for tail in tails:
-        inputs: list[Any] = [(in_rows(signal, dim, 3e-3), ["sample"])]
-        for name in _STORED:
-            stored = on_cells("result", result[name].sel(tail=tail, drop=True), cell)
-            inputs.append((xr.DataArray(stored.variable), []))
-        function = partial(_load_block, compare, points, SIGNS[tail], result.attrs["min_range"])
-        arrays = map_rows(function, inputs, _OUTPUTS, {"peak": points})
-        units = signal.attrs.get("units")
-        parts.append(labelled(arrays, SIGNS[tail], units, own=_VARIABLES, cells=cell.dims))
-    both = stack_tails(dict(zip(tails, parts, strict=True)), cell.dims)
-    return both.assign_coords(cell_coords(signal, dim))
+    for tail in map(str, result["tail"].values):
+        stored = [on_cells("result", result[n].sel(tail=tail, drop=True), cell) for n in _STORED]
+        of_signal = partial(_compare_loads, compare, SIGNS[tail], result.attrs["min_range"])
+        parts[tail] = outputs.of_series(of_signal, signal, dim, stored, 3e-3, SIGNS[tail])
+    return stack_tails(parts, cell.dims).assign_coords(cell_coords(signal, dim))
 
 
-def _load_block(compare: Any, points: int, sign: int, min_range: float, *arrays: Floats) -> Arrays:
-    rows = []
-    for signal, *fit in zip(*arrays, strict=True):
-        values, kinds = reversals(signal, min_range)
-        rows.append(compare(sign, np.sort(sign * values[kinds == sign])[::-1], *fit))
-    return stack_rows(rows, _OUTPUTS, {"peak": points})
+def _compare_loads(compare: Any, sign: int, min_range: float, signal: Floats, *fit: Any) -> Row:
+    values, kinds = reversals(signal, min_range)
+    return compare(sign, np.sort(sign * values[kinds == sign])[::-1], *fit)
 
 
-def _compare(confidence: float, points: int, sign: int, peaks: Floats, *fit: Any) -> dict[str, Any]:
+def _compare(confidence: float, points: int, sign: int, peaks: Floats, *fit: Any) -> Row:
     """`peaks` are descending, and negated for a lower tail; `fit` is as a result stores it."""
     threshold, scale, shape, status = fit
     if status:
@@ -148,7 +138,9 @@ def _compare(confidence: float, points: int, sign: int, peaks: Floats, *fit: Any
         rank = np.append(rank[: points // 2], spread)
     outside = (1 - confidence) / 2
     rarest, commonest = betaincinv(rank, size + 1 - rank, np.array([[outside], [1 - outside]]))
-    columns = {
+    return {
+        "threshold": tail.threshold,
+        "n_peaks": size,
         "observed": peaks[rank - 1],
         "empirical_probability": 1 - rank / (size + 1),
         "model_probability": 1 - tail.rate_above(peaks[rank - 1]),
@@ -158,6 +150,3 @@ def _compare(confidence: float, points: int, sign: int, peaks: Floats, *fit: Any
         "quantile_lower": tail.extended_level(1 / commonest),
         "quantile_upper": tail.extended_level(1 / rarest),
     }
-    padding = np.full(points - rank.size, np.nan)
-    padded = {name: np.append(column, padding) for name, column in columns.items()}
-    return padded | {"threshold": tail.threshold, "n_peaks": size}

@@ -11,15 +11,15 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from potgrid.core import arguments
-from potgrid.core.attributes import described, global_attrs, period_coordinate
+from potgrid.core.attributes import described, global_attrs
 from potgrid.core.cell_blocks import is_lazy, on_cells
 from potgrid.core.choices import SIGNS
 from potgrid.core.missing_codes import MissingValues
-from potgrid.core.variables import SPREAD, VariableSpec, count_of
+from potgrid.core.variables import SPREAD, Arrays, VariableSpec, count_of
 from potgrid.crosschecks.annual_maxima import annual_tails
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats, Integers
-from potgrid.request.analyses import VALIDATION, ValidationOptions
+from potgrid.request.analyses import VALIDATION, ValidationOptions, YearOptions
 from potgrid.request.history import recorded
 from potgrid.request.request import Request
 from potgrid.request.shared_options import DEFAULT_SELECTOR, FitOptions
@@ -27,7 +27,7 @@ from potgrid.storms.by_condition import Block
 from potgrid.storms.inputs import find_storms, inherited
 from potgrid.storms.over_cells import in_cell_blocks, labelled_like, map_storms
 from potgrid.storms.ranked import Storms
-from potgrid.storms.years import MIN_COVERAGE, calm_months, year_of_month
+from potgrid.storms.years import calm_months, year_of_month
 from potgrid.tails.fitting import fit_storms
 from potgrid.tails.method import Method, SelectorChoice, choose_method, curve_of
 from potgrid.tails.pareto import Tail
@@ -78,12 +78,10 @@ def validate(
         Also score the generalised extreme-value fit to annual maxima.
     return_periods
         Only periods well short of the record are exceeded often enough to be judged.
-    period_convention, seed, drop_spikes, decluster, separation, tail, missing
+    period_convention, seed, drop_spikes, decluster, separation, tail, missing, missing_values
         As for `analyze`.
     folds
         How many groups the years are dealt into.
-    missing_values
-        Likewise.
 
     Returns
     -------
@@ -130,14 +128,11 @@ def validation_of(peaks: xr.Dataset, request: Request[ValidationOptions]) -> xr.
         "period_convention": curve.period_convention,
         "methods": {label: m.settings for label, m in zip(keywords, methods, strict=True)},
     }
-    result = labelled_like(peaks, scores, _VARIABLES).assign_coords(
-        return_period=period_coordinate(curve.periods),
-        selector=(
-            "selector",
-            np.array(labels),
-            described("selector or other method of fitting", None),
-        ),
-    )
+    coords = {
+        "return_period": curve.coords["return_period"],
+        "selector": ("selector", labels, described("selector or other method of fitting", None)),
+    }
+    result = labelled_like(peaks, scores, _VARIABLES).assign_coords(coords)
     result.attrs = global_attrs("validation", "Held-out scores", inherited(peaks) | settings)
     lazy = is_lazy(peaks, *(given for given, _ in thresholds.values()))
     return result if lazy else result.compute()
@@ -178,14 +173,14 @@ def _score_block(
     folds: int,
     block: Block,
     **given: Floats,
-) -> dict[str, NDArray[Any]]:
+) -> Arrays:
     storms = block.everything
     fitters: list[Callable[[Storms], Tail]] = [
         partial(_threshold_fit, method, given.get(f"given_{i}"), block.sign)
         for i, method in enumerate(methods)
     ]
     if annual:
-        fitters.append(lambda kept: annual_tails(kept)[0])
+        fitters.append(annual_tails)
     of_month = year_of_month(calm_months(storms), storms.observed.shape[1])
     of_storm = np.take_along_axis(of_month, storms.month, axis=1)
     # (row, fold, period, method)
@@ -233,6 +228,6 @@ def _scores(
     np.maximum.at(largest, year, values)
     error = largest[:, None, None] - levels
     loss = (np.exp(-length[:, None, None] / recurrences[:, None]) - (error < 0)) * error
-    whole = length >= MIN_COVERAGE
+    whole = length >= YearOptions.min_coverage
     score = loss[whole].mean(axis=0) if whole.any() else np.full(count.shape, np.nan)
     return count, expected, score

@@ -16,33 +16,21 @@ from potgrid.core.choices import COUNT_MODELS, PEAK_MODELS, SIGNS
 from potgrid.core.curve_settings import CurveSettings
 from potgrid.core.flags import Caution, Status, mask_of
 from potgrid.core.missing_codes import MissingValues
-from potgrid.core.variables import LEVEL, SPREAD, Arrays, VariableSpec
-from potgrid.crosschecks.count_models import (
-    HIGHEST_COUNT,
-    REGION_POINTS,
-    CountMethod,
-    count_table,
-    fit_cell,
-)
+from potgrid.core.variables import LEVEL, SPREAD, VariableSpec
+from potgrid.crosschecks.count_models import REGION_POINTS, count_table, fit_cell
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats, Integers
-from potgrid.levels.return_curves import CURVE_OUTPUTS, stack_rows
+from potgrid.levels.return_curves import CURVE_OUTPUTS, Row, RowOutputs
 from potgrid.request.analyses import COUNTS, CountOptions
 from potgrid.request.history import recorded
 from potgrid.request.request import Request
-from potgrid.request.shared_options import MIN_PEAKS, MIN_YEARS
+from potgrid.request.shared_options import MIN_PEAKS, MIN_YEARS, FitOptions
 from potgrid.storms.by_condition import Block
 from potgrid.storms.coverage import coverage_cautions
 from potgrid.storms.inputs import check_record, check_threshold, find_storms, inherited
-from potgrid.storms.over_cells import in_cell_blocks, labelled_like, map_storms
+from potgrid.storms.over_cells import in_cell_blocks
 from potgrid.storms.ranked import Storms
-from potgrid.storms.years import (
-    MIN_COVERAGE,
-    YEAR_VARIABLES,
-    YearRule,
-    split_years,
-    year_coordinate,
-)
+from potgrid.storms.years import YEAR_VARIABLES, split_years, year_coordinate, year_settings
 from potgrid.tails.fit_warnings import seasonal_gaps, spiked
 from potgrid.tails.fitting import fit_storms
 from potgrid.tails.method import Method, SelectorChoice, choose_method, curve_of
@@ -92,9 +80,9 @@ def fit_storm_counts(
     period_convention: str = "recurrence",
     min_peaks: int = MIN_PEAKS,
     min_years: float = MIN_YEARS,
-    min_coverage: float = MIN_COVERAGE,
+    min_coverage: float = CountOptions.min_coverage,
     year_start: int | None = None,
-    highest_count: int = HIGHEST_COUNT,
+    highest_count: int = CountOptions.highest_count,
     drop_spikes: bool = False,
     decluster: str | None = None,
     separation: arguments.Duration | None = None,
@@ -151,22 +139,20 @@ def fit_storm_counts(
 
 
 def counts_of(peaks: xr.Dataset, request: Request[CountOptions]) -> xr.Dataset:
-    asked, threshold = request.own, request.fit.threshold
-    choice = choose_method(SIGNS[peaks.attrs["tail"]], request.fit)
-    rule = YearRule(asked.min_coverage, asked.year_start)
-    method = CountMethod(asked.count_model, asked.peak_model, rule, asked.highest_count)
-    result = counts_result(peaks, threshold, choice, method, curve_of(request))
-    return result if is_lazy(peaks, threshold) else result.compute()
+    result = counts_result(peaks, request.fit, request.own, curve_of(request))
+    return result if is_lazy(peaks, request.fit.threshold) else result.compute()
 
 
 def counts_result(
-    peaks: xr.Dataset, threshold: Any, choice: Method, method: CountMethod, wanted: CurveSettings
+    peaks: xr.Dataset, fit: FitOptions, asked: CountOptions, wanted: CurveSettings
 ) -> xr.Dataset:
-    """`fit_storm_counts` of peaks, always lazy. `choice` says how the threshold is set."""
-    _check(peaks, method)
+    """`fit_storm_counts` of peaks, always lazy. `fit` says how the threshold is set."""
+    choice = choose_method(SIGNS[peaks.attrs["tail"]], fit)
+    settings = {**inherited(peaks), **choice.settings, **wanted.attrs, **year_settings(asked)}
+    _check(peaks, asked)
     check_record(peaks, choice.min_years)
-    check_threshold(peaks, threshold)
-    classes = np.arange(method.highest_count + 1, dtype=np.int32)
+    check_threshold(peaks, fit.threshold)
+    classes = np.arange(asked.highest_count + 1, dtype=np.int32)
     meaning = described("storms in a year; the last class includes more")
     coords = wanted.coords | {"storm_count": xr.Variable("storm_count", classes, meaning)}
     if "time_index" in peaks:
@@ -175,24 +161,24 @@ def counts_result(
     outputs = {
         name: dims
         for name, dims in _OUTPUTS.items()
-        if set(dims) <= set(sizes) and (method.count_model == "normal" or "normal" not in name)
+        if set(dims) <= set(sizes) and (asked.count_model == "normal" or "normal" not in name)
     }
     seconds = choice.selector.seconds[0] + 5e-5 * (30 + wanted.resamples)
-    fit_block = partial(_fit_block, choice, method, wanted, outputs, sizes)
-    arrays = map_storms(fit_block, in_cell_blocks(peaks, seconds, threshold), outputs, sizes)
-    result = labelled_like(peaks, arrays, _VARIABLES).assign_coords(coords)
-    settings = {**inherited(peaks), **choice.settings, **wanted.attrs, **method.years.settings}
-    settings |= {"count_model": method.count_model, "peak_model": method.peak_model}
-    settings["distribution"] = method.peak_model
-    return result.assign_attrs(global_attrs("counts", "Storm-count return levels", settings))
+    fit_block = partial(_fit_block, choice, asked, wanted, sizes.get("year"))
+    blocks = in_cell_blocks(peaks, seconds, fit.threshold)
+    result = RowOutputs(outputs, sizes, _VARIABLES).of_storms(fit_block, blocks)
+    settings |= {"count_model": asked.count_model, "peak_model": asked.peak_model}
+    settings["distribution"] = asked.peak_model
+    result.attrs = global_attrs("counts", "Storm-count return levels", settings)
+    return result.assign_coords(coords)
 
 
-def _check(peaks: xr.Dataset, method: CountMethod) -> None:
-    arguments.one_of("count_model", method.count_model, COUNT_MODELS)
-    arguments.one_of("peak_model", method.peak_model, PEAK_MODELS)
-    arguments.whole_number("highest_count", method.highest_count, 1, 10_000)
+def _check(peaks: xr.Dataset, asked: CountOptions) -> None:
+    arguments.one_of("count_model", asked.count_model, COUNT_MODELS)
+    arguments.one_of("peak_model", asked.peak_model, PEAK_MODELS)
+    arguments.whole_number("highest_count", asked.highest_count, 1, 10_000)
     check_free(peaks.value, "year", "storm_count", "region_point")
-    if method.count_model == "normal" and "time_index" not in peaks:
+    if asked.count_model == "normal" and "time_index" not in peaks:
         raise PotgridError(
             "count_model='normal' needs the number of storms in each year, and these events have "
             "no dates; use 'poisson' or 'geometric'."
@@ -209,35 +195,30 @@ def _thresholds(storms: Storms, choice: Method) -> tuple[Floats, Integers]:
 
 
 def _fit_block(
-    choice: Method,
-    method: CountMethod,
-    wanted: CurveSettings,
-    outputs: Any,
-    sizes: Any,
-    block: Block,
-) -> Arrays:
+    choice: Method, asked: CountOptions, wanted: CurveSettings, year_count: int | None, block: Block
+) -> list[Row]:
     storms = block.everything
     samples, (thresholds, status) = storms.samples, _thresholds(storms, choice)
     above = samples.count_above(thresholds[:, None])[:, 0]
     uneven = seasonal_gaps(storms.observed, block.calendar)
     cautions = coverage_cautions(block)
-    rows: list[Any] = []
+    rows = []
     for row, (threshold, size) in enumerate(zip(thresholds, above, strict=True)):
         cell = {"status": status[row], "n_peaks": size, "observed_years": samples.years[row]}
         # The table is of use even where the storms are too few to fit.
         counted = status[row] in (0, Status.TOO_FEW_PEAKS) and threshold >= samples.floor[row]
         table = None
-        if counted and size and "year" in sizes:
-            years = split_years(storms, row, method.years, sizes["year"])
-            table = count_table(years, size, method.highest_count)
+        if counted and size and year_count:
+            years = split_years(storms, row, asked, year_count)
+            table = count_table(years, size, asked.highest_count)
             cell |= table._asdict() | {"threshold": threshold}
         if status[row] == 0:
             excesses = samples.values[row, :size] - threshold
-            cell |= fit_cell(excesses, threshold, samples.years[row], table, method, wanted)
+            cell |= fit_cell(excesses, threshold, samples.years[row], table, asked, wanted)
         if cell["status"] == 0:
             spikes = spiked(storms.isolated[row, :size])
             raised = {Caution.SEASONAL_GAPS: uneven[row], Caution.ISOLATED_SPIKE: spikes}
             cell["warnings"] |= mask_of(raised) | cautions[row]
             cell["threshold"] = threshold
         rows.append(cell)
-    return stack_rows(rows, outputs, sizes)
+    return rows

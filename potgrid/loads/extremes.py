@@ -11,23 +11,23 @@ from numpy.typing import ArrayLike
 
 from potgrid.core import arguments
 from potgrid.core.attributes import cell_coords, check_free, described, global_attrs
-from potgrid.core.cell_blocks import is_lazy, map_rows, on_cells
+from potgrid.core.cell_blocks import is_lazy, on_cells
 from potgrid.core.choices import SIGNS
 from potgrid.core.curve_settings import CurveSettings
 from potgrid.core.flags import Status
 from potgrid.core.missing_codes import GUESS_MISSING, MissingValues
 from potgrid.core.resampling import tail_probabilities
-from potgrid.core.variables import Arrays, VariableSpec, count_of, labelled, stack_tails
+from potgrid.core.variables import Arrays, VariableSpec, count_of, stack_tails
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats
-from potgrid.levels.return_curves import CURVE_OUTPUTS, curve_arrays, stack_rows
+from potgrid.levels.return_curves import CURVE_OUTPUTS, Row, RowOutputs, curve_arrays
 from potgrid.request.analyses import LOADS, LoadOptions
 from potgrid.request.history import recorded
 from potgrid.request.request import Request
 from potgrid.request.shared_options import MIN_PEAKS
 from potgrid.storms.extract import provenance
 from potgrid.storms.ranked import Samples, Storms
-from potgrid.storms.turning_points import as_signal, in_rows, reversals
+from potgrid.storms.turning_points import as_signal, reversals
 from potgrid.tails.bootstrap import interval_attrs, replicate
 from potgrid.tails.fit_block import LARGEST_KEPT, end_of_range
 from potgrid.tails.fit_warnings import assess
@@ -56,11 +56,7 @@ class _LoadSettings:
     min_range: float
     method: Method
     wanted: CurveSettings
-    guess_missing: bool = True
-
-    @property
-    def sizes(self) -> dict[str, int]:
-        return {dim: c.size for dim, c in self.wanted.coords.items()} | {"rank": LARGEST_KEPT}
+    guess_missing: bool
 
 
 def analyze_loads(
@@ -97,11 +93,9 @@ def analyze_loads(
         In cycles, a cycle being one maximum and one minimum.
     upper_threshold, lower_threshold
         For the maxima and for the minima. The selector chooses any that is not given.
-    selector, selector_options, estimator, estimator_options, interval
+    selector, selector_options, estimator, estimator_options, interval, shape_prior, shape_limit
         As for `analyze`.
-    resamples, confidence, seed, min_peaks
-        As for `analyze`.
-    shape_prior, shape_limit, missing_values
+    resamples, confidence, seed, min_peaks, missing_values
         As for `analyze`.
 
     Returns
@@ -126,36 +120,38 @@ def analyze_loads(
 
 def loads_of(data: Any, request: Request[LoadOptions]) -> xr.Dataset:
     asked, fit = request.own, request.fit
-    upper_threshold, lower_threshold = asked.upper_threshold, asked.lower_threshold
+    thresholds = {"upper": asked.upper_threshold, "lower": asked.lower_threshold}
     signal, dim = as_signal(data, asked.dim, request.reading.missing_values)
     cell = signal.isel({dim: 0}, drop=True)
     check_free(cell, "tail", "rank", "return_period", "band_period")
     wanted = curve_of(request, band_periods=_DRAWN_PERIODS)
     min_range = arguments.positive("min_range", asked.min_range, or_zero=True)
-    if upper_threshold is not None and lower_threshold is not None and fit.selector is not None:
+    if all(one is not None for one in (*thresholds.values(), fit.selector)):
         raise PotgridError(f"give both thresholds or selector={fit.selector!r}, not all three.")
     settings = provenance(signal, {}) | {"min_range": min_range}
-    parts = {}
-    for tail, threshold in {"upper": upper_threshold, "lower": lower_threshold}.items():
+    sizes = {name: coord.size for name, coord in wanted.coords.items()} | {"rank": LARGEST_KEPT}
+    outputs, parts = RowOutputs(_OUTPUTS, sizes, _VARIABLES), {}
+    seconds = (1e-2 + 1e-3 * wanted.resamples) * max(1.0, signal.sizes[dim] / 1e4) ** 0.5
+    guess_missing = signal.attrs.get(GUESS_MISSING) != 0
+    for tail, threshold in thresholds.items():
         of_tail = replace(fit, selector=fit.selector or "blend", min_years=0)
         if threshold is not None:
             of_tail = replace(of_tail, threshold=threshold, selector=None, selector_options=None)
         method = choose_method(SIGNS[tail], of_tail)
         _check_rate(method)
         given = on_cells(f"{tail}_threshold", 0.0 if threshold is None else threshold, cell)
-        plan = _LoadSettings(
-            SIGNS[tail], min_range, method, wanted, signal.attrs.get(GUESS_MISSING) != 0
-        )
-        parts[tail] = _fit_tail(signal, dim, given, plan)
-        own = {**method.settings, "min_years": None, "threshold": None}
-        settings = settings | own if threshold is None else own | settings
+        plan = _LoadSettings(SIGNS[tail], min_range, method, wanted, guess_missing)
+        of_signal = partial(_fit_signal, plan)
+        parts[tail] = outputs.of_series(of_signal, signal, dim, [given], seconds, SIGNS[tail])
+        # The settings of a tail that has a selector prevail over those of a given threshold.
+        of_method = {**method.settings, "min_years": None, "threshold": None}
+        settings = settings | of_method if threshold is None else of_method | settings
         settings[f"{tail}_threshold"] = method.settings["threshold"]
 
     result = _both_tails(parts, wanted, cell.dims).assign_coords(cell_coords(signal, dim))
-    result.attrs = global_attrs(
-        "loads", "Extreme loads", settings | wanted.attrs | interval_attrs(method)
-    )
-    return result if is_lazy(signal, upper_threshold, lower_threshold) else result.compute()
+    settings |= wanted.attrs | interval_attrs(method)
+    result.attrs = global_attrs("loads", "Extreme loads", settings)
+    return result if is_lazy(signal, *thresholds.values()) else result.compute()
 
 
 def _check_rate(method: Method) -> None:
@@ -166,15 +162,6 @@ def _check_rate(method: Method) -> None:
         )
 
 
-def _fit_tail(
-    signal: xr.DataArray, dim: Hashable, given: xr.DataArray, plan: _LoadSettings
-) -> xr.Dataset:
-    seconds = (1e-2 + 1e-3 * plan.wanted.resamples) * max(1.0, signal.sizes[dim] / 1e4) ** 0.5
-    inputs = [(in_rows(signal, dim, seconds), ["sample"]), (xr.DataArray(given.variable), [])]
-    arrays = map_rows(partial(_fit_block, plan), inputs, _OUTPUTS, plan.sizes)
-    return labelled(arrays, plan.sign, signal.attrs.get("units"), own=_VARIABLES, cells=given.dims)
-
-
 def _both_tails(parts: Mapping[str, xr.Dataset], wanted: CurveSettings, cells: Any) -> xr.Dataset:
     result = stack_tails(parts, cells).assign(cycles=parts["upper"]["cycles"])
     for name, coord in wanted.coords.items():
@@ -182,11 +169,6 @@ def _both_tails(parts: Mapping[str, xr.Dataset], wanted: CurveSettings, cells: A
     result["largest_peak"].attrs["long_name"] = "most extreme turning points"
     ranks = np.arange(1, LARGEST_KEPT + 1, dtype=np.int32)
     return result.assign_coords(rank=("rank", ranks, described("rank, from the most extreme")))
-
-
-def _fit_block(plan: _LoadSettings, signals: Floats, given: Floats) -> Arrays:
-    rows = [_fit_signal(plan, row, level) for row, level in zip(signals, given, strict=True)]
-    return stack_rows(rows, _OUTPUTS, plan.sizes)
 
 
 def _as_storms(extremes: Floats, cycles: float, given: float) -> Storms:
@@ -210,9 +192,9 @@ def _as_storms(extremes: Floats, cycles: float, given: float) -> Storms:
     )
 
 
-def _fit_signal(plan: _LoadSettings, signal: Floats, given: float) -> dict[str, Any]:
+def _fit_signal(plan: _LoadSettings, signal: Floats, given: float) -> Row:
     points, kinds = reversals(signal, plan.min_range)
-    variables: dict[str, Any] = {"cycles": points.size / 2}
+    variables: Row = {"cycles": points.size / 2}
     extremes = plan.sign * points[kinds == plan.sign]
     if extremes.size < 2:
         seen = signal[np.isfinite(signal)]
@@ -221,8 +203,7 @@ def _fit_signal(plan: _LoadSettings, signal: Floats, given: float) -> dict[str, 
     threshold = plan.sign * given if plan.method.is_fixed else np.nan
     storms = _as_storms(extremes, variables["cycles"], threshold)
     fit = fit_storms(replace(storms, guess_missing=plan.guess_missing), plan.method)
-    largest = np.append(storms.samples.row(0), np.full(LARGEST_KEPT, np.nan))[:LARGEST_KEPT]
-    variables |= {"status": fit.status[0], "largest_peak": largest}
+    variables |= {"status": fit.status[0], "largest_peak": storms.samples.row(0)[:LARGEST_KEPT]}
     if fit.status[0]:
         return variables | {"n_peaks": (extremes > threshold).sum()}
     checks, curve = assess(storms, fit), _curve(plan, storms, fit)

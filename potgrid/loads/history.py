@@ -8,21 +8,27 @@ import numpy as np
 import xarray as xr
 
 from potgrid.core import arguments
-from potgrid.core.attributes import cell_coords, check_free, described, global_attrs, require_kind
-from potgrid.core.cell_blocks import is_lazy, map_rows, on_cells
+from potgrid.core.attributes import cell_coords, check_free, global_attrs, require_kind
+from potgrid.core.cell_blocks import is_lazy, on_cells
 from potgrid.core.choices import SIGNS
 from potgrid.core.random_streams import Stream, key_for
-from potgrid.core.variables import VARIABLES, Arrays, attrs_of
+from potgrid.core.variables import SPREAD, VariableSpec
 from potgrid.errors import PotgridError
 from potgrid.kernels.gpd import draw_samples
 from potgrid.kernels.jit import Floats
 from potgrid.kernels.random_numbers import derive
+from potgrid.levels.return_curves import Row, RowOutputs
 from potgrid.storms.inputs import inherited
-from potgrid.storms.turning_points import as_signal, in_rows, reversals
+from potgrid.storms.turning_points import as_signal, reversals
 
 MAX_REPEATS = 1_000_000
 _MOST_POINTS = 200_000_000
 _PARAMETERS = ("threshold", "scale", "shape")
+_OUTPUTS: dict[str, list[str]] = {"value": ["reversal"], "cycles": [], "status": []}
+_VARIABLES = {
+    "value": VariableSpec("load at a turning point", SPREAD),
+    "cycles": VariableSpec("load cycles in the history"),
+}
 
 
 def extrapolate_loads(
@@ -72,51 +78,37 @@ def extrapolate_loads(
     signal, dim = as_signal(data, dim)
     cell = signal.isel({dim: 0}, drop=True)
     check_free(cell, "reversal")
-    stored = [result[name].sel(tail=tail, drop=True) for tail in SIGNS for name in _PARAMETERS]
-    stored += [result["status"].max("tail"), result["cycles"]]
-    stored = [xr.DataArray(on_cells("result", array, cell).variable) for array in stored]
+    tails = [result[name].sel(tail=tail, drop=True) for tail in SIGNS for name in _PARAMETERS]
+    stored = [result["cycles"], result["status"].max("tail"), *tails]
+    stored = [on_cells("result", array, cell) for array in stored]
     # Until the result is computed, any sample might be a turning point.
-    each = signal.sizes[dim] if is_lazy(result) else max(1, int(2 * stored[-1].max()))
+    each = signal.sizes[dim] if is_lazy(result) else max(1, int(2 * stored[0].max()))
     if repeats * each > _MOST_POINTS:
         raise PotgridError(
             f"repeats={repeats} makes a history of {repeats * each:,} points, and the most is "
             f"{_MOST_POINTS:,}; lower it, or drop small cycles with min_range."
         )
     key = key_for(arguments.seed_value(seed), Stream.LOAD_HISTORY)
-    found = map_rows(
-        partial(_block, result.attrs["min_range"], repeats, key, repeats * each),
-        [(in_rows(signal, dim, 1e-7 * repeats * each), ["sample"]), *((a, []) for a in stored)],
-        {"value": ["reversal"], "cycles": []},
-        {"reversal": repeats * each},
-    ).transpose("reversal", *cell.dims)
-    found["value"].attrs = described("load at a turning point", signal.attrs.get("units"))
-    found["cycles"].attrs = described("load cycles in the history", "1")
-    found["status"] = (cell.dims, stored[-2].data, attrs_of(VARIABLES["status"]))
-    found = found.assign_coords(cell_coords(signal, dim))
+    outputs = RowOutputs(_OUTPUTS, {"reversal": repeats * each}, _VARIABLES)
+    of_signal = partial(_extrapolated, result.attrs["min_range"], repeats, key)
+    history = outputs.of_series(of_signal, signal, dim, stored, 1e-7 * repeats * each)
+    history = history.assign_coords(cell_coords(signal, dim))
     settings = inherited(result) | {"repeats": repeats, "seed": seed}
-    found.attrs = global_attrs("load_history", "Extrapolated load history", settings)
-    return found if is_lazy(signal, result) else found.compute()
+    history.attrs = global_attrs("load_history", "Extrapolated load history", settings)
+    return history if is_lazy(signal, result) else history.compute()
 
 
-def _block(
-    min_range: float, repeats: int, key: int, length: int, signals: Floats, *stored: Floats
-) -> Arrays:
-    *parameters, status, cycles = stored
-    tails = np.stack(parameters, axis=1).reshape(len(signals), len(SIGNS), len(_PARAMETERS))
-    value = np.full((len(signals), length), np.nan)
-    for row in np.flatnonzero(status == 0):
-        points, kinds = reversals(signals[row], min_range)
-        if points.size != 2 * cycles[row]:
-            raise PotgridError(
-                f"data has {points.size / 2:g} cycles and the result {cycles[row]:g}; pass the "
-                "signal that was analysed."
-            )
-        history = _redrawn(points, kinds, tails[row], repeats, key)
-        value[row, : history.size] = history
-    return {"value": value, "cycles": np.isfinite(value).sum(axis=1) / 2}
-
-
-def _redrawn(points: Floats, kinds: Any, tails: Floats, repeats: int, key: int) -> Floats:
+def _extrapolated(min_range: float, repeats: int, key: int, signal: Floats, *stored: float) -> Row:
+    cycles, status, *parameters = stored
+    if status:
+        return {"status": status, "cycles": 0}
+    points, kinds = reversals(signal, min_range)
+    if points.size != 2 * cycles:
+        raise PotgridError(
+            f"data has {points.size / 2:g} cycles and the result {cycles:g}; pass the "
+            "signal that was analysed."
+        )
+    tails = np.reshape(parameters, (len(SIGNS), len(_PARAMETERS)))
     history = np.tile(points, (repeats, 1))
     for sign, (threshold, scale, shape) in zip(SIGNS.values(), tails, strict=True):
         beyond = np.flatnonzero((kinds == sign) & (sign * points > sign * threshold))
@@ -125,4 +117,5 @@ def _redrawn(points: Floats, kinds: Any, tails: Floats, repeats: int, key: int) 
         drawn = draw_samples(derive(key, int(sign < 0)), np.arange(repeats), *each)
         history[:, largest_first] = sign * drawn[:, : beyond.size]
     # Where repeats join, or a new maximum falls short of the minimum beside it, nothing turns.
-    return reversals(history.ravel(), 0.0)[0]
+    values = reversals(history.ravel(), 0.0)[0]
+    return {"value": values, "cycles": values.size / 2}

@@ -43,7 +43,7 @@ class Bootstrapped(OwnOptions):
 
 
 @dataclass(frozen=True)
-class Years(OwnOptions):
+class YearOptions(OwnOptions):
     # A judgement: a year that lacks more has too likely lost its largest storm.
     min_coverage: float = option(
         "FRACTION", "Of a year and of its stormy season, to use it.", float, default=0.8
@@ -52,7 +52,7 @@ class Years(OwnOptions):
 
 
 @dataclass(frozen=True)
-class BesideLevels(Years):
+class BesideLevels(YearOptions):
     HEADING = "Cross-checks and further results"
 
     annual_maxima: str | None = choice(
@@ -498,7 +498,7 @@ COMPARISON = Analysis(
 
 
 @dataclass(frozen=True)
-class AnnualOptions(Years, Bootstrapped):
+class AnnualOptions(YearOptions, Bootstrapped):
     distribution: str = choice(choices.ANNUAL_DISTRIBUTIONS, "Of the maxima.", default="gev")
     # A judgement: three parameters cannot be had from fewer.
     min_maxima: int = option("N", "Fewest usable years.", int, default=10)
@@ -514,7 +514,7 @@ ANNUAL = Analysis(
 
 
 @dataclass(frozen=True)
-class CountOptions(Years, Bootstrapped):
+class CountOptions(YearOptions, Bootstrapped):
     count_model: str = choice(choices.COUNT_MODELS, "Of the storms a year.", default="poisson")
     peak_model: str = choice(choices.PEAK_MODELS, "Of their peaks.", default="gpd")
     highest_count: int = option("N", "The last class of storms a year.", int, default=50)

@@ -15,10 +15,11 @@ from potgrid.core.variables import VariableSpec, count_of
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats, Integers
 from potgrid.kernels.overdispersion import year_overdispersion
+from potgrid.request.analyses import YearOptions
 from potgrid.storms.ranked import Storms
 
-# Judgements. The largest storms, this many a year, show when the stormy season is.
-MIN_COVERAGE, _STORMS_A_YEAR = 0.8, 3
+# A judgement. The largest storms, this many a year, show when the stormy season is.
+_STORMS_A_YEAR = 3
 YEAR_VARIABLES = {
     "n_years": count_of("usable years"),
     "year_start": VariableSpec("month in which the years start"),
@@ -28,24 +29,15 @@ YEAR_VARIABLES = {
 }
 
 
-@dataclass(frozen=True)
-class YearRule:
-    """`year_start` is a month from 1 to 12, or None for each cell's calmest."""
-
-    min_coverage: float = MIN_COVERAGE
-    year_start: int | None = None
-
-    def __post_init__(self) -> None:
-        if arguments.positive("min_coverage", self.min_coverage) > 1:
-            raise PotgridError(
-                f"min_coverage={self.min_coverage!r} must be a fraction up to 1, such as 0.8."
-            )
-        if self.year_start is not None:
-            arguments.whole_number("year_start", self.year_start, 1, 12)
-
-    @property
-    def settings(self) -> dict[str, Any]:
-        return {"min_coverage": self.min_coverage, "year_start": self.year_start}
+def year_settings(rule: YearOptions) -> dict[str, Any]:
+    """The options, checked, as a result records them."""
+    if arguments.positive("min_coverage", rule.min_coverage) > 1:
+        raise PotgridError(
+            f"min_coverage={rule.min_coverage!r} must be a fraction up to 1, such as 0.8."
+        )
+    if rule.year_start is not None:
+        arguments.whole_number("year_start", rule.year_start, 1, 12)
+    return {"min_coverage": rule.min_coverage, "year_start": rule.year_start}
 
 
 @dataclass(frozen=True)
@@ -75,7 +67,7 @@ def year_coordinate(peaks: xr.Dataset) -> xr.Variable:
     return xr.Variable("year", labels, described("calendar year in which the year starts"))
 
 
-def split_years(storms: Storms, row: int, rule: YearRule, count: int) -> Years:
+def split_years(storms: Storms, row: int, rule: YearOptions, count: int) -> Years:
     """The `count` years of one row. The broken years at the two ends are joined as the last."""
     month = storms.month[row, : storms.samples.size[row]]
     length = storms.samples.years[row]

@@ -6,13 +6,14 @@ import numpy as np
 
 from potgrid.kernels.jit import Floats
 from potgrid.levels.design_rules import with_ends
+from potgrid.request.analyses import YearOptions
 from potgrid.storms.drift import FEWEST_YEARS
 from potgrid.storms.ranked import Storms
-from potgrid.storms.years import YearRule, split_years, year_count, year_of_month
+from potgrid.storms.years import split_years, year_count, year_of_month
 
 
 def annual_check(
-    storms: Storms, row: int, by_month: Floats, rule: YearRule, confidence: float
+    storms: Storms, row: int, by_month: Floats, rule: YearOptions, confidence: float
 ) -> dict[str, Any]:
     """One row's maxima and mean covariate by year, and their slope for a unit of the covariate."""
     from scipy import stats

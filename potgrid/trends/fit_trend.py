@@ -17,7 +17,7 @@ from potgrid.core.missing_codes import MissingValues
 from potgrid.core.time_axis import month_numbers, read_time_axis
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats
-from potgrid.request.analyses import TREND, TrendOptions
+from potgrid.request.analyses import TREND, TrendOptions, YearOptions
 from potgrid.request.history import recorded
 from potgrid.request.request import Request
 from potgrid.request.shared_options import MIN_PEAKS
@@ -25,7 +25,7 @@ from potgrid.storms.drift import FEWEST_YEARS
 from potgrid.storms.inputs import check_record, find_storms, inherited
 from potgrid.storms.over_cells import in_cell_blocks, labelled_like, map_storms
 from potgrid.storms.record_checks import warn_of_changed_step
-from potgrid.storms.years import YearRule, year_coordinate
+from potgrid.storms.years import year_coordinate, year_settings
 from potgrid.tails.method import SelectorChoice, choose_method, curve_of
 from potgrid.trends.covariate import Covariate, as_covariate
 from potgrid.trends.discoveries import significance
@@ -136,7 +136,7 @@ def trend_of(peaks: xr.Dataset, request: Request[TrendOptions]) -> xr.Dataset:
     settings = TrendSettings(
         method,
         curve,
-        YearRule(year_start=asked.year_start),
+        YearOptions(year_start=asked.year_start),
         by_month,
         against.step,
         arguments.positive("storms_a_year", asked.storms_a_year),
@@ -156,7 +156,7 @@ def trend_of(peaks: xr.Dataset, request: Request[TrendOptions]) -> xr.Dataset:
         **{name: method.settings[name] for name in _OF_METHOD},
         "confidence": curve.confidence,
         "period_convention": curve.period_convention,
-        "year_start": asked.year_start,
+        "year_start": year_settings(settings.years)["year_start"],
     }
     result = _fitted(peaks, settings, against)
     result.attrs = global_attrs("trend", "Trend in return levels", inherited(peaks) | attrs)

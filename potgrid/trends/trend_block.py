@@ -13,10 +13,11 @@ from potgrid.core.variables import LEVEL, Arrays, VariableSpec, count_of, with_b
 from potgrid.kernels.jit import Floats, Integers
 from potgrid.levels.design_rules import ENDS, with_ends
 from potgrid.levels.return_curves import stack_rows
+from potgrid.request.analyses import YearOptions
 from potgrid.storms.by_condition import Block
 from potgrid.storms.coverage import coverage_cautions
 from potgrid.storms.ranked import Storms
-from potgrid.storms.years import YearRule, year_count
+from potgrid.storms.years import year_count
 from potgrid.tails.fit_warnings import LONG_EXTRAPOLATION, assess, seasonal_gaps
 from potgrid.tails.fitting import Fit, fit_storms, screen
 from potgrid.tails.method import Method
@@ -36,7 +37,7 @@ _OF_CHECK: dict[str, list[str]] = {
 class TrendSettings:
     method: Method
     curve: CurveSettings
-    years: YearRule
+    years: YearOptions
     by_month: Floats
     """The covariate, from January of the record's first year."""
     step: float
