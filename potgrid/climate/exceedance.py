@@ -73,7 +73,8 @@ def marginal_exceedance(
     points = np.unique(arguments.numbers("levels", levels))
     if points[0] < 0:
         raise PotgridError(f"levels={levels!r} must all be zero or more.")
-    coordinate = xr.Variable("level", points, described("level", _units(result)))
+    units = result["scale"].attrs.get("units")
+    coordinate = xr.Variable("level", points, described("level", units))
     result = result if within is None else _with_like_defaults(result, duration, time_base)
     duration, time_base = _options(result, duration, time_base)
     answers, settings = {}, {}
@@ -154,11 +155,11 @@ def marginal_levels(
         name, meaning = "exceeded_level", "level exceeded with the probability"
         question, law = _height_for, None
 
-    answers, units = {}, _units(result)
+    answers, units = {}, result["scale"].attrs.get("units")
     for curve in _curves(result, law is not None and time_base == "calendar"):
         level = curve.ask(question, law, coordinate)
         attrs = described(meaning + curve.note, units)
-        if curve.composite:
+        if curve.mixed:
             answers[curve.prefix + name.removeprefix("return_")] = level.assign_attrs(attrs)
             continue
         answers[curve.prefix + name] = level.assign_attrs(attrs)
@@ -247,10 +248,6 @@ def _probability_coordinate(probabilities: Any) -> xr.Variable:
     return xr.Variable("probability", points, described("probability of exceedance"))
 
 
-def _units(result: xr.Dataset) -> str | None:
-    return result["scale"].attrs.get("units")
-
-
 def _durations(law: list[xr.DataArray], level: xr.DataArray) -> xr.DataArray:
     shortest, usual, height, exponent = law
     hours = usual * (level / height) ** -exponent
@@ -274,21 +271,13 @@ class _Curve:
     source: str
     """The prefix of the fits."""
     fraction: xr.DataArray
+    note: str = ""
+    """What its answers' long names end in."""
     mixed: str | None = None
 
     @property
-    def composite(self) -> bool:
-        return self.mixed is not None
-
-    @property
     def prefix(self) -> str:
-        return f"{self.source}composite_" if self.composite else self.source
-
-    @property
-    def note(self) -> str:
-        if self.composite:
-            return f", from the fits by {self.mixed} together"
-        return f", by {self.source[:-1]}" if self.source else ""
+        return f"{self.source}composite_" if self.mixed else self.source
 
     def ask(
         self, question: Question, law: list[xr.DataArray] | None, points: xr.Variable
@@ -319,9 +308,10 @@ def _curves(result: xr.Dataset, calendar_time: bool) -> Iterator[_Curve]:
     for dim in conditions_of(result):
         fraction, is_fitted = result[f"{dim}_share"], result[f"{dim}_status"] == MarginalStatus.OK
         alone = fraction if calendar_time else xr.ones_like(fraction)
-        yield _Curve(result, f"{dim}_", alone.where(is_fitted))
+        yield _Curve(result, f"{dim}_", alone.where(is_fitted), f", by {dim}")
         if dim in fraction.dims:
-            yield _Curve(result, f"{dim}_", fraction.where(is_fitted.any(dim)), dim)
+            note = f", from the fits by {dim} together"
+            yield _Curve(result, f"{dim}_", fraction.where(is_fitted.any(dim)), note, dim)
 
 
 def _ask_rows(

@@ -22,15 +22,16 @@ from potgrid.climate.threshold_search import (
     search,
     try_threshold,
 )
-from potgrid.core.conditions import Calendar, Classes, Condition, Group, groups_of
+from potgrid.core.conditions import Calendar, Condition, Group
+from potgrid.core.curve_settings import CurveSettings
 from potgrid.core.flags import mask_of
 from potgrid.core.missing_codes import sea_states_end_in_code
 from potgrid.core.time_axis import TimeAxis, month_days
 from potgrid.kernels.jit import Floats, Integers
 from potgrid.kernels.weibull import maximise
 from potgrid.kernels.weibull_resample import season_weights
+from potgrid.levels.return_curves import Row
 
-Variables = dict[str, Any]
 Mask = NDArray[np.bool_]
 Labels = NDArray[np.int8]
 Intervals = tuple[Floats, Floats, Floats]
@@ -48,15 +49,10 @@ class ClimateSettings:
     blocks: int
     balance: Calendar | None
     """The seasons that the weights even out."""
-    sectors: Classes | None
-    calendar: Calendar | None
-    resamples: int
-    seed: int
-    guess_missing: bool = True
-
-    @property
-    def groups(self) -> list[Group]:
-        return groups_of([self.sectors] if self.sectors else [], self.calendar, crossed=False)
+    groups: list[Group]
+    wanted: CurveSettings
+    guess_missing: bool
+    units: str | None
 
     @property
     def month_fractions(self) -> Floats:
@@ -81,9 +77,9 @@ class _Weibull(NamedTuple):
 
 
 def fit_cell(
-    plan: ClimateSettings, values: Floats, threshold: float | None, sector: Labels | None
-) -> Variables:
-    """The result's variables for one series. Those left out are missing."""
+    plan: ClimateSettings, values: Floats, threshold: float | None, direction: Floats | None
+) -> dict[Group, list[Row]]:
+    """The variables of each condition of each group. Those left out are missing."""
     valid = np.isfinite(values)
     count = int(valid.sum())
     if count < MIN_VALUES:
@@ -98,22 +94,17 @@ def fit_cell(
     bins = make_bins(record.values, distinct, ties, threshold)
     span = record.span / record.span.mean() if plan.balance else np.ones(count)
     cell = _Cell(plan, record, bins, span)
-    labels = None if sector is None else sector[valid]
-    fits = {group: [_fit(cell, one, labels) for one in group.conditions()] for group in plan.groups}
-    overall = fits.pop(Group())[0] | _describe(cell, distinct, ties)
+    whole, *divided = plan.groups
+    overall = _fit(cell, whole.conditions()[0], None) | _describe(cell, distinct, ties)
     if lowest < 0:
         overall["warnings"] |= Caution.NEGATIVES_AS_CALM
-    for group, parts in fits.items():
-        fractions = [plan.month_fractions[one.months].sum() for one in group.conditions()]
-        if group.classes and labels is not None:
-            _add_sectors(overall, parts, labels)
-        else:
-            _add_conditions(overall, group.prefix, parts, np.array(fractions))
-    return overall
+    direction = None if direction is None else direction[valid]
+    return {whole: [overall]} | {g: _fit_group(cell, g, direction, overall) for g in divided}
 
 
-def _refuse(plan: ClimateSettings, status: Status, count: int) -> Variables:
-    return {"n_values": count} | {f"{g.prefix}status": status for g in plan.groups}
+def _refuse(plan: ClimateSettings, status: Status, count: int) -> dict[Group, list[Row]]:
+    fits = {group: [{"status": status}] * group.size for group in plan.groups}
+    return fits | {Group(): [{"status": status, "n_values": count}]}
 
 
 def _screen(distinct: Floats, lowest: float, threshold: float | None, guess: bool) -> Status:
@@ -128,7 +119,7 @@ def _screen(distinct: Floats, lowest: float, threshold: float | None, guess: boo
     return Status.OK
 
 
-def _describe(cell: _Cell, distinct: Floats, ties: Integers) -> Variables:
+def _describe(cell: _Cell, distinct: Floats, ties: Integers) -> Row:
     bins, axis = cell.bins, cell.plan.axis
     duration, height, exponent = spell_law(cell.record, distinct, ties)
     return {
@@ -142,27 +133,24 @@ def _describe(cell: _Cell, distinct: Floats, ties: Integers) -> Variables:
     }
 
 
-def _add_sectors(overall: Variables, fits: list[Variables], sector: Labels) -> None:
-    time = np.array([fit.pop("time", 0.0) for fit in fits])
-    if (sector < 0).mean() > 0.05:
-        for fit in (overall, *fits):
-            fit["warnings"] |= Caution.MISSING_DIRECTIONS
-    fractions = time / time.sum() if time.any() else np.full(len(fits), np.nan)
-    _add_conditions(overall, "sector_", fits, fractions)
-
-
-def _add_conditions(
-    overall: Variables, prefix: str, fits: list[Variables], fractions: Floats
-) -> None:
-    for number, fit in enumerate(fits):
-        for name, value in fit.items():
-            overall.setdefault(prefix + name, {})[number] = value
-    overall[f"{prefix}share"] = fractions
+def _fit_group(cell: _Cell, group: Group, direction: Any, overall: Row) -> list[Row]:
+    """Each sector's or season's fit and share of the time. `overall` gets what they warn of."""
+    labels = group.classes.label(direction) if group.classes else None
+    fits = [_fit(cell, condition, labels) for condition in group.conditions()]
     if any(fit["status"] not in (Status.OK, Status.NO_DATA) for fit in fits):
         overall["warnings"] |= Caution.PARTIAL_COMPOSITE
+    if labels is None:
+        shares: Any = [cell.plan.month_fractions[one.months].sum() for one in group.conditions()]
+    else:
+        time = np.array([fit.get("time", 0.0) for fit in fits])
+        shares = time / (time.sum() or np.nan)
+        if (labels < 0).mean() > 0.05:
+            for fit in (overall, *fits):
+                fit["warnings"] |= Caution.MISSING_DIRECTIONS
+    return [fit | {"share": share} for fit, share in zip(fits, shares, strict=True)]
 
 
-def _fit(cell: _Cell, condition: Condition, labels: Labels | None) -> Variables:
+def _fit(cell: _Cell, condition: Condition, labels: Labels | None) -> Row:
     """Fit the values of one condition.
 
     Weights and blocks come from all values in its months: a sector that is rare in summer is
@@ -179,7 +167,7 @@ def _fit(cell: _Cell, condition: Condition, labels: Labels | None) -> Variables:
     calm = cell.bins.values[chosen] == 0
     observed = np.append(1 - weights[calm].sum() / weights.sum(), sample.exceedance[1 : BINS + 1])
     maximum = cell.record.values[chosen].max()
-    variables: Variables = {"n_values": sample.size, "n_blocks": sample.blocks_above[0]}
+    variables: Row = {"n_values": sample.size, "n_blocks": sample.blocks_above[0]}
     variables |= {"maximum": maximum, "observed_exceedance": observed, "time": weights.sum()}
     variables["warnings"] = 0
     if cell.plan.axis:
@@ -197,8 +185,8 @@ def _fit(cell: _Cell, condition: Condition, labels: Labels | None) -> Variables:
         Caution.IMPLAUSIBLE_MAXIMUM: _tail_is_low(fit, cell.bins, observed, maximum, sample.size),
     }
     variables["warnings"] |= int(mask_of(raised))
-    if cell.plan.resamples:
-        variables |= _errors(fit, parameter_covariance(sample, fit.trial, cell.plan.resamples))
+    if resamples := cell.plan.wanted.resamples:
+        variables |= _errors(fit, parameter_covariance(sample, fit.trial, resamples))
     return variables | _described_fit(sample, fit, cell.bins)
 
 
@@ -248,12 +236,12 @@ def _sample(cell: _Cell, months: Mask, inside: Mask, chosen: Mask) -> tuple[Samp
         block=block,
         values_above=np.cumsum(np.bincount(index, minlength=bins + 1)[::-1])[::-1],
         blocks_above=(reach[:, None] > np.arange(bins + 1)).sum(0),
-        seed=plan.seed,
+        seed=plan.wanted.seed,
     )
     return sample, rows
 
 
-def _balance(cell: _Cell, months: Mask, inside: Mask, row_weight: Floats) -> Variables:
+def _balance(cell: _Cell, months: Mask, inside: Mask, row_weight: Floats) -> Row:
     """The mean weight in each month of the year, and the fraction of time in the wrong one."""
     row = cell.record.row[inside]
     count = np.bincount(row % 12, minlength=12)
@@ -266,7 +254,7 @@ def _balance(cell: _Cell, months: Mask, inside: Mask, row_weight: Floats) -> Var
     return {"weight": weight, "imbalance": imbalance, "warnings": int(bits)}
 
 
-def _described_fit(sample: Sample, fit: _Weibull, bins: Bins) -> Variables:
+def _described_fit(sample: Sample, fit: _Weibull, bins: Bins) -> Row:
     scale, shape, trial, path = fit
     return {"status": Status.OK, "scale": scale, "shape": shape} | {
         "threshold": bins.heights[trial.edge],
@@ -285,7 +273,7 @@ def _described_fit(sample: Sample, fit: _Weibull, bins: Bins) -> Variables:
     }
 
 
-def _errors(fit: _Weibull, covariance: Floats) -> Variables:
+def _errors(fit: _Weibull, covariance: Floats) -> Row:
     """From (log u, 1/k) to (u, k), to first order, so that the step can be undone exactly."""
     log_scale, slope = np.sqrt(np.diag(covariance))
     return {

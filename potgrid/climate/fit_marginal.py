@@ -8,27 +8,25 @@ from numpy.typing import ArrayLike
 
 from potgrid.climate.exceedance import duration_text, with_answers
 from potgrid.climate.fit_cell import ClimateSettings
-from potgrid.climate.fit_grid import Job, fit_grid
+from potgrid.climate.fit_grid import fit_grid
 from potgrid.climate.threshold_search import MIN_BLOCKS
 from potgrid.core import arguments, choices
 from potgrid.core.attributes import cell_coords, global_attrs
 from potgrid.core.cell_blocks import is_lazy
-from potgrid.core.choices import TIME_BASES
-from potgrid.core.conditions import Seasons, Sectors, calendar_groups, sector_classes
+from potgrid.core.conditions import Seasons, Sectors, calendar_groups, groups_of, sector_classes
 from potgrid.core.data_basis import data_basis
 from potgrid.core.directions import check_options, coming_from
 from potgrid.core.missing_codes import GUESS_MISSING, MissingValues
 from potgrid.core.screening import as_numbers, from_pandas, screened
 from potgrid.core.time_axis import as_series, holds_dates, read_time_axis
 from potgrid.errors import PotgridError
-from potgrid.kernels.jit import Floats
 from potgrid.request.analyses import MARGINAL, MarginalOptions
 from potgrid.request.history import recorded
 from potgrid.request.request import Request
 from potgrid.storms.extract import recorded_codes
 from potgrid.storms.inputs import variables_of
+from potgrid.tails.method import curve_of
 
-DEFAULT_PERIODS = (1, 10, 100)
 _DEFAULT_BLOCKS, _MAX_BLOCKS = 50, 10_000
 
 
@@ -113,62 +111,55 @@ def fit_marginal(
 
 
 def marginal_of(data: Any, request: Request[MarginalOptions]) -> xr.Dataset:
-    asked, reading, levels, fit = request.own, request.reading, request.levels, request.fit
-    variables, conditions = variables_of(data, request), request.conditions
-    direction, sectors, by = variables.get("direction"), conditions.sectors, conditions.by
-    blocks, weights, threshold, codes = (
-        asked.blocks,
-        asked.weights,
-        fit.threshold,
-        reading.missing_values,
-    )
-    series = _as_record(variables["value"], "data", codes)
-    dated = "time" in series.coords
-    _check_dating(dated, by, blocks)
-    if direction is None and sectors is not None:
-        raise PotgridError(f"sectors={sectors!r} needs directions; pass direction=sea.direction.")
+    asked, reading, conditions = request.own, request.reading, request.conditions
+    variables, threshold = variables_of(data, request), request.fit.threshold
+    series = _as_record(variables["value"], "data", reading.missing_values)
+    if "direction" not in variables and conditions.sectors is not None:
+        raise PotgridError(
+            f"sectors={conditions.sectors!r} needs directions; pass direction=sea.direction."
+        )
     check_options(reading.direction_convention, reading.direction_units)
-    arguments.one_of("weights", weights, choices.SEASON_WEIGHTS)
-    blocks = _DEFAULT_BLOCKS if blocks is None else blocks
-    plan = ClimateSettings(
-        axis=read_time_axis(series["time"]) if dated else None,
-        blocks=arguments.whole_number("blocks", blocks, MIN_BLOCKS, _MAX_BLOCKS),
-        balance=calendar_groups(weights) if dated and weights != "none" else None,
-        sectors=None if sectors is None else sector_classes(sectors),
-        calendar=None if by is None else calendar_groups(by),
-        resamples=arguments.whole_number("resamples", levels.resamples, 0, arguments.MAX_RESAMPLES),
-        seed=arguments.seed_value(fit.seed),
-        guess_missing=bool(series.attrs.get(GUESS_MISSING, 1)),
-    )
-    settings: dict[str, Any] = (
-        _provenance(series, plan)
-        | data_basis(series, plan.axis)
-        | {
-            "threshold": "per cell" if isinstance(threshold, xr.DataArray) else threshold,
-            "sectors": sectors,
-            "confidence": arguments.probability("confidence", levels.confidence),
-            "time_base": arguments.one_of("time_base", conditions.time_base, TIME_BASES),
-            "duration": duration_text(asked.duration),
-            "missing_values": recorded_codes(codes),
-            "weights": weights if dated else "none",
-        }
-    )
-    periods = _periods(levels.return_periods, dated, settings["duration"])
-
+    plan = _plan(series, request)
+    settings = _provenance(series, plan) | data_basis(series, plan.axis)
+    settings |= {
+        "threshold": "per cell" if isinstance(threshold, xr.DataArray) else threshold,
+        "sectors": conditions.sectors,
+        "confidence": plan.wanted.confidence,
+        "time_base": arguments.one_of("time_base", conditions.time_base, choices.TIME_BASES),
+        "duration": duration_text(asked.duration),
+        "missing_values": recorded_codes(reading.missing_values),
+        "weights": asked.weights if plan.axis else "none",
+    }
     inputs = {"value": series}
     if threshold is not None:
         inputs["threshold"] = _thresholds(threshold, series)
-    if direction is not None:
-        turned = _matching("direction", _as_record(direction, "direction", codes), series)
-        inputs["direction"] = coming_from(
-            turned, reading.direction_convention, reading.direction_units
-        )
+    if "direction" in variables:
+        direction = _as_record(variables["direction"], "direction", reading.missing_values)
+        wording = reading.direction_convention, reading.direction_units
+        inputs["direction"] = coming_from(_matching("direction", direction, series), *wording)
         settings["direction_read_as"] = inputs["direction"].attrs["input_convention"]
     settings["distribution"] = "weibull"
     attrs = global_attrs("marginal", "Marginal distribution: censored Weibull", settings)
-    job = Job(plan, periods, series.attrs.get("units"), attrs)
-    bare = {name: array.variable for name, array in inputs.items()}
-    return with_answers(fit_grid(job, xr.Dataset(bare), cell_coords(series, "time")), asked)
+    bare = xr.Dataset({name: array.variable for name, array in inputs.items()}, attrs=attrs)
+    return with_answers(fit_grid(plan, bare, cell_coords(series, "time")), asked)
+
+
+def _plan(series: xr.DataArray, request: Request[MarginalOptions]) -> ClimateSettings:
+    asked, sectors, by = request.own, request.conditions.sectors, request.conditions.by
+    dated = "time" in series.coords
+    _check_dating(dated, request)
+    weights = arguments.one_of("weights", asked.weights, choices.SEASON_WEIGHTS)
+    blocks = _DEFAULT_BLOCKS if asked.blocks is None else asked.blocks
+    classes = [] if sectors is None else [sector_classes(sectors)]
+    return ClimateSettings(
+        axis=read_time_axis(series["time"]) if dated else None,
+        blocks=arguments.whole_number("blocks", blocks, MIN_BLOCKS, _MAX_BLOCKS),
+        balance=calendar_groups(weights) if dated and weights != "none" else None,
+        groups=groups_of(classes, None if by is None else calendar_groups(by), crossed=False),
+        wanted=curve_of(request),
+        guess_missing=bool(series.attrs.get(GUESS_MISSING, 1)),
+        units=series.attrs.get("units"),
+    )
 
 
 def _as_record(data: Any, name: str, codes: MissingValues) -> xr.DataArray:
@@ -192,22 +183,19 @@ def _as_record(data: Any, name: str, codes: MissingValues) -> xr.DataArray:
     return screened(data, "time", name, codes, ends)
 
 
-def _check_dating(dated: bool, by: Seasons | None, blocks: int | None) -> None:
+def _check_dating(dated: bool, request: Request[MarginalOptions]) -> None:
+    blocks, by = request.own.blocks, request.conditions.by
+    duration = duration_text(request.own.duration)
     if dated and blocks is not None:
         raise PotgridError(f"blocks={blocks!r} is for data without dates; leave it out.")
     if not dated and by is not None:
         raise PotgridError(f"by={by!r} needs dates; pass a DataArray with a time coordinate.")
-
-
-def _periods(return_periods: ArrayLike | None, dated: bool, duration: str) -> Floats | None:
-    if dated or duration not in ("step", "estimate"):
-        return arguments.periods(DEFAULT_PERIODS if return_periods is None else return_periods)
-    if return_periods is not None or duration == "estimate":
+    needs_step = request.levels.return_periods is not None and duration == "step"
+    if not dated and (needs_step or duration == "estimate"):
         raise PotgridError(
             f"duration={duration!r} needs dates, and the data have none; for design values give "
             "the duration of an exceedance, such as duration='3h'."
         )
-    return None
 
 
 def _matching(name: str, other: xr.DataArray, series: xr.DataArray) -> xr.DataArray:
@@ -234,12 +222,13 @@ def _thresholds(threshold: float | xr.DataArray, series: xr.DataArray) -> xr.Dat
 
 
 def _provenance(series: xr.DataArray, plan: ClimateSettings) -> dict[str, Any]:
+    seasons = plan.groups[-1].calendar
     settings = {
         "variable": None if series.name is None else str(series.name),
         "variable_long_name": series.attrs.get("long_name"),
-        "by": plan.calendar.describe() if plan.calendar else None,
-        "resamples": plan.resamples,
-        "seed": plan.seed,
+        "by": seasons.describe() if seasons else None,
+        "resamples": plan.wanted.resamples,
+        "seed": plan.wanted.seed,
     }
     if plan.axis is None:
         return settings | {"calendar": "standard", "blocks": plan.blocks}

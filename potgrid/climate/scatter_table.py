@@ -1,7 +1,7 @@
 """How often the sea is in each bin of two variables, overall and by sector and season."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from potgrid.climate.sea_states import hours_of
+from potgrid.climate.sea_states import HOUR, has_seasonal_gaps, hours_of
 from potgrid.core import choices
 from potgrid.core.conditions import Classes, Group, Seasons, Sectors, bin_classes
 from potgrid.core.data_basis import kind_of_period, name_of
@@ -19,12 +19,12 @@ from potgrid.core.pairs import is_missing_in_storms
 from potgrid.core.time_axis import TimeAxis
 from potgrid.core.variables import Arrays, VariableSpec, flags_of
 from potgrid.errors import PotgridError
+from potgrid.levels.return_curves import Row
 from potgrid.request.analyses import SCATTER, ScatterOptions
 from potgrid.request.history import recorded
 from potgrid.request.request import Request
 from potgrid.storms.inputs import variables_of
 from potgrid.storms.whole_series import WholeSeries
-from potgrid.tails.fit_warnings import seasonal_gaps
 
 _EDGES = {"x": np.arange(0, 20.1, 0.5), "y": np.arange(0, 30.1, 1.0)}
 _MEANINGS = {
@@ -63,10 +63,8 @@ def scatter_table(
         Also divide by direction. The sectors' shares are of all the time, as in a rose.
     by
         Also give a table for each season or month, with shares of its own time.
-    missing_values
+    missing_values, covariate, bins, direction_convention, direction_units
         As for `analyze`.
-    covariate, bins, direction_convention, direction_units
-        Likewise.
 
     Returns
     -------
@@ -100,55 +98,45 @@ def scatter_of(data: Any, request: Request[ScatterOptions]) -> xr.Dataset:
                 coords[f"{letter}_{key}"] = xr.Variable(f"{letter}_bin", coord.values, attrs)
     dims = ["x_bin", "y_bin"][: len(bins)]
     outputs = {name: dims if name in ("share", "count") else [] for name in _MEANINGS}
-    heading = (
-        "scatter",
-        "Scatter table",
-        {"period_kind": series.settings.get("second_period_kind")},
+    settings = {"period_kind": series.settings.get("second_period_kind")}
+    heading, tables = ("scatter", "Scatter table", settings), partial(_tables, series.axis, bins)
+    return series.result(tables, outputs, coords, _MEANINGS, 3e-3, heading)
+
+
+def _tables(axis: TimeAxis, bins: dict[str, Classes], series: Arrays) -> Callable[..., Row]:
+    labels = [classes.label(series[name]) for name, classes in bins.items()]
+    shape = [classes.size + 1 for classes in bins.values()]
+    is_valid = np.min(labels, axis=0) >= 0
+    hours = hours_of(axis, is_valid)
+    place = np.ravel_multi_index([np.maximum(label, 0) for label in labels], shape)
+    has_direction = np.isfinite(series.get("direction", 0.0))
+    inside = tuple(slice(-1) for _ in shape)
+    is_biased = "second" in series and is_missing_in_storms(
+        series["value"], series["second"], axis.month
     )
-    return series.result(_Tables(series.axis, bins), outputs, coords, _MEANINGS, 3e-3, heading)
+    is_uneven = has_seasonal_gaps(axis, hours)
 
-
-@dataclass(frozen=True)
-class _Tables:
-    axis: TimeAxis
-    bins: dict[str, Classes]
-
-    def __call__(self, series: Arrays) -> Callable[[NDArray[np.bool_], Group], dict[str, Any]]:
-        labels = [classes.label(series[name]) for name, classes in self.bins.items()]
-        shape = [classes.size + 1 for classes in self.bins.values()]
-        is_valid = np.min(labels, axis=0) >= 0
-        hours = hours_of(self.axis, is_valid)
-        place = np.ravel_multi_index([np.maximum(label, 0) for label in labels], shape)
-        has_direction = np.isfinite(series.get("direction", 0.0))
-        inside = tuple(slice(-1) for _ in shape)
-        is_biased = "second" in series and is_missing_in_storms(
-            series["value"], series["second"], self.axis.month
+    def of_rows(rows: NDArray[np.bool_], group: Group) -> Row:
+        rows = rows & is_valid
+        total = hours[has_direction if group.classes else rows].sum()
+        if not total:
+            return {"status": Status.NO_DATA}
+        time, count = (
+            np.bincount(place[rows], w, np.prod(shape)).reshape(shape) for w in (hours[rows], None)
         )
+        is_outside = count.sum() > count[inside].sum()
+        raised = {
+            CountCaution.OUTSIDE_BINS: is_outside,
+            CountCaution.MISSING_IN_STORMS: is_biased,
+            CountCaution.SEASONAL_GAPS: not group.calendar and is_uneven,
+        }
+        return {
+            "share": time[inside] / total,
+            "count": count[inside],
+            "outside": (time.sum() - time[inside].sum()) / total if is_outside else 0.0,
+            "observed_years": time.sum() * HOUR / axis.year_seconds,
+            "status": 0,
+            "warnings": mask_of(raised),
+        }
 
-        def of_rows(rows: NDArray[np.bool_], group: Group) -> dict[str, Any]:
-            rows = rows & is_valid
-            total = hours[has_direction if group.classes else rows].sum()
-            if not total:
-                return {"status": Status.NO_DATA}
-            time, count = (
-                np.bincount(place[rows], w, np.prod(shape)).reshape(shape)
-                for w in (hours[rows], None)
-            )
-            outside = count.sum() > count[inside].sum()
-            by_month = np.bincount(self.axis.month, hours).astype(float)[None]
-            raised = {
-                CountCaution.OUTSIDE_BINS: outside,
-                CountCaution.MISSING_IN_STORMS: is_biased,
-                CountCaution.SEASONAL_GAPS: not group.calendar
-                and seasonal_gaps(by_month, self.axis.calendar)[0],
-            }
-            return {
-                "share": time[inside] / total,
-                "count": count[inside],
-                "outside": outside * (time.sum() - time[inside].sum()) / total,
-                "observed_years": time.sum() * 3600 / self.axis.year_seconds,
-                "status": 0,
-                "warnings": mask_of(raised),
-            }
-
-        return of_rows
+    return of_rows

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from potgrid.core.time_axis import TimeAxis, row_durations
 from potgrid.kernels.jit import Floats, Integers
+from potgrid.tails.fit_warnings import seasonal_gaps
 
 HOUR = 3600.0
 _SPELL_PROBABILITIES, _MIN_SPELLS = 0.3 ** np.arange(1, 10), 10  # Judgements.
@@ -48,6 +49,10 @@ def hours_of(axis: TimeAxis, valid: NDArray[np.bool_]) -> Floats:
     if 1 < np.count_nonzero(valid) < valid.size:
         hours[valid] = _spans(np.diff(axis.seconds[valid])) / HOUR
     return hours
+
+
+def has_seasonal_gaps(axis: TimeAxis, hours: Floats) -> bool:
+    return seasonal_gaps(np.bincount(axis.month, hours).astype(float)[None], axis.calendar)[0]
 
 
 def _spans(steps: Integers) -> Floats:

@@ -10,8 +10,6 @@ from potgrid.core.variables import SPREAD, VariableSpec, VariableTable, count_of
 from potgrid.errors import PotgridError
 
 SIZES = {"edge": BINS + 1, "trial": MAX_TRIALS, "calendar_month": 12}
-# The dimensions that a variable has besides those of its cell and condition.
-_DIMS = {"edge_height": "edge", "observed_exceedance": "edge", "weight": "calendar_month"}
 
 _PER_CELL = {
     "edge_height": VariableSpec("height at the edge of a bin", SPREAD),
@@ -48,15 +46,14 @@ _PER_FIT = {
     "search_p_value": VariableSpec("P of the fit at the threshold tried"),
     "search_mse": VariableSpec("mean square error of G at the threshold tried"),
 }
+# The dimensions that a variable has besides those of its cell and condition.
+DIMS = {"edge_height": ["edge"], "observed_exceedance": ["edge"], "weight": ["calendar_month"]}
+DIMS |= {name: ["trial"] for name in _PER_FIT if name.startswith("search_")}
 
 
 def variables_of(group: Group) -> VariableTable:
     """What the fit of a cell gives for one group of conditions, by name without the prefix."""
     return _PER_FIT | ({"share": VariableSpec("share of the time")} if group.sizes else _PER_CELL)
-
-
-def own_dims(name: str) -> list[str]:
-    return ["trial"] if name.startswith("search_") else [_DIMS[name]] if name in _DIMS else []
 
 
 def own_variables(result: xr.Dataset) -> xr.Dataset:

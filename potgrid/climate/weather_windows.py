@@ -1,7 +1,7 @@
 """How often work can start, and how long one waits, for limits on one or several variables."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from potgrid.climate.sea_states import HOUR, hours_of
+from potgrid.climate.sea_states import HOUR, has_seasonal_gaps, hours_of
 from potgrid.core import arguments
 from potgrid.core.attributes import described
 from potgrid.core.conditions import Group, Seasons
@@ -20,11 +20,11 @@ from potgrid.core.time_axis import TimeAxis
 from potgrid.core.variables import Arrays, VariableSpec, flags_of
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats
+from potgrid.levels.return_curves import Row
 from potgrid.request.analyses import WINDOWS, WindowOptions
 from potgrid.request.history import recorded
 from potgrid.request.request import Request
 from potgrid.storms.whole_series import WholeSeries
-from potgrid.tails.fit_warnings import seasonal_gaps
 
 _QUANTILES = np.array([0.1, 0.5, 0.9])
 # The share of the calm windows that gaps may spoil without a warning.
@@ -93,40 +93,33 @@ def windows_of(data: Any, request: Request[WindowOptions]) -> xr.Dataset:
     first, *others = limits
     carried = {f"limited_{name}": variables[name] for name in others}
     series = WholeSeries.of({"value": variables[first], **carried}, request)
-    own = np.unique(arguments.numbers("limit", limits[first]))
-    fixed = {
-        f"limited_{name}": arguments.numbers(f"limit[{name!r}]", limits[name]) for name in others
-    }
+    varied = np.unique(arguments.numbers("limit", limits[first]))
+    fixed = {f"limited_{n}": arguments.numbers(f"limit[{n!r}]", limits[n]) for n in others}
     if any(value.size > 1 for value in fixed.values()):
         raise PotgridError(f"limit={limit!r} may list several limits for its first variable alone.")
     is_list = isinstance(duration, list | tuple | np.ndarray)
     durations: Any = duration if is_list else [duration]
     lengths = np.unique([arguments.seconds("duration", one) for one in durations])
-    arguments.whole_number("the number of limits times durations", own.size * lengths.size, 1, 400)
+    count = varied.size * lengths.size
+    arguments.whole_number("the number of limits times durations", count, 1, 400)
     if lengths[0] < series.axis.step:
         raise PotgridError(
             f"duration={duration!r} is shorter than the time step of {series.axis.step / HOUR:g} h."
         )
+    units = series.variables["value"].attrs.get("units")
     coords = {
-        "limit": xr.Variable(
-            "limit", own, described("limit", series.variables["value"].attrs.get("units"))
-        ),
+        "limit": xr.Variable("limit", varied, described("limit", units)),
         "duration": xr.Variable("duration", lengths / HOUR, described("length of the window", "h")),
         "quantile": xr.Variable("quantile", _QUANTILES, described("quantile among starts")),
     }
     outputs = {name: ["limit", "duration"] for name in _MEANINGS}
     outputs |= {"wait": ["limit", "duration", "quantile"], "status": [], "warnings": []}
-    heading = (
-        "windows",
-        "Weather windows",
-        {"other_limits": {name: limits[name] for name in others} or None},
-    )
-    function = _Windows(series.axis, own, fixed, lengths)
-    found = series.result(
-        function, outputs, coords, _MEANINGS, 0.01 * own.size * lengths.size, heading
-    )
+    settings = {"other_limits": {name: limits[name] for name in others} or None}
+    heading = "windows", "Weather windows", settings
+    windows = partial(_windows, series.axis, varied, fixed, lengths)
+    result = series.result(windows, outputs, coords, _MEANINGS, 0.01 * count, heading)
     is_single = {"limit": np.ndim(limits[first]) == 0, "duration": not is_list}
-    return found.squeeze([dim for dim, single in is_single.items() if single])
+    return result.squeeze([dim for dim, single in is_single.items() if single])
 
 
 def _is_under(values: NDArray[Any], limit: Any) -> NDArray[np.bool_]:
@@ -134,63 +127,56 @@ def _is_under(values: NDArray[Any], limit: Any) -> NDArray[np.bool_]:
     return values < limit - ROUNDING * np.abs(limit)
 
 
-@dataclass(frozen=True)
-class _Windows:
-    axis: TimeAxis
-    limits: Floats
-    fixed: Mapping[str, Floats]
-    lengths: NDArray[Any]
+def _windows(
+    axis: TimeAxis, limits: Floats, fixed: Arrays, lengths: NDArray[Any], series: Arrays
+) -> Callable[..., Row]:
+    """`limits` are those of the value, and `fixed` has the one of each other variable."""
+    is_valid = np.all([np.isfinite(values) for values in series.values()], axis=0)
+    if not is_valid.any():
+        return lambda rows, group: {"status": Status.NO_DATA}
+    hours = hours_of(axis, is_valid)
+    is_uneven, hours = has_seasonal_gaps(axis, hours), hours[is_valid]
+    start = axis.seconds[is_valid].astype(float)
+    end = start + HOUR * hours
+    runs_on = np.append(start[1:] < end[:-1] + HOUR * hours[:-1] / 2, False)
+    time_left = partial(_time_left, start, end, runs_on)
+    others = np.all([_is_under(series[name][is_valid], x) for name, x in fixed.items()], axis=0)
+    calm_for = [time_left(others & _is_under(series["value"][is_valid], x)) for x in limits]
+    is_good = np.array(calm_for)[:, None] >= lengths[:, None]
+    is_seen = time_left(np.ones(start.size, bool)) >= lengths[:, None]
+    fits = start + lengths[:, None] <= end[-1]
+    # Waits run in observed time, so that a gap of months is not taken for bad weather.
+    elapsed = np.cumsum(hours) - hours
+    waits = _at_next(is_good, elapsed) - elapsed
 
-    def __call__(self, series: Arrays) -> Callable[[NDArray[np.bool_], Group], dict[str, Any]]:
-        is_valid = np.all([np.isfinite(values) for values in series.values()], axis=0)
-        hours = hours_of(self.axis, is_valid)
-        by_month, hours = np.bincount(self.axis.month, hours).astype(float)[None], hours[is_valid]
-        start = self.axis.seconds[is_valid].astype(float)
-        if not start.size:
-            return lambda rows, group: {"status": Status.NO_DATA}
-        end = start + HOUR * hours
-        runs_on = np.append(start[1:] < end[:-1] + HOUR * hours[:-1] / 2, False)
-        others = np.all([_is_under(series[n][is_valid], x) for n, x in self.fixed.items()], axis=0)
-        lasts = [
-            _time_left(start, end, runs_on, others & _is_under(series["value"][is_valid], limit))
-            for limit in self.limits
-        ]
-        is_good = np.array(lasts)[:, None] >= self.lengths[:, None]
-        is_seen = (
-            _time_left(start, end, runs_on, np.ones(start.size, bool)) >= self.lengths[:, None]
+    def of_rows(rows: NDArray[np.bool_], group: Group) -> Row:
+        at = np.flatnonzero(rows[is_valid])
+        if not at.size:
+            return {"status": Status.NO_DATA}
+        good, seen, all_starts = (
+            (m[..., at] * hours[at]).sum(-1) for m in (is_good, is_seen, fits)
         )
-        fits = start + self.lengths[:, None] <= end[-1]
-        # Waits run in observed time, so that a gap of months is not taken for bad weather.
-        clock = np.cumsum(hours) - hours
-        waits = (
-            np.minimum.accumulate(np.where(is_good, clock, np.inf)[..., ::-1], axis=-1)[..., ::-1]
-            - clock
-        )
-
-        def of_rows(rows: NDArray[np.bool_], group: Group) -> dict[str, Any]:
-            at = np.flatnonzero(rows[is_valid])
-            if not at.size:
-                return {"status": Status.NO_DATA}
-            good, seen, all_starts = (
-                (m[..., at] * hours[at]).sum(-1) for m in (is_good, is_seen, fits)
-            )
-            each = [_summed_up(one, hours[at]) for one in waits[..., at].reshape(-1, at.size)]
-            figures = np.reshape(each, (*good.shape, -1))
-            raised = {
-                CountCaution.WINDOWS_MEET_GAPS: (seen < (1 - _SPOILT) * all_starts).any(),
-                CountCaution.SEASONAL_GAPS: not group.sizes
-                and seasonal_gaps(by_month, self.axis.calendar)[0],
-            }
-            with np.errstate(invalid="ignore"):
-                shares = {"workable": good / all_starts, "workable_observed": good / seen}
-            return shares | {
-                "mean_wait": figures[..., 0],
-                "wait": figures[..., 1:],
+        statistics = np.apply_along_axis(_summed_up, -1, waits[..., at], hours[at])
+        raised = {
+            CountCaution.WINDOWS_MEET_GAPS: (seen < (1 - _SPOILT) * all_starts).any(),
+            CountCaution.SEASONAL_GAPS: is_uneven and not group.sizes,
+        }
+        with np.errstate(invalid="ignore"):
+            return {
+                "workable": good / all_starts,
+                "workable_observed": good / seen,
+                "mean_wait": statistics[..., 0],
+                "wait": statistics[..., 1:],
                 "status": 0,
                 "warnings": mask_of(raised),
             }
 
-        return of_rows
+    return of_rows
+
+
+def _at_next(holds: NDArray[np.bool_], times: Floats) -> Floats:
+    """For each row, the time of the first from there on that `holds`, or else infinity."""
+    return np.minimum.accumulate(np.where(holds, times, np.inf)[..., ::-1], axis=-1)[..., ::-1]
 
 
 def _time_left(
@@ -198,7 +184,7 @@ def _time_left(
 ) -> Floats:
     """Seconds from each row until it is no longer known to be calm."""
     is_last = ~(runs_on & np.append(is_calm[1:], False))
-    return is_calm * (np.minimum.accumulate(np.where(is_last, end, np.inf)[::-1])[::-1] - start)
+    return np.where(is_calm, _at_next(is_last, end) - start, 0.0)
 
 
 def _summed_up(waits: Floats, hours: Floats) -> list[float]:
