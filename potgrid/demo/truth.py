@@ -147,8 +147,8 @@ def _levels_of_sea_states(cells: Floats, periods: Floats, group: Group, step: fl
     rates = model.STORM_RATE * _POWER * even ** (_POWER - 1) / _SIMULATED
     rates *= _WIDER * np.exp((1 - _WIDER**2) * normals[:, 0] ** 2 / 2)
     normals[:, 0] *= _WIDER
-    own = cells[..., [model.HEADING, model.SHAPE]]
-    low, high = own.min(axis=(0, 1)), own.max(axis=(0, 1))
+    climates = cells[..., [model.HEADING, model.SHAPE]]
+    low, high = climates.min(axis=(0, 1)), climates.max(axis=(0, 1))
     nodes = [np.linspace(low[0] - 1, high[0] + 1, 6), np.linspace(low[1] - 0.01, high[1] + 0.01, 2)]
     levels = np.empty((*map(len, nodes), group.size, periods.size))
     for index in np.ndindex(levels.shape[:2]):
@@ -161,5 +161,5 @@ def _levels_of_sea_states(cells: Floats, periods: Floats, group: Group, step: fl
             largest = (heights * condition.holds(labels, months)).max(axis=1)
             order = np.argsort(-largest)
             levels[index][k] = np.interp(1 / periods, np.cumsum(rates[order]), largest[order])
-    found = np.moveaxis(RegularGridInterpolator(nodes, levels)(own), (0, 1), (-2, -1))
-    return np.where(found > model.BACKGROUND_LIMIT, found, np.nan) * cells[..., model.EXPOSURE]
+    levels = np.moveaxis(RegularGridInterpolator(nodes, levels)(climates), (0, 1), (-2, -1))
+    return np.where(levels > model.BACKGROUND_LIMIT, levels, np.nan) * cells[..., model.EXPOSURE]

@@ -67,12 +67,12 @@ def compare_selectors(
 
 def comparison_of(peaks: xr.Dataset, request: Request[ComparisonOptions]) -> xr.Dataset:
     entries, candidates = _entries(request.own.selectors), request.fit.candidates
-    selector_options = _by_selector(request.fit.selector_options or {}) or None
-    for name, own in (selector_options or {}).items():
-        if name not in entries or not isinstance(own, Mapping):
+    selector_options = _by_selector(request.fit.selector_options or {})
+    for name, options in selector_options.items():
+        if name not in entries or not isinstance(options, Mapping):
             raise PotgridError(
-                f"selector_options has {name!r}: {own!r}, and must name its selector among those "
-                "compared; give such as {'rate': {'rate': 3}}, or rate.rate=3."
+                f"selector_options has {name!r}: {options!r}, and must name its selector among "
+                "those compared; give such as {'rate': {'rate': 3}}, or rate.rate=3."
             )
     choosing = [
         name for name in entries if name in SELECTORS and SELECTORS[name].choose is not only
@@ -87,7 +87,7 @@ def comparison_of(peaks: xr.Dataset, request: Request[ComparisonOptions]) -> xr.
         fit = replace(
             request.fit,
             candidates=candidates if label in choosing else None,
-            selector_options=(selector_options or {}).get(label),
+            selector_options=selector_options.get(label),
             **keywords,
         )
         result = levels_of(lazy, replace(request, fit=fit))
@@ -101,7 +101,7 @@ def comparison_of(peaks: xr.Dataset, request: Request[ComparisonOptions]) -> xr.
     settings = {k: v for result in results for k, v in inherited(result).items() if k not in of_one}
     for name in ("estimator", "interval"):
         settings[name] = ", ".join(dict.fromkeys(result.attrs[name] for result in results))
-    settings |= {"selector_options": selector_options, "candidates": candidates}
+    settings |= {"selector_options": selector_options or None, "candidates": candidates}
     joined.attrs = global_attrs("comparison", "Threshold selectors compared", settings)
     return joined if is_lazy(peaks) else joined.compute()
 
@@ -122,10 +122,10 @@ def _entries(selectors: Any) -> dict[str, dict[str, Any]]:
     """The keyword for `analyze` of each selector, by its label."""
     if selectors is None or (isinstance(selectors, str) and selectors == "all"):
         selectors = list(SELECTORS)
+    elif isinstance(selectors, str | Real) or callable(selectors):
+        selectors = [selectors]
     entries: dict[str, dict[str, Any]] = {}
-    for one in (
-        [selectors] if isinstance(selectors, str | Real) or callable(selectors) else selectors
-    ):
+    for one in selectors:
         if isinstance(one, Real):
             label, keyword = f"threshold {float(one):.10g}", "threshold"
         elif callable(one):

@@ -14,7 +14,6 @@ from potgrid.core import arguments, choices
 from potgrid.core.attributes import check_free, global_attrs, period_coordinate
 from potgrid.core.cell_blocks import is_lazy
 from potgrid.core.choices import SIGNS
-from potgrid.core.conditions import Group
 from potgrid.core.missing_codes import MissingValues
 from potgrid.core.resampling import joined_batches, numbers_in_tasks
 from potgrid.core.variables import (
@@ -28,6 +27,7 @@ from potgrid.core.variables import (
 )
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Integers
+from potgrid.levels.design_rules import ENDS
 from potgrid.levels.scan_statistics import ScanSettings, scan_statistics
 from potgrid.levels.scan_steps import Steps, choose_steps
 from potgrid.request.analyses import SCAN, ScanOptions
@@ -36,35 +36,27 @@ from potgrid.request.request import Request
 from potgrid.request.shared_options import MIN_PEAKS, MIN_YEARS
 from potgrid.storms.by_condition import Block
 from potgrid.storms.inputs import check_record, find_storms, inherited
-from potgrid.storms.over_cells import (
-    in_cell_blocks,
-    labelled_like,
-    map_storms,
-    spare_tasks,
-)
+from potgrid.storms.over_cells import in_cell_blocks, labelled_like, map_storms, spare_tasks
 from potgrid.tails.method import choose_method, curve_of
 
-_BOUNDS = ("", "_lower", "_upper")
-_BANDED = {
-    "shape": VARIABLES["shape"],
-    "modified_scale": VariableSpec("modified scale", SPREAD),
-    "mean_excess": VariableSpec("mean excess", SPREAD),
-    "hill": VariableSpec("Hill estimate"),
-}
-_OWN = {
+# In the order of a result.
+_VARIABLES = {
+    **{name: VARIABLES[name] for name in ("threshold", "n_peaks", "rate")},
     "location_parameter": VariableSpec("generalised Pareto location", LEVEL),
+    "scale": VARIABLES["scale"],
+    **with_bounds("shape", VARIABLES["shape"]),
+    **with_bounds("modified_scale", VariableSpec("modified scale", SPREAD)),
+    **with_bounds("mean_excess", VariableSpec("mean excess", SPREAD)),
+    **with_bounds("hill", VariableSpec("Hill estimate")),
+    **with_bounds("return_level", VARIABLES["return_level"]),
+    "shape_sd": VARIABLES["shape_sd"],
     "end_point": VariableSpec("end point of the fitted tail, infinite if it has none", LEVEL),
     "load_factor": VariableSpec("squared ratio of the level to the 50-year level"),
     "end_point_load_factor": VariableSpec("squared ratio of the end point to the 50-year level"),
-    **{k: v for name, meaning in _BANDED.items() for k, v in with_bounds(name, meaning).items()},
+    **{name: VARIABLES[name] for name in ("goodness_of_fit", "status", "warnings")},
 }
-_ORDER = ["threshold", "n_peaks", "rate", "location_parameter", "scale"]
-_ORDER += [name + end for name in (*_BANDED, "return_level") for end in _BOUNDS]
-_ORDER += [
-    name
-    for name in ("shape_sd", *_OWN, "goodness_of_fit", "status", "warnings")
-    if name not in _ORDER
-]
+_BY_PERIOD = ("return_level", "return_level_lower", "return_level_upper", "load_factor")
+_OUTPUTS = {n: ["draw", "return_period"] if n in _BY_PERIOD else ["draw"] for n in _VARIABLES}
 
 
 def scan_thresholds(
@@ -151,50 +143,43 @@ def scan_of(peaks: xr.Dataset, request: Request[ScanOptions]) -> xr.Dataset:
     steps = choose_steps(sign, request.fit.candidates, request.own)
     method = choose_method(sign, replace(request.fit, selector="blend", candidates=None))
     check_record(peaks, method.min_years)
-    check_free(peaks.observed_years, *_ORDER)
+    check_free(peaks.observed_years, *_VARIABLES)
     if method.estimator.needs_positive_threshold and steps.highest <= 0:
         raise PotgridError(
             f"estimator={estimator!r} takes logarithms, so needs thresholds "
             f"{'above' if sign > 0 else 'below'} zero; give such thresholds, or use 'mle'."
         )
 
-    scan = labelled_like(peaks, _in_batches(peaks, steps, ScanSettings(method, curve)), _OWN)
+    scan = labelled_like(peaks, _in_batches(peaks, steps, ScanSettings(method, curve)), _VARIABLES)
     scan = _with_reversed_shape(scan) if sign_convention == "reversed" else scan
     scan["observed_years"] = peaks.observed_years.variable
     settings = {name: v for name, v in method.settings.items() if not name.startswith("selector")}
-    settings |= curve.attrs | {"sign_convention": sign_convention}
-    scan.attrs = global_attrs(
-        "scan", "Threshold scan", {**inherited(peaks), **settings, **steps.settings}
-    )
+    settings |= curve.attrs | {"sign_convention": sign_convention} | steps.settings
+    scan.attrs = global_attrs("scan", "Threshold scan", inherited(peaks) | settings)
     scan = scan.assign_coords(return_period=period_coordinate(curve.periods))
     return scan if is_lazy(peaks) else scan.compute()
 
 
 def _in_batches(peaks: xr.Dataset, steps: Steps, settings: ScanSettings) -> xr.Dataset:
-    """The figures, with the candidates split among tasks if too few cells would leave some idle."""
+    """The statistics, with the candidates split among tasks if there are too few cells."""
     seconds = steps.size * settings.seconds
     blocks = in_cell_blocks(peaks, seconds)
     batches = numbers_in_tasks(steps.size, spare_tasks(blocks, seconds))
-    by_period = ("return_level", "load_factor")
-    found = map_storms(
-        partial(_scan_block, steps, settings),
-        blocks,
-        {name: ["draw", *["return_period"] * name.startswith(by_period)] for name in _ORDER},
-        {"draw": batches.sizes["draw"], "return_period": settings.curve.asked_recurrences.size},
-        extra={"numbers": (batches, ["draw"])},
-    )
-    joined = {n: joined_batches(found[n].variable, "candidate", steps.size) for n in _ORDER}
-    return xr.Dataset(joined, found.coords)
+    sizes = {"draw": batches.sizes["draw"], "return_period": settings.curve.periods.size}
+    scan_block, extra = partial(_scan_block, steps, settings), {"numbers": (batches, ["draw"])}
+    arrays = map_storms(scan_block, blocks, _OUTPUTS, sizes, extra=extra)
+    joined = {n: joined_batches(arrays[n].variable, "candidate", steps.size) for n in _OUTPUTS}
+    return xr.Dataset(joined, arrays.coords)
 
 
 def _scan_block(steps: Steps, settings: ScanSettings, block: Block, numbers: Integers) -> Arrays:
-    (storms,) = block.storms(Group())
+    storms = block.everything
     thresholds = np.take_along_axis(steps.thresholds(storms.samples), numbers, 1)
     return scan_statistics(storms, np.array(thresholds, order="C"), settings)
 
 
 def _with_reversed_shape(scan: xr.Dataset) -> xr.Dataset:
-    names = [f"shape{end}" for end in _BOUNDS]
+    names = [f"shape{end}" for end in ENDS]
     scan = scan.assign({n: scan[n].copy(data=0 - scan[opposite(n)].data) for n in names})
     scan["shape"].attrs["long_name"] += ", positive for a bounded tail"
     return scan

@@ -1,6 +1,5 @@
 """Which thresholds a scan visits."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -23,7 +22,7 @@ _START_SHARE, _ITERATIONS = 0.025, 30
 class Steps:
     """Thresholds are negated for a lower tail."""
 
-    settings: Mapping[str, Any]
+    settings: dict[str, Any]
     listed: Floats | None = None
     counts: Floats | None = None
     offsets: Floats | None = None
@@ -32,15 +31,15 @@ class Steps:
     def thresholds(self, samples: Samples) -> Floats:
         """(row, candidate); NaN where a count is not available."""
         if self.listed is not None:
-            found = np.tile(self.listed, (samples.rows, 1))
+            steps = np.tile(self.listed, (samples.rows, 1))
         elif self.counts is not None:
-            found = _value_after(samples, np.tile(self.counts, (samples.rows, 1)))
+            steps = _value_after(samples, np.tile(self.counts, (samples.rows, 1)))
         elif self.offsets is not None:
-            found = _value_after(samples, np.floor(_START_SHARE * samples.size[:, None] + 0.5))
+            steps = _value_after(samples, np.floor(_START_SHARE * samples.size[:, None] + 0.5))
         else:
-            found = by_storm_rate(samples, {})
-        found = found if self.offsets is None else snapped(samples, found + self.offsets)
-        return found if self.listed is None else samples.on_ties(found)
+            steps = by_storm_rate(samples, {})
+        steps = steps if self.offsets is None else snapped(samples, steps + self.offsets)
+        return steps if self.listed is None else samples.on_ties(steps)
 
     @property
     def size(self) -> int:
@@ -59,8 +58,8 @@ class Steps:
 def _value_after(samples: Samples, counts: Floats) -> Floats:
     """The (k + 1)-th largest value for each count k."""
     inside = counts < samples.size[:, None]
-    found = np.take_along_axis(samples.values, np.where(inside, counts, 0).astype(int), axis=1)
-    return np.where(inside, found, np.nan)
+    values = np.take_along_axis(samples.values, np.where(inside, counts, 0).astype(int), axis=1)
+    return np.where(inside, values, np.nan)
 
 
 def choose_steps(sign: int, candidates: Any, asked: ScanOptions) -> Steps:

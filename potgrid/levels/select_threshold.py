@@ -14,7 +14,6 @@ from potgrid.core import arguments
 from potgrid.core.attributes import check_free, described, global_attrs
 from potgrid.core.cell_blocks import is_lazy
 from potgrid.core.choices import SIGNS
-from potgrid.core.conditions import Group
 from potgrid.core.missing_codes import MissingValues
 from potgrid.core.variables import LEVEL, SPREAD, Arrays, VariableSpec
 from potgrid.errors import PotgridError
@@ -27,15 +26,13 @@ from potgrid.storms.inputs import check_record, find_storms, inherited
 from potgrid.storms.over_cells import in_cell_blocks, labelled_like, map_storms
 from potgrid.tails.fit_block import candidate_arrays, end_of_range
 from potgrid.tails.fitting import fit_storms, make_candidates
-from potgrid.tails.method import (
-    Method,
-    SelectorChoice,
-    choose_method,
-)
+from potgrid.tails.method import Method, SelectorChoice, choose_method
 from potgrid.tails.pareto import Tail
 from potgrid.thresholds import mcdm
 from potgrid.thresholds.quantile_discrepancy import EQD, discrepancy
 
+_OF_CHOICE = (*Tail._fields, "n_peaks", "threshold_at_end", "status")
+_OF_CANDIDATES = (*Tail._fields, "weight", "n_peaks")
 _BY_STEPS = "sensitivity_threshold"
 _OF_MCDM = {
     "criterion_weight": VariableSpec("weight of the criterion"),
@@ -101,36 +98,28 @@ def choice_of(peaks: xr.Dataset, request: Request[Any]) -> xr.Dataset:
     steps = mcdm.sensitivity_of(method.selector_options) if is_mcdm else []
     if steps and request.fit.candidates is not None:
         raise PotgridError("sensitivity varies mcdm's own candidates; leave out one of the two.")
-    figures = {name: mcdm.CRITERIA[name] for name in criteria} | dict(method.selector.diagnostics)
+    reasons = {name: mcdm.CRITERIA[name] for name in criteria} | dict(method.selector.diagnostics)
     if method.settings["selector"] == DEFAULT_SELECTOR:
-        figures |= EQD.diagnostics
+        reasons |= EQD.diagnostics
     units = peaks.value.attrs.get("units")
-    own = {
-        f"candidate_{name}": VariableSpec(text, _units_of(name, units))
-        for name, text in figures.items()
-    }
+    units_of = {"mean_excess": SPREAD, "density": f"1/({units})" if units else None}
+    meanings = {f"candidate_{n}": VariableSpec(reasons[n], units_of.get(n, "1")) for n in reasons}
 
-    outputs: dict[str, list[str]] = {
-        name: [] for name in (*Tail._fields, "n_peaks", "threshold_at_end", "status")
-    }
-    outputs |= {f"candidate_{name}": ["candidate"] for name in (*Tail._fields, "weight", "n_peaks")}
-    outputs |= {name: ["candidate"] for name in own}
+    outputs: dict[str, list[str]] = {name: [] for name in _OF_CHOICE}
+    outputs |= {f"candidate_{name}": ["candidate"] for name in (*_OF_CANDIDATES, *reasons)}
     outputs |= {"criterion_weight": ["criterion"]} if is_mcdm else {}
     outputs |= {_BY_STEPS: ["steps"]} if steps else {}
     check_free(peaks.observed_years, *outputs, *(dim for dims in outputs.values() for dim in dims))
     blocks = in_cell_blocks(peaks, method.selector.seconds[0] * (1 + len(steps)))
     sizes = {"candidate": method.candidate_count, "criterion": len(criteria), "steps": len(steps)}
-    found = map_storms(partial(_choose, method, steps), blocks, outputs, sizes)
+    arrays = map_storms(partial(_choose, method, steps), blocks, outputs, sizes)
 
-    choice = labelled_like(peaks, found, own | _OF_MCDM)
+    choice = labelled_like(peaks, arrays, meanings | _OF_MCDM)
     if is_mcdm:
         choice.coords["criterion"] = ("criterion", criteria, described("criterion", None))
     if steps:
-        choice.coords["steps"] = (
-            "steps",
-            np.array(steps, np.int32),
-            described("number of candidates"),
-        )
+        numbers = np.array(steps, np.int32)
+        choice.coords["steps"] = ("steps", numbers, described("number of candidates"))
     choice.attrs = global_attrs("choice", "Threshold", {**inherited(peaks), **method.settings})
     return choice if is_lazy(peaks) else choice.compute()
 
@@ -140,13 +129,8 @@ def by_candidate(choice: xr.Dataset) -> xr.Dataset:
     return choice.rename(threshold="chosen_threshold")
 
 
-def _units_of(name: str, units: str | None) -> str | None:
-    inverse = f"1/({units})" if units else None
-    return {"mean_excess": SPREAD, "density": inverse}.get(name, "1")
-
-
 def _choose(method: Method, steps: Sequence[int], block: Block) -> Arrays:
-    (storms,) = block.storms(Group())
+    storms = block.everything
     fit = fit_storms(storms, method)
     again = (
         replace(method, selector_options={**method.selector_options, "steps": m}) for m in steps
