@@ -33,7 +33,7 @@ class Layout:
         """West, east, south and north, with a margin round scattered points."""
         x, y = self.corners or (self.x, self.y)
         west, east, south, north = np.nanmin(x), np.nanmax(x), np.nanmin(y), np.nanmax(y)
-        margin = 0.0 if self.corners else 0.08 * max(east - west, north - south) or 0.5
+        margin = 0.0 if self.corners else (0.08 * max(east - west, north - south) or 0.5)
         return west - margin, east + margin, south - margin, north + margin
 
     @property
@@ -47,14 +47,15 @@ class Layout:
 
 def find_layout(data: xr.Dataset | xr.DataArray) -> Layout | None:
     """None if the cells have no positions, or there is only one position."""
-    found = []
+    layouts = []
     for axes in (("longitude", "latitude"), ("x", "y")):
         x, y = (find_position(data, axis) for axis in axes)
         if x is not None and y is not None and (x.ndim or y.ndim):
-            found.append(_layout(x, y, geographic=axes[0] == "longitude"))
-    found = [layout for layout in found if np.isfinite(layout.x + layout.y).any()]
+            layouts.append(_layout(x, y, geographic=axes[0] == "longitude"))
+    layouts = [layout for layout in layouts if np.isfinite(layout.x + layout.y).any()]
     # A grid over a pole is torn in longitude and latitude, but whole in its own coordinates.
-    return next((layout for layout in found if layout.corners), found[0] if found else None)
+    grids = [layout for layout in layouts if layout.corners]
+    return next(iter(grids or layouts), None)
 
 
 def _layout(x: xr.DataArray, y: xr.DataArray, geographic: bool) -> Layout:

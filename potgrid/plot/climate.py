@@ -1,18 +1,18 @@
 """The marginal distribution of one cell: its Weibull Q-Q plot and its exceedance curve."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from potgrid.climate.exceedance import marginal_levels
 from potgrid.climate.flags import MARGINAL_WORDS, MarginalCaution
 from potgrid.climate.variables import conditions_of, own_variables
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats
+from potgrid.levels.design_rules import ENDS
 from potgrid.plot import selection, site_panel
 from potgrid.plot.style import INK, PALETTE, new_axes
 
@@ -33,20 +33,21 @@ def weibull_qq(result: xr.Dataset, *, ax: Axes | None = None, **where: Any) -> A
     >>> hs = pg.demo_hindcast(shape=(1, 1), years=10).value.squeeze().compute()
     >>> ax = pg.plot.weibull_qq(pg.fit_marginal(hs))
     """
-    curve = _curve(result, where)
+    cell, prefix = _one_fit(result, where)
     ax = new_axes(ax)
-    _draw(ax, curve, lambda chance: -np.log(chance), upright=True)
+    _draw(ax, cell, prefix, lambda chance: -np.log(chance), upright=True)
     ax.set(xscale="log", yscale="log")
     # On these axes the lowest 1% of the values would take up half of the picture.
-    shown = (curve.chance <= 0.99) | (curve.height > curve.threshold) & (curve.threshold > 0)
-    ax.set_xlim(left=-0.9 * np.log(curve.chance[shown].max()))
-    ax.set_ylim(bottom=0.8 * curve.height[shown].min())
+    (height, chance), threshold = _observed(cell, prefix), cell[f"{prefix}threshold"].item()
+    shown = (chance <= 0.99) | (height > threshold) & (threshold > 0)
+    ax.set_xlim(left=-0.9 * np.log(chance[shown].max()))
+    ax.set_ylim(bottom=0.8 * height[shown].min())
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        axis.set_major_formatter(lambda value, _: f"{value:g}")
         axis.set_minor_formatter(NullFormatter())
-    x = "Standard Weibull quantile, −log p"
-    return site_panel.frame(ax, curve.cell, "", x, curve.axis_label, "lower right")
+    x, y = "Standard Weibull quantile, −log p", site_panel.level_label(cell, cell["scale"])
+    return site_panel.frame(ax, cell, "", x, y, "lower right")
 
 
 @site_panel.common_help(site_panel.OF_CONDITION)
@@ -63,43 +64,12 @@ def exceedance_curve(result: xr.Dataset, *, ax: Axes | None = None, **where: Any
     >>> hs = pg.demo_hindcast(shape=(1, 1), years=10).value.squeeze().compute()
     >>> ax = pg.plot.exceedance_curve(pg.fit_marginal(hs))
     """
-    curve = _curve(result, where)
-    ax = new_axes(ax)
-    _draw(ax, curve, lambda chance: chance, upright=False)
-    ax.set(yscale="log", xlim=(0, None))
-    y = "Share of the time above"
-    return site_panel.frame(ax, curve.cell, "", curve.axis_label, y, "lower left")
-
-
-@dataclass(frozen=True)
-class _Curve:
-    height: Floats
-    """The middles of the occupied bins."""
-    chance: Floats
-    threshold: float
-    fitted: xr.Dataset
-    """`level`, `level_lower` and `level_upper` along `probability`."""
-    cell: xr.Dataset
-    fit_label: str
-    axis_label: str
-
-
-def _curve(result: xr.Dataset, where: dict[str, Any]) -> _Curve:
     cell, prefix = _one_fit(result, where)
-    edges, observed = cell["edge_height"].values, cell[f"{prefix}observed_exceedance"].values
-    occupied = np.diff(observed) < -1e-14
-    height, chance = ((a[:-1] + a[1:])[occupied] / 2 for a in (edges, observed))
-    threshold, scale, shape = (cell[prefix + n].item() for n in ("threshold", "scale", "shape"))
-    start = max((threshold / scale) ** shape * (1 + 1e-9), -np.log(chance[0]))
-    hazards = np.geomspace(start, max(2 * start, -np.log(chance[-1] / 30)), 120)
-    levels = marginal_levels(cell, probabilities=np.exp(-hazards))
-    names = {f"{prefix}exceeded_level{end}": f"level{end}" for end in ("", "_lower", "_upper")}
-    fitted = xr.Dataset({new: levels[old] for old, new in names.items()}, attrs=levels.attrs)
-    label = f"Weibull: scale {scale:.3g}, shape {shape:.3g}"
-    if int(cell[f"{prefix}warnings"]) & MarginalCaution.POOR_FIT:
-        label += " (poor fit)"
-    axis = site_panel.level_label(cell, cell["scale"])
-    return _Curve(height, chance, threshold, fitted, cell, label, axis)
+    ax = new_axes(ax)
+    _draw(ax, cell, prefix, lambda chance: chance, upright=False)
+    ax.set(yscale="log", xlim=(0, None))
+    x = site_panel.level_label(cell, cell["scale"])
+    return site_panel.frame(ax, cell, "", x, "Share of the time above", "lower left")
 
 
 def _one_fit(result: xr.Dataset, where: dict[str, Any]) -> tuple[xr.Dataset, str]:
@@ -113,25 +83,40 @@ def _one_fit(result: xr.Dataset, where: dict[str, Any]) -> tuple[xr.Dataset, str
     return cell, prefix
 
 
-def _draw(ax: Axes, curve: _Curve, position: Any, *, upright: bool) -> None:
+def _observed(cell: xr.Dataset, prefix: str) -> list[Floats]:
+    """The height and the chance of exceedance at the middle of each occupied bin."""
+    edges, observed = cell["edge_height"].values, cell[f"{prefix}observed_exceedance"].values
+    occupied = np.diff(observed) < -1e-14
+    return [(ends[:-1] + ends[1:])[occupied] / 2 for ends in (edges, observed)]
+
+
+def _draw(ax: Axes, cell: xr.Dataset, prefix: str, position: Any, *, upright: bool) -> None:
     """`position` places a probability on its axis. Heights run upward if `upright`."""
 
     def plot(height: Any, chance: Any, *style: str, **options: Any) -> None:
         pair = (position(chance), height)
         ax.plot(*(pair if upright else pair[::-1]), *style, **options)
 
-    above, fitted = curve.height > curve.threshold, curve.fitted
-    chance = fitted["probability"].values
-    plot(curve.height[above], curve.chance[above], "o", ms=3.5, color=INK, label="Observed")
+    height, chance = _observed(cell, prefix)
+    threshold, scale, shape = (cell[prefix + n].item() for n in ("threshold", "scale", "shape"))
+    above = height > threshold
+    plot(height[above], chance[above], "o", ms=3.5, color=INK, label="Observed")
     if not above.all():
         hollow = {"ms": 3.5, "mfc": "none", "color": "0.6", "label": "Below the threshold"}
-        plot(curve.height[~above], curve.chance[~above], "o", **hollow)
-    plot(fitted["level"].values, chance, color=PALETTE[0], label=curve.fit_label)
-    if fitted["level_lower"].notnull().any():
+        plot(height[~above], chance[~above], "o", **hollow)
+
+    start = max((threshold / scale) ** shape * (1 + 1e-9), -np.log(chance[0]))
+    hazards = np.geomspace(start, max(2 * start, -np.log(chance[-1] / 30)), 120)
+    fitted = marginal_levels(cell, probabilities=np.exp(-hazards))
+    level, *bounds = (fitted[f"{prefix}exceeded_level{end}"].values for end in ENDS)
+    chance, label = fitted["probability"].values, f"Weibull: scale {scale:.3g}, shape {shape:.3g}"
+    if int(cell[f"{prefix}warnings"]) & MarginalCaution.POOR_FIT:
+        label += " (poor fit)"
+    plot(level, chance, color=PALETTE[0], label=label)
+    if not np.isnan(bounds[0]).all():
         label = site_panel.interval_label(fitted)
         fill: Any = ax.fill_between if upright else ax.fill_betweenx
-        bounds = fitted["level_lower"].values, fitted["level_upper"].values
         fill(position(chance), *bounds, color=PALETTE[0], alpha=0.2, lw=0, label=label)
-    if curve.threshold > 0:
+    if threshold > 0:
         line = ax.axhline if upright else ax.axvline
-        line(curve.threshold, ls="--", lw=1, c=PALETTE[1], label=f"Threshold {curve.threshold:.3g}")
+        line(threshold, ls="--", lw=1, c=PALETTE[1], label=f"Threshold {threshold:.3g}")

@@ -220,8 +220,9 @@ def load_curve(result: xr.Dataset, *, ax: Axes | None = None, **where: Any) -> A
     span = cycles / 500, max(10 * cycles, float(cell.return_period.max()))
     for i, tail in enumerate(both["tail"].values):
         one, sign = both.isel(tail=i), SIGNS[str(tail)]
-        curve = _stored(one, "", "Maxima" if sign > 0 else "Minima")
-        _draw(ax, curve, span, "recurrence", PALETTE[sign < 0], site_panel.interval_label(cell))
+        name, colour = ("Maxima", PALETTE[0]) if sign > 0 else ("Minima", PALETTE[1])
+        curve = _stored(one, "", name)
+        _draw(ax, curve, span, "recurrence", colour, site_panel.interval_label(cell))
         label = "Observed" if i == both.sizes["tail"] - 1 else ""
         ax.plot(*_largest(one, sign, cycles), "o", ms=3, c=INK, label=label)
     _keep_curves_in_view(ax)

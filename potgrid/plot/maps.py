@@ -212,7 +212,8 @@ def _prepare(
 
 def _variable(result: xr.Dataset, quantity: str, prefix: str) -> xr.DataArray:
     names = [str(name) for name in result.data_vars]
-    names += [n.replace("return_level_upper", "interval_width") for n in names if "l_upper" in n]
+    bounded = [name for name in names if name.endswith("return_level_upper")]
+    names += [name.replace("return_level_upper", "interval_width") for name in bounded]
     name = quantity if str(quantity).startswith(prefix) else prefix + quantity
     arguments.one_of("quantity", name, names)
     if name in result:
@@ -250,22 +251,20 @@ def _colours(
     elif (neutral := _NEUTRAL.get(_stem(quantity))) is not None:
         ends = neutral + np.abs(finite - neutral).max() * np.array([-1.0, 1.0])
     else:
-        ends = colour_range(finite)
+        ends = _colour_range(finite)
     if ends[0] == ends[1]:
         ends = ends + np.array([-0.05, 0.05]) * (abs(ends[0]) or 1)
     name = cmap or COLOUR_MAPS.get(_stem(quantity), "viridis")
     return ScalarMappable(Normalize(*ends), name)
 
 
-def colour_range(finite: NDArray[Any]) -> NDArray[np.float64]:
+def _colour_range(finite: NDArray[Any]) -> NDArray[np.float64]:
     """The full range, unless a few wild cells would flatten the colours of all the others."""
     # The percentiles are a judgement, and change only the colours.
     low, high = np.quantile(finite, [0.02, 0.98], method="nearest").astype(float)
     reach = (high - low) or np.inf
     least, most = float(finite.min()), float(finite.max())
-    return np.array(
-        [least if low - least <= reach else low, most if most - high <= reach else high]
-    )
+    return np.where([low - least <= reach, most - high <= reach], [least, most], [low, high])
 
 
 def _draw(
@@ -366,8 +365,8 @@ def _new_panels(layout: Layout, count: int) -> NDArray[Any]:
 
 
 def _name(values: xr.DataArray, quantity: str) -> str:
-    own = selection.sentence(str(values.attrs.get("long_name", quantity)))
-    return _NAMES.get(_stem(quantity), own)
+    long_name = str(values.attrs.get("long_name", quantity))
+    return _NAMES.get(_stem(quantity), selection.sentence(long_name))
 
 
 def _title(
@@ -399,7 +398,7 @@ def _add_colour_bar(axes: list[Axes], values: xr.DataArray, quantity: str, colou
         colours,
         ax=axes,
         label=plain(textwrap.fill(with_units(_name(values, quantity), values.attrs), 50)),
-        extend=("neither", "min", "max", "both")[int(below) + 2 * int(above)],
+        extend="both" if below and above else "min" if below else "max" if above else "neither",
         aspect=28,
         pad=0.03,
     )

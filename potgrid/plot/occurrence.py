@@ -1,6 +1,7 @@
 """How often one cell's sea states occur: scatter tables, roses and weather windows."""
 
 import calendar
+import math
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
-from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from potgrid.errors import PotgridError
 from potgrid.plot import rose, selection, site_panel
@@ -45,23 +46,15 @@ def scatter_diagram(result: xr.Dataset, *, ax: Axes | None = None, **where: Any)
     site_panel.require_fit(cell[f"{prefix}status"])
     cell = cell.isel(selection.occupied(cell[f"{prefix}share"]))
     share = 100 * cell[f"{prefix}share"].transpose("x_bin", ...).values
+    height, percent = _bin_label(cell, "x_bin"), "Share of the time (%)"
     if "y_bin" not in cell.dims:
         ax.stairs(share, _edges(cell, "x_bin"), fill=True, color=PALETTE[0])
-        return site_panel.frame(
-            ax, cell, "Occurrence", _bin_label(cell, "x_bin"), "Share of the time (%)"
-        )
+        return site_panel.frame(ax, cell, "Occurrence", height, percent)
     edges = (_edges(cell, dim) for dim in ("y_bin", "x_bin"))
-    mesh = ax.pcolormesh(
-        *edges,
-        np.ma.masked_equal(share, 0),
-        norm=LogNorm() if share.any() else None,
-        cmap="viridis",
-    )
-    ticks = FuncFormatter(lambda value, _: f"{value:g}")
-    ax.figure.colorbar(mesh, ax=ax, label="Share of the time (%)", format=ticks)
-    return site_panel.frame(
-        ax, cell, "Scatter diagram", _bin_label(cell, "y_bin"), _bin_label(cell, "x_bin")
-    )
+    norm = LogNorm() if share.any() else None
+    mesh = ax.pcolormesh(*edges, np.ma.masked_equal(share, 0), norm=norm, cmap="viridis")
+    ax.figure.colorbar(mesh, ax=ax, label=percent, format="%g")
+    return site_panel.frame(ax, cell, "Scatter diagram", _bin_label(cell, "y_bin"), height)
 
 
 def occurrence_rose(result: xr.Dataset, *, ax: Axes | None = None, **where: Any) -> Axes:
@@ -96,7 +89,7 @@ def occurrence_rose(result: xr.Dataset, *, ax: Axes | None = None, **where: Any)
     polar, (angle, width) = rose.polar_axes(ax), rose.wedges(cell)
     # The rare high bins share one class, or most of the colours would never be seen.
     common = np.searchsorted(np.cumsum(share.sum(axis=1)), 0.995 * share.sum()) + 1
-    starts = np.arange(0, common, -(-common // _ROSE_CLASSES))
+    starts = np.arange(0, common, math.ceil(common / _ROSE_CLASSES))
     classes, edges = np.add.reduceat(share, starts), _edges(cell, "x_bin")[[*starts, -1]]
     shades = colormaps["viridis"](np.linspace(0.95, 0.05, starts.size))
     for k, bottom in enumerate(np.cumsum(classes, axis=0) - classes):

@@ -50,7 +50,7 @@ def index_of(result: xr.Dataset, dim: str, label: Any) -> int:
             reach += np.median(np.diff(np.sort(labels))) / 2
         matches = [int(distance.argmin())] if distance.min() <= reach else []
     else:
-        matches = [i for i, own in enumerate(labels) if np.ndim(label) == 0 and own == label]
+        matches = [i for i, one in enumerate(labels) if np.ndim(label) == 0 and one == label]
     if not matches:
         shown = ", ".join(map(value_text, labels[:12])) + (", ..." if labels.size > 12 else "")
         raise PotgridError(f"{dim}={label!r} is not in the result; choose from {shown}.")
@@ -87,11 +87,8 @@ def label_text(data: xr.Dataset | xr.DataArray, name: Hashable) -> str:
         return f"from {span}°" if name == "sector" else f"{span} {units}".strip()
     if name == "at":
         noun = data[name].attrs.get("long_name", "")
-        return (
-            f"in {value_text(value)}"
-            if noun == "calendar year"
-            else f"at {noun} {value_text(value)}"
-        )
+        lead = "in" if noun == "calendar year" else f"at {noun}"
+        return f"{lead} {value_text(value)}"
     if name == "month":
         return calendar.month_name[int(value)]
     if name in ("season", "population"):

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.ticker import NullFormatter
 
 from potgrid.core.conditions import CONDITION_DIMS
 from potgrid.core.flags import PLAIN_WORDS, Wording, flag_words
@@ -16,6 +16,7 @@ from potgrid.core.positions import find_position
 from potgrid.errors import PotgridError
 from potgrid.plot import selection
 from potgrid.plot.style import GRID, plain, with_units
+from potgrid.request.analyses import ANALYSES
 
 Function = TypeVar("Function", bound=Callable[..., Axes])
 
@@ -33,33 +34,15 @@ Axes
 
 Examples
 """
-_MAKERS = {
-    "scan": "scan_thresholds",
-    "choice": "select_threshold",
-    "comparison": "compare_selectors",
-    "levels": "analyze",
-    "annual": "fit_annual_maxima",
-    "counts": "fit_storm_counts",
-    "extremal": "extremal_index",
-    "diagnostics": "fit_diagnostics",
-    "loads": "analyze_loads",
-    "peaks": "extract_peaks",
-    "trend": "fit_trend",
-    "associated": "associated_values",
-    "waves": "individual_waves",
-    "contour": "contour",
-    "calibration": "calibrate",
-    "scatter": "scatter_table",
-    "windows": "weather_windows",
-}
+_MAKERS = {one.kind: one.function for one in ANALYSES} | {"diagnostics": "fit_diagnostics"}
 
 
 def common_help(further: str = "") -> Callable[[Function], Function]:
     """Add `ax`, `where` and what is returned to a plot's docstring. `further` is about `where`."""
 
     def add(function: Function) -> Function:
-        own = inspect.cleandoc(function.__doc__ or "")
-        function.__doc__ = own.replace("\n\nExamples\n", _COMMON_HELP.format(further))
+        text = inspect.cleandoc(function.__doc__ or "")
+        function.__doc__ = text.replace("\n\nExamples\n", _COMMON_HELP.format(further))
         return function
 
     return add
@@ -68,7 +51,7 @@ def common_help(further: str = "") -> Callable[[Function], Function]:
 def one_cell(result: Any, where: Mapping[str, Any], *kinds: str, keep: Any = ()) -> xr.Dataset:
     """One cell of a Dataset of one of these kinds, in memory. Dimensions in `keep` may remain."""
     if not isinstance(result, xr.Dataset) or result.attrs.get("potgrid_kind") not in kinds:
-        makers = " or ".join(_MAKERS.get(kind, kind) for kind in kinds)
+        makers = " or ".join(_MAKERS[kind] for kind in kinds)
         raise PotgridError(f"this plot draws the Dataset that {makers} returns; pass that.")
     cell = selection.select(result, where)
     marker = cell["status" if "status" in cell else "observed_years"]
@@ -114,7 +97,7 @@ def log_x(ax: Axes) -> None:
     """A logarithmic axis in plain numbers, up to a million."""
     ax.set_xscale("log")
     if ax.get_xlim()[1] < 1e6:
-        ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}"))
+        ax.xaxis.set_major_formatter(lambda value, _: f"{value:,g}")
     ax.xaxis.set_minor_formatter(NullFormatter())
 
 
@@ -143,4 +126,5 @@ def labels_of(cell: xr.Dataset) -> list[str]:
     names += [n for n, c in cell.coords.items() if n in CONDITION_DIMS or c.dtype.kind in "OUS"]
     names += [name for name in cell.attrs.get("picked", ()) if name in cell.coords]
     parts = [selection.label_text(cell, n) for n in dict.fromkeys(names) if cell[n].ndim == 0]
-    return [f"{part[5:]} tail" if part in ("tail upper", "tail lower") else part for part in parts]
+    tails = {"tail upper": "upper tail", "tail lower": "lower tail"}
+    return [tails.get(part, part) for part in parts]

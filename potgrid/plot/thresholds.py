@@ -247,9 +247,7 @@ def selector_levels(
     >>> ax = pg.plot.selector_levels(pg.compare_selectors(hs, selectors=["rate", 5.0]))
     """
     cell = site_panel.one_cell(comparison, where, "comparison", keep=("selector",))
-    cell = _at_period(
-        cell, cell.return_period.max().item() if return_period is None else return_period
-    )
+    cell = _at_period(cell, return_period)
     ax, rows = new_axes(ax), -np.arange(cell.sizes["selector"])
     ax.hlines(rows, cell["return_level_lower"], cell["return_level_upper"], color=PALETTE[0])
     ax.plot(cell["return_level"], rows, "o", color=PALETTE[0])
@@ -272,7 +270,7 @@ def overview(result: xr.Dataset, x_axis: str) -> Figure:
             "hill": hill_curve,
         }
         panels = [partial(f, x_axis=x_axis) for name, f in drawn.items() if result[name].count()]
-        panels.append(partial(shape_curve, x_axis=_X_AXES[1 - _X_AXES.index(x_axis)]))
+        panels.append(partial(shape_curve, x_axis="threshold" if x_axis == "count" else "count"))
         axes = figure.subplots(2, 3).T.ravel()
         parameter_stability(result, ax=axes[:2], x_axis=x_axis)
         axes, size = axes[2:], (15.0, 8.0)
@@ -304,6 +302,7 @@ def _mcdm_cell(choice: xr.Dataset, name: str, needs: str, where: dict[str, Any])
 def _at_period(cell: xr.Dataset, period: Any) -> xr.Dataset:
     if "return_period" not in cell.dims:
         return cell
+    period = cell.return_period.max().item() if period is None else period
     return selection.select(cell, {"return_period": period})
 
 

@@ -124,8 +124,8 @@ def write_tables(
     cell = kind.most_severe(result) if place is None else place.cell
     if result.status.size > 1 and place is None:
         place = Place(cell, f"{name_of(result.isel(cell))}, the most severe")
-    own = kind.at_site(result.isel(cell).compute())
-    sections = [s for s in own if s.title not in [other.title for other in further]]
+    replaced = [section.title for section in further]
+    sections = [s for s in kind.at_site(result.isel(cell).compute()) if s.title not in replaced]
     sections += [s for s in further if s.tables or not s.pictures]
     if result.status.size > 1:
         layers = layers_of(result, quantities)

@@ -30,13 +30,13 @@ def layers_of(result: xr.Dataset, quantities: Sequence[str] | None = None) -> li
     The status and the warnings always follow.
     """
     usual, cells = kind_of(result).layers, set(result.status.dims)
-    offered = [str(name) for name, array in result.items() if cells <= set(array.dims)]
+    mapped = [str(name) for name, array in result.items() if cells <= set(array.dims)]
     if quantities is None:
         names = [name + end for name in usual for end in ENDS]
         names += [p + name for p in prefixes(result) if p.count("_") == 1 for name in usual]
     else:
-        names = [arguments.one_of("quantity", name, offered) for name in quantities]
-    names = [name for name in dict.fromkeys([*names, "status", "warnings"]) if name in offered]
+        names = [arguments.one_of("quantity", name, mapped) for name in quantities]
+    names = [name for name in dict.fromkeys([*names, "status", "warnings"]) if name in mapped]
     if (count := sum(result[name].size for name in names) // result.status.size) > _MOST_LAYERS:
         raise PotgridError(
             f"that is {count:,} maps, and the most is {_MOST_LAYERS:,}; name fewer quantities."
@@ -44,15 +44,11 @@ def layers_of(result: xr.Dataset, quantities: Sequence[str] | None = None) -> li
     layers = []
     for name, array in result[names].compute().items():
         dims = sorted(set(array.dims) - cells, key=lambda dim: (dim != "return_period", str(dim)))
+        long_name = sentence(array.attrs.get("long_name", name))
         for index in np.ndindex(*(array.sizes[dim] for dim in dims)):
             one = array.isel(dict(zip(dims, index, strict=True)))
-            labels = [
-                f"{'' if d == 'return_period' else d}{value_text(one[d].values[()])}" for d in dims
-            ]
-            title = ", ".join(
-                [sentence(array.attrs.get("long_name", name)), *(label_text(one, d) for d in dims)]
-            )
-            layers.append(
-                Layer("_".join([str(name), *labels]), with_units(title, array.attrs), one)
-            )
+            suffixes = [f"{d}{value_text(one[d].values[()])}" for d in dims]
+            key = "_".join([str(name), *(text.removeprefix("return_period") for text in suffixes)])
+            title = ", ".join([long_name, *(label_text(one, d) for d in dims)])
+            layers.append(Layer(key, with_units(title, array.attrs), one))
     return layers

@@ -33,12 +33,9 @@ def scatter(cell: xr.Dataset) -> list[Section]:
     def columns(one: xr.Dataset, prefix: str) -> dict[str, Any]:
         share = 100 * one[f"{prefix}share"].transpose(..., "x_bin").values.reshape(-1, len(rows))
         each = dict(zip(_bins(one, "y_bin")[1], share, strict=True)) if "y_bin" in one.dims else {}
+        each["All"] = share.sum(axis=0)
         # An empty bin is left blank, to tell it from a rare one.
-        shown = {
-            name: np.where(x > 0, x, np.nan)
-            for name, x in (each | {"All": share.sum(axis=0)}).items()
-        }
-        return {sentence(heading): rows} | shown
+        return {sentence(heading): rows} | {n: np.where(x > 0, x, np.nan) for n, x in each.items()}
 
     across = f", with {_bins(cell, 'y_bin')[0]} across" if "y_bin" in cell.dims else ""
     note = f"Percentages of the time{across}. A bin includes its start."

@@ -16,9 +16,8 @@ _BY_PERIOD = re.compile(r"(?<!_of)(?<!band)_level|(combined|design)_period|passe
 
 
 def showable(result: xr.Dataset) -> xr.Dataset:
-    return (
-        _kept_conditions(_whole(result)) if result.attrs.get("potgrid_kind") == "levels" else result
-    )
+    is_levels = result.attrs.get("potgrid_kind") == "levels"
+    return _kept_conditions(_whole(result)) if is_levels else result
 
 
 def _whole(result: Any) -> xr.Dataset:
@@ -45,10 +44,10 @@ def _kept_conditions(result: xr.Dataset) -> xr.Dataset:
     result = result.drop_vars([name + end for name in cut for end in ENDS], errors="ignore")
     for dim in CONDITION_DIMS:
         if f"{dim}_status" in result and dim in result.coords and dim not in result.dims:
-            own = tuple(prefix for prefix in groups if dim in condition_dims(prefix))
+            of_dim = tuple(prefix for prefix in groups if dim in condition_dims(prefix))
             labels = [name for name in (dim, f"{dim}_start", f"{dim}_end") if name in result.coords]
             coords = {name: result[name].variable.set_dims(dim) for name in labels}
             result = result.drop_vars(labels).assign_coords(coords)
-            along = [str(name) for name in result if str(name).startswith(own)]
+            along = [str(name) for name in result if str(name).startswith(of_dim)]
             result = result.assign({name: result[name].expand_dims(dim) for name in along})
     return result

@@ -53,10 +53,11 @@ class Sites:
             for axis in ("latitude", "longitude")
             if (position := find_position(self.template, axis)) is not None
         }
-        gridded = self.layout is not None and self.layout.geographic and self.layout.corners
-        placed = {p.name for p in positions.values()} | set(self.layout.dims if gridded else ())  # type: ignore[union-attr]
+        placed = {position.name for position in positions.values()}
+        if self.layout is not None and self.layout.geographic and self.layout.corners:
+            placed |= set(self.layout.dims)
         labels = self._labels([dim for dim in self.dims if dim not in placed], placed)
-        columns = [np.broadcast_to(label, self.template.shape).ravel() for label in labels]
+        columns = [label.ravel() for label in labels]
         for axis, position in positions.items():
             values = _spread(position, self.template).ravel()
             columns.append(np.array([degrees_text(value, axis) for value in values]))
@@ -92,10 +93,11 @@ class Sites:
             return [value if math.isfinite(value) else None for value in rounded]
 
         layers = [dim for dim in self.dims if dim not in layout.dims]
-        first: Any = (..., *[0] * len(layout.dims))
+        on_map = [n for n, c in self.template.coords.items() if set(c.dims) & set(layout.dims)]
+        # The map's dimensions come last, and a layer has the same label in each of its cells.
         words = [
-            label[first].ravel()
-            for label in self._labels(layers, {*layout.dims, *self._along(layout.dims)})
+            label.reshape(-1, layout.x.size)[:, 0]
+            for label in self._labels(layers, {*layout.dims, *on_map})
         ]
         return {
             "shape": layout.x.shape,
@@ -109,9 +111,6 @@ class Sites:
             "layers": [", ".join(row) for row in zip(*words, strict=True)] if layers else [""],
             "coast": [listed(run) for run in coastlines_within(layout)],
         }
-
-    def _along(self, dims: tuple[Hashable, ...]) -> list[Hashable]:
-        return [name for name, c in self.template.coords.items() if set(c.dims) & set(dims)]
 
 
 def name_of(cell: xr.Dataset) -> str:

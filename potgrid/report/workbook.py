@@ -64,12 +64,11 @@ class _Sheet:
         self._is_one_table = len(tables) == 1
         widths = [24.0, *[_NUMBER] * max([6, *(table.frame.shape[1] - 1 for table in tables)])]
         for table in tables:
-            for k, (_, column) in enumerate(table.frame.items()):
-                # The last column's text can run on.
-                if table.decimals(column) is None and k < table.frame.shape[1] - 1:
-                    widths[k] = max(
-                        widths[k], min(_TEXT, 2 + max(map(len, map(str, column)), default=0))
-                    )
+            # The last column's text can run on.
+            for k, (_, column) in enumerate(table.frame.iloc[:, :-1].items()):
+                if table.decimals(column) is None:
+                    longest = max((len(str(entry)) for entry in column), default=0)
+                    widths[k] = max(widths[k], min(_TEXT, 2 + longest))
         for k, width in enumerate(widths):
             self._sheet.set_column(k, k, width)
         self._widths = widths
@@ -78,11 +77,11 @@ class _Sheet:
         self._sheet.set_landscape()
         self._sheet.fit_to_pages(1, 0)
 
-    def _text(self, column: int, text: Any, style: Any) -> None:
-        self._sheet.write_string(self._row, column, printable(str(text))[:_MOST_LETTERS], style)
+    def _text(self, row: int, column: int, text: Any, style: Any) -> None:
+        self._sheet.write_string(row, column, printable(str(text))[:_MOST_LETTERS], style)
 
     def line(self, text: str, style: str) -> None:
-        self._text(0, text, self._book.add_format(_STYLES[style]))
+        self._text(self._row, 0, text, self._book.add_format(_STYLES[style]))
         self._row += 1
 
     def paragraph(self, text: str, style: str = "text", start: int = 0) -> None:
@@ -91,7 +90,7 @@ class _Sheet:
         last = min(max(enough, start + 1), len(self._widths) - 1)
         form = self._book.add_format(_STYLES[style])
         self._sheet.merge_range(self._row, start, self._row, last, "", form)
-        self._text(start, text, form)
+        self._text(self._row, start, text, form)
         width = sum(self._widths[start : last + 1])
         lines = sum(math.ceil(len(line) / width) for line in text.splitlines())
         self._sheet.set_row(self._row, min(409, _LINE_POINTS * max(lines, 1)))
@@ -99,7 +98,7 @@ class _Sheet:
 
     def facts(self, facts: Facts) -> None:
         for name, fact in facts:
-            self._text(0, name, self._book.add_format(_STYLES["name"]))
+            self._text(self._row, 0, name, self._book.add_format(_STYLES["name"]))
             self.paragraph(fact, start=1)
         if facts:
             self._row += 1
@@ -115,20 +114,22 @@ class _Sheet:
             self.paragraph(table.note)
         top, lines = self._row, 1
         for k, (heading, column) in enumerate(table.frame.items()):
-            self._row, places = top, table.decimals(column)
+            places = table.decimals(column)
             is_number = places is not None and k > 0
             side = {"align": "right"} if is_number else {"align": "left", "indent": min(k, 1)}
-            self._text(k, heading, self._book.add_format(_STYLES["column"] | side))
+            self._text(top, k, heading, self._book.add_format(_STYLES["column"] | side))
             lines = max(lines, len(textwrap.wrap(str(heading), int(self._widths[k]) - 1)))
             digits = {} if places is None else {"num_format": ("0." + "0" * places).rstrip(".")}
             form = self._book.add_format(side | digits)
-            for self._row, entry in enumerate(column.tolist(), top + 1):
+            for row, entry in enumerate(column.tolist(), top + 1):
                 if pd.isna(entry) or entry == "":
                     continue
-                if places is None or math.isinf(entry):
-                    self._text(k, entry if places is None else str(entry).replace("inf", "∞"), form)
+                if places is None:
+                    self._text(row, k, entry, form)
+                elif math.isinf(entry):
+                    self._text(row, k, str(entry).replace("inf", "∞"), form)
                 else:
-                    self._sheet.write_number(self._row, k, entry, form)
+                    self._sheet.write_number(row, k, entry, form)
         self._sheet.set_row(top, _LINE_POINTS * lines)
         if self._is_one_table and len(table.frame) > 30:
             self._sheet.freeze_panes(top + 1, 1)
