@@ -1,6 +1,5 @@
 """Opening a hindcast: from files to one lazy Dataset."""
 
-import inspect
 import json
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -17,6 +16,7 @@ from potgrid.core.missing_codes import MissingValues
 from potgrid.core.places import StorageOptions
 from potgrid.errors import PotgridError
 from potgrid.io.paths import Source, expand_sources
+from potgrid.io.read.file_options import Columns, as_name, file_options
 from potgrid.io.read.flag_rules import GoodFlags
 from potgrid.io.read.gridded import subsets, variable_choice
 from potgrid.io.read.gridded.assembly import Assembly, ReadOptions, check_units
@@ -26,7 +26,7 @@ from potgrid.io.read.gridded.vectors import Vector
 from potgrid.io.read.notes import Notes
 from potgrid.io.read.raw_files import Field, Store
 from potgrid.io.read.side_inputs import sites_from
-from potgrid.io.read.stores import Columns, as_name, file_options, open_stores
+from potgrid.io.read.stores import open_stores
 from potgrid.request.history import with_call
 from potgrid.storms.carried import check_carried_name
 
@@ -143,17 +143,12 @@ def open_hindcast(
     subset = {"--bbox": bbox, "--point": point, "--sites": sites}
     if len(asked := [flag for flag, given in subset.items() if given is not None]) > 1:
         raise PotgridError(f"give either {asked[0]} or {asked[1]}, not both.")
-    files = file_options(
-        missing_values=missing_values, good_flags=good_flags, group=group, sheet=sheet,
-        time_column=time_column, date_format=date_format, time_zone=time_zone,
-        site_column=site_column, separator=separator, decimal=decimal, encoding=encoding,
-        storage_options=storage_options,
-    )  # fmt: skip
+    files = file_options(keywords)
     box = None if bbox is None else subsets.read_box(bbox)
     places = None if point is None else subsets.read_points(point)
     if sites is not None:
         places = [subsets.Site(*row) for row in sites_from(sites, storage_options).to_numpy()]
-    options = ReadOptions(files.screening, box, places, time_range, chunks)
+    options = ReadOptions(files, box, places, time_range, chunks)
     var, direction, covariate = as_name(var), as_name(direction), as_name(covariate)
     carried, notes = carried_variables(carry), Notes()
     stores = open_stores(source, files, [var, direction, covariate, *carried.values()], notes)
@@ -203,15 +198,13 @@ def companions_in(source: Source, names: Sequence[str], **keywords: Any) -> dict
     A variable that fits several goes to the first. Nothing is logged, and no array is read. Files
     that cannot be opened hold none: `open_hindcast` says why.
     """
-    given = inspect.signature(open_hindcast).bind(source, **keywords).arguments
-    var, roles = as_name(given.get("var")), dict[str, str]()
+    var, roles = as_name(keywords.get("var")), dict[str, str]()
     with suppress(PotgridError):
-        taken = inspect.signature(file_options).parameters
-        files = file_options(**{name: given[name] for name in taken if name in given})
+        files = file_options(keywords)
         stores = open_stores(source, files, [var], Notes())
         value = _value(stores, var, Notes())
         value = _named(stores, value.east) if isinstance(value, Vector) else value
-        options = ReadOptions(files.screening, time_range=given.get("time_range"))
+        options = ReadOptions(files, time_range=keywords.get("time_range"))
         assembly = Assembly(stores, value, options, Notes(), "Value")
         for role in names:
             with suppress(PotgridError):

@@ -5,9 +5,7 @@ keywords of `open_hindcast`: var, group, missing_values, good_flags, sheet, time
 date_format, time_zone, separator, decimal, encoding and storage_options.
 """
 
-import json
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -20,6 +18,7 @@ from potgrid.core.places import StorageOptions, as_place, is_remote
 from potgrid.errors import PotgridError
 from potgrid.io.paths import Source
 from potgrid.io.read import timestamps, variable_names
+from potgrid.io.read.file_options import as_name, file_options
 from potgrid.io.read.gridded.cell_coordinates import as_coordinate
 from potgrid.io.read.gridded.file_variable import read_time_field
 from potgrid.io.read.gridded.scattered_cells import SITE
@@ -27,13 +26,14 @@ from potgrid.io.read.gridded.variable_choice import Chosen
 from potgrid.io.read.notes import Notes
 from potgrid.io.read.raw_files import Field, Store
 from potgrid.io.read.side_variable import SideVariable, choose_field
-from potgrid.io.read.stores import as_name, file_options, open_files
+from potgrid.io.read.stores import open_files
 from potgrid.io.read.text import lists
 from potgrid.io.read.text.columns import Table
 from potgrid.io.read.text.map_tables import map_store
 from potgrid.io.read.text.tables import open_tables
 from potgrid.io.read.text.time_columns import read_times, year_column
 from potgrid.io.read.text.typed_tables import frame_layout
+from potgrid.request.option import mapping
 
 # What xarray calls the variable of a DataArray that has no name.
 _UNNAMED = "__xarray_dataarray_variable__"
@@ -46,14 +46,13 @@ def read_map(
 
     It is in memory, unless it runs along time. Stated units must be `units`; None takes labels too.
     """
-    files = _Files(source, **reading)
+    files = _Files(source, reading)
     if len(files.layouts) == 1 and read_times(files.table(), Notes())[0] is None:
         sites = [str(site) for site in cells.indexes.get(SITE, ())]
-        table, missing = files.table(), files.missing
-        chosen = [map_store(table, files.var, sites, missing, files.notes, may_be_labels=not units)]
+        chosen = [map_store(files.table(), files.var, sites, files.notes, may_be_labels=not units)]
     else:
         chosen = files.chosen()
-    variable = SideVariable(chosen, files.options.screening, files.notes)
+    variable = SideVariable(chosen, files.options, files.notes)
     if units:
         variable.check_units(name, units)
     values = variable.at_cells(name, cells, may_be_labels=not units)
@@ -63,14 +62,14 @@ def read_map(
 
 def read_series(source: Source, **reading: Any) -> xr.DataArray:
     """A series such as a climate index, along dates or whole years."""
-    files = _Files(source, **reading)
+    files = _Files(source, reading)
     years = year_column(files.table()) if len(files.layouts) == 1 else None
     if years is not None:
         for row in files.layouts[0].rows:
             row[years] = f"{row[years][:4]}-01-01" if row[years][:1].isdigit() else row[years]
-    files.options.text.site_column = "none"
+    files.options.site_column = "none"
     chosen = files.chosen()
-    variable = SideVariable(chosen, files.options.screening, files.notes)
+    variable = SideVariable(chosen, files.options, files.notes)
     if files.layouts and not variable.first.dated:
         raise PotgridError(
             f"{files.layouts[0].where(0)} must give a year or a date such as 1990-01, and a "
@@ -89,8 +88,8 @@ def read_series(source: Source, **reading: Any) -> xr.DataArray:
 
 def read_dates(source: Source, **reading: Any) -> dict[str, list[str]]:
     """Storms' dates in ISO form, by type. `var` is the column of the types, or "none"."""
-    files = _Files(source, **reading)
-    dates = lists.storm_dates_in(files.table("dates"), files.var, files.missing, files.notes)
+    files = _Files(source, reading)
+    dates = lists.storm_dates_in(files.table("dates"), files.var, files.notes)
     files.notes.publish()
     return dates
 
@@ -102,8 +101,8 @@ def read_sites(source: Source, **reading: Any) -> pd.DataFrame:
             raise PotgridError(
                 f"--{option.replace('_', '-')} is for dates, and sites have none; leave it out."
             )
-    files = _Files(source, **reading)
-    sites = lists.sites_in(files.table("longitudes"), files.var, files.missing, files.notes)
+    files = _Files(source, reading)
+    sites = lists.sites_in(files.table("longitudes"), files.var, files.notes)
     files.notes.publish()
     return sites
 
@@ -125,9 +124,8 @@ def sites_from(given: Any, storage_options: StorageOptions) -> pd.DataFrame:
         return read_sites(as_place(given, storage_options))
     if given.empty:
         raise PotgridError("sites is empty; list at least one.")
-    options, notes = file_options(), Notes()
-    table = Table(frame_layout(Path("sites"), given, options.text), options.text)
-    sites = lists.sites_in(table, None, options.screening.missing, notes)
+    options, notes = file_options({}), Notes()
+    sites = lists.sites_in(Table(frame_layout(Path("sites"), given, options), options), None, notes)
     notes.publish()
     return sites
 
@@ -135,18 +133,16 @@ def sites_from(given: Any, storage_options: StorageOptions) -> pd.DataFrame:
 class _Files:
     """A side input, opened by the hindcast's readers."""
 
-    def __init__(
-        self, source: Source, var: Any = None, storage_options: Any = None, **reading: Any
-    ) -> None:
-        self.var, self.notes = as_name(var), Notes()
-        self.options = file_options(storage_options=_as_mapping(storage_options), **reading)
-        self.options.text.is_side_input = True
-        self.missing = self.options.screening.missing
+    def __init__(self, source: Source, reading: Mapping[str, Any]) -> None:
+        self.var, self.notes = as_name(reading.get("var")), Notes()
+        self.options = file_options(reading, is_side_input=True)
+        if isinstance(text := self.options.storage_options, str):
+            self.options.storage_options = mapping("--storage-options", text)
         self.stores, self.layouts = open_files(source, self.options, self.var, self.notes)
 
     def chosen(self) -> Chosen:
         wanted = [self.var] if self.var else []
-        tables = open_tables(self.layouts, self.options.text, wanted, self.notes)
+        tables = open_tables(self.layouts, self.options, wanted, self.notes)
         return choose_field(self.stores + tables, self.var)
 
     def table(self, along: str = "") -> Table:
@@ -154,10 +150,11 @@ class _Files:
         paths = [store.path for store in self.stores] + [layout.path for layout in self.layouts]
         if len(paths) > 1:
             raise PotgridError(f"{paths[0]} and {paths[1]} are two tables; name one.")
-        text = self.options.text
         if self.layouts:
-            return Table(replace(self.layouts[0], rows=self.layouts[0].rows.copy()), text)
-        return Table(frame_layout(paths[0], _as_frame(self.stores[0], along), text), text)
+            layout = replace(self.layouts[0], rows=self.layouts[0].rows.copy())
+        else:
+            layout = frame_layout(paths[0], _as_frame(self.stores[0], along), self.options)
+        return Table(layout, self.options)
 
 
 def _as_frame(store: Store, along: str) -> pd.DataFrame:
@@ -183,18 +180,3 @@ def _as_frame(store: Store, along: str) -> pd.DataFrame:
         else:
             columns[axes[0] if axes else field.name] = as_coordinate(field).values
     return pd.DataFrame(columns)
-
-
-def _as_mapping(storage_options: Any) -> StorageOptions:
-    """From the command line's "anon=true;region=eu-west-1" too."""
-    if not isinstance(storage_options, str):
-        return storage_options
-    options = {}
-    for part in filter(str.strip, storage_options.split(";")):
-        key, equals, value = (text.strip() for text in part.partition("="))
-        if not equals:
-            raise PotgridError("--storage-options must be KEY=VALUE, with ';' between several.")
-        options[key] = value
-        with suppress(ValueError):
-            options[key] = json.loads(value)
-    return options

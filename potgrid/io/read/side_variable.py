@@ -16,9 +16,10 @@ from potgrid.core.missing_codes import GUESS_MISSING, KNOWN_CODES, SURE_CODES
 from potgrid.core.quantities import ANY_NUMBER, plain_units
 from potgrid.errors import PotgridError
 from potgrid.io.read import timestamps, variable_names
+from potgrid.io.read.file_options import FileOptions
 from potgrid.io.read.gridded import assembly, audit, cell_coordinates, chunk_plan
 from potgrid.io.read.gridded.block_reader import ROW
-from potgrid.io.read.gridded.file_variable import Part, Screening, make_part
+from potgrid.io.read.gridded.file_variable import Part, make_part
 from potgrid.io.read.gridded.joined_variable import Record, dims_of
 from potgrid.io.read.gridded.scattered_cells import SITE, Scattered
 from potgrid.io.read.gridded.variable_choice import Chosen
@@ -70,8 +71,8 @@ def choose_field(stores: Sequence[Store], var: str | None) -> Chosen:
 
 
 class SideVariable:
-    def __init__(self, chosen: Chosen, screening: Screening, notes: Notes) -> None:
-        self.screening, self.notes = screening, notes
+    def __init__(self, chosen: Chosen, options: FileOptions, notes: Notes) -> None:
+        self.options, self.notes = options, notes
         store, self.field = chosen[0]
         self.path, self.labels = store.path, None
         if not self.field.is_numeric and self.field.dtype.kind != "b":
@@ -80,7 +81,7 @@ class SideVariable:
         if any(field.size == 0 for _, field in chosen):
             raise PotgridError(f"{self.path} holds no values; fetch it again.")
         parts = [
-            _in_double_precision(make_part(s, f, ANY_NUMBER, screening, notes, may_be_map=True))
+            _in_double_precision(make_part(s, f, ANY_NUMBER, options, notes, may_be_map=True))
             for s, f in chosen
         ]
         self.first = parts[0]
@@ -98,7 +99,7 @@ class SideVariable:
             raise PotgridError(f"{self.path} has no valid date.")
         self.attrs: dict[str, Any] = {**assembly.attrs_of_record(self._record(self.stamps))}
         del self.attrs["source_variable"]
-        if not screening.missing.guess:
+        if not options.missing.guess:
             self.attrs[GUESS_MISSING] = 0
 
     def check_units(self, name: str, units: str) -> None:
@@ -136,7 +137,7 @@ class SideVariable:
     def at_cells(self, name: str, cells: xr.DataArray, *, may_be_labels: bool) -> xr.DataArray:
         indexers = self._indexers(name, cells)
         codes = SURE_CODES if may_be_labels else SURE_CODES + _LARGE_CODES
-        codes = codes if self.screening.missing.guess and self.labels is None else ()
+        codes = codes if self.options.missing.guess and self.labels is None else ()
         read = self._lazily if "time" in indexers else self._at_once
         values = read({dim: index.clip(0) for dim, index in indexers.items()}, codes)
         values = without_unplaced(values, indexers).transpose(*cells.dims, missing_dims="ignore")
@@ -157,7 +158,7 @@ class SideVariable:
         rows = np.arange(part.dates.stamps.size)
         record = Record([replace(part, dates=timestamps.Dates(rows))], rows, dims_of(self.first))
         cells = {dim: np.arange(size) for dim, size in self.grid.sizes.items()}
-        guess = self.screening.missing.guess
+        guess = self.options.missing.guess
         return audit.read_audited(record, cells, "series", guess, self.notes).ravel()
 
     def _indexers(self, name: str, cells: xr.DataArray) -> Indexers:

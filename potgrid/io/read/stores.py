@@ -1,25 +1,22 @@
 """From the user's source to the stores that hold its variables, whatever their format."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
 from potgrid.core.data_basis import INPUT_FILES
-from potgrid.core.missing_codes import MissingValues, missing_rule
-from potgrid.core.places import StorageOptions, is_remote
+from potgrid.core.places import is_remote
 from potgrid.core.protected_inputs import protect
 from potgrid.core.quantities import height_rank
 from potgrid.errors import PotgridError, printable
 from potgrid.io.file_formats import file_format
 from potgrid.io.paths import Source, expand_sources, is_own_output, marks_own_output
 from potgrid.io.read.archives import local_table, unpacked_files
-from potgrid.io.read.flag_rules import GoodFlags, read_good_flags
+from potgrid.io.read.file_options import FORMAT_OPTIONS, TABLE_OPTIONS, FileOptions
 from potgrid.io.read.grib import open_grib
-from potgrid.io.read.gridded.file_variable import Screening
 from potgrid.io.read.notes import Notes, counted, listed
 from potgrid.io.read.raw_files import Store, open_netcdf, open_zarr
 from potgrid.io.read.text.dated_lines import dated_lines
-from potgrid.io.read.text.lines import TextOptions, read_lines
+from potgrid.io.read.text.lines import read_lines
 from potgrid.io.read.text.table_structure import Layout, read_layout
 from potgrid.io.read.text.tables import open_tables
 from potgrid.io.read.text.typed_tables import parquet_layout, sheet_layouts
@@ -27,56 +24,7 @@ from potgrid.io.read.variable_names import data_fields, find
 
 _FORMS = {"netcdf": "NetCDF file", "zarr": "Zarr store", "grib": "GRIB file",
           "text": "text table", "workbook": "workbook", "parquet": "Parquet file"}  # fmt: skip
-_TABLES = ("text", "workbook", "parquet")
-# The formats that can use an option, for any that not every table can.
-_ONLY_FOR = {
-    "separator": ("text tables", {"text"}),
-    "encoding": ("text tables", {"text"}),
-    "sheet": ("workbooks", {"workbook"}),
-    "group": ("NetCDF files and Zarr stores", {"netcdf", "zarr"}),
-}
-Columns = str | int | Sequence[str | int]
-
-
-@dataclass(frozen=True)
-class FileOptions:
-    """How files are to be read, whatever is then taken from them."""
-
-    text: TextOptions
-    screening: Screening
-    group: str | None
-    storage_options: StorageOptions
-
-
-def file_options(
-    *,
-    missing_values: MissingValues = None,
-    good_flags: GoodFlags = None,
-    group: str | None = None,
-    sheet: Columns | None = None,
-    time_column: Columns | None = None,
-    date_format: str | None = None,
-    time_zone: str | None = None,
-    site_column: Columns | None = None,
-    separator: str | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    storage_options: StorageOptions = None,
-) -> FileOptions:
-    """From the keywords of `open_hindcast`."""
-    missing, flags = missing_rule(missing_values), read_good_flags(good_flags)
-    text = TextOptions(
-        as_name(time_column), date_format, time_zone, as_name(site_column), separator, decimal,
-        encoding, as_name(sheet), missing.words, flags or {},
-    )  # fmt: skip
-    return FileOptions(text, Screening(missing, flags), group, storage_options)
-
-
-def as_name(columns: Columns | None) -> str | None:
-    """As the command line has it, where a list of one ends in a comma."""
-    if isinstance(columns, Sequence) and not isinstance(columns, str):
-        return f"{columns[0]}," if len(columns) == 1 else ",".join(map(str, columns))
-    return None if columns is None else str(columns)
+_TABLES = {"text", "workbook", "parquet"}
 
 
 def open_stores(
@@ -84,40 +32,39 @@ def open_stores(
 ) -> list[Store]:
     """`wanted` are the user's names for the variables, that of the value first."""
     stores, layouts = open_files(source, options, wanted[0], notes)
-    return stores + open_tables(layouts, options.text, [name for name in wanted if name], notes)
+    return stores + open_tables(layouts, options, [name for name in wanted if name], notes)
 
 
 def open_files(
     source: Source, options: FileOptions, var: str | None, notes: Notes
 ) -> tuple[list[Store], list[Layout]]:
     """The files that hold arrays, and the tables. All are protected from outputs."""
-    text, group, storage_options = options.text, options.group, options.storage_options
-    given = expand_sources(source, storage_options)
-    if storage_options and not any(map(is_remote, given)):
+    given = expand_sources(source, options.storage_options)
+    if options.storage_options and not any(map(is_remote, given)):
         raise PotgridError(
             "storage_options are for URLs, and the inputs are local; leave them out."
         )
-    forms = _without_archives([local_table(p) for p in given] if text.is_side_input else given)
+    forms = _without_archives([local_table(p) for p in given] if options.is_side_input else given)
     paths = {form: [path for path in forms if forms[path] == form] for form in _FORMS}
     counts = [counted(len(found), _FORMS[form]) for form, found in paths.items() if found]
     names = given[0].name + (f" to {given[-1].name}" if len(given) > 1 else "")
     notes.facts[INPUT_FILES] = printable(f"{' and '.join(counts)} ({names})")
     notes.say(f"Input: {notes.facts[INPUT_FILES]}")
-    for name in [*text.given(), *(["group"] if group else [])]:
-        noun, users = _ONLY_FOR.get(name, ("text tables", set(_TABLES)))
-        if users.isdisjoint(forms.values()):
+    for name in (*TABLE_OPTIONS, *FORMAT_OPTIONS):
+        noun, users = FORMAT_OPTIONS.get(name, ("text tables", _TABLES))
+        if getattr(options, name) is not None and users.isdisjoint(forms.values()):
             raise PotgridError(
                 f"--{name.replace('_', '-')} is for {noun}, and {given[0]} is none; leave it out."
             )
 
     # A threshold, for one, may well come from an earlier result.
-    takes_results = text.is_side_input and len(forms) == 1
+    takes_results = options.is_side_input and len(forms) == 1
     stores, results = [], [path for path in paths["text"] if is_own_output(path)]
     for groups in [*map(open_netcdf, paths["netcdf"]), *map(open_zarr, paths["zarr"])]:
         if marks_own_output(groups[0].attrs) and not takes_results:
             results.append(groups[0].path)
         else:
-            stores += _chosen_groups(groups, group, var, notes)
+            stores += _chosen_groups(groups, options.group, var, notes)
     # A table of levels, given alone, is a table like any other.
     results = [] if list(forms) == results == paths["text"] else results
     for path in results:
@@ -129,15 +76,15 @@ def open_files(
     for path in set(given) - set(results):
         protect(path)
     stores += [store for path in paths["grib"] for store in open_grib(path)]
-    layouts = [_text_layout(path, text, notes) for path in paths["text"] if path not in results]
-    layouts += [one for path in paths["workbook"] for one in sheet_layouts(path, text, notes)]
-    layouts += [parquet_layout(path, text) for path in paths["parquet"]]
+    layouts = [_text_layout(path, options, notes) for path in paths["text"] if path not in results]
+    layouts += [one for path in paths["workbook"] for one in sheet_layouts(path, options, notes)]
+    layouts += [parquet_layout(path, options) for path in paths["parquet"]]
     if not layouts:
-        _check_flags_exist(stores, text.good_flags)
+        _check_flags_exist(stores, options.good_flags or ())
     return stores, layouts
 
 
-def _text_layout(path: Path, options: TextOptions, notes: Notes) -> Layout:
+def _text_layout(path: Path, options: FileOptions, notes: Notes) -> Layout:
     lines = read_lines(path, options.encoding, notes)
     if options.is_side_input and not options.separator and (plain := dated_lines(path, lines)):
         return plain

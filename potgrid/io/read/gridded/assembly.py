@@ -15,9 +15,10 @@ from potgrid.core.missing_codes import GUESS_MISSING
 from potgrid.core.quantities import Limits
 from potgrid.errors import PotgridError
 from potgrid.io.read import timestamps, variable_names
+from potgrid.io.read.file_options import FileOptions
 from potgrid.io.read.gridded import audit, cell_coordinates, chunk_plan, nearest_sea, subsets
 from potgrid.io.read.gridded.block_reader import ROW
-from potgrid.io.read.gridded.file_variable import Part, Screening, find_time_field, make_part
+from potgrid.io.read.gridded.file_variable import Part, find_time_field, make_part
 from potgrid.io.read.gridded.joined_variable import Record, dims_of
 from potgrid.io.read.gridded.variable_choice import Chosen
 from potgrid.io.read.notes import Notes, counted, listed
@@ -28,7 +29,7 @@ _OWN_NAMES = ("value", "direction", "covariate", "time", "event")
 
 @dataclass(frozen=True)
 class ReadOptions:
-    screening: Screening
+    files: FileOptions
     box: list[float] | None = None
     sites: subsets.Site | list[subsets.Site] | None = None
     """One point, or a list that gives the dimension `site`."""
@@ -90,7 +91,7 @@ class Assembly:
 
     def variable(self, record: Record, role: str, notes: Notes) -> tuple[xr.Variable, Any]:
         """The lazy variable, and its values too if it is small enough to have been read."""
-        values, guess = None, self.options.screening.missing.guess
+        values, guess = None, self.options.files.missing.guess
         if audit.is_small(record):
             values = audit.read_audited(record, self.subset.indices, role, guess, notes)
             lengths = {dim: tuple(map(len, tiles)) for dim, tiles in self.tiles.items()}
@@ -129,7 +130,7 @@ class Assembly:
                 store,
                 field,
                 possible or quantities.possible_range(field),
-                self.options.screening,
+                self.options.files,
                 notes,
             )
             for store, field in chosen
@@ -188,9 +189,7 @@ class Assembly:
                 self.notes.say(f"Left out: {store.path.name}, which has no dates.")
                 continue
             part = (
-                make_part(store, dated, UNLIMITED, self.options.screening, Notes())
-                if dated
-                else None
+                make_part(store, dated, UNLIMITED, self.options.files, Notes()) if dated else None
             )
             if part is None or not np.isin(part.dates.stamps, known).any():
                 raise PotgridError(

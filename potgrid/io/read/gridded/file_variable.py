@@ -9,10 +9,10 @@ import numpy as np
 
 from potgrid.core import quantities
 from potgrid.core.decoding import Decoder, decoder_for, unpacked
-from potgrid.core.missing_codes import MissingRule
 from potgrid.core.quantities import Limits, all_words
 from potgrid.errors import PotgridError
 from potgrid.io.read import timestamps, variable_names
+from potgrid.io.read.file_options import FileOptions
 from potgrid.io.read.flag_rules import FlagRule, given_rule, stated_rule
 from potgrid.io.read.gridded.block_reader import ROW, Layer, View
 from potgrid.io.read.notes import Notes, counted
@@ -23,15 +23,6 @@ _VERTICAL = re.compile(r"(depth|deph|height|altitude|lev|level|z|zlev)\d*")
 _TIME_NAMES = ("time", "times", "date", "datetime", "validtime")
 # Finding the one depth that holds data means reading them all, as only in-situ files allow.
 _LARGEST_PROFILE = 50_000_000
-
-
-@dataclass(frozen=True)
-class Screening:
-    """What the user says is no measurement."""
-
-    missing: MissingRule
-    good_flags: dict[str, tuple[str, ...]] | None
-    """By the name of a flag. None if no flag is to be applied."""
 
 
 @dataclass(frozen=True)
@@ -69,7 +60,7 @@ def make_part(
     store: Store,
     field: Field,
     possible: Limits,
-    screening: Screening,
+    options: FileOptions,
     notes: Notes,
     *,
     may_be_map: bool = False,
@@ -92,9 +83,9 @@ def make_part(
     if "expver" in field.dims and row_dim != "expver":
         notes.say("expver: merged into one record, final ERA5 before preliminary.")
         merged["expver"] = _version_order(store, field).tolist()
-    decoder = decoder_for(field, possible, screening.missing)
-    unwritten = _unwritten_value(store, field, decoder, notes) if screening.missing.guess else None
-    flags = _quality_flags(store, field, time_field, screening, notes)
+    decoder = decoder_for(field, possible, options.missing)
+    unwritten = _unwritten_value(store, field, decoder, notes) if options.missing.guess else None
+    flags = _quality_flags(store, field, time_field, options, notes)
     layers = []
     for indices in itertools.product(*merged.values()):
         axes: dict[Any, str | int] = {row_dim: ROW, **dict(zip(merged, indices, strict=True))}
@@ -246,9 +237,9 @@ def _version_order(store: Store, field: Field) -> np.ndarray:
 
 
 def _quality_flags(
-    store: Store, field: Field, time_field: Field | None, screening: Screening, notes: Notes
+    store: Store, field: Field, time_field: Field | None, options: FileOptions, notes: Notes
 ) -> list[tuple[Field, FlagRule]]:
-    if screening.good_flags is None:
+    if options.good_flags is None:
         return []
     if store.form == "text":
         for line in field.attrs.get("flag_warnings", list)():
@@ -256,7 +247,7 @@ def _quality_flags(
         return []
     linked = _linked_flags(store, field, time_field)
     flags = []
-    for name, good in screening.good_flags.items():
+    for name, good in options.good_flags.items():
         if (flag := variable_names.find(store, name)) is None:
             continue
         is_own = linked.pop(flag.name, None) is not None

@@ -10,15 +10,15 @@ from numpy.typing import NDArray
 
 from potgrid.core.quantities import key
 from potgrid.errors import PotgridError
+from potgrid.io.read.file_options import FileOptions
 from potgrid.io.read.notes import listed
 from potgrid.io.read.text import numerals
-from potgrid.io.read.text.lines import TextOptions
 from potgrid.io.read.text.table_structure import Layout, kind_of
 from potgrid.io.read.variable_names import suggestion
 
 
 class Table:
-    def __init__(self, layout: Layout, options: TextOptions) -> None:
+    def __init__(self, layout: Layout, options: FileOptions) -> None:
         self.layout, self.options, self.path = layout, options, layout.path
         self.headings = layout.headings
         plain = [heading.name for heading in self.headings]
@@ -42,7 +42,7 @@ class Table:
     def holds(self, index: int, kind: str) -> bool:
         """Whether most of a column is of one kind: "number", "date" or "clock"."""
         if index not in self._kinds:
-            words = self.options.missing_words
+            words = self.options.missing.words
             cells = [cell for cell in self.samples[index] if cell.lower() not in words]
             self._kinds[index] = Counter(map(kind_of, cells))
         found = self._kinds[index]
@@ -54,7 +54,7 @@ class Table:
             lambda row: f"{self.layout.where(row)}, {self.names[index]}",
             self.options.decimal,
             self._usual_mark,
-            self.options.missing_words,
+            self.options.missing.words,
         )
 
     @functools.cached_property

@@ -2,7 +2,6 @@
 
 import bz2
 import codecs
-import dataclasses
 import gzip
 import lzma
 import unicodedata
@@ -29,48 +28,14 @@ _PLAIN = str.maketrans(
     | dict.fromkeys("\ufeff\u200b\u200e\u200f", "")
     | {chr(ord(narrow) + 0xFEE0): narrow for narrow in "0123456789.+-:/"}
 )
-_SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
-
-
-@dataclasses.dataclass
-class TextOptions:
-    """What the user says about a table. None leaves it to be recognised."""
-
-    time_column: str | None = None
-    date_format: str | None = None
-    time_zone: str | None = None
-    site_column: str | None = None
-    separator: str | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-    sheet: str | None = None
-    missing_words: tuple[str, ...] = ()
-    good_flags: dict[str, tuple[str, ...]] = dataclasses.field(default_factory=dict)
-    is_side_input: bool = False
-    """Then a damaged first or last row is a row like any other, and no title or footer."""
-
-    def __post_init__(self) -> None:
-        if self.decimal not in (None, ".", ","):
-            raise PotgridError(f"--decimal {self.decimal!r} must be '.' or ','.")
-        if self.separator is not None:
-            self.separator = _SEPARATOR_NAMES.get(self.separator.lower(), self.separator)
-            if len(self.separator) != 1 or self.separator in '"\r\n':
-                raise PotgridError(
-                    f"--separator {self.separator!r} must be one character, 'tab' or 'space'."
-                )
-
-    def given(self) -> list[str]:
-        """The names of the options that were set, and that only a table can use."""
-        return [name for name, value in vars(self).items() if isinstance(value, str)]
 
 
 def opened(path: Path) -> IO[bytes]:
     """The file's bytes, unpacked as they are read."""
     with path.open("rb") as file:
         start = file.read(8)
-    return next((opener for mark, opener in _OPENERS.items() if start.startswith(mark)), open)(
-        path, "rb"
-    )
+    opener = next((opener for mark, opener in _OPENERS.items() if start.startswith(mark)), open)
+    return opener(path, "rb")
 
 
 def read_lines(path: Path, encoding: str | None, notes: Notes) -> list[str]:

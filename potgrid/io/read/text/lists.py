@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from potgrid.core.missing_codes import MissingRule
 from potgrid.core.positions import position_text
 from potgrid.core.quantities import key
 from potgrid.errors import PotgridError, printable
@@ -35,8 +34,9 @@ _ISO_DAY = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d)?(Z|[+-]\d\d:\d\d)?)
 _LATE_FEBRUARY = re.compile(r"(?<=^\d{4}-02-)(29|30)")
 
 
-def text_cells(table: Table, index: int, missing: MissingRule) -> list[str]:
+def text_cells(table: Table, index: int) -> list[str]:
     """A column as labels. NA and M may be names, so only the user's words are missing."""
+    missing = table.options.missing
     absent = {*missing.words, *(f"{code:g}" for code in missing.codes)}
     cells = (printable(cell).strip() for cell in table.layout.column(index))
     return ["" if cell.lower() in absent else cell for cell in cells]
@@ -93,7 +93,7 @@ def position_columns(table: Table, used: Sequence[int], notes: Notes, spare: int
 
 
 def read_positions(
-    table: Table, columns: Sequence[int], missing: MissingRule, names: Sequence[str] = ()
+    table: Table, columns: Sequence[int], names: Sequence[str] = ()
 ) -> list[NDArray[np.float64]]:
     """Degrees east and north. A row without a possible position is refused."""
     found = []
@@ -111,7 +111,8 @@ def read_positions(
                 "out, and write west and south as negative degrees."
             )
         lowest = 0 if is_reversed else -limit
-        wrong = ~((degrees >= lowest) & (degrees <= limit)) | np.isin(degrees, missing.codes)
+        wrong = ~((degrees >= lowest) & (degrees <= limit))
+        wrong |= np.isin(degrees, table.options.missing.codes)
         if wrong.any():
             row = int(wrong.argmax())
             subject = f"the site {names[row]}" if names and names[row] else "this row"
@@ -134,15 +135,15 @@ def _asked_column(table: Table, var: str | None) -> list[int]:
     return [table.require(var, "--var")] if var and var.lower() != "none" else []
 
 
-def sites_in(table: Table, var: str | None, missing: MissingRule, notes: Notes) -> pd.DataFrame:
+def sites_in(table: Table, var: str | None, notes: Notes) -> pd.DataFrame:
     """`var` is the column of the names. A site without one is named by its position."""
     named = _asked_column(table, var)
     used = keep_good_rows(table, notes) + named
     columns = position_columns(table, used, notes, spare=0)
     if not var and (found := name_column(table, used + columns)) is not None:
         named = [found]
-    names = text_cells(table, named[0], missing) if named else [""] * len(table.layout.rows)
-    lon, lat = read_positions(table, columns, missing, names)
+    names = text_cells(table, named[0]) if named else [""] * len(table.layout.rows)
+    lon, lat = read_positions(table, columns, names)
     names = [name or position_text(x, y) for name, x, y in zip(names, lon, lat, strict=True)]
     sites = pd.DataFrame({"name": names, "longitude": lon, "latitude": lat})
     if (is_repeat := sites["name"].duplicated().to_numpy()).any():
@@ -154,15 +155,13 @@ def sites_in(table: Table, var: str | None, missing: MissingRule, notes: Notes) 
     return sites
 
 
-def storm_dates_in(
-    table: Table, var: str | None, missing: MissingRule, notes: Notes
-) -> dict[str, list[str]]:
+def storm_dates_in(table: Table, var: str | None, notes: Notes) -> dict[str, list[str]]:
     """ISO dates by type. `var` is the column of the types, and a storm without one is "listed"."""
     asked = _asked_column(table, var)
     used = keep_good_rows(table, notes)
     dates, columns = _iso_dates(table)
     column = next(iter(asked), None) if var else _type_column(table, used + columns)
-    types = [""] * len(dates) if column is None else text_cells(table, column, missing)
+    types = [""] * len(dates) if column is None else text_cells(table, column)
     by_type = defaultdict(list)
     for date, name in zip(dates, types, strict=True):
         by_type[name or "listed"].append(date)

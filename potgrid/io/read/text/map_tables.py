@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from potgrid.core.missing_codes import MissingRule
 from potgrid.errors import PotgridError
 from potgrid.io.read.gridded.scattered_cells import SITE
 from potgrid.io.read.notes import Notes, listed
@@ -21,20 +20,14 @@ Axes = dict[str, tuple[str, NDArray[Any]]]
 
 
 def map_store(
-    table: Table,
-    var: str | None,
-    sites: list[str],
-    missing: MissingRule,
-    notes: Notes,
-    *,
-    may_be_labels: bool,
+    table: Table, var: str | None, sites: list[str], notes: Notes, *, may_be_labels: bool
 ) -> tuple[Store, Field]:
     """Its rows go by name if a column names each of `sites` once, and else by position."""
     asked = [table.require(var, "--var")] if var else []
     name_column = _column_naming(table, sites, asked)
     if name_column is None:
         used = lists.position_columns(table, asked, notes, spare=1)
-        lon, lat = lists.read_positions(table, used, missing)
+        lon, lat = lists.read_positions(table, used)
         axes, rows = _by_position(table, lon, lat, notes)
     else:
         used = [name_column, *(i for found in lists.named_positions(table) for i in found)]
@@ -47,7 +40,7 @@ def map_store(
     if table.names[column] in store.fields:
         attrs, values = (own := store.fields[table.names[column]]).attrs, own.read()
     else:
-        attrs, values = {}, np.array(lists.text_cells(table, column, missing))
+        attrs, values = {}, np.array(lists.text_cells(table, column))
     if name_column is None:
         _check_one_value_a_point(table, used, values)
     # The row -1 stands for a point that the table lacks.

@@ -30,7 +30,7 @@ class FlagColumns:
         self.table = table
         self.good = {
             index: good
-            for name, good in table.options.good_flags.items()
+            for name, good in (table.options.good_flags or {}).items()
             if (index := table.find(name)) is not None
         }
         self.owners: dict[int, set[int]] = {}
@@ -95,7 +95,7 @@ def check_flags(tables: Collection[FlagColumns]) -> None:
     if not tables:
         return
     first = next(iter(tables)).table
-    for name, good in first.options.good_flags.items():
+    for name, good in (first.options.good_flags or {}).items():
         if all(flags.table.find(name) is None for flags in tables):
             first.require(name, "--good-flags")
         if not any(flags.marks_any_good(name) for flags in tables):

@@ -12,11 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from potgrid.errors import PotgridError
+from potgrid.io.read.file_options import FileOptions
 from potgrid.io.read.notes import Notes, counted
 from potgrid.io.read.text import limits
 from potgrid.io.read.text.dates import is_clock, is_date
 from potgrid.io.read.text.headings import Heading, read_headings
-from potgrid.io.read.text.lines import TextOptions
 from potgrid.io.read.text.numerals import is_missing, is_number
 from potgrid.io.read.text.rows import (
     WITH_UNIT,
@@ -83,7 +83,7 @@ def _scattered(rows: Rows, width: int) -> list[Row]:
     return [rows[pick] for pick in _picks(len(rows), count)]
 
 
-def read_layout(path: Path, lines: list[str], options: TextOptions, notes: Notes) -> Layout:
+def read_layout(path: Path, lines: list[str], options: FileOptions, notes: Notes) -> Layout:
     lines = joined_quotes(lines)
     filled = [n for n, line in enumerate(lines, 1) if not is_empty(line)]
     numbers = [n for n in filled if not is_comment(lines[n - 1])]
@@ -101,10 +101,10 @@ def read_layout(path: Path, lines: list[str], options: TextOptions, notes: Notes
             if not is_comment(lines[n - 1]) or _is_marked_row(lines[n - 1], kinds, separator)
         ]
         rows = rows.of([lines[n - 1] for n in numbers])
-    if fixed := _fixed_headings(rows, kinds, options.missing_words):
+    if fixed := _fixed_headings(rows, kinds, options.missing.words):
         rows.width, kinds = len(fixed), kinds[: len(fixed)]
         notes.say(f"Columns: those after {fixed[-1]} vary in number, and are left out.")
-    start = _first_data_row(rows, kinds, options.missing_words)
+    start = _first_data_row(rows, kinds, options.missing.words)
     if start is None:
         raise PotgridError(f"{path} holds no rows of numbers; if it is a table, set --separator.")
     while options.is_side_input and start and _is_damaged_row(rows, start - 1, kinds):

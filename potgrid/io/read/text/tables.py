@@ -11,11 +11,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from potgrid.errors import PotgridError
+from potgrid.io.read.file_options import FileOptions
 from potgrid.io.read.notes import Notes, listed
 from potgrid.io.read.raw_files import Field, InMemory, Store
 from potgrid.io.read.text.column_attrs import column_attrs, group_attrs
 from potgrid.io.read.text.columns import Table
-from potgrid.io.read.text.lines import TextOptions
 from potgrid.io.read.text.preamble import declared_codes, stated_position
 from potgrid.io.read.text.quality_flags import FlagColumns, check_flags, is_flag
 from potgrid.io.read.text.site_columns import paired, site_names
@@ -47,7 +47,7 @@ class _Sheet:
 
 
 def open_tables(
-    layouts: Sequence[Layout], options: TextOptions, wanted: Sequence[str], notes: Notes
+    layouts: Sequence[Layout], options: FileOptions, wanted: Sequence[str], notes: Notes
 ) -> list[Store]:
     """`wanted` are the user's names for the variables, which may stand for several columns."""
     sheets = [_read_sheet(Table(layout, options), wanted, notes) for layout in layouts]

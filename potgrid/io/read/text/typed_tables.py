@@ -12,17 +12,18 @@ import pandas as pd
 
 from potgrid.errors import PotgridError
 from potgrid.io.read.extras import needed_for
+from potgrid.io.read.file_options import FileOptions
 from potgrid.io.read.notes import Notes, listed
 from potgrid.io.read.raw_files import naming_faults
 from potgrid.io.read.text import limits
 from potgrid.io.read.text.headings import heading_of
-from potgrid.io.read.text.lines import TextOptions, plain_text
+from potgrid.io.read.text.lines import plain_text
 from potgrid.io.read.text.table_structure import Layout, read_layout
 
 _EXTENT = re.compile(rb'<(?:\w+:)?dimension ref="(?:\w+:)?([A-Z]{1,3})(\d{1,9})"')
 
 
-def sheet_layouts(path: Path, options: TextOptions, notes: Notes) -> list[Layout]:
+def sheet_layouts(path: Path, options: FileOptions, notes: Notes) -> list[Layout]:
     """The sheets that are named, or else the only one that holds a table."""
     calamine = needed_for(path, "python_calamine", "excel")
     with naming_faults(path):
@@ -106,7 +107,7 @@ def _spelled(cell: Any, decimal: str | None) -> str:
     return " ".join(plain_text(text).replace('"', "'").split())
 
 
-def parquet_layout(path: Path, options: TextOptions) -> Layout:
+def parquet_layout(path: Path, options: FileOptions) -> Layout:
     parquet = needed_for(path, "pyarrow.parquet", "parquet")
     with naming_faults(path), parquet.ParquetFile(path) as file:
         limits.check_shape(path, file.metadata.num_rows, file.metadata.num_columns)
@@ -114,7 +115,7 @@ def parquet_layout(path: Path, options: TextOptions) -> Layout:
     return frame_layout(path, frame, options)
 
 
-def frame_layout(path: Path, frame: pd.DataFrame, options: TextOptions) -> Layout:
+def frame_layout(path: Path, frame: pd.DataFrame, options: FileOptions) -> Layout:
     if frame.empty:
         raise PotgridError(f"{path} holds no values; fetch it again, or leave it out.")
     is_counter = frame.index.name is None and frame.index.dtype.kind == "i"
@@ -134,7 +135,7 @@ def frame_layout(path: Path, frame: pd.DataFrame, options: TextOptions) -> Layou
     return Layout(path, "\t", headings, [], rows, np.arange(1, len(rows) + 1), "row")
 
 
-def _dates(column: pd.Series, options: TextOptions) -> Any:
+def _dates(column: pd.Series, options: FileOptions) -> Any:
     is_utc = column.dt.tz is not None
     dates = (column.dt.tz_convert(None) if is_utc else column).to_numpy("datetime64[us]")
     unit: Any = "s" if (np.isnat(dates) | (dates == dates.astype("datetime64[s]"))).all() else "us"
