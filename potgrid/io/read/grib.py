@@ -16,8 +16,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from potgrid.errors import PotgridError
-from potgrid.io.read.extras import needed_for
-from potgrid.io.read.raw_files import Field, Index, InMemory, Store, naming_faults
+from potgrid.io.read.raw_files import Field, Index, InMemory, Store, naming_faults, needed_for
 
 _MISSING = float(np.finfo(np.float32).max)
 # Finding a small message costs far more than its values, so these are kept from the scan.
@@ -27,6 +26,7 @@ _ECCODES_LOCK = threading.Lock()
 
 class _Found(NamedTuple):
     place: Any
+    """cfgrib's key of the message, which may be a tuple."""
     time: datetime
     member: int
     values: NDArray[np.float32] | None
@@ -41,23 +41,16 @@ class _Messages:
     map_shape: tuple[int, ...]
 
     def read(self, index: Index) -> NDArray[Any]:
-        places, within = self.places[index[: self.places.ndim]], index[self.places.ndim :]
-        places = np.asarray(places, object)
+        # The ellipsis keeps a single key in an array.
+        places, within = self.places[*index[: self.places.ndim], ...], index[self.places.ndim :]
         shape = np.broadcast_to(0, self.map_shape)[within].shape
         values = np.full((*places.shape, *shape), np.nan, np.float32)
         stream = _stream(self.path)
         with naming_faults(self.path), _ECCODES_LOCK:
             for at, found in np.ndenumerate(places):
                 if found is not None:
-                    values[at] = _values(stream[found.item]).reshape(self.map_shape)[within]
+                    values[at] = _values(stream[found]).reshape(self.map_shape)[within]
         return values
-
-
-@dataclass(frozen=True)
-class _Place:
-    """Wraps cfgrib's key of a message, which may be a tuple."""
-
-    item: Any
 
 
 def open_grib(path: Path) -> list[Store]:
@@ -72,13 +65,13 @@ def open_grib(path: Path) -> list[Store]:
             day, clock = message["validityDate"], message["validityTime"]
             variables[_identity(message)].append(
                 _Found(
-                    _Place(item),
+                    item,
                     datetime(day // 10_000, day // 100 % 100, day % 100, *divmod(clock, 100)),
                     message.get("number") or 0,
                     _values(message) if points <= _SMALL_MESSAGE and room > 0 else None,
                 )
             )
-        described = {key: _describe(stream[f[0].place.item]) for key, f in variables.items()}
+        described = {key: _describe(stream[f[0].place]) for key, f in variables.items()}
     names = Counter((key[0], array.name) for key, array in described.items())
     stores: dict[str, Store] = {}
     for key, found in variables.items():
@@ -123,10 +116,6 @@ def _describe(message: Any) -> xr.DataArray:
 
 
 def _add(store: Store, name: str, array: xr.DataArray, found: list[_Found]) -> None:
-    def add(name: str, dims: Any, values: NDArray[Any], attrs: dict[Any, Any]) -> None:
-        data = InMemory(values)
-        store.fields[name] = Field(name, values.dtype, dict(attrs), dims, values.shape, data)
-
     # A time's second message, as from overlapping forecasts, gets a row of its own.
     seen: Counter[tuple[datetime, int]] = Counter()
     keys = []
@@ -144,14 +133,16 @@ def _add(store: Store, name: str, array: xr.DataArray, found: list[_Found]) -> N
             kept[rows[key], members[one.member]] = one.values
 
     dims = (f"time of {name}", "number") if len(members) > 1 else (f"time of {name}",)
-    add(dims[0], dims[:1], np.array([time for time, _ in rows], "datetime64[us]"), {})
+    store.add(dims[0], dims[:1], np.array([time for time, _ in rows], "datetime64[us]"))
     if len(members) > 1:
-        add("number", ("number",), np.array(list(members)), {"long_name": "ensemble member"})
+        store.add("number", ("number",), np.array(list(members)), long_name="ensemble member")
     else:
         places = places[:, 0]
     for axis in ("latitude", "longitude"):
         if axis in array.coords:
-            add(axis, array[axis].dims, array[axis].values, array[axis].attrs)
+            store.add(
+                axis, tuple(map(str, array[axis].dims)), array[axis].values, **array[axis].attrs
+            )
     shape = (*places.shape, *array.shape)
     attrs = {k: v for k, v in array.attrs.items() if v != "unknown"}
     data = InMemory(kept.reshape(shape)) if is_kept else _Messages(store.path, places, array.shape)

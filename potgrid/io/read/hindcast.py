@@ -15,22 +15,20 @@ from potgrid.core.directions import check_options
 from potgrid.core.missing_codes import MissingValues
 from potgrid.core.places import StorageOptions
 from potgrid.errors import PotgridError
-from potgrid.io.paths import Source, expand_sources
+from potgrid.io.paths import Source
 from potgrid.io.read.file_options import Columns, as_name, file_options
 from potgrid.io.read.flag_rules import GoodFlags
 from potgrid.io.read.gridded import subsets, variable_choice
 from potgrid.io.read.gridded.assembly import Assembly, ReadOptions, check_units
 from potgrid.io.read.gridded.direction_variable import read_direction
-from potgrid.io.read.gridded.variable_choice import Chosen
+from potgrid.io.read.gridded.variable_choice import Chosen, components
 from potgrid.io.read.gridded.vectors import Vector
 from potgrid.io.read.notes import Notes
-from potgrid.io.read.raw_files import Field, Store
+from potgrid.io.read.raw_files import Store
 from potgrid.io.read.side_inputs import sites_from
 from potgrid.io.read.stores import open_stores
 from potgrid.request.history import with_call
 from potgrid.storms.carried import check_carried_name
-
-__all__ = ["expand_sources", "open_hindcast"]
 
 
 def open_hindcast(
@@ -155,8 +153,9 @@ def open_hindcast(
     chosen = _value(stores, var, notes)
     wants_direction = (direction or "").lower() != "none"
     if isinstance(chosen, Vector):
-        assembly = Assembly(stores, _named(stores, chosen.east), options, notes, "Component")
-        east, north = assembly.value(), _component(assembly, chosen, chosen.north)
+        eastward, northward = components(stores, chosen)
+        assembly = Assembly(stores, eastward, options, notes, "Component")
+        east, north = assembly.value(), assembly.further(northward, "component")
         variables = {"value": chosen.speed(east, north)}
         notes.say(f"Value: {variables['value'].attrs['long_name']}")
         if wants_direction and not direction:
@@ -176,7 +175,8 @@ def open_hindcast(
         variables = {"value": assembly.value()}
     if wants_direction:
         turned = read_direction(assembly, direction, direction_convention, direction_units)
-        variables |= {} if turned is None else {"direction": turned}
+        if turned is not None:
+            variables["direction"] = turned
     if covariate:
         variables["covariate"] = _further(assembly, covariate, "covariate", "--covariate")
     for name, stored in carried.items():
@@ -185,7 +185,8 @@ def open_hindcast(
         _mention_companions(assembly)
     variables["value"].attrs |= notes.facts
     sea = assembly.dataset(variables)
-    sea.attrs |= {"carried": json.dumps(list(carried))} if carried else {}
+    if carried:
+        sea.attrs["carried"] = json.dumps(list(carried))
     files_read = [repr(notes.facts.get(INPUT_FILES))]
     del keywords["source"]
     sea["value"] = with_call(sea.value, "open_hindcast", keywords, arguments=files_read)
@@ -202,8 +203,7 @@ def companions_in(source: Source, names: Sequence[str], **keywords: Any) -> dict
     with suppress(PotgridError):
         files = file_options(keywords)
         stores = open_stores(source, files, [var], Notes())
-        value = _value(stores, var, Notes())
-        value = _named(stores, value.east) if isinstance(value, Vector) else value
+        value = components(stores, _value(stores, var, Notes()))[0]
         options = ReadOptions(files, time_range=keywords.get("time_range"))
         assembly = Assembly(stores, value, options, Notes(), "Value")
         for role in names:
@@ -215,12 +215,7 @@ def companions_in(source: Source, names: Sequence[str], **keywords: Any) -> dict
 def _usable_name(assembly: Assembly, role: str) -> str:
     """Raises what carrying the variable would."""
     chosen = variable_choice.requested(assembly.stores, role, "--carry")
-    if isinstance(chosen, Vector):
-        _check_components(chosen)
-        variables = [_named(assembly.stores, field) for field in (chosen.east, chosen.north)]
-    else:
-        variables = [chosen]
-    for variable in variables:
+    for variable in components(assembly.stores, chosen):
         record = assembly.companion(variable, None, Notes())
         check_units(record.parts)
         for store, field in variable:
@@ -236,25 +231,11 @@ def _value(stores: list[Store], var: str | None, notes: Notes) -> Chosen | Vecto
     return variable_choice.values(stores, notes)
 
 
-def _named(stores: list[Store], field: Field) -> Chosen:
-    return variable_choice.by_name(stores, field.name, "the component")
-
-
-def _check_components(vector: Vector) -> None:
-    units = {quantities.plain_units(f.text("units")) for f in (vector.east, vector.north)}
-    if len(units - {""}) > 1:
-        raise PotgridError(f"the components {vector.name} differ in units; convert one.")
-
-
-def _component(assembly: Assembly, vector: Vector, field: Field) -> xr.Variable:
-    _check_components(vector)
-    return assembly.further(_named(assembly.stores, field), "component")
-
-
 def _further(assembly: Assembly, stored: str, role: str, flag: str) -> xr.Variable:
     chosen = variable_choice.requested(assembly.stores, stored, flag)
     if isinstance(chosen, Vector):
-        return chosen.speed(*(_component(assembly, chosen, f) for f in (chosen.east, chosen.north)))
+        pair = components(assembly.stores, chosen)
+        return chosen.speed(*(assembly.further(one, "component") for one in pair))
     return assembly.further(chosen, role)
 
 

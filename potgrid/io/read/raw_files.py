@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -96,6 +97,11 @@ class Field(Described):
         return dict(zip(self.dims, self.shape, strict=True))
 
     @property
+    def value_dims(self) -> tuple[str, ...]:
+        """Without that of the characters, where text is stored as such."""
+        return self.dims[:-1] if self.dtype == "S1" else self.dims
+
+    @property
     def is_numeric(self) -> bool:
         return self.dtype.kind in "fiu"
 
@@ -104,12 +110,11 @@ class Field(Described):
 
     def strings(self) -> tuple[tuple[str, ...], NDArray[np.str_]]:
         """The dimensions and values of a field of text, be it stored as strings or characters."""
-        values, dims = self.read(), self.dims
-        if self.dtype == "S1" and dims:
+        values = self.read()
+        if self.value_dims != self.dims:
             values = np.ascontiguousarray(values).view(f"S{max(1, self.shape[-1])}")[..., 0]
-            dims = dims[:-1]
         words = [_as_text(item).split("\0")[0].strip() for item in values.ravel().tolist()]
-        return dims, np.array(words, str).reshape(values.shape)
+        return self.value_dims, np.array(words, str).reshape(values.shape)
 
 
 def _as_text(item: object) -> str:
@@ -129,10 +134,14 @@ class Store:
     attrs: dict[str, Any] = field(default_factory=dict)
     group: str = ""
 
-    def named_by(self, owner: Field, key: str) -> list[Field]:
-        """The fields that an attribute such as `coordinates` lists."""
-        names = owner.text(key).replace(",", " ").replace(":", " ").split()
+    def named_by(self, owner: Field, *keys: str) -> list[Field]:
+        """The fields that attributes such as `coordinates` list."""
+        names = " ".join(map(owner.text, keys)).replace(",", " ").replace(":", " ").split()
         return [self.fields[n] for name in names if (n := name.rpartition("/")[2]) in self.fields]
+
+    def add(self, name: str, dims: tuple[str, ...], values: NDArray[Any], /, **attrs: Any) -> None:
+        """Add a field that is in memory."""
+        self.fields[name] = Field(name, values.dtype, attrs, dims, values.shape, InMemory(values))
 
 
 @contextmanager
@@ -147,6 +156,17 @@ def naming_faults(path: Path) -> Iterator[None]:
         raise PotgridError(
             f"{path} cannot be read ({cause}); it may be truncated or corrupt, so fetch it again."
         ) from error
+
+
+def needed_for(path: Path, module: str, extra: str) -> Any:
+    """A library that only some formats need."""
+    try:
+        return import_module(module)
+    except (ImportError, RuntimeError, OSError) as error:
+        raise PotgridError(
+            f"reading {path} needs {module} ({error}); install it with: pip install "
+            f"'potgrid[{extra}]'"
+        ) from None
 
 
 def _fetched(path: Path, request: Callable[[], places.Answer]) -> places.Answer:
@@ -197,15 +217,16 @@ def _netcdf_field(path: Path, where: str, variable: Any) -> Field:
 def open_zarr(path: Path, group: str = "") -> list[Store]:
     # Consolidated metadata can be stale after an append, but a web server cannot list a store.
     is_listed = not places.is_web(path)
-    options: dict[str, Any] = {
-        "decode_cf": False,
-        "consolidated": not is_listed,
-        "create_default_indexes": False,
-    }
-    raw = _fetched(
-        path,
-        partial(xr.open_dataset, zarr_store(path), engine="zarr", group=group or None, **options),
+    open_raw = partial(
+        xr.open_dataset,
+        zarr_store(path),
+        engine="zarr",
+        group=group or None,
+        decode_cf=False,
+        consolidated=not is_listed,
+        create_default_indexes=False,
     )
+    raw = _fetched(path, open_raw)
     fields = {
         str(name): Field(
             str(name),
@@ -219,11 +240,9 @@ def open_zarr(path: Path, group: str = "") -> list[Store]:
         )
         for name, variable in raw.variables.items()
     }
-    inner = [
-        s
-        for name in (zarr_groups(path / group) if is_listed else ())
-        for s in open_zarr(path, f"{group}/{name}".strip("/"))
-    ]
+    inner = []
+    for name in zarr_groups(path / group) if is_listed else ():
+        inner += open_zarr(path, f"{group}/{name}".strip("/"))
     if inner and not fields:
         return inner
     return [Store(path, "zarr", fields, dict(raw.attrs), group), *inner]

@@ -168,7 +168,7 @@ def _as_frame(store: Store, along: str) -> pd.DataFrame:
         raise PotgridError(f"{store.path} has no list of {along}; give a table.")
     columns: dict[str, Any] = {}
     for field in store.fields.values():
-        if (field.dims[:-1] if field.dtype == "S1" else field.dims) != keys[0].dims:
+        if field.value_dims != keys[0].dims:
             continue
         axes = [a for a in ("longitude", "latitude") if variable_names.axis_rank(field, a)]
         if variable_names.has_dates(field):

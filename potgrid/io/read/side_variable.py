@@ -20,12 +20,12 @@ from potgrid.io.read.file_options import FileOptions
 from potgrid.io.read.gridded import assembly, audit, cell_coordinates, chunk_plan
 from potgrid.io.read.gridded.block_reader import ROW
 from potgrid.io.read.gridded.file_variable import Part, make_part
-from potgrid.io.read.gridded.joined_variable import Record, dims_of
+from potgrid.io.read.gridded.joined_variable import Record
 from potgrid.io.read.gridded.scattered_cells import SITE, Scattered
-from potgrid.io.read.gridded.variable_choice import Chosen
+from potgrid.io.read.gridded.variable_choice import Chosen, called
 from potgrid.io.read.notes import Notes, counted, listed
 from potgrid.io.read.raw_files import Field, InMemory, Store
-from potgrid.io.read.text.quality_flags import is_flag
+from potgrid.io.read.variable_names import is_flag
 
 # A map gives no series to judge a code by. That these are codes is a judgement: seas of 99 m and of
 # 999 m are common, and one of just 9999 m all but unknown.
@@ -35,8 +35,7 @@ _DATUM = re.compile(r"[ ,]+(below|above|rel\w*|to|msl|lat|cd|mllw|nap|odn)\b.*",
 
 def side_fields(store: Store) -> list[Field]:
     """The fields that could be meant. Unlike a hindcast's, they may be labels or one number."""
-    links = ("coordinates", "bounds", "grid_mapping", "ancillary_variables")
-    linked = {o.name for f in store.fields.values() for k in links for o in store.named_by(f, k)}
+    linked = variable_names.linked_names(store, "ancillary_variables")
     linked |= set(str(store.attrs.get("coordinates", "")).split())
     fields = [
         field
@@ -46,8 +45,7 @@ def side_fields(store: Store) -> list[Field]:
         and not {"grid_mapping_name", "cf_role"} & field.attrs.keys()
         and not variable_names.has_dates(field)
     ]
-    axes = ("longitude", "latitude")
-    fields = [f for f in fields if not any(variable_names.axis_rank(f, a) for a in axes)] or fields
+    fields = [f for f in fields if not variable_names.is_position(f)] or fields
     fields = [f for f in fields if not cell_coordinates.describes_cells(f, f.dims)] or fields
     fields = [f for f in fields if not (is_flag(f.name) or "counts_rows" in f.attrs)] or fields
     return [field for field in fields if field.dims] or fields
@@ -61,13 +59,7 @@ def choose_field(stores: Sequence[Store], var: str | None) -> Chosen:
         raise PotgridError(f"{path} holds no variable, other than coordinates.")
     if not var and len(names) > 1:
         raise PotgridError(f"{path} has several variables; choose with --var from {listed(names)}.")
-    chosen = [(s, field) for s in stores if (field := variable_names.find(s, var or names[0]))]
-    if not chosen:
-        raise PotgridError(
-            f"--var {var} is not in {path}, which has {listed(names) or 'no data'}."
-            + variable_names.suggestion(str(var), names)
-        )
-    return chosen
+    return called(stores, var or names[0], "--var", side_fields)
 
 
 class SideVariable:
@@ -78,8 +70,6 @@ class SideVariable:
         if not self.field.is_numeric and self.field.dtype.kind != "b":
             self.labels, numbered = _numbered(self.field)
             chosen = [(store, numbered), *chosen[1:]]
-        if any(field.size == 0 for _, field in chosen):
-            raise PotgridError(f"{self.path} holds no values; fetch it again.")
         parts = [
             _in_double_precision(make_part(s, f, ANY_NUMBER, options, notes, may_be_map=True))
             for s, f in chosen
@@ -90,15 +80,9 @@ class SideVariable:
                 f"{self.path} and {parts[1].store.path} both hold {self.field.name}; name one file."
             )
         assembly.check_alike(parts)
-        assembly.check_units(parts)
-        self.grid = cell_coordinates.read_grid(self.first, notes)
-        self.parts = cell_coordinates.on_one_grid(parts, self.first, self.grid, notes)
-        stamps = np.unique(np.concatenate([part.dates.stamps for part in parts]))
-        self.stamps = stamps[stamps != timestamps.NO_DATE]
-        if self.stamps.size == 0:
-            raise PotgridError(f"{self.path} has no valid date.")
-        self.attrs: dict[str, Any] = {**assembly.attrs_of_record(self._record(self.stamps))}
-        del self.attrs["source_variable"]
+        self.parts, self.grid, self.stamps = assembly.on_common_axes(parts, notes)
+        self.record = Record(self.parts, self.stamps)
+        self.attrs = self.record.attrs
         if not options.missing.guess:
             self.attrs[GUESS_MISSING] = 0
 
@@ -117,7 +101,7 @@ class SideVariable:
         """Every row, in order of time. Those of one date are all kept."""
         along = [dim for dim, size in self.grid.sizes.items() if size > 1]
         is_dated = self.stamps.size > 1
-        if len(along) + is_dated != 1 or self.labels is not None:
+        if len(along) != (0 if is_dated else 1) or self.labels is not None:
             raise PotgridError(
                 f"{self._place} must be one series of numbers along dates or years; average it "
                 "over its other dimensions, or choose another with --var."
@@ -151,12 +135,9 @@ class SideVariable:
     def _place(self) -> str:
         return f"{self.field.name} in {self.path}"
 
-    def _record(self, stamps: timestamps.Stamps) -> Record:
-        return Record(self.parts, stamps, dims_of(self.first))
-
     def _rows(self, part: Part) -> NDArray[Any]:
         rows = np.arange(part.dates.stamps.size)
-        record = Record([replace(part, dates=timestamps.Dates(rows))], rows, dims_of(self.first))
+        record = Record([replace(part, dates=timestamps.Dates(rows))], rows, self.first)
         cells = {dim: np.arange(size) for dim, size in self.grid.sizes.items()}
         guess = self.options.missing.guess
         return audit.read_audited(record, cells, "series", guess, self.notes).ravel()
@@ -187,7 +168,7 @@ class SideVariable:
         shape = tuple(sizes.values())
         indices = {str(dim): at.set_dims(sizes).values.ravel() for dim, at in indexers.items()}
         cells = Scattered(int(np.prod(shape)), indices)
-        record = self._record(self.stamps).with_sure_codes(codes).at(cells)
+        record = self.record.with_sure_codes(codes).at(cells)
         dropped: Counter[str] = Counter()
         values = record.read(range(1), {SITE: np.arange(cells.size)}, dropped)
         audit.report_drops(record, dropped, self.notes, self.first.layers[0].decoder.codes, "map")
@@ -199,7 +180,7 @@ class SideVariable:
             dim: index.copy(data=np.searchsorted(needed[str(dim)], index.values))
             for dim, index in indexers.items()
         }
-        record = self._record(self.stamps[needed.pop("time")]).with_sure_codes(codes)
+        record = Record(self.parts, self.stamps[needed.pop("time")]).with_sure_codes(codes)
         if repeats := record.repeats().size:
             self.notes.warn(
                 f"{self._place}: of {counted(repeats, 'repeated time')}, the first is used."

@@ -47,6 +47,10 @@ class Dates:
     calendar: str = "proleptic_gregorian"
 
     @property
+    def earliest(self) -> int:
+        return self.stamps.min(initial=np.iinfo(np.int64).max, where=self.stamps != NO_DATE)
+
+    @property
     def family(self) -> str:
         """Calendars of one family can be joined."""
         return "standard" if self.calendar in _REAL else self.calendar

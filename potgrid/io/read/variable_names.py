@@ -3,8 +3,7 @@
 import difflib
 import re
 from collections.abc import Callable, Iterable
-
-import numpy as np
+from typing import Any
 
 from potgrid.core.quantities import (
     PART_OF_SEA,
@@ -42,6 +41,10 @@ _DIRECTION_WORDS = re.compile(
 _STANDARD_DIRECTION = re.compile(r"sea_surface_wave_(mean_)?(from|to)_direction(_at_\w+)?")
 _OF_WIND = re.compile(r"wind|\b(vi?ento?)\b")
 PEAK_RANK = 2
+FLAG_WORDS = re.compile(
+    r"(\b(qc|qf|qa|flg|qual|qualit[a-z]*|calidad|kvalitet|check(?= code))|flags?|qc)\b( code)?"
+    r"|^(keep|use|valid|status)$"
+)
 _TWINS = {"east": "north", "zonal": "meridional", "ew": "ns", "x": "y", "u": "v"}
 _AXES = {
     "latitude": (r"degrees?_?n(orth)?", r"(nav|meta[a-z]*|station|site|x)?lat(itude)?s?(rho)?"),
@@ -78,15 +81,16 @@ def direction_ranker(value: Field) -> Callable[[Field], int]:
         is_twin = bool(suffix) and words(field.name).endswith(f" {suffix}")
         is_wind = "wave" not in text and bool(name in _WIND_DIRECTIONS or _OF_WIND.search(text))
         if is_of_wind:
-            return int(is_wind) * (3 + is_twin) or int(
-                name in _ANY_DIRECTIONS and "wave" not in text
-            )
+            if is_wind:
+                return 4 if is_twin else 3
+            return int(name in _ANY_DIRECTIONS and "wave" not in text)
         if is_total_sea:
             if is_wind or PART_OF_SEA.search(text):
                 return 0
             found = _total_sea_rank(name, text)
-            by_standard = found > PEAK_RANK and bool(_STANDARD_DIRECTION.fullmatch(standard))
-            return 8 if is_twin else found + 2 * by_standard
+            if found > PEAK_RANK and _STANDARD_DIRECTION.fullmatch(standard):
+                found += 2
+            return 8 if is_twin else found
         if is_wave_height(value):
             return int(is_twin)
         is_wave = "wave" in text or name in _MEAN_DIRECTIONS | _PEAK_DIRECTIONS
@@ -101,7 +105,7 @@ def _total_sea_rank(name: str, text: str) -> int:
     if name in _PEAK_DIRECTIONS or re.search(r"peak|maximum|dominant|\b(tp\d?|pico?)\b", text):
         return PEAK_RANK
     if name in _MEAN_DIRECTIONS or re.search(r"wave|mean|\b(media|moyenne|oleaje|wellen)", text):
-        return 4 + (name in _MEAN_DIRECTIONS)
+        return 5 if name in _MEAN_DIRECTIONS else 4
     bare = re.sub(r"^(to|from)|((going|coming)?(to|towards?|from)|true)?(deg|rad)?$", "", name)
     # WDIR is the wind's, but for the likes of a wave buoy's WDIR_BUOY.
     return 3 if bare in _ANY_DIRECTIONS | _MEAN_DIRECTIONS else int(bare == "wdirbuoy")
@@ -138,17 +142,27 @@ def axis_rank(field: Field, axis: str) -> int:
 
 
 def has_dates(field: Field) -> bool:
-    return field.dtype.kind == "M" or (
-        field.is_numeric and " since " in field.text("units").lower()
-    )
+    is_counted = field.is_numeric and " since " in field.text("units").lower()
+    return field.dtype.kind == "M" or is_counted
+
+
+def is_position(field: Field) -> bool:
+    return any(axis_rank(field, axis) for axis in _AXES)
+
+
+def is_flag(name: str) -> bool:
+    return FLAG_WORDS.search(words(name)) is not None
+
+
+def linked_names(store: Store, *more_keys: str) -> set[str]:
+    """Of the fields that only describe another."""
+    keys = ("coordinates", "bounds", "grid_mapping", *more_keys)
+    return {other.name for field in store.fields.values() for other in store.named_by(field, *keys)}
 
 
 def data_fields(store: Store) -> list[Field]:
     """The fields that could be analysed: no coordinates, bounds, flags or labels."""
-    links = ("coordinates", "bounds", "grid_mapping")
-    linked = {
-        other.name for f in store.fields.values() for k in links for other in store.named_by(f, k)
-    }
+    linked = linked_names(store)
     return [
         field
         for field in store.fields.values()
@@ -156,15 +170,15 @@ def data_fields(store: Store) -> list[Field]:
         and field.dims not in ((), (field.name,))
         and field.name not in linked
         and not {"flag_meanings", "cf_role"} & field.attrs.keys()
-        and not (has_dates(field) or any(axis_rank(field, axis) for axis in _AXES))
+        and not (has_dates(field) or is_position(field))
     ]
 
 
-def best(fields: Iterable[Field], rank: Callable[[Field], int]) -> list[Field]:
-    """The fields of the highest rank above zero."""
-    ranked = [(rank(field), field) for field in fields]
-    top = max((score for score, _ in ranked), default=0)
-    return [field for score, field in ranked if score == top > 0]
+def best(fields: Iterable[Field], rank: Callable[[Field], Any]) -> list[Field]:
+    """The fields of the highest rank, which is a number or a tuple. Zero or () rules one out."""
+    ranked = [(score, field) for field in fields if (score := rank(field))]
+    top = max((score for score, _ in ranked), default=None)
+    return [field for score, field in ranked if score == top]
 
 
 def find(store: Store, name: str) -> Field | None:
@@ -185,14 +199,3 @@ def find(store: Store, name: str) -> Field | None:
 def suggestion(name: str, names: Iterable[str]) -> str:
     close = difflib.get_close_matches(name, list(names), n=1)
     return f" Did you mean {close[0]}?" if close else ""
-
-
-def same_numbers(a: np.ndarray, b: np.ndarray, tolerance: float = 0.0) -> bool:
-    """Equal but for single-precision rounding."""
-    if a.shape != b.shape:
-        return False
-    if a.dtype.kind not in "f" and b.dtype.kind not in "f":
-        return bool(np.array_equal(a, b))
-    if not (a.dtype.kind in "fiu" and b.dtype.kind in "fiu"):
-        return False
-    return bool(np.array_equal(a, b)) or np.allclose(a, b, 2e-7, tolerance, equal_nan=True)

@@ -18,11 +18,12 @@ from potgrid.io.read import timestamps, variable_names
 from potgrid.io.read.file_options import FileOptions
 from potgrid.io.read.gridded import audit, cell_coordinates, chunk_plan, nearest_sea, subsets
 from potgrid.io.read.gridded.block_reader import ROW
+from potgrid.io.read.gridded.cell_coordinates import Grid
 from potgrid.io.read.gridded.file_variable import Part, find_time_field, make_part
-from potgrid.io.read.gridded.joined_variable import Record, dims_of
+from potgrid.io.read.gridded.joined_variable import Record
 from potgrid.io.read.gridded.variable_choice import Chosen
 from potgrid.io.read.notes import Notes, counted, listed
-from potgrid.io.read.raw_files import Field, Store
+from potgrid.io.read.raw_files import Store
 
 _OWN_NAMES = ("value", "direction", "covariate", "time", "event")
 
@@ -49,16 +50,13 @@ class Assembly:
         parts = self._parts(chosen, None, notes)
         self.first = parts[0]
         self.dim = "time" if self.first.dated else "event"
-        check_units(parts)
-        self.grid = cell_coordinates.read_grid(self.first, notes)
-        parts = cell_coordinates.on_one_grid(parts, self.first, self.grid, notes)
-        self.stamps = self._time_axis(parts)
-        self.record = Record(parts, self.stamps, dims_of(self.first))
+        parts, self.grid, stamps = on_common_axes(parts, notes)
+        self.stamps = stamps if options.time_range is None else self._in_time_range(stamps)
+        self.record = Record(parts, self.stamps)
         self._check_unused(chosen)
-        notes.say(f"{role}: {label(self.record)}")
+        notes.say(f"{role}: {self.record.label}")
         self.subset = self._subset()
         self.record = self.record.at(self.subset.cells)
-        self.dims = self.record.dims
         self.edges, self.tiles = chunk_plan.plan_chunks(
             self.record, self.subset.indices, options.chunks
         )
@@ -71,7 +69,7 @@ class Assembly:
     def further(self, chosen: Chosen, role: str) -> xr.Variable:
         record = self.companion(chosen, None, self.notes)
         check_units(record.parts)
-        self.notes.say(f"{role.capitalize()}: {label(record)}")
+        self.notes.say(f"{role.capitalize()}: {record.label}")
         return self.variable(record, role, self.notes)[0]
 
     def companion(self, chosen: Chosen, possible: Limits | None, notes: Notes) -> Record:
@@ -79,7 +77,7 @@ class Assembly:
         parts = self._parts(chosen, possible, notes)
         check_alike([self.first, *parts])
         parts = cell_coordinates.on_one_grid(parts, self.first, self.grid, notes)
-        record = Record(parts, self.stamps, dims_of(self.first)).at(self.subset.cells)
+        record = Record(parts, self.stamps, self.first).at(self.subset.cells)
         covered = np.zeros(self.stamps.size, bool)
         for run in record.runs:
             covered[run.places] = True
@@ -96,14 +94,16 @@ class Assembly:
             values = audit.read_audited(record, self.subset.indices, role, guess, notes)
             lengths = {dim: tuple(map(len, tiles)) for dim, tiles in self.tiles.items()}
             lengths[ROW] = tuple(np.diff(self.edges).tolist())
-            data = da.from_array(values, tuple(lengths[dim] for dim in self.dims))
+            data = da.from_array(values, tuple(lengths[dim] for dim in record.dims))
         else:
             data = (record.with_sure_codes() if guess else record).lazy(self.edges, self.tiles)
-        dims = [self.dim if dim == ROW else _free_name(dim) for dim in self.dims]
-        attrs = attrs_of_record(record) | (
-            {"grid_mapping": self.grid.mapping} if self.grid.mapping else {}
-        )
-        return xr.Variable(dims, data, attrs | ({} if guess else {GUESS_MISSING: 0})), values
+        dims = [self.dim if dim == ROW else _free_name(dim) for dim in record.dims]
+        attrs = record.attrs | {"source_variable": record.name}
+        if self.grid.mapping:
+            attrs["grid_mapping"] = self.grid.mapping
+        if not guess:
+            attrs[GUESS_MISSING] = 0
+        return xr.Variable(dims, data, attrs), values
 
     def dataset(self, variables: dict[str, xr.Variable]) -> xr.Dataset:
         grid, calendar = self.subset.grid, self.first.dates.calendar
@@ -125,26 +125,14 @@ class Assembly:
 
     def _parts(self, chosen: Chosen, possible: Limits | None, notes: Notes) -> list[Part]:
         """In the order in which they start."""
-        parts = [
-            make_part(
-                store,
-                field,
-                possible or quantities.possible_range(field),
-                self.options.files,
-                notes,
-            )
-            for store, field in chosen
-        ]
+        parts = []
+        for store, field in chosen:
+            limits = possible or quantities.possible_range(field)
+            parts.append(make_part(store, field, limits, self.options.files, notes))
         check_alike(parts)
         if not parts[0].dated:
             return [self._numbered(part) for part in parts]
-        latest = np.iinfo(np.int64).max
-        return sorted(
-            parts,
-            key=lambda p: p.dates.stamps.min(
-                initial=latest, where=p.dates.stamps != timestamps.NO_DATE
-            ),
-        )
+        return sorted(parts, key=lambda part: part.dates.earliest)
 
     def _numbered(self, part: Part) -> Part:
         """Lists of events follow one another."""
@@ -154,21 +142,10 @@ class Assembly:
             self._event_count += part.dates.stamps.size
         return replace(part, dates=timestamps.Dates(part.dates.stamps + starts[part.store.path]))
 
-    def _time_axis(self, parts: Sequence[Part]) -> timestamps.Stamps:
-        for part in parts:
-            if part.field.size == 0:
-                raise PotgridError(
-                    f"{part.store.path} holds no values; fetch it again, or leave it out."
-                )
-        stamps = np.sort(np.concatenate([part.dates.stamps for part in parts]))
-        stamps = stamps[np.append(True, stamps[1:] != stamps[:-1]) & (stamps != timestamps.NO_DATE)]
-        if stamps.size == 0:
-            raise PotgridError(f"{self.first.store.path} has no valid date.")
-        if (asked := self.options.time_range) is None:
-            return stamps
+    def _in_time_range(self, stamps: timestamps.Stamps) -> timestamps.Stamps:
         if not self.first.dated:
             raise PotgridError(f"--time-range needs dates, and {self.first.store.path} has none.")
-        calendar = self.first.dates.calendar
+        asked, calendar = self.options.time_range, self.first.dates.calendar
         kept = stamps[slice(*np.searchsorted(stamps, timestamps.time_limits(asked, calendar)))]
         if kept.size == 0:
             raise PotgridError(
@@ -188,10 +165,8 @@ class Assembly:
             if dated is None and store.form != "text" and self.first.dated:
                 self.notes.say(f"Left out: {store.path.name}, which has no dates.")
                 continue
-            part = (
-                make_part(store, dated, UNLIMITED, self.options.files, Notes()) if dated else None
-            )
-            if part is None or not np.isin(part.dates.stamps, known).any():
+            part = dated and make_part(store, dated, UNLIMITED, self.options.files, Notes())
+            if not part or not np.isin(part.dates.stamps, known).any():
                 raise PotgridError(
                     f"{store.path} has no {self.record.name}, only "
                     f"{listed(f.name for f in fields) or 'labels'}; leave it out, or choose "
@@ -209,22 +184,21 @@ class Assembly:
         return subsets.everything(self.grid)
 
 
-def label(record: Record) -> str:
-    """The names that the files give a variable, with its description and units."""
-    attrs = attrs_of_record(record)
-    names = listed(dict.fromkeys(part.field.name for part in record.parts), 4)
-    details = [attrs["long_name"], attrs.get("units", "")]
-    details = [text for text in details if text and text != record.name]
-    return f"{names} ({', '.join(details)})" if details else names
-
-
-def attrs_of_record(record: Record) -> dict[str, str]:
-    attrs = {"long_name": record.name}
-    fields: list[Field] = [part.field for part in record.parts]
-    for key in ("long_name", "units", "standard_name"):
-        if text := next((f.text(key) for f in fields if f.text(key) not in ("", "unknown")), ""):
-            attrs[key] = text
-    return attrs | {"source_variable": record.name}
+def on_common_axes(parts: list[Part], notes: Notes) -> tuple[list[Part], Grid, timestamps.Stamps]:
+    """The parts on the grid of the first, that grid, and all their times in order."""
+    for part in parts:
+        if part.field.size == 0:
+            raise PotgridError(
+                f"{part.store.path} holds no values; fetch it again, or leave it out."
+            )
+    check_units(parts)
+    grid = cell_coordinates.read_grid(parts[0], notes)
+    parts = cell_coordinates.on_one_grid(parts, parts[0], grid, notes)
+    stamps = np.sort(np.concatenate([part.dates.stamps for part in parts]))
+    stamps = stamps[np.append(True, stamps[1:] != stamps[:-1]) & (stamps != timestamps.NO_DATE)]
+    if stamps.size == 0:
+        raise PotgridError(f"{parts[0].store.path} has no valid date.")
+    return parts, grid, stamps
 
 
 def _free_name(name: str) -> str:

@@ -14,7 +14,7 @@ from potgrid.core.missing_codes import drop_guessed
 from potgrid.core.screening import MOST_CODES
 from potgrid.errors import PotgridError
 from potgrid.io.read import timestamps
-from potgrid.io.read.gridded.block_reader import ROW, Positions, flag_warning
+from potgrid.io.read.gridded.block_reader import CONFLICT_IN, ROW, Positions, flag_warning
 from potgrid.io.read.gridded.joined_variable import Record
 from potgrid.io.read.gridded.scattered_cells import SITE
 from potgrid.io.read.notes import Notes, counted, listed
@@ -29,8 +29,8 @@ _KEEP = " If real, keep with --missing-values none."
 def is_small(record: Record) -> bool:
     if any(part.store.form == "text" for part in record.parts):
         return True
-    is_flagged = any(layer.flags for part in record.parts for layer in part.layers)
-    return record.stored_size <= (SMALL_IF_FLAGGED if is_flagged else SMALL)
+    size = sum(part.field.size for part in record.parts)
+    return size <= (SMALL_IF_FLAGGED if record.is_flagged else SMALL)
 
 
 def read_audited(
@@ -44,13 +44,9 @@ def read_audited(
     # Each site is judged alone, as it would be as the only point.
     sites = np.split(judged, record.cells.size, record.dims.index(SITE)) if record.cells else []
     guessed: Counter[float] = Counter()
+    is_height, axis = quantities.is_wave_height(record.parts[0].field), record.dims.index(ROW)
     for series in sites or [judged]:
-        guessed += drop_guessed(
-            series,
-            record.dims.index(ROW),
-            is_direction=role == "direction",
-            is_height=quantities.is_wave_height(record.parts[0].field),
-        )
+        guessed += drop_guessed(series, axis, is_direction=role == "direction", is_height=is_height)
     if guess:
         codes |= guessed.keys()
         dropped["code"] += guessed.total()
@@ -61,7 +57,8 @@ def read_audited(
         )
     if role == "value":
         _check_plausible(record, dropped["impossible"], values)
-        _check_overlap(record, dropped, notes)
+        if dropped["repeated"]:
+            _check_overlap(record, dropped, notes)
     report_drops(record, dropped, notes, codes, role, were_guessed=bool(guess and guessed))
     return values
 
@@ -96,7 +93,7 @@ def report_drops(
 
 def audit_large(record: Record, cells: dict[str, Positions], notes: Notes) -> None:
     """Compare a sample of any overlap. Other drops are reported as the record is read."""
-    if any(layer.flags for part in record.parts for layer in part.layers):
+    if record.is_flagged:
         notes.say(f"{record.name}: values that the quality flags mark as bad are dropped.")
     repeats = record.repeats()
     if repeats.size:
@@ -104,7 +101,7 @@ def audit_large(record: Record, cells: dict[str, Positions], notes: Notes) -> No
         middle = {dim: at[max(0, at.size // 2 - 32) :][:64] for dim, at in cells.items()}
         for row in np.unique(repeats[np.linspace(0, repeats.size - 1, 8).astype(int)]):
             record.read(range(row, row + 1), middle, dropped)
-        _check_overlap(record, dropped, notes, sampled=True)
+        _check_overlap(record, dropped, notes)
 
 
 def _check_plausible(record: Record, impossible: int, values: NDArray[Any]) -> None:
@@ -126,17 +123,11 @@ def _check_plausible(record: Record, impossible: int, values: NDArray[Any]) -> N
             )
 
 
-def _check_overlap(
-    record: Record, dropped: Counter[str], notes: Notes, sampled: bool = False
-) -> None:
-    if not sampled and not dropped["repeated"]:
-        return
+def _check_overlap(record: Record, dropped: Counter[str], notes: Notes) -> None:
     repeats = record.repeats()
-    files = [
-        key.removeprefix("conflicting in ") for key in dropped if key.startswith("conflicting ")
-    ]
     if repeats.size == 0:
         return
+    files = [key.removeprefix(CONFLICT_IN) for key in dropped if key.startswith(CONFLICT_IN)]
     first = timestamps.date_text(record.stamps[repeats[0]], record.parts[0].dates.calendar)
     # A judgement: a run's spin-up differs at few of its times, and another site at most of them.
     if dropped["conflicting"] > 0.2 * dropped["repeated"]:

@@ -21,6 +21,8 @@ Positions = NDArray[np.int64]
 Pick = slice | Positions | Scattered
 # The name of the record's axis here, be it time or a list of events.
 ROW = "<row>"
+# Before a file's name, the count of its values that differ from earlier ones at the same times.
+CONFLICT_IN = "conflicting in "
 
 
 @dataclass(frozen=True)
@@ -164,7 +166,7 @@ def _fill_gaps(
     dropped["repeated"] += int(np.count_nonzero(difference >= 0))
     if conflicts := int(np.count_nonzero(difference > tolerance)):
         dropped["conflicting"] += conflicts
-        dropped[f"conflicting in {piece.layer.file}"] += conflicts
+        dropped[CONFLICT_IN + piece.layer.file] += conflicts
     return np.where(np.isnan(kept), other, kept)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from potgrid.core import quantities
-from potgrid.core.decoding import decoder_for
+from potgrid.core.decoding import UNLIMITED, decoder_for
 from potgrid.errors import PotgridError
 from potgrid.io.read import variable_names
 from potgrid.io.read.gridded.file_variable import Part
@@ -42,12 +42,12 @@ class Grid:
 def read_grid(part: Part, notes: Notes) -> Grid:
     store, field = part.store, part.field
     coords: dict[str, xr.Variable] = {}
-    linked = store.named_by(field, "coordinates") + store.named_by(field, "grid_mapping")
+    linked = store.named_by(field, "coordinates", "grid_mapping")
     for mesh in store.named_by(field, "mesh"):
         linked += store.named_by(mesh, f"{field.text('location') or 'node'}_coordinates")
     names = {other.name for other in linked}
     for other in store.fields.values():
-        dims = other.dims[:-1] if other.dtype == "S1" else other.dims
+        dims = other.value_dims
         fits = set(dims) <= part.cells.keys() and not variable_names.has_dates(other)
         if (
             fits
@@ -58,22 +58,24 @@ def read_grid(part: Part, notes: Notes) -> Grid:
     positions = {}
     for axis, units in _POSITION_UNITS.items():
         for other in _position_fields(part, axis, names):
-            found = (
-                coords[other.name] if other.name in coords else _fixed_position(part, other, notes)
-            )
+            found = coords.get(other.name)
+            if found is None:
+                found = _fixed_position(part, other, notes)
             if found is not None:
-                found.attrs = (
-                    {"long_name": axis} | found.attrs | {"standard_name": axis, "units": units}
-                )
+                found.attrs = {
+                    "long_name": axis,
+                    **found.attrs,
+                    "standard_name": axis,
+                    "units": units,
+                }
                 coords[other.name], positions[axis] = found, other.name
                 break
     return Grid(dict(part.cells), coords, positions)
 
 
 def describes_cells(field: Field, dims: tuple[str, ...]) -> bool:
-    is_name = _STATION_NAME.fullmatch(quantities.key(field.name)) or field.text("cf_role").endswith(
-        "_id"
-    )
+    is_id = field.text("cf_role").endswith("_id")
+    is_name = is_id or _STATION_NAME.fullmatch(quantities.key(field.name))
     is_projected = field.text("standard_name").startswith("projection_") or field.name in ("x", "y")
     return bool(dims == (field.name,) or is_name or (dims and is_projected))
 
@@ -92,22 +94,20 @@ def _numbers(field: Field, stored: np.ndarray) -> np.ndarray:
     if stored.dtype.kind in "iu" and (decoder.scale, decoder.offset) == (1, 0):
         return stored
     # A valid range of -180 to 180 on longitudes of 0 to 360 is a slip, and no reason to lose them.
-    return replace(decoder, valid=(-np.inf, np.inf))(stored)
+    return replace(decoder, valid=UNLIMITED)(stored)
 
 
 def _position_fields(part: Part, axis: str, linked: set[str]) -> list[Field]:
     rows = part.dates.stamps.size
 
-    def rank(field: Field) -> int:
+    def rank(field: Field) -> tuple[int, ...]:
         extra = [size for dim, size in field.sizes.items() if dim not in part.cells]
-        covers_cells = len(extra) < len(field.dims) or not part.cells or field.size == 1
+        is_along_cells = len(extra) < len(field.dims)
+        covers_cells = is_along_cells or not part.cells or field.size == 1
         if len(extra) > 1 or not set(extra) <= {1, rows} or not covers_cells:
-            return 0
-        found = variable_names.axis_rank(field, axis)
-        if not found:
-            return 0
-        # One that runs along the cells comes first, and then one that the variable names.
-        return found + 4 * (field.name in linked) + 8 * (len(extra) < len(field.dims))
+            return ()
+        sureness = variable_names.axis_rank(field, axis)
+        return (is_along_cells, field.name in linked, sureness) if sureness else ()
 
     return variable_names.best(part.store.fields.values(), rank)
 
@@ -177,11 +177,20 @@ def _difference(other: Grid, grid: Grid, names: dict[str, str]) -> str | None:
         if name in twins and values.shape == twin.shape:
             values = values - 360 * np.round(np.nan_to_num(values - twin.values) / 360)
         is_renamed_buoy = not dims and values.dtype.kind == "U" and twins
-        if not is_renamed_buoy and not variable_names.same_numbers(values, twin.values, tolerance):
+        if not is_renamed_buoy and not _same_numbers(values, twin.values, tolerance):
             return f"its {name} is {_extent(values)}, against {_extent(twin.values)}"
         if _projection(coord) != _projection(twin):
             return f"its projection {name} differs"
     return None
+
+
+def _same_numbers(a: np.ndarray, b: np.ndarray, tolerance: float) -> bool:
+    """Equal but for single-precision rounding."""
+    kinds = {a.dtype.kind, b.dtype.kind}
+    may_be_rounded = "f" in kinds and kinds <= set("fiu") and a.shape == b.shape
+    return np.array_equal(a, b) or (
+        may_be_rounded and np.allclose(a, b, 2e-7, tolerance, equal_nan=True)
+    )
 
 
 def _projection(coord: xr.Variable) -> dict[str, Any]:

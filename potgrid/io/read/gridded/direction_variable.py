@@ -13,7 +13,7 @@ from potgrid.core.direction_wording import (
 )
 from potgrid.errors import PotgridError
 from potgrid.io.read.gridded import variable_choice
-from potgrid.io.read.gridded.assembly import Assembly, label
+from potgrid.io.read.gridded.assembly import Assembly
 from potgrid.io.read.gridded.file_variable import Part
 from potgrid.io.read.gridded.joined_variable import Record
 from potgrid.io.read.notes import Notes
@@ -31,13 +31,8 @@ def read_direction(
             chosen = variable_choice.directions(assembly.stores, assembly.first.field)
         if not chosen:
             raise PotgridError("none was recognised; name one with --direction.")
-        variable = _read(
-            assembly,
-            assembly.companion(chosen, quantities.DEGREES, notes),
-            convention,
-            units,
-            notes,
-        )
+        record = assembly.companion(chosen, quantities.DEGREES, notes)
+        variable = _read(assembly, record, convention, units, notes)
     except PotgridError as error:
         if name or convention or units:
             raise PotgridError(f"no usable direction: {error}") from None
@@ -68,20 +63,17 @@ def _read(
             values = np.concatenate([record.read(rows, corner).ravel() for rows in stretches])
         if directions.could_be_radians(values):
             raise PotgridError(directions.radians_or_degrees(record.name))
-    plain = xr.DataArray(
-        xr.Variable(variable.dims, variable.data, {"source_variable": record.name})
-    )
+    plain = xr.DataArray(variable.data, dims=variable.dims, attrs={"source_variable": record.name})
     turned = directions.coming_from(plain, convention, units or "degrees", usual)
     advice = "" if convention else "; if not, set --direction-convention"
-    notes.say(f"Direction: {label(record)}, read as {turned.attrs['input_convention']}{advice}")
+    notes.say(f"Direction: {record.label}, read as {turned.attrs['input_convention']}{advice}")
     return turned.variable
 
 
 def _stated_convention(part: Part, notes: Notes) -> str | None:
     attrs, name = part.field.attrs, part.field.name
-    if re.search(
-        r"magnetic|grid north", " ".join(a for a in attrs.values() if isinstance(a, str)).lower()
-    ):
+    texts = " ".join(text for text in attrs.values() if isinstance(text, str))
+    if re.search(r"magnetic|grid north", texts.lower()):
         notes.warn(
             f"{name} may count from magnetic or grid north, and is not turned to true north."
         )
@@ -99,9 +91,8 @@ def _stated_convention(part: Part, notes: Notes) -> str | None:
     if unclear := attrs.get("unclear_convention"):
         raise UnclearConventionError(unclear)
     if stated := stated_convention(attrs, None if is_table else name):
-        if not is_table and (stated == "from") != (
-            (stated_convention({}, name) or stated) == "from"
-        ):
+        by_name = None if is_table else stated_convention({}, name)
+        if by_name and (by_name == "from") != (stated == "from"):
             notes.warn(f"{name} is read by its attributes, though its name says otherwise.")
         return stated
     if part.store.attrs.get("model") == "SWAN":

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from potgrid.core import quantities
-from potgrid.core.decoding import Decoder, decoder_for, unpacked
+from potgrid.core.decoding import UNLIMITED, Decoder, decoder_for, unpacked
 from potgrid.core.quantities import Limits, all_words
 from potgrid.errors import PotgridError
 from potgrid.io.read import timestamps, variable_names
@@ -18,6 +18,7 @@ from potgrid.io.read.gridded.block_reader import ROW, Layer, View
 from potgrid.io.read.notes import Notes, counted
 from potgrid.io.read.raw_files import Field, OnDisk, Store
 from potgrid.io.read.text.dates import parse_dates
+from potgrid.io.read.timestamps import NO_DATE, Dates
 
 _VERTICAL = re.compile(r"(depth|deph|height|altitude|lev|level|z|zlev)\d*")
 _TIME_NAMES = ("time", "times", "date", "datetime", "validtime")
@@ -31,7 +32,7 @@ class Part:
     field: Field
     row_dim: str | None
     """None if the file is one map at one time."""
-    dates: timestamps.Dates
+    dates: Dates
     """For a list of events, the row numbers."""
     dated: bool
     cells: dict[str, int]
@@ -45,15 +46,11 @@ class Part:
             axes = tuple(names.get(a, a) if isinstance(a, str) else a for a in view.axes)
             return replace(view, axes=axes)
 
-        layers = tuple(
-            replace(
-                layer,
-                view=rename(layer.view),
-                flags=tuple((rename(view), rule) for view, rule in layer.flags),
-            )
-            for layer in self.layers
-        )
-        return replace(self, layers=layers, cells={names[d]: n for d, n in self.cells.items()})
+        layers, cells = [], {names[dim]: size for dim, size in self.cells.items()}
+        for layer in self.layers:
+            flags = tuple((rename(view), rule) for view, rule in layer.flags)
+            layers.append(replace(layer, view=rename(layer.view), flags=flags))
+        return replace(self, layers=tuple(layers), cells=cells)
 
 
 def make_part(
@@ -69,14 +66,14 @@ def make_part(
     time_field = find_time_field(store, field)
     row_dim: str | None
     if time_field is None and may_be_map:
-        row_dim, dates = None, timestamps.Dates(np.arange(1))
+        row_dim, dates = None, Dates(np.arange(1))
     elif time_field is None:
         row_dim = _event_dim(store, field)
-        dates = timestamps.Dates(np.arange(field.sizes[str(row_dim)]))
+        dates = Dates(np.arange(field.sizes[str(row_dim)]))
     else:
         row_dim = time_field.dims[0] if time_field.dims else None
         dates = read_time_field(store, time_field)
-        if undated := np.count_nonzero(dates.stamps == timestamps.NO_DATE):
+        if undated := np.count_nonzero(dates.stamps == NO_DATE):
             notes.warn(f"{store.path.name}: dropped {counted(int(undated), 'row')} with no date.")
     _check_not_ragged(store, row_dim)
     merged = _merged_levels(store, field, row_dim, notes)
@@ -89,53 +86,43 @@ def make_part(
     layers = []
     for indices in itertools.product(*merged.values()):
         axes: dict[Any, str | int] = {row_dim: ROW, **dict(zip(merged, indices, strict=True))}
-        views = [
-            View(f.data, tuple(axes.get(d, d) for d in f.dims), f.chunks)
-            for f in (field, *(f for f, _ in flags))
-        ]
-        checks = tuple((view, rule) for view, (_, rule) in zip(views[1:], flags, strict=True))
-        layers.append(Layer(str(store.path), views[0], decoder, checks, unwritten))
+        checks = tuple((_view(flag, axes), rule) for flag, rule in flags)
+        layers.append(Layer(str(store.path), _view(field, axes), decoder, checks, unwritten))
     cells = {dim: size for dim, size in field.sizes.items() if dim not in axes}
     return Part(store, field, row_dim, dates, time_field is not None, cells, tuple(layers))
+
+
+def _view(field: Field, axes: dict[Any, str | int]) -> View:
+    return View(field.data, tuple(axes.get(dim, dim) for dim in field.dims), field.chunks)
 
 
 def find_time_field(store: Store, field: Field) -> Field | None:
     """The variable that holds the dates of a field's rows."""
 
-    def rank(other: Field) -> int:
-        is_text = other.dtype.kind in "OSUT" and quantities.key(other.name) in _TIME_NAMES
-        dims = other.dims[:-1] if other.dtype == "S1" else other.dims
-        if not (is_text or variable_names.has_dates(other)) or not set(dims) <= set(field.dims):
-            return 0
-        standard = other.text("standard_name")
-        is_time = standard == "time" or other.text("axis") == "T" or dims == (other.name,)
-        is_time |= quantities.key(other.name) in _TIME_NAMES
-        if not dims and not is_time:
-            return 0
-        is_valid_time = is_time and standard != "forecast_reference_time"
-        return 1 + 8 * bool(dims) + 4 * is_valid_time + 2 * is_time + (dims == (other.name,))
+    def is_called_time(other: Field) -> bool:
+        return other.text("standard_name") == "time" or quantities.key(other.name) in _TIME_NAMES
 
+    def rank(other: Field) -> tuple[bool, ...]:
+        is_text = other.dtype.kind in "OSUT" and quantities.key(other.name) in _TIME_NAMES
+        dims = other.value_dims
+        if not (is_text or variable_names.has_dates(other)) or not set(dims) <= set(field.dims):
+            return ()
+        is_axis = dims == (other.name,)
+        is_time = is_called_time(other) or other.text("axis") == "T" or is_axis
+        is_valid_time = is_time and other.text("standard_name") != "forecast_reference_time"
+        return (bool(dims), is_valid_time, is_time, is_axis) if dims or is_time else ()
+
+    time_field = next(iter(variable_names.best(store.fields.values(), rank)), None)
     for other in store.fields.values():
         # As in a forecast, whose steps would otherwise pass for cells.
-        is_time = other.text("standard_name") == "time" or quantities.key(other.name) in _TIME_NAMES
-        if (
-            is_time
-            and variable_names.has_dates(other)
-            and sum(n > 1 for n in other.shape) > 1
-            and rank(other)
-        ):
-            raise _not_one_axis(store, other)
-    time_field = next(iter(variable_names.best(store.fields.values(), rank)), None)
-    if time_field and len(time_field.dims) > 1 + (time_field.dtype == "S1"):
-        raise _not_one_axis(store, time_field)
+        is_table = sum(n > 1 for n in other.shape) > 1 and variable_names.has_dates(other)
+        is_forecast = is_table and is_called_time(other) and rank(other)
+        if is_forecast or (other is time_field and len(other.value_dims) > 1):
+            raise PotgridError(
+                f"{store.path}: the dates in {other.name} run along {' and '.join(other.dims)}; "
+                "stack them into one time dimension first."
+            )
     return time_field
-
-
-def _not_one_axis(store: Store, time_field: Field) -> PotgridError:
-    return PotgridError(
-        f"{store.path}: the dates in {time_field.name} run along {' and '.join(time_field.dims)}; "
-        "stack them into one time dimension first."
-    )
 
 
 def _check_not_ragged(store: Store, row_dim: str | None) -> None:
@@ -150,35 +137,27 @@ def _check_not_ragged(store: Store, row_dim: str | None) -> None:
             )
 
 
-def read_time_field(store: Store, time_field: Field) -> timestamps.Dates:
+def read_time_field(store: Store, time_field: Field) -> Dates:
     if not time_field.is_numeric and time_field.dtype.kind != "M":
         texts = time_field.strings()[1].ravel().tolist()
-        return timestamps.Dates(
-            parse_dates(texts, lambda row: f"{store.path}, {time_field.name}[{row}]")
-        )
-    stored = time_field.read().ravel()
+        return Dates(parse_dates(texts, lambda row: f"{store.path}, {time_field.name}[{row}]"))
+    stored, units = time_field.read().ravel(), time_field.text("units")
     if time_field.dtype.kind == "M":
-        return timestamps.Dates(
-            timestamps.rounded(stored.astype("datetime64[us]").astype(np.int64))
-        )
-    decoder = replace(decoder_for(time_field), valid=(-np.inf, np.inf))
+        return Dates(timestamps.rounded(stored.astype("datetime64[us]").astype(np.int64)))
+    decoder = replace(decoder_for(time_field), valid=UNLIMITED)
     is_plain = (decoder.scale, decoder.offset) == (1, 0) and stored.dtype.kind in "iu"
     # Whole numbers stay whole: nanoseconds since 1970 do not fit a double.
     numbers = stored if is_plain else decoder(stored.copy())
-    absent = (
-        np.isin(stored, [*decoder.fills, timestamps.NO_DATE]) if is_plain else np.isnan(numbers)
-    )
+    absent = np.isin(stored, [*decoder.fills, NO_DATE]) if is_plain else np.isnan(numbers)
     try:
         numbers = np.where(absent, numbers[np.argmin(absent)], numbers) if numbers.size else numbers
-        dates = timestamps.from_numbers(
-            numbers, time_field.text("units"), time_field.text("calendar")
-        )
+        dates = timestamps.from_numbers(numbers, units, time_field.text("calendar"))
     except ValueError as error:
         raise PotgridError(
-            f"{store.path}: {time_field.name} cannot be read as {time_field.text('units')!r} "
+            f"{store.path}: {time_field.name} cannot be read as {units!r} "
             f"({error}); correct its units or calendar."
         ) from None
-    return replace(dates, stamps=np.where(absent, timestamps.NO_DATE, dates.stamps))
+    return replace(dates, stamps=np.where(absent, NO_DATE, dates.stamps))
 
 
 def _event_dim(store: Store, field: Field) -> str:
@@ -202,14 +181,11 @@ def _merged_levels(
     levels = {}
     for axis, (dim, size) in enumerate(field.sizes.items()):
         attrs = store.fields[dim].attrs if dim in store.fields else {}
-        vertical = (
-            _VERTICAL.fullmatch(quantities.key(dim))
-            or "positive" in attrs
-            or attrs.get("axis") == "Z"
-        )
+        is_marked = "positive" in attrs or attrs.get("axis") == "Z"
+        vertical = is_marked or _VERTICAL.fullmatch(quantities.key(dim))
         if dim == row_dim or not vertical or (size > 1 and field.size > _LARGEST_PROFILE):
             continue
-        if size == 1:
+        if size <= 1:
             levels[dim] = [0]
             continue
         known = ~np.isnan(decoder_for(field)(field.read()))
@@ -220,13 +196,15 @@ def _merged_levels(
         elif known.sum(axis).max() == 1:
             levels[dim] = np.flatnonzero(used).tolist()
             # Waves are the same from any level. A wind or a current is not.
-            is_of_waves = quantities.is_wave_height(field) or variable_names.looks_like_direction(
-                field
-            )
-            (notes.say if is_of_waves else notes.warn)(
+            tell = notes.say if _is_of_waves(field) else notes.warn
+            tell(
                 f"{dim}: merged {used.sum()} levels that never hold {field.name} at the same time."
             )
     return levels
+
+
+def _is_of_waves(field: Field) -> bool:
+    return quantities.is_wave_height(field) or variable_names.looks_like_direction(field)
 
 
 def _version_order(store: Store, field: Field) -> np.ndarray:
@@ -269,12 +247,9 @@ def _quality_flags(
 
 
 def _linked_flags(store: Store, field: Field, time_field: Field | None) -> dict[str, Field]:
-    linked = [
-        f
-        for owner in (field, time_field)
-        if owner
-        for f in store.named_by(owner, "ancillary_variables")
-    ]
+    linked = store.named_by(field, "ancillary_variables")
+    if time_field:
+        linked += store.named_by(time_field, "ancillary_variables")
     # Older in-situ files link a flag to its variable by the name alone.
     for suffix in ("QC", "flag", "qc_flag", "quality_flag"):
         linked += filter(None, [variable_names.find(store, f"{field.name}_{suffix}")])
@@ -294,7 +269,7 @@ def _unwritten_value(store: Store, field: Field, decoder: Decoder, notes: Notes)
         return float(fill)
     if not (isinstance(field.data, OnDisk) and field.data.lacks_chunks()):
         return None
-    if quantities.is_wave_height(field) or variable_names.looks_like_direction(field):
+    if _is_of_waves(field):
         return float(fill)
     notes.warn(
         f"{field.name}: chunks that {store.path.name} lacks are read as 0; if they were never "

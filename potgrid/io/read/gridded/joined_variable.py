@@ -18,6 +18,7 @@ from potgrid.io.paths import file_state
 from potgrid.io.read.gridded.block_reader import ROW, Block, Layer, Pick, Piece, Positions, as_pick
 from potgrid.io.read.gridded.file_variable import Part
 from potgrid.io.read.gridded.scattered_cells import SITE, Scattered
+from potgrid.io.read.notes import listed
 from potgrid.io.read.raw_files import OnDisk
 from potgrid.io.read.timestamps import Stamps
 
@@ -34,8 +35,11 @@ class Run:
 class Record:
     """Where a time occurs twice, the first measurement counts: that of the file starting first."""
 
-    def __init__(self, parts: Sequence[Part], stamps: Stamps, dims: Sequence[str]) -> None:
-        self.parts, self.stamps, self.dims = parts, stamps, tuple(dims)
+    def __init__(self, parts: Sequence[Part], stamps: Stamps, like: Part | None = None) -> None:
+        """The dimensions are in the order of `like`, or else of the first part."""
+        self.parts, self.stamps = parts, stamps
+        dims = [axis for axis in (like or parts[0]).layers[0].view.axes if isinstance(axis, str)]
+        self.dims = tuple(dims if ROW in dims else [ROW, *dims])
         self.cells: Scattered | None = None
         self.name = parts[0].field.name
         self.runs = [run for part in parts for run in _runs(part, stamps)]
@@ -44,8 +48,26 @@ class Record:
         self._lasts = np.array([run.places[-1] for run in self.runs])
 
     @property
-    def stored_size(self) -> int:
-        return sum(part.field.size for part in self.parts)
+    def attrs(self) -> dict[str, Any]:
+        """What the first file that says so calls the variable, and its units."""
+        attrs = {"long_name": self.name}
+        for key in ("long_name", "units", "standard_name"):
+            texts = (part.field.text(key) for part in self.parts)
+            if text := next((text for text in texts if text not in ("", "unknown")), ""):
+                attrs[key] = text
+        return attrs
+
+    @property
+    def label(self) -> str:
+        """The names that the files give the variable, with its description and units."""
+        names = listed(dict.fromkeys(part.field.name for part in self.parts), 4)
+        details = [self.attrs["long_name"], self.attrs.get("units", "")]
+        details = [text for text in details if text and text != self.name]
+        return f"{names} ({', '.join(details)})" if details else names
+
+    @property
+    def is_flagged(self) -> bool:
+        return any(layer.flags for part in self.parts for layer in part.layers)
 
     def at(self, cells: Scattered | None) -> "Record":
         """The record of these cells alone, along `site`. None keeps all."""
@@ -96,10 +118,8 @@ class Record:
             for part in self.parts
         ]
         layers = [
-            repr(
-                (layer.view.axes, layer.decoder, layer.unwritten, [rule for _, rule in layer.flags])
-            )
-            for layer in (run.layer for run in self.runs)
+            repr((one.view.axes, one.decoder, one.unwritten, [rule for _, rule in one.flags]))
+            for one in (run.layer for run in self.runs)
         ]
         sites = self.cells and dict(self.cells.indices)
         token = tokenize(files, layers, self.stamps, edges, cells, self.dims, sites)
@@ -150,12 +170,6 @@ class Record:
         length = min(24, max(1, 2**20 // cells))
         starts = {int(i * (math.sqrt(5) - 1) / 2 % 1 * rows) for i in range(stretches)}
         return [range(start, min(start + length, rows)) for start in sorted(starts)]
-
-
-def dims_of(part: Part) -> list[str]:
-    """Those of the record that starts with this part."""
-    dims = [axis for axis in part.layers[0].view.axes if isinstance(axis, str)]
-    return dims if ROW in dims else [ROW, *dims]
 
 
 def _state(part: Part) -> list[str]:

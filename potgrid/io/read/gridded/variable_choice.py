@@ -11,23 +11,29 @@ from potgrid.io.read.gridded.file_variable import find_time_field
 from potgrid.io.read.gridded.vectors import Vector, find_vectors, named_vector
 from potgrid.io.read.notes import Notes, listed
 from potgrid.io.read.raw_files import Field, Store
-from potgrid.io.read.text.quality_flags import is_flag
+from potgrid.io.read.variable_names import data_fields
 
 Chosen = list[tuple[Store, Field]]
 _AT_TEN_METRES = re.compile(r"(?<!\d)10(?!\d)")
 
 
-def by_name(stores: Sequence[Store], name: str, flag: str) -> Chosen:
-    """The field of this name, from each file that has it."""
+def called(
+    stores: Sequence[Store], name: str, flag: str, offered: Callable[[Store], list[Field]]
+) -> Chosen:
+    """The field of this name, from each file that has it. A refusal lists the `offered` ones."""
     chosen = [(store, field) for store in stores if (field := variable_names.find(store, name))]
     if not chosen:
-        names = dict.fromkeys(
-            field.name for store in stores for field in variable_names.data_fields(store)
-        )
+        names = dict.fromkeys(field.name for store in stores for field in offered(store))
         raise PotgridError(
             f"{flag} {name} is not in {stores[0].path}, which has {listed(names) or 'no data'}."
             + variable_names.suggestion(name, names)
         )
+    return chosen
+
+
+def by_name(stores: Sequence[Store], name: str, flag: str) -> Chosen:
+    """Likewise, of a hindcast's variable."""
+    chosen = called(stores, name, flag, data_fields)
     for store, field in chosen:
         if field.dims == (field.name,) or variable_names.has_dates(field):
             raise PotgridError(f"{flag} {name} is a coordinate of {store.path}; name a variable.")
@@ -63,11 +69,21 @@ def by_role(stores: Sequence[Store], role: str, flag: str) -> Chosen | Vector:
     return vectors[0] if vectors else []
 
 
+def components(stores: Sequence[Store], chosen: Chosen | Vector) -> list[Chosen]:
+    """The eastward and the northward one of a vector, or else the variable alone."""
+    if not isinstance(chosen, Vector):
+        return [chosen]
+    pair = (chosen.east, chosen.north)
+    if len({quantities.plain_units(field.text("units")) for field in pair} - {""}) > 1:
+        raise PotgridError(f"the components {chosen.name} differ in units; convert one.")
+    return [by_name(stores, field.name, "the component") for field in pair]
+
+
 def _wind_rank(field: Field) -> int:
     text = all_words(field)
     if not quantities.is_wind_speed(field) or re.search(r"gust|gst|max|qc|flag|neutral", text):
         return 0
-    return 1 + bool(_AT_TEN_METRES.search(text))
+    return 2 if _AT_TEN_METRES.search(text) else 1
 
 
 def _mean_period_rank(field: Field) -> int:
@@ -91,9 +107,7 @@ def values(stores: Sequence[Store], notes: Notes) -> Chosen:
     if heights := _best_of_each(stores, quantities.height_rank, "--var", "wave heights"):
         store, field = heights[0]
         others = [
-            f.name
-            for f in variable_names.data_fields(store)
-            if quantities.is_wave_height(f) and f is not field
+            f.name for f in data_fields(store) if quantities.is_wave_height(f) and f is not field
         ]
         if others:
             notes.say(f"Other wave heights, for --var: {listed(others, 8)}.")
@@ -122,14 +136,11 @@ def values(stores: Sequence[Store], notes: Notes) -> Chosen:
 
 
 def _quantities(store: Store) -> list[Field]:
-    fields = [
-        f for f in variable_names.data_fields(store) if not variable_names.looks_like_direction(f)
-    ]
+    fields = [f for f in data_fields(store) if not variable_names.looks_like_direction(f)]
     fields = [field for field in fields if "counts_rows" not in field.attrs] or fields
-    fields = [field for field in fields if not is_flag(field.name)] or fields
-    dated = {
-        dims: find_time_field(store, field) for dims, field in {f.dims: f for f in fields}.items()
-    }
+    fields = [field for field in fields if not variable_names.is_flag(field.name)] or fields
+    one_by_dims = {field.dims: field for field in fields}
+    dated = {dims: find_time_field(store, field) for dims, field in one_by_dims.items()}
     return [field for field in fields if dated[field.dims]] or fields
 
 
@@ -154,9 +165,7 @@ def _best_of_each(
             for f in store.fields.values()
         )
         if header not in seen:
-            seen[header] = [
-                field.name for field in variable_names.best(variable_names.data_fields(store), rank)
-            ]
+            seen[header] = [field.name for field in variable_names.best(data_fields(store), rank)]
         if len(names := seen[header]) > 1:
             advice = f"choose with {flag} from {listed(names)}."
             if store.form == "text":

@@ -52,15 +52,9 @@ class Vector:
         text = all_words(self.east)
         is_projected = grid.mapping or any(grid.position(a).ndim > 1 for a in grid.positions)
         is_regular = len(set(grid.positions.values()) & grid.sizes.keys()) == 2
-        if self.east.attrs.get("GRIB_uvRelativeToGrid") == 1:
-            is_along_grid = not is_regular
-        else:
-            is_along_grid = (
-                "east" not in text
-                and bool(re.search(r"\bx\b|grid", text) or is_projected)
-                and not is_regular
-            )
-        if is_along_grid:
+        may_follow_axes = "east" not in text and (re.search(r"\bx\b|grid", text) or is_projected)
+        follows_axes = self.east.attrs.get("GRIB_uvRelativeToGrid") == 1
+        if (follows_axes or may_follow_axes) and not is_regular:
             raise PotgridError(
                 f"{self.east.name} and {self.north.name} may run along the grid's axes, and not "
                 "east and north; turn them first, and call them eastward and northward."
@@ -80,11 +74,8 @@ def find_vectors(stores: Sequence[Store]) -> list[Vector]:
         by_standard.setdefault(field.text("standard_name"), []).append(field)
     vectors = []
     for name, east in fields.items():
-        twins = [
-            fields[twin]
-            for twin in variable_names.northward_names(name, all_words(east))
-            if twin in fields
-        ]
+        names = variable_names.northward_names(name, all_words(east))
+        twins = [fields[twin] for twin in names if twin in fields]
         standard = east.text("standard_name")
         if not twins and "eastward" in standard and len(by_standard[standard]) == 1:
             twins = by_standard.get(standard.replace("eastward", "northward"), [])

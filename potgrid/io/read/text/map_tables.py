@@ -12,8 +12,8 @@ from potgrid.io.read.notes import Notes, listed
 from potgrid.io.read.raw_files import Field, InMemory, Store
 from potgrid.io.read.text import lists
 from potgrid.io.read.text.columns import Table
-from potgrid.io.read.text.quality_flags import is_flag
 from potgrid.io.read.text.tables import open_tables
+from potgrid.io.read.variable_names import is_flag
 
 Axes = dict[str, tuple[str, NDArray[Any]]]
 """For each coordinate, its dimension and its values."""

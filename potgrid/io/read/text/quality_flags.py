@@ -12,15 +12,7 @@ from potgrid.core.quantities import words
 from potgrid.errors import PotgridError
 from potgrid.io.read.notes import counted, listed
 from potgrid.io.read.text.columns import Table
-
-_FLAG = re.compile(
-    r"(\b(qc|qf|qa|flg|qual|qualit[a-z]*|calidad|kvalitet|check(?= code))|flags?|qc)\b( code)?"
-    r"|^(keep|use|valid|status)$"
-)
-
-
-def is_flag(name: str) -> bool:
-    return _FLAG.search(words(name)) is not None
+from potgrid.io.read.variable_names import FLAG_WORDS, is_flag
 
 
 class FlagColumns:
@@ -39,7 +31,7 @@ class FlagColumns:
             by_key.setdefault(own, set()).add(index)
         for index, name in enumerate(table.names):
             if is_flag(name) or index in self.good:
-                subject = _FLAG.sub("", words(name)).replace(" ", "")
+                subject = FLAG_WORDS.sub("", words(name)).replace(" ", "")
                 self.owners[index] = by_key.get(subject, set()) - {index} if subject else set()
         self._bad = functools.cache(self._find_bad)
 

@@ -17,12 +17,12 @@ from potgrid.io.read.raw_files import Field, InMemory, Store
 from potgrid.io.read.text.column_attrs import column_attrs, group_attrs
 from potgrid.io.read.text.columns import Table
 from potgrid.io.read.text.preamble import declared_codes, stated_position
-from potgrid.io.read.text.quality_flags import FlagColumns, check_flags, is_flag
+from potgrid.io.read.text.quality_flags import FlagColumns, check_flags
 from potgrid.io.read.text.site_columns import paired, site_names
 from potgrid.io.read.text.table_structure import Layout
 from potgrid.io.read.text.time_columns import read_times
 from potgrid.io.read.timestamps import Stamps
-from potgrid.io.read.variable_names import are_components
+from potgrid.io.read.variable_names import are_components, is_flag
 
 _SITE = r"(site|station|stn|location|loc|buoy|platform|point|node)(name|id|code|no|number)?"
 _POSITIONS = {"latitude": r"lat(itude)?", "longitude": r"lon(g|gitude)?|lng"}

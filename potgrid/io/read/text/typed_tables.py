@@ -11,10 +11,9 @@ import numpy as np
 import pandas as pd
 
 from potgrid.errors import PotgridError
-from potgrid.io.read.extras import needed_for
 from potgrid.io.read.file_options import FileOptions
 from potgrid.io.read.notes import Notes, listed
-from potgrid.io.read.raw_files import naming_faults
+from potgrid.io.read.raw_files import naming_faults, needed_for
 from potgrid.io.read.text import limits
 from potgrid.io.read.text.headings import heading_of
 from potgrid.io.read.text.lines import plain_text
