@@ -29,7 +29,6 @@ from potgrid.io.read.side_variable import SideVariable, choose_field
 from potgrid.io.read.stores import open_files
 from potgrid.io.read.text import lists
 from potgrid.io.read.text.columns import Table
-from potgrid.io.read.text.map_tables import map_store
 from potgrid.io.read.text.tables import open_tables
 from potgrid.io.read.text.time_columns import read_times, year_column
 from potgrid.io.read.text.typed_tables import frame_layout
@@ -49,7 +48,9 @@ def read_map(
     files = _Files(source, reading)
     if len(files.layouts) == 1 and read_times(files.table(), Notes())[0] is None:
         sites = [str(site) for site in cells.indexes.get(SITE, ())]
-        chosen = [map_store(files.table(), files.var, sites, files.notes, may_be_labels=not units)]
+        chosen = [
+            lists.map_store(files.table(), files.var, sites, files.notes, may_be_labels=not units)
+        ]
     else:
         chosen = files.chosen()
     variable = SideVariable(chosen, files.options, files.notes)

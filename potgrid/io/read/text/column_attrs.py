@@ -12,6 +12,7 @@ from potgrid.io.read.text.columns import Table
 from potgrid.io.read.text.headings import is_unit
 
 _COUNTER = r"|unnamed0?|index|id|no|nr|n|row|rank|event|storm(no|id)?|year|yr|time|t|record"
+_ANGLE_OR_LENGTH = re.compile(r"(?i:deg|rad|°)|(m|cm|ft)$")
 # The units and the missing-value code of each of NDBC's columns.
 _NDBC = {"wvht": ("m", 99), "swh": ("m", 99), "wwh": ("m", 99), "dpd": ("s", 99), "apd": ("s", 99),
          "wspd": ("m/s", 99), "gst": ("m/s", 99), "mwd": ("degree", 999), "wdir": ("degree", 999),
@@ -32,14 +33,8 @@ def column_attrs(table: Table, index: int, is_ndbc: bool) -> dict[str, Any]:
     }
     if heading.units and not is_unit(heading.units):
         # As in "Hs (swell)" and "direction (going to)".
-        units = next(
-            (
-                word
-                for word in re.split(r"[\s,;()\[\]]+", f"{heading.units} {heading.below}")
-                if word.lower().startswith(("deg", "rad", "°")) or word in ("m", "cm", "ft")
-            ),
-            "",
-        )
+        words = re.split(r"[\s,;()\[\]]+", f"{heading.units} {heading.below}")
+        units = next(filter(_ANGLE_OR_LENGTH.match, words), "")
         attrs |= {"long_name": heading.long_name or written, "units": units}
     try:
         if convention := stated_convention(attrs, written):
@@ -49,15 +44,10 @@ def column_attrs(table: Table, index: int, is_ndbc: bool) -> dict[str, Any]:
         attrs["unclear_convention"] = str(error)
     if is_ndbc and name in _NDBC:
         attrs |= {"units": heading.units or _NDBC[name][0], "missing_value": _NDBC[name][1]}
+    if is_ndbc and name == "swh":
         # NDBC's SwH is the swell, where ECMWF's swh is the total sea.
-        attrs |= (
-            {
-                "long_name": "swell height",
-                "standard_name": "sea_surface_swell_wave_significant_height",
-            }
-            if name == "swh"
-            else {}
-        )
+        attrs["long_name"] = "swell height"
+        attrs["standard_name"] = "sea_surface_swell_wave_significant_height"
     if table.first_called(_COUNTER, [index]) is not None and (name or _ascends(table, index)):
         attrs["counts_rows"] = True
     return attrs
@@ -78,9 +68,7 @@ def group_attrs(table: Table, group: dict[str, int]) -> dict[str, Any]:
         raise PotgridError(
             f"the chosen columns of {table.path} differ in units: {listed(sorted(units))}."
         )
-    attrs: dict[str, Any] = {
-        "units": next(iter(units), ""),
-    }
+    attrs: dict[str, Any] = {"units": next(iter(units), "")}
     attrs |= next((column for column in columns if "unclear_convention" in column), {})
     senses = {column.get("direction_convention"): column["heading"] for column in columns}
     if "from" in senses:

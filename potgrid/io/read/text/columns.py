@@ -90,6 +90,14 @@ class Table:
             )
         return index
 
+    def require_all(self, names: str, flag: str) -> list[int]:
+        """The column of this name, or else those of a list with commas."""
+        each = [names] if self.find(names) is not None else filter(None, names.split(","))
+        return [self.require(name, flag) for name in each]
+
+    def others(self, used: Sequence[int]) -> list[int]:
+        return [index for index in range(len(self.names)) if index not in used]
+
     def first_called(self, pattern: str, among: Sequence[int] | None = None) -> int | None:
         among = range(len(self.keys)) if among is None else among
         return next((i for i in among if re.fullmatch(pattern, self.keys[i])), None)

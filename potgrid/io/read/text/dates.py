@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from potgrid.core.quantities import key
 from potgrid.errors import PotgridError
-from potgrid.io.read import timestamps
 from potgrid.io.read.text.limits import LONGEST_VALUE
 from potgrid.io.read.text.numerals import Where, shortened
 from potgrid.io.read.timestamps import DAY, NO_DATE, SECOND, Stamps
@@ -95,8 +94,7 @@ def parse_dates(
 ) -> Stamps:
     """UTC stamps. `zone` is that of the dates that state none."""
     if date_format and date_format not in ORDERS:
-        stamps, is_local = _by_format(tokens, where, date_format)
-        return in_utc(stamps, zone, where) if is_local else stamps
+        return _by_format(tokens, where, date_format, zone)
     if not date_format and all(map(_ISO.fullmatch, tokens)):
         try:
             return in_utc(np.array(tokens, "datetime64[us]").astype(np.int64), zone, where)
@@ -108,9 +106,8 @@ def parse_dates(
             raise _no_date(where(row), token)
         rows.append(parts)
     columns = list(zip(*rows, strict=True))
-    stamps = _days(columns[:3], tokens, where, date_format, say) + _clock(
-        columns[3:8], tokens, where
-    )
+    stamps = _days(columns[:3], tokens, where, date_format, say)
+    stamps += _clock(columns[3:8], tokens, where)
     offsets = {name: zone_offset(name) for name in set(columns[8]) - {""}}
     name = next((name for name, offset in offsets.items() if offset is None), None)
     if name and not zone:
@@ -159,9 +156,8 @@ def _days(
     readings = {}
     for candidate in [order] if order else ORDERS if is_short.any() else ORDERS[:2]:
         # A row whose spelling settles its order is read that way under every candidate.
-        ymd = year_first | (
-            is_short & (candidate == "ymd") & ~name_first & ~(name_second & (not order))
-        )
+        may_be_ymd = is_short & ~name_first & (~name_second | bool(order))
+        ymd = year_first | (may_be_ymd & (candidate == "ymd"))
         mdy = ~ymd & (name_first | ((candidate == "mdy") & ~name_second))
         year = np.where(ymd, first, third)
         year = np.where(is_short, with_century(year[is_short], year), year)
@@ -180,9 +176,7 @@ def _days(
     for _, other in others:
         if (differs := days != other).any():
             row = int(differs.argmax())
-            one, two = (
-                timestamps.date_text(d[row], "proleptic_gregorian")[:10] for d in (days, other)
-            )
+            one, two = (np.datetime64(int(d[row]) // DAY, "D") for d in (days, other))
             raise PotgridError(
                 f"{where(row)}: {tokens[row]!r} could be {one} or {two}, and no row settles it; "
                 f"set --date-format to {' or '.join(fitting)}."
@@ -207,7 +201,7 @@ def with_century(short: Numbers, years: Numbers) -> Numbers:
         return years
     start = used[np.diff(used, prepend=used[-1] - 100).argmax()]
     century = 1900 if start >= 40 or start > used[0] else 2000
-    return years + century + 100 * (years < start)
+    return years + np.where(years < start, century + 100, century)
 
 
 def calendar_days(year: Numbers, month: Numbers, day: Numbers) -> Stamps:
@@ -225,7 +219,7 @@ def _clock(columns: Sequence[Sequence[str]], tokens: Sequence[str], where: Where
     wrong = (hour > np.where(half == "", 24, 12)) | (minute > 59) | (second >= 61)
     if wrong.any():
         raise _no_date(where(int(wrong.argmax())), tokens[int(wrong.argmax())])
-    hour = np.where(half == "", hour, hour % 12 + 12 * (half == "p"))
+    hour = np.where(half == "", hour, hour % 12 + np.where(half == "p", 12, 0))
     return (hour * 60 + minute) * 60 * SECOND + np.rint(second * SECOND).astype(np.int64)
 
 
@@ -235,9 +229,7 @@ def number_units(date_format: str) -> str | None:
     return named or (date_format if " since " in date_format else None)
 
 
-def _by_format(tokens: Sequence[str], where: Where, pattern: str) -> tuple[Stamps, bool]:
-    """The stamps, and whether they are still in local time."""
-    has_zone = "%z" in pattern.lower()
+def _by_format(tokens: Sequence[str], where: Where, pattern: str, zone: str | None) -> Stamps:
     try:
         if "%" not in pattern:
             raise ValueError(pattern)
@@ -250,7 +242,7 @@ def _by_format(tokens: Sequence[str], where: Where, pattern: str) -> tuple[Stamp
     if dates.hasnans:
         row = int(dates.isna().argmax())
         raise PotgridError(f"{where(row)}: {tokens[row]!r} does not fit --date-format {pattern!r}.")
-    return dates.as_unit("us").asi8, not has_zone
+    return in_utc(dates.as_unit("us").asi8, None if "%z" in pattern.lower() else zone, where)
 
 
 def zone_offset(name: str) -> int | None:
@@ -261,7 +253,7 @@ def zone_offset(name: str) -> int | None:
     if not match[2]:
         return _ZONES[match[1]] * 3600 * SECOND
     minutes = int(match[3]) * 60 + int(match[4] or 0)
-    return (-1 if match[2] == "-" else 1) * minutes * 60 * SECOND
+    return (-minutes if match[2] == "-" else minutes) * 60 * SECOND
 
 
 def in_utc(stamps: Stamps, zone: str | None, where: Where) -> Stamps:

@@ -1,4 +1,7 @@
-"""Names, units and positions from the lines above a table's data."""
+"""Names and units from the lines above a table's data.
+
+The fractions and counts here are judgements, tried on the forms in tests/io/test_text_forms.py.
+"""
 
 import re
 from dataclasses import dataclass
@@ -53,11 +56,8 @@ def read_headings(
 ) -> list[Heading]:
     """One heading a column, from the likeliest of the last lines above the data."""
     # Rows of data that someone has commented out are no candidates.
-    lines = [
-        line
-        for line in preamble
-        if re.search(r"[^\W_]", line) and not re.match(r"\s*[#%] ?\d", line)
-    ][-6:]
+    lines = [line for line in preamble if not re.match(r"\s*[#%] ?\d", line)]
+    lines = [line for line in lines if re.search(r"[^\W_]", line)][-6:]
     lines = _with_clock_parts([line for line in lines if not _NUMBERED.match(line)])
     rows = [_cells(_uncommented(line), separator, kinds) for line in lines]
     rows = [[cell[:LONGEST_VALUE] for cell in row] for row in rows]
@@ -67,11 +67,8 @@ def read_headings(
     if numbered.keys() == set(range(1, len(kinds) + 1)) and not has_own:
         return [heading_of(numbered[number]) for number in sorted(numbered)]
     if not any(scores):
-        if (
-            rows
-            and separator != " "
-            and sum(bool(_FAMILIAR.match(c.lower())) for c in rows[-1]) > 1
-        ):
+        familiar = [cell for row in rows[-1:] for cell in row if _FAMILIAR.match(cell.lower())]
+        if separator != " " and len(familiar) > 1:
             raise PotgridError(
                 f"{path} has {len(rows[-1])} headings over rows of {len(kinds)} cells; give each "
                 "column a heading, or put numbers with a decimal comma in quotes."
@@ -99,12 +96,8 @@ def _with_clock_parts(lines: list[str]) -> list[str]:
     for index, line in enumerate(lines[1:], 1):
         if (parts := re.match(r"\s*h +m +s\b", line)) and "Time" in lines[index - 1]:
             above = lines[index - 1].replace("Time", "hour minute second", 1)
-            return [
-                *lines[: index - 1],
-                above,
-                "- - - -" + line[parts.end() :],
-                *lines[index + 1 :],
-            ]
+            units = "- - - -" + line[parts.end() :]
+            return [*lines[: index - 1], above, units, *lines[index + 1 :]]
     return lines
 
 
@@ -129,11 +122,8 @@ def _cells(line: str, separator: str, kinds: list[str]) -> list[str]:
         cells = quoted_cells(line, separator)
         while len(cells) > len(kinds) and not cells[-1]:
             cells.pop()
-        if len(cells) > len(kinds) and len(joined := _joined_brackets(cells, separator)) == len(
-            kinds
-        ):
-            return joined
-        return cells
+        joined = _joined_brackets(cells, separator) if len(cells) > len(kinds) else cells
+        return joined if len(joined) == len(kinds) else cells
     if len(kinds) == 1:
         return [line.strip().strip('"')]
     words, with_units = _WORD.findall(line), _WORD_WITH_UNITS.findall(line)
@@ -162,7 +152,8 @@ def _score(row: list[str], line: str, kinds: list[str]) -> int:
     # A damaged first row of data must not pass for the headings.
     if _is_units(row) or (not familiar and any(re.fullmatch(r"\W*\d+[.,]\d\S*", c) for c in row)):
         return 1
-    return 2 + 2 * (not is_comment(line)) + 3 * (familiar and filled >= needed - 1)
+    score = 2 if is_comment(line) else 4
+    return score + 3 if familiar and filled >= needed - 1 else score
 
 
 def _is_units(row: list[str]) -> bool:

@@ -3,6 +3,8 @@
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,11 +13,15 @@ from numpy.typing import NDArray
 from potgrid.core.positions import position_text
 from potgrid.core.quantities import key
 from potgrid.errors import PotgridError, printable
+from potgrid.io.read.gridded.scattered_cells import SITE
 from potgrid.io.read.notes import Notes, counted, listed
+from potgrid.io.read.raw_files import Field, InMemory, Store
 from potgrid.io.read.text.columns import Table
 from potgrid.io.read.text.numerals import is_number
 from potgrid.io.read.text.quality_flags import FlagColumns, check_flags
+from potgrid.io.read.text.tables import open_tables
 from potgrid.io.read.text.time_columns import read_times
+from potgrid.io.read.variable_names import is_flag
 
 _AROUND = r"(?:decimal|site|station|nav|wgs84|deg(?:rees?)?|dec|dd|[nsew]|north|south|east|west)*"
 _AXES = (
@@ -34,7 +40,7 @@ _ISO_DAY = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d)?(Z|[+-]\d\d:\d\d)?)
 _LATE_FEBRUARY = re.compile(r"(?<=^\d{4}-02-)(29|30)")
 
 
-def text_cells(table: Table, index: int) -> list[str]:
+def _text_cells(table: Table, index: int) -> list[str]:
     """A column as labels. NA and M may be names, so only the user's words are missing."""
     missing = table.options.missing
     absent = {*missing.words, *(f"{code:g}" for code in missing.codes)}
@@ -42,11 +48,14 @@ def text_cells(table: Table, index: int) -> list[str]:
     return ["" if cell.lower() in absent else cell for cell in cells]
 
 
-def keep_good_rows(table: Table, notes: Notes) -> list[int]:
+def _keep_good_rows(table: Table, notes: Notes) -> list[int]:
     """Apply the user's quality flags to whole rows, and return the flags' columns."""
     flags = FlagColumns(table)
     check_flags([flags])
-    if not (is_good := flags.good_rows()).any():
+    is_good = np.ones(len(table.layout.rows), bool)
+    for index in flags.good:
+        is_good &= ~flags.bad(index)
+    if not is_good.any():
         raise PotgridError(f"--good-flags leaves no row of {table.path}; correct it.")
     if not is_good.all():
         rows = counted(int((~is_good).sum()), "row")
@@ -55,24 +64,23 @@ def keep_good_rows(table: Table, notes: Notes) -> list[int]:
     return list(flags.good)
 
 
-def named_positions(table: Table) -> list[list[int]]:
+def _named_positions(table: Table) -> list[list[int]]:
     """The columns that are headed as longitudes, and those headed as latitudes."""
     return [[i for i, own in enumerate(table.keys) if re.fullmatch(axis, own)] for axis in _AXES]
 
 
-def name_column(table: Table, used: Sequence[int], *, headed_only: bool = False) -> int | None:
+def _name_column(table: Table, used: Sequence[int]) -> int | None:
     """That which is headed as the sites' names, or else the first of text."""
-    free = [index for index in range(len(table.names)) if index not in used]
-    called = _called(table, _NAME_HEADINGS, free)
-    if called is not None or headed_only:
+    free = table.others(used)
+    if (called := _called(table, _NAME_HEADINGS, free)) is not None:
         return called
     return next((index for index in free if not table.holds(index, "number")), None)
 
 
-def position_columns(table: Table, used: Sequence[int], notes: Notes, spare: int) -> list[int]:
+def _position_columns(table: Table, used: Sequence[int], notes: Notes, spare: int) -> list[int]:
     """Those of the longitude and the latitude. Without headings, `spare` numbers may follow."""
-    free = [index for index in range(len(table.names)) if index not in used]
-    named = named_positions(table)
+    free = table.others(used)
+    named = _named_positions(table)
     if all(len(found) == 1 for found in named):
         return [found[0] for found in named]
     columns = [index for axis in "xy" for index in free if table.keys[index] == axis]
@@ -92,7 +100,7 @@ def position_columns(table: Table, used: Sequence[int], notes: Notes, spare: int
     return columns
 
 
-def read_positions(
+def _read_positions(
     table: Table, columns: Sequence[int], names: Sequence[str] = ()
 ) -> list[NDArray[np.float64]]:
     """Degrees east and north. A row without a possible position is refused."""
@@ -101,9 +109,8 @@ def read_positions(
         columns, ("longitude", "latitude"), (360, 90), _REVERSED, strict=True
     ):
         degrees, heading = table.numbers(index), table.headings[index]
-        is_reversed = "-" not in heading.units and re.fullmatch(
-            reverse, key(heading.name + heading.units)
-        )
+        written = key(heading.name + heading.units)
+        is_reversed = "-" not in heading.units and re.fullmatch(reverse, written)
         beside = set(table.layout.rows[:, index + 1 : index + 2].ravel())
         if beside <= set("NSEW") and beside & set("SW"):
             raise PotgridError(
@@ -131,6 +138,10 @@ def _called(table: Table, headings: Sequence[str], among: Sequence[int]) -> int 
     return next((index for index in found if index is not None), None)
 
 
+def _filled(table: Table, used: Sequence[int]) -> list[int]:
+    return [index for index in table.others(used) if any(table.layout.column(index))]
+
+
 def _asked_column(table: Table, var: str | None) -> list[int]:
     return [table.require(var, "--var")] if var and var.lower() != "none" else []
 
@@ -138,12 +149,12 @@ def _asked_column(table: Table, var: str | None) -> list[int]:
 def sites_in(table: Table, var: str | None, notes: Notes) -> pd.DataFrame:
     """`var` is the column of the names. A site without one is named by its position."""
     named = _asked_column(table, var)
-    used = keep_good_rows(table, notes) + named
-    columns = position_columns(table, used, notes, spare=0)
-    if not var and (found := name_column(table, used + columns)) is not None:
+    used = _keep_good_rows(table, notes) + named
+    columns = _position_columns(table, used, notes, spare=0)
+    if not var and (found := _name_column(table, used + columns)) is not None:
         named = [found]
-    names = text_cells(table, named[0]) if named else [""] * len(table.layout.rows)
-    lon, lat = read_positions(table, columns, names)
+    names = _text_cells(table, named[0]) if named else [""] * len(table.layout.rows)
+    lon, lat = _read_positions(table, columns, names)
     names = [name or position_text(x, y) for name, x, y in zip(names, lon, lat, strict=True)]
     sites = pd.DataFrame({"name": names, "longitude": lon, "latitude": lat})
     if (is_repeat := sites["name"].duplicated().to_numpy()).any():
@@ -155,13 +166,106 @@ def sites_in(table: Table, var: str | None, notes: Notes) -> pd.DataFrame:
     return sites
 
 
+def map_store(
+    table: Table, var: str | None, sites: list[str], notes: Notes, *, may_be_labels: bool
+) -> tuple[Store, Field]:
+    """A map in the form of a NetCDF file.
+
+    Its rows go by name if a column names each of `sites` once, and else by position.
+    """
+    asked = [table.require(var, "--var")] if var else []
+    store, named = Store(table.path, "text", {}), _column_naming(table, sites, asked)
+    if named is None:
+        used = _position_columns(table, asked, notes, spare=1)
+        rows = _add_positions(store, _read_positions(table, used), notes)
+    else:
+        used = [named, *(i for found in _named_positions(table) for i in found)]
+        names = np.array(table.layout.column(named))
+        rows = np.flatnonzero(np.isin(names, sites))
+        store.add(SITE, (SITE,), names[rows])
+    options = replace(table.options, time_column="none", site_column="none")
+    numeric = open_tables([table.layout], options, [], notes)[0].fields
+    column = asked[0] if asked else _value_column(table, numeric, used, may_be_labels)
+    name = table.names[column]
+    if name in numeric:
+        attrs, values = numeric[name].attrs, numeric[name].read()
+    else:
+        attrs, values = {}, np.array(_text_cells(table, column))
+    if named is None:
+        _check_one_value_a_point(table, used, values)
+    # The row -1 stands for a point that the table lacks.
+    values = np.append(values, np.nan if values.dtype.kind == "f" else "")[rows]
+    dims = tuple(dict.fromkeys(axis.dims[0] for axis in store.fields.values()))
+    return store, Field(name, values.dtype, attrs, dims, rows.shape, InMemory(values))
+
+
+def _column_naming(table: Table, sites: list[str], asked: list[int]) -> int | None:
+    index, wanted = _name_column(table, asked), set(sites)
+    if index is None or not sites:
+        return None
+    named = [cell for cell in table.layout.column(index) if cell in wanted]
+    return index if sorted(named) == sorted(sites) else None
+
+
+def _add_positions(store: Store, positions: list[NDArray[Any]], notes: Notes) -> NDArray[np.int64]:
+    """Returns the row for each point. Points that mostly fill a grid are put on it."""
+    lon, lat = positions
+    (lons, across), (lats, up) = (np.unique(axis, return_inverse=True) for axis in (lon, lat))
+    points = lons.size * lats.size
+    if lon.size <= max(lons.size, lats.size, points / 2):
+        store.add("longitude", ("point",), lon)
+        store.add("latitude", ("point",), lat)
+        return np.arange(lon.size)
+    store.add("latitude", ("latitude",), lats)
+    store.add("longitude", ("longitude",), lons)
+    rows = np.full((lats.size, lons.size), -1)
+    rows[up, across] = np.arange(lon.size)
+    if lacking := np.count_nonzero(rows < 0):
+        notes.warn(
+            f"{store.path.name} has no row for {lacking:,} of the {points:,} points of its grid; "
+            "cells there get no value."
+        )
+    return rows
+
+
+def _value_column(
+    table: Table, numeric: dict[str, Field], used: list[int], may_be_labels: bool
+) -> int:
+    free = _filled(table, used)
+    free = [i for i in free if table.keys[i]] or free
+    counters = {name for name, field in numeric.items() if "counts_rows" in field.attrs}
+    free = [i for i in free if not (is_flag(table.names[i]) or table.names[i] in counters)] or free
+    free = [i for i in free if i != _called(table, _NAME_HEADINGS, table.others(used))] or free
+    if not may_be_labels:
+        free = [i for i in free if table.holds(i, "number")] or free
+    if not free:
+        raise PotgridError(f"{table.path} has positions and no values; add a column of them.")
+    if len(free) > 1:
+        raise PotgridError(
+            f"{table.path} has several columns of values; choose with --var from "
+            f"{listed(table.names[i] for i in free)}."
+        )
+    return free[0]
+
+
+def _check_one_value_a_point(table: Table, positions: list[int], values: NDArray[Any]) -> None:
+    first: dict[tuple[float, float], int] = {}
+    for row, place in enumerate(zip(*(table.numbers(i).tolist() for i in positions), strict=True)):
+        other = first.setdefault(place, row)
+        if other != row and str(values[other]) != str(values[row]):
+            raise PotgridError(
+                f"{table.layout.where(row)} has the position of {table.layout.row_noun} "
+                f"{table.layout.line_numbers[other]} with another value; keep one of them."
+            )
+
+
 def storm_dates_in(table: Table, var: str | None, notes: Notes) -> dict[str, list[str]]:
     """ISO dates by type. `var` is the column of the types, and a storm without one is "listed"."""
     asked = _asked_column(table, var)
-    used = keep_good_rows(table, notes)
+    used = _keep_good_rows(table, notes)
     dates, columns = _iso_dates(table)
     column = next(iter(asked), None) if var else _type_column(table, used + columns)
-    types = [""] * len(dates) if column is None else text_cells(table, column)
+    types = [""] * len(dates) if column is None else _text_cells(table, column)
     by_type = defaultdict(list)
     for date, name in zip(dates, types, strict=True):
         by_type[name or "listed"].append(date)
@@ -204,7 +308,7 @@ def _no_day(table: Table, line: int) -> PotgridError:
 
 
 def _type_column(table: Table, used: Sequence[int]) -> int | None:
-    free = [i for i in range(len(table.names)) if i not in used and any(table.layout.column(i))]
+    free = _filled(table, used)
     if (called := _called(table, _TYPE_HEADINGS, free)) is not None:
         return called
     free = [i for i in free if not (table.holds(i, "date") or table.holds(i, "clock"))]

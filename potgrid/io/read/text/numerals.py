@@ -102,10 +102,9 @@ def _read(token: str, marks: set[str]) -> float | None:
         if _OTHER[mark] in fraction or not _GROUPED[_OTHER[mark]].fullmatch(whole):
             return None
         whole = whole.replace(_OTHER[mark], "")
+    plain = f"{whole}.{fraction}" if fraction else whole
     try:
-        return float(f"{whole}.{fraction}" if fraction else whole)
+        return float(plain)
     except ValueError:
-        plain = re.sub(r"[ '’]", "", f"{whole}.{fraction}" if fraction else whole)
-        return (
-            None if plain.count(".") > 1 or "," in plain else float(plain.lower().replace("d", "e"))
-        )
+        plain = re.sub(r"[ '’]", "", plain)
+    return None if plain.count(".") > 1 or "," in plain else float(plain.lower().replace("d", "e"))

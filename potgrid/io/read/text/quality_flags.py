@@ -3,7 +3,7 @@
 import functools
 import re
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,22 +33,15 @@ class FlagColumns:
             if is_flag(name) or index in self.good:
                 subject = FLAG_WORDS.sub("", words(name)).replace(" ", "")
                 self.owners[index] = by_key.get(subject, set()) - {index} if subject else set()
-        self._bad = functools.cache(self._find_bad)
+        self.bad = functools.cache(self._find_bad)
 
     def numbers(self, column: int) -> NDArray[np.float64]:
         """The column, with NaN where a flag is not one of its good values."""
         values = self.table.numbers(column)
         for index in self.good:
             if self._is_for(index, {column}):
-                values[self._bad(index)] = np.nan
+                values[self.bad(index)] = np.nan
         return values
-
-    def good_rows(self) -> NDArray[np.bool_]:
-        """Those that no flag marks as bad."""
-        is_good = np.ones(len(self.table.layout.rows), bool)
-        for index in self.good:
-            is_good &= ~self._bad(index)
-        return is_good
 
     def warnings(self, columns: Collection[int]) -> list[str]:
         """What was dropped from these columns, and which flags vary but are not applied."""
@@ -56,7 +49,7 @@ class FlagColumns:
         for index in (index for index in self.owners if self._is_for(index, columns)):
             name = table.names[index]
             if index in self.good:
-                if dropped := int(self._bad(index).sum()):
+                if dropped := int(self.bad(index).sum()):
                     rows = counted(dropped, "row")
                     lines.append(f"{table.path.name}: dropped {rows} that {name} marks as bad.")
             elif len(counts := Counter(table.layout.column(index)).most_common()) > 1:
@@ -77,20 +70,17 @@ class FlagColumns:
         is_bad = {cell: _plain(cell) not in good for cell in set(cells)}
         return np.array([is_bad[cell] for cell in cells], bool)
 
-    def marks_any_good(self, name: str) -> bool:
-        index = self.table.find(name)
-        return index is not None and not self._bad(index).all()
 
-
-def check_flags(tables: Collection[FlagColumns]) -> None:
+def check_flags(tables: Sequence[FlagColumns]) -> None:
     """Refuse a flag that no table has, or good values that no row has."""
     if not tables:
         return
-    first = next(iter(tables)).table
+    first = tables[0].table
     for name, good in (first.options.good_flags or {}).items():
-        if all(flags.table.find(name) is None for flags in tables):
+        having = [(flags, i) for flags in tables if (i := flags.table.find(name)) is not None]
+        if not having:
             first.require(name, "--good-flags")
-        if not any(flags.marks_any_good(name) for flags in tables):
+        if all(flags.bad(index).all() for flags, index in having):
             raise PotgridError(f"--good-flags {name}={','.join(good)} leaves no row; correct it.")
 
 

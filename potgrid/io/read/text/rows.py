@@ -49,11 +49,8 @@ def joined_quotes(lines: list[str]) -> list[str]:
         if '"' in line and line.count('"') % 2 and _OPENS_CELL.search(line.replace('""', "")):
             later = range(start + 1, min(start + _LONGEST_CELL, len(lines)))
             end = next((i for i in later if '"' in lines[i].replace('""', "")), None)
-            if (
-                end
-                and lines[end].count('"') % 2
-                and _CLOSES_CELL.match(lines[end].replace('""', ""))
-            ):
+            closing = lines[end].replace('""', "") if end else ""
+            if end and closing.count('"') % 2 and _CLOSES_CELL.match(closing):
                 lines[start : end + 1] = [" ".join(lines[start : end + 1])] + [""] * (end - start)
     return lines
 
@@ -132,11 +129,9 @@ class Rows(Sequence[Row]):
     def at_once(self, width: int) -> NDArray[np.object_] | None:
         """All the cells, by pandas' parser, or None if a line needs more than plain splitting."""
         text, by_space = "\n".join(self.lines), self.separator == " "
-        if self.units or self.width or not self.separator.isascii():
-            return None
-        if any(mark in text for mark in (" #", *"\"'\v\f\x1c\x1d\x1e\x1f")) or (
-            by_space and not text.isascii()
-        ):
+        is_ascii = (text if by_space else self.separator).isascii()
+        has_marks = any(mark in text for mark in (" #", *"\"'\v\f\x1c\x1d\x1e\x1f"))
+        if self.units or self.width or has_marks or not is_ascii:
             return None
         try:
             frame = pd.read_csv(

@@ -1,4 +1,7 @@
-"""Finding the separator, the headings and the rows of data among a table's lines."""
+"""Finding the separator, the headings and the rows of data among a table's lines.
+
+The fractions and counts here are judgements, tried on the forms in tests/io/test_text_forms.py.
+"""
 
 import functools
 import math
@@ -78,7 +81,10 @@ def _picks(rows: int, count: int) -> list[int]:
     return sorted({int(i * (5**0.5 - 1) / 2 % 1 * rows) for i in range(count)})
 
 
-def _scattered(rows: Rows, width: int) -> list[Row]:
+def _scattered(rows: Rows, width: int | None = None) -> list[Row]:
+    """Rows from all over. By default they are taken to be as wide as the last."""
+    if width is None:
+        width = len(rows[-1]) if rows else 1
     count = max(20, min(_SAMPLE, _SAMPLED_CELLS // max(width, 1)))
     return [rows[pick] for pick in _picks(len(rows), count)]
 
@@ -133,18 +139,18 @@ def read_layout(path: Path, lines: list[str], options: FileOptions, notes: Notes
 def _is_marked_row(line: str, kinds: list[str], separator: str) -> bool:
     """Whether what looks like a comment is the row of a site with a name such as #1."""
     row = split_line(line, separator)
-    found = [kind_of(cell) for cell in row[1:]]
-    is_data = len(row) == len(kinds) and _is_data(row, kinds, separator)
-    return (
-        is_data
-        and bool(re.match(r"\W\w", row[0]))
-        and all(kind in (usual, "missing") for kind, usual in zip(found, kinds[1:], strict=True))
-    )
+    if len(row) != len(kinds) or not re.match(r"\W\w", row[0]):
+        return False
+    return _is_data(row, kinds, separator) and _agree(list(map(kind_of, row[1:])), kinds[1:])
+
+
+def _agree(found: list[str], kinds: list[str]) -> bool:
+    return all(kind in (usual, "missing") for kind, usual in zip(found, kinds, strict=False))
 
 
 def _units_in_cells(rows: Rows) -> dict[int, str]:
     """Of the columns in which most cells carry the same unit, as in "3.2 m"."""
-    sample = _scattered(rows, len(rows[-1]) if rows else 1)
+    sample = _scattered(rows)
     found = Counter(
         (index, match[1])
         for row in sample
@@ -165,22 +171,17 @@ def kind_of(cell: str) -> str:
 def _column_kinds(rows: Rows) -> list[str]:
     """What each column usually holds."""
     later, separator = rows[len(rows) // 3 :], rows.separator
-    sample = [
-        [kind_of(cell) for cell in row] for row in _scattered(later, len(rows[-1]) if rows else 1)
-    ]
+    sample = [[kind_of(cell) for cell in row] for row in _scattered(later)]
     sample = [row for row in sample if "number" in row] or sample
     widths = Counter(len(row) for row in sample)
     # Cells left out at the end of a row make it shorter, and nothing makes many rows longer.
     width = max(
         (w for w, n in widths.items() if n > 0.2 * len(sample)), default=max(widths, default=0)
     )
+    in_columns = [row for row in sample if len(row) == width or separator != " "]
     kinds = []
     for index in range(width):
-        found = Counter(
-            row[index]
-            for row in sample
-            if len(row) == width or (separator != " " and index < len(row))
-        )
+        found = Counter(row[index] for row in in_columns if index < len(row))
         del found["missing"]
         kinds.append(found.most_common(1)[0][0] if found else "missing")
     # Between spaces, a date that is written once a day leaves no empty cell in the other rows.
@@ -235,20 +236,15 @@ def _even_rows(
     path: Path, rows: Rows, numbers: list[int], kinds: list[str], width: int
 ) -> NDArray[np.object_]:
     """Line by line, every row given the table's width."""
-    cells = np.full((len(rows), width), "", object)
+    cells, by_space = np.full((len(rows), width), "", object), rows.separator == " "
     full = next((i for i, row in enumerate(rows) if len(row) == width), 0)
     for index, row in enumerate(rows):
         if len(row) == width:
             full = index
         elif len(row) > width and not any(row[width:]):
             del row[width:]
-        elif len(row) > width or (
-            rows.separator == " "
-            and not (row and set(kinds[: len(row)]) <= {"date", "clock"} and not is_clock(row[0]))
-        ):
-            placed = (
-                by_position(rows.lines[index], rows.lines[full]) if rows.separator == " " else None
-            )
+        elif len(row) > width or (by_space and not _is_only_a_date(row, kinds)):
+            placed = by_position(rows.lines[index], rows.lines[full]) if by_space else None
             if placed is None or len(placed) != width:
                 raise PotgridError(
                     f"{path}, line {numbers[index]} has {counted(len(row), 'cell')} where others "
@@ -257,6 +253,10 @@ def _even_rows(
             row = placed
         cells[index, : len(row)] = row
     return cells
+
+
+def _is_only_a_date(row: Row, kinds: list[str]) -> bool:
+    return bool(row) and set(kinds[: len(row)]) <= {"date", "clock"} and not is_clock(row[0])
 
 
 def _fixed_headings(rows: Rows, kinds: list[str], words: Sequence[str]) -> list[str] | None:
@@ -272,9 +272,8 @@ def _fixed_headings(rows: Rows, kinds: list[str], words: Sequence[str]) -> list[
         return names[: marked[0]]
     # A stray separator or a decimal comma lengthens a row by one, and must still be refused.
     group = math.gcd(*(width - len(names) for width in widths))
-    is_grouped = (
-        len(names) == min(widths) and group > 1 and len(widths) > 1 + (rows.separator == ",")
-    )
+    fewest_widths = 3 if rows.separator == "," else 2
+    is_grouped = len(names) == min(widths) and group > 1 and len(widths) >= fewest_widths
     is_usual = sum(len(row) > len(names) for row in sample) > 0.2 * len(sample)
     return names if is_grouped and is_usual else None
 
@@ -286,9 +285,8 @@ def _lacks_only_its_date(row: Row, kinds: list[str]) -> bool:
     at, found = kinds.index("date"), [kind_of(cell) for cell in row]
     if len(row) == len(kinds) - 1 and found[at : at + 1] == ["clock"]:
         found.insert(at, "missing")
-    agree = [kind in (usual, "missing") for kind, usual in zip(found, kinds, strict=False)]
-    filled = sum(kind in ("clock", "number") for kind in found)
-    return found[at : at + 1] == ["missing"] and all(agree) and ("clock" in found or filled > 1)
+    is_filled = "clock" in found or found.count("number") > 1
+    return found[at : at + 1] == ["missing"] and _agree(found, kinds) and is_filled
 
 
 def _end_of_data(path: Path, rows: Rows, last_is_open: bool, kinds: list[str], notes: Notes) -> int:

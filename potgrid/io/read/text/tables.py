@@ -1,9 +1,8 @@
 """Text tables given the form of a NetCDF file, so that one reader serves both."""
 
 import fnmatch
-import functools
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -31,26 +30,11 @@ _PROJECTED = {"x": r"xp?|easting", "y": r"yp?|northing"}
 _MOST_CELLS = 200_000_000
 
 
-@dataclass
-class _Sheet:
-    """A table with its dates and sites worked out."""
-
-    table: Table
-    stamps: Stamps | None
-    used: list[int]
-    """The columns that give dates or sites."""
-    sites: list[str] | None
-    """Of each row, in a long table."""
-    groups: dict[str, dict[str, int]]
-    """For each request such as "hs_*", the column of each site."""
-    flags: FlagColumns
-
-
 def open_tables(
     layouts: Sequence[Layout], options: FileOptions, wanted: Sequence[str], notes: Notes
 ) -> list[Store]:
     """`wanted` are the user's names for the variables, which may stand for several columns."""
-    sheets = [_read_sheet(Table(layout, options), wanted, notes) for layout in layouts]
+    sheets = [_Sheet(Table(layout, options), wanted, notes) for layout in layouts]
     check_flags([sheet.flags for sheet in sheets])
     labels = [
         label for sheet in sheets for label in sheet.sites or next(iter(sheet.groups.values()), ())
@@ -60,31 +44,43 @@ def open_tables(
     return [_store(sheet, sites, positions, notes) for sheet in sheets]
 
 
-def _read_sheet(table: Table, wanted: Sequence[str], notes: Notes) -> _Sheet:
-    stamps, used = read_times(table, notes)
-    columns = _site_columns(table, stamps, used)
-    sites = None
-    if columns:
-        # Fortran writes a whole number as "1000.".
-        ends = {i: "." if table.holds(i, "number") else "" for i in columns}
-        parts = [[cell.removesuffix(ends[i]) for cell in table.layout.column(i)] for i in columns]
-        sites = list(map(", ".join, zip(*parts, strict=True)))
-        if "" in sites and len(set(sites)) > 1:
-            raise PotgridError(
-                f"{table.layout.where(sites.index(''))} names no site in "
-                f"{table.names[columns[0]]}; fill it in."
-            )
-        notes.say(f"Sites: told apart by {' and '.join(table.names[i] for i in columns)}.")
-    sheet = _Sheet(table, stamps, used + columns, sites, {}, FlagColumns(table))
-    for name in wanted if not sites else ():
-        if (
-            table.find(name) is None
-            and not _are_components(table, name)
-            and (group := _column_group(sheet, name))
-        ):
-            first = next(iter(sheet.groups.values()), group)
-            sheet.groups[name] = paired(list(first), group, name, str(table.path))
-    return sheet
+class _Sheet:
+    """A table with its dates and sites worked out."""
+
+    def __init__(self, table: Table, wanted: Sequence[str], notes: Notes) -> None:
+        self.table = table
+        self.stamps, of_dates = read_times(table, notes)
+        of_sites = _site_columns(table, self.stamps, of_dates)
+        self.used = of_dates + of_sites
+        self.sites = _sites_of_rows(table, of_sites, notes) if of_sites else None
+        """Of each row, in a long table."""
+        self.flags = FlagColumns(table)
+        self.numeric = [
+            index
+            for index in table.others(self.used)
+            if table.holds(index, "number") and (table.samples[index] or table.headings[index].text)
+        ]
+        self.groups: dict[str, dict[str, int]] = {}
+        """For each request such as "hs_*", the column of each site."""
+        for name in wanted if not self.sites else ():
+            is_one = table.find(name) is not None or _are_components(table, name)
+            if not is_one and (group := _column_group(self, name)):
+                first = next(iter(self.groups.values()), group)
+                self.groups[name] = paired(list(first), group, name, str(table.path))
+
+
+def _sites_of_rows(table: Table, columns: list[int], notes: Notes) -> list[str]:
+    # Fortran writes a whole number as "1000.".
+    ends = {i: "." if table.holds(i, "number") else "" for i in columns}
+    parts = [[cell.removesuffix(ends[i]) for cell in table.layout.column(i)] for i in columns]
+    sites = list(map(", ".join, zip(*parts, strict=True)))
+    if "" in sites and len(set(sites)) > 1:
+        raise PotgridError(
+            f"{table.layout.where(sites.index(''))} names no site in "
+            f"{table.names[columns[0]]}; fill it in."
+        )
+    notes.say(f"Sites: told apart by {' and '.join(table.names[i] for i in columns)}.")
+    return sites
 
 
 def _are_components(table: Table, request: str) -> bool:
@@ -94,11 +90,8 @@ def _are_components(table: Table, request: str) -> bool:
 
 def _site_columns(table: Table, stamps: Stamps | None, used: list[int]) -> list[int]:
     if asked := table.options.site_column:
-        if asked.lower() == "none":
-            return []
-        names = [asked] if table.find(asked) is not None else filter(None, asked.split(","))
-        return [table.require(name, "--site-column") for name in names]
-    free = [index for index in range(len(table.names)) if index not in used]
+        return [] if asked.lower() == "none" else table.require_all(asked, "--site-column")
+    free = table.others(used)
     named = table.first_called(_SITE, free)
     if named is not None and table.samples[named]:
         return [named]
@@ -127,24 +120,13 @@ def _column_group(sheet: _Sheet, request: str) -> dict[str, int]:
     else:
         columns = [
             index
-            for index in _numeric_columns(sheet)
+            for index in sheet.numeric
             if "*" in request
             and fnmatch.fnmatch(table.names[index].lower(), request.lower())
             and is_flag(table.names[index]) == is_flag(request)
         ]
     names = site_names([table.names[index] for index in columns], request)
     return dict(zip(names, columns, strict=True))
-
-
-def _numeric_columns(sheet: _Sheet) -> list[int]:
-    table = sheet.table
-    return [
-        index
-        for index in range(len(table.names))
-        if index not in sheet.used
-        and table.holds(index, "number")
-        and (table.samples[index] or table.headings[index].text)
-    ]
 
 
 def _site_positions(sheets: Sequence[_Sheet], sites: list[str]) -> dict[str, NDArray[Any]]:
@@ -173,63 +155,42 @@ def _position_columns(sheet: _Sheet) -> dict[str, int]:
 def _store(
     sheet: _Sheet, sites: list[str], positions: dict[str, NDArray[Any]], notes: Notes
 ) -> Store:
-    table = sheet.table
+    table, preamble = sheet.table, sheet.table.layout.preamble
     store = Store(table.path, "text", {})
-    row_dim = "event" if sheet.stamps is None else "time"
     stamps, spread = _spreader(sheet, sites)
-    sizes = {row_dim: stamps.size, "site": len(sites)}
-
-    def add(name: str, dims: tuple[str, ...], values: Any, attrs: dict[str, Any]) -> None:
-        dtype = np.dtype(getattr(values, "dtype", float))
-        shape = tuple(sizes[dim] for dim in dims)
-        store.fields[name] = Field(name, dtype, attrs, dims, shape, InMemory(values))
-
     is_ndbc = "wvht" in table.keys and "apd" in table.keys
     if is_ndbc:
         notes.say("NDBC format: MM, and 99, 999 or 9999 as the column has it, mean missing.")
     mark = "SWAN" if "hsig" in table.keys else "SWAN version"
-    if any(mark in line for line in table.layout.preamble):
+    if any(mark in line for line in preamble):
         store.attrs["model"] = "SWAN"
-    if codes := declared_codes(table.layout.preamble):
+    if codes := declared_codes(preamble):
         notes.say(f"Missing values, as the header declares: {listed(f'{c:.10g}' for c in codes)}")
+    dims, shape = ("event" if sheet.stamps is None else "time", "site"), (stamps.size, len(sites))
 
-    def with_screening(attrs: dict[str, Any], columns: list[int]) -> dict[str, Any]:
-        return attrs | {
-            "missing_value": [*codes, *np.ravel(attrs.get("missing_value", []))],
-            "flag_warnings": functools.partial(sheet.flags.warnings, columns),
-        }
+    def add(name: str, ndim: int, values: Any, attrs: dict[str, Any], columns: list[int]) -> None:
+        attrs["missing_value"] = [*codes, *np.ravel(attrs.get("missing_value", []))]
+        attrs["flag_warnings"] = partial(sheet.flags.warnings, columns)
+        data = InMemory(values)
+        store.fields[name] = Field(name, np.dtype(float), attrs, dims[:ndim], shape[:ndim], data)
 
-    for index in _numeric_columns(sheet):
-        values = functools.partial(_column_values, sheet, index, spread)
-        dims = (row_dim, "site") if sheet.sites else (row_dim,)
-        add(
-            table.names[index],
-            dims,
-            values,
-            with_screening(column_attrs(table, index, is_ndbc), [index]),
-        )
+    for index in sheet.numeric:
+        values = partial(_column_values, sheet, index, spread)
+        attrs = column_attrs(table, index, is_ndbc)
+        add(table.names[index], 2 if sheet.sites else 1, values, attrs, [index])
     for request, group in sheet.groups.items():
-        values = functools.partial(_group_values, sheet, group, sites)
-        add(
-            request,
-            (row_dim, "site"),
-            values,
-            with_screening(group_attrs(table, group), list(group.values())),
-        )
+        values = partial(_group_values, sheet, group, sites)
+        add(request, 2, values, group_attrs(table, group), list(group.values()))
     if sheet.stamps is not None:
-        add("time", ("time",), stamps.astype("datetime64[us]"), {})
+        store.add("time", ("time",), stamps.astype("datetime64[us]"))
     if sheet.sites or sheet.groups:
-        add("site", ("site",), np.array(sites), {"long_name": "site"})
+        store.add("site", ("site",), np.array(sites), long_name="site")
         for axis, of_sites in positions.items():
-            add(
-                axis,
-                ("site",),
-                of_sites,
-                {"long_name" if axis in _PROJECTED else "standard_name": axis},
-            )
+            attrs = {"long_name" if axis in _PROJECTED else "standard_name": axis}
+            store.add(axis, ("site",), of_sites, **attrs)
     else:
-        for axis, degrees in stated_position(table.layout.preamble).items():
-            add(axis, (), np.array(degrees), {"standard_name": axis})
+        for axis, degrees in stated_position(preamble).items():
+            store.add(axis, (), np.array(degrees), standard_name=axis)
     return store
 
 

@@ -25,6 +25,11 @@ _SPLIT = {
     "second": r"s|ss|sec|second[eo]?|seg|segundo|sek|sekunde?",
 }
 _DAY_OF_YEAR = r"doy|dayofyear|jday|yday|julianday"
+_PACKED = re.compile(
+    r"(1[89]|2[0-2])\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(\.?([01]\d|2[0-4])([0-5]\d){0,2})?"
+)
+# Numbers are taken for years only in this span: a judgement, from early records to projections.
+_YEARS = (1800, 2300)
 _LARGEST = {"hour": 24, "minute": 59, "second": 60}
 _SECONDS = {"hour": 3600, "minute": 60, "second": 1}
 
@@ -41,8 +46,7 @@ def read_times(table: Table, notes: Notes) -> tuple[Stamps | None, list[int]]:
         clock_columns.strip_dummy_days(table)
     split, columns = {}, []
     if asked:
-        names = [asked] if table.find(asked) is not None else filter(None, asked.split(","))
-        columns = [table.require(name, "--time-column") for name in names]
+        columns = table.require_all(asked, "--time-column")
         is_split = len(columns) > 2 and not _gives_days(table, columns[0])
         if len(set(columns)) < len(columns) or len(columns) > (6 if is_split else 4):
             raise PotgridError(
@@ -59,9 +63,8 @@ def read_times(table: Table, notes: Notes) -> tuple[Stamps | None, list[int]]:
             raise PotgridError(f"{table.path}: name the column of the dates with --time-column.")
         return None, []
     clock = split.get("hour") if split else columns[1] if len(columns) > 1 else None
-    if clock is not None and clock_columns.carry_days_down(
-        table, columns[: columns.index(clock)], clock
-    ):
+    days = [] if clock is None else columns[: columns.index(clock)]
+    if clock is not None and clock_columns.carry_days_down(table, days, clock):
         notes.say("Dates: each stands for the rows below it, to the end of its day.")
     _drop_undated(table, columns[0], notes)
     zone = table.options.time_zone or _stated_zone(table, columns)
@@ -116,7 +119,7 @@ def _date_columns(table: Table) -> list[int]:
 
 
 def _with_clock(table: Table, day: int) -> list[int]:
-    others = [index for index in range(len(table.names)) if index != day]
+    others = table.others([day])
     clock = next((i for i in others if table.holds(i, "clock")), None)
     if clock is None:
         named = (i for i in others if re.fullmatch(clock_columns.HOUR, table.keys[i]))
@@ -125,12 +128,11 @@ def _with_clock(table: Table, day: int) -> list[int]:
         return [day]
     columns = [day, clock]
     for part in ("minute", "second") if is_whole(table, clock, highest=24) else ():
-        after = [
-            i for i in others if i == columns[-1] + 1 and is_whole(table, i, 0, _LARGEST[part])
-        ]
-        if table.first_called(_SPLIT[part], after) is None:
+        after = columns[-1] + 1
+        is_part = after in others and re.fullmatch(_SPLIT[part], table.keys[after])
+        if not (is_part and is_whole(table, after, 0, _LARGEST[part])):
             break
-        columns += after
+        columns.append(after)
     return columns
 
 
@@ -140,10 +142,7 @@ def _gives_days(table: Table, index: int) -> bool:
 
 def _is_packed(table: Table, index: int) -> bool:
     """Whether the column holds the likes of 19900131, 1990013118 and 19900131.180000."""
-    packed = (
-        r"(1[89]|2[0-2])\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(\.?([01]\d|2[0-4])([0-5]\d){0,2})?"
-    )
-    return bool(table.samples[index]) and all(re.fullmatch(packed, c) for c in table.samples[index])
+    return bool(table.samples[index]) and all(map(_PACKED.fullmatch, table.samples[index]))
 
 
 def _split_columns(table: Table) -> dict[str, int]:
@@ -152,7 +151,7 @@ def _split_columns(table: Table) -> dict[str, int]:
     for part, pattern in _SPLIT.items():
         if part in found:
             continue
-        free = [i for i in range(len(table.keys)) if i not in found.values()]
+        free = table.others(list(found.values()))
         if part in ("minute", "second"):
             # Elsewhere in the row, "min" is a minimum.
             free = [i for i in free if i == list(found.values())[-1] + 1]
@@ -176,25 +175,15 @@ def _split_columns(table: Table) -> dict[str, int]:
 
 def _unnamed_split(table: Table) -> dict[str, int]:
     """Year, month and day at the start of a table with no headings, and any hour and minute."""
-    limits = {
-        "year": (1800, 2300),
-        "month": (1, 12),
-        "day": (1, 31),
-        "hour": (0, 24),
-        "minute": (0, 59),
-    }
-    found: dict[str, int] = {}
+    limits = {"year": _YEARS, "month": (1, 12), "day": (1, 31), "hour": (0, 24), "minute": (0, 59)}
+    rows, found = table.layout.rows, dict[str, int]()
     for index, (part, (lowest, highest)) in enumerate(limits.items()):
         if index >= len(table.keys) - 1 or table.keys[index]:
             break
-        if not (
-            is_whole(table, index, lowest, highest)
-            or (part == "hour" and table.holds(index, "clock"))
-        ):
+        is_clock = part == "hour" and table.holds(index, "clock")
+        if not (is_clock or is_whole(table, index, lowest, highest)):
             break
-        repeats = len(set(map(tuple, table.layout.rows[:, :index].tolist()))) < len(
-            table.layout.rows
-        )
+        repeats = len(set(map(tuple, rows[:, :index].tolist()))) < len(rows)
         if index > 2 and not repeats and len(table.samples[index]) > 1:
             break
         found[part] = index
@@ -212,23 +201,21 @@ def _numbered_column(table: Table) -> list[int]:
     if index is None:
         # MATLAB's day numbers are taken for dates, so that their format is asked for.
         is_matlab = all(re.fullmatch(r"7[0-6]\d{4}\.\d+", cell) for cell in table.samples[0])
-        return (
-            [0] if is_matlab and table.samples[0] and table.keys[1:] and not table.keys[0] else []
-        )
+        is_unheaded = len(table.keys) > 1 and not table.keys[0]
+        return [0] if is_matlab and table.samples[0] and is_unheaded else []
     units = table.headings[index].units
     if table.holds(index, "clock"):
         return []
     if not table.samples[index] or not table.holds(index, "number") or " since " in units:
         return [index]
-    if re.fullmatch(_DATE, table.keys[index]) or re.fullmatch(
-        r"h|hrs?|hours?|d|days?", units.lower()
-    ):
+    is_long_unit = re.fullmatch(r"h|hrs?|hours?|d|days?", units.lower())
+    if is_long_unit or re.fullmatch(_DATE, table.keys[index]):
         return [index]
     # A load history counts seconds from near zero. Years, serial days and Unix times do not.
     first = np.fmin.reduce(table.numbers(index))
     if re.fullmatch(r"s|secs?|seconds?|ms", units.lower()):
         return [index] if first > 1e8 else []
-    return [index] if 1800 < first < 2300 or first > 10_000 else []
+    return [index] if _YEARS[0] < first < _YEARS[1] or first > 10_000 else []
 
 
 def _drop_undated(table: Table, index: int, notes: Notes) -> None:
@@ -237,6 +224,7 @@ def _drop_undated(table: Table, index: int, notes: Notes) -> None:
     blank = {c for c in set(layout.column(index)) if not (c[:1].isdigit() or re.search(r"\d", c))}
     if blank:
         undated = [row for row in layout.rows if row[index] in blank]
+        # A judgement: where over a fifth of the rows lack a date, the column is the wrong one.
         if lost := sum(any(re.search(r"\d", cell) for cell in row) for row in undated):
             if lost > 0.2 * len(layout.rows):
                 raise PotgridError(
@@ -257,11 +245,10 @@ def _from_text(table: Table, columns: Sequence[int], zone: str | None, notes: No
     layout, index = table.layout, columns[0]
     date_format = table.options.date_format or _stated_format(table.headings[index].units)
     if units := dates.number_units(date_format or ""):
+        origin = dates.MATLAB_1970 if str(date_format).lower() == "matlab" else 0
+        numbers = table.numbers(index) - origin
         try:
-            origin = dates.MATLAB_1970 * (str(date_format).lower() == "matlab")
-            stamps = timestamps.from_numbers(table.numbers(index) - origin, units).stamps
-        except PotgridError:
-            raise
+            stamps = timestamps.from_numbers(numbers, units).stamps
         except ValueError as error:
             raise PotgridError(
                 f"--date-format {date_format!r} does not fit {table.path}: {error}."

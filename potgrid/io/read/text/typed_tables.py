@@ -52,7 +52,8 @@ def sheet_layouts(path: Path, options: FileOptions, notes: Notes) -> list[Layout
             tables[name] = layout(name, own_notes := Notes()), own_notes
         except PotgridError as error:
             faults.append(error)
-    # A sheet of notes may hold a few numbers. One that is a damaged table must not be passed over.
+    # A sheet of notes may hold a few numbers: five rows is a judgement. One that is a damaged table
+    # must not be passed over.
     longest = max((len(found.rows) for found, _ in tables.values()), default=0)
     tables = {name: t for name, t in tables.items() if len(t[0].rows) > min(5, longest / 10)}
     faults = [error for error in faults if "no rows of numbers" not in str(error)]
@@ -61,14 +62,11 @@ def sheet_layouts(path: Path, options: FileOptions, notes: Notes) -> list[Layout
             f"{path} has several sheets of numbers; choose with --sheet from {listed(names)}, or "
             "join them with --sheet '*' or --sheet A,B."
         )
+    if faults:
+        raise faults[0]
     if not tables:
-        raise (
-            faults[0]
-            if faults
-            else PotgridError(
-                f"{path} has no sheet with rows of numbers; if they are formulas, open it and "
-                "save it."
-            )
+        raise PotgridError(
+            f"{path} has no sheet with rows of numbers; if they are formulas, open it and save it."
         )
     ((name, (found, own_notes)),) = tables.items()
     if names[1:]:
