@@ -1,5 +1,6 @@
 """Which entry of an array belongs to each cell: by labels where they agree, else by position."""
 
+import math
 import warnings
 from collections.abc import Hashable, Iterable
 from contextlib import suppress
@@ -77,7 +78,7 @@ def cell_indexers(
 
     # A name says which site is meant, and a lone point leaves no choice.
     is_named = any(given[dim].dtype.kind in "OSUT" for dim in theirs.sizes)
-    if by_label is not None and (is_named or _count(theirs) == 1):
+    if by_label is not None and (is_named or math.prod(theirs.sizes.values()) == 1):
         chosen = by_label
     else:
         chosen = _nearest(name, theirs, ours)
@@ -110,10 +111,6 @@ def _positions(data: xr.DataArray) -> _Positions | None:
     return _Positions(lon.variable.to_base_variable(), lat.variable.to_base_variable())
 
 
-def _count(positions: _Positions) -> int:
-    return int(np.prod(list(positions.sizes.values())))
-
-
 def _by_label(
     name: str, given: xr.DataArray, like: xr.DataArray, dims: Iterable[Hashable]
 ) -> Indexers:
@@ -136,7 +133,9 @@ def _by_label(
 
 def _are_same_places(theirs: _Positions, ours: _Positions) -> bool:
     """Whether an array whose labels agree with the cells' needs no further look."""
-    if theirs.sizes.keys() != ours.sizes.keys() and (theirs.sizes or _count(ours) > 1):
+    if theirs.sizes.keys() != ours.sizes.keys() and (
+        theirs.sizes or math.prod(ours.sizes.values()) > 1
+    ):
         # One value or one row, which is meant for all, keeps the position that it was cut from.
         return True
     if all(one.equals(other) for one, other in zip(theirs, ours, strict=True)):

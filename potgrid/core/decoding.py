@@ -12,7 +12,7 @@ from potgrid.core.quantities import ANY_NUMBER, Described, Limits
 
 UNLIMITED: Limits = (-np.inf, np.inf)
 FILL_ATTRS = ("_FillValue", "missing_value", "fill_value", "FillValue", "nodata", "NoDataValue")
-# What NetCDF leaves where nothing was written.
+# What NetCDF leaves where nothing was written, as in netCDF4.default_fillvals.
 _DEFAULT_FILLS = {"i1": -127, "u1": 255, "i2": -32767, "u2": 65535, "i4": -(2**31) + 1,
                   "u4": 2**32 - 1, "i8": -(2**63) + 2, "u8": 2**64 - 2,
                   "f4": 9.969209968386869e36, "f8": 9.969209968386869e36}  # fmt: skip
@@ -55,16 +55,11 @@ class Decoder:
         values = stored if in_place else np.empty(stored.size, self.dtype)
         with np.errstate(over="ignore", invalid="ignore"):
             for start in range(0, stored.size, _SLAB):
-                part = slice(start, start + _SLAB)
-                self._unpack(stored[part], values[part], in_place)
+                source, slab = stored[start : start + _SLAB], values[start : start + _SLAB]
+                self._unpack(source, slab, in_place)
                 for fill in self.guessed_fills:
-                    _drop(
-                        values[part],
-                        (stored[part] == fill) & ~np.isnan(values[part]),
-                        "fill",
-                        dropped,
-                    )
-                self._screen(values[part], dropped)
+                    _drop(slab, (source == fill) & ~np.isnan(slab), "fill", dropped)
+                self._screen(slab, dropped)
         return values.reshape(shape)
 
     def changes_nothing(self, dtype: np.dtype[Any], lowest: float, highest: float) -> bool:
@@ -124,16 +119,15 @@ def decoder_for(
     valid, guessed = _valid_range(field, scale, offset, kind), []
     default = None if "_FillValue" in field.attrs else _DEFAULT_FILLS.get(dtype.str[1:])
     if default is not None and dtype.kind == "f":
-        fills += [] if rule.guess else [default]
+        if not rule.guess:
+            fills.append(default)
     elif default is not None and kind == dtype.kind == "i" and dtype.itemsize > 1:
         fills.append(default)
     elif default is not None and rule.guess:
         # This could also be the largest storm, of data packed to the last step.
         default = _as_kind(default, dtype, kind)
-        is_stated_valid = (
-            np.isfinite(valid).all() and valid[0] <= default * scale + offset <= valid[1]
-        )
-        guessed = [] if is_stated_valid else [default]
+        is_in_range = valid[0] <= default * scale + offset <= valid[1]
+        guessed = [] if is_in_range and np.isfinite(valid).all() else [default]
     return Decoder(
         np.dtype(np.float32 if single else np.float64),
         scale,
@@ -162,7 +156,9 @@ def _as_kind(number: float, dtype: np.dtype[Any], kind: str) -> float:
     size = 256**dtype.itemsize
     if kind == dtype.kind or not abs(number) < size:
         return number
-    return number % size if kind == "u" else number - size * (number >= size // 2)
+    if kind == "u":
+        return number % size
+    return number - size if number >= size // 2 else number
 
 
 def unpacked(decoder: Decoder, stored: float) -> float:
@@ -208,7 +204,7 @@ def _valid_range(field: Described, scale: float, offset: float, kind: str) -> Li
     is_integer = field.dtype.kind in "iu"
     given = [field.attrs[k] for k in ("valid_range", "valid_min", "valid_max") if k in field.attrs]
     # CF wants packed limits. Files also give unpacked ones: as floats, or as whole numbers too
-    # small to span the packed type.
+    # small to span the packed type. That 360, the largest direction, is so small is a judgement.
     is_unpacked = is_integer and (
         any(np.asarray(limit).dtype.kind == "f" for limit in given)
         or (field.dtype.itemsize > 1 and abs(scale) <= 0.1 and 0 < high <= 360)

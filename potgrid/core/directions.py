@@ -21,7 +21,7 @@ _SENSES = {
 }
 _ASSUMED = re.compile(r" \(assumed.*\)")
 _ANGLE_UNITS = re.compile(r"(deg(rees?)?|°)([ _]?(t|true|n|north))?|rad(ians?)?", re.IGNORECASE)
-# Among this many different directions, some would be above 6.3 degrees.
+# Among this many different directions, some would be above 6.3 degrees. A judgement.
 _ENOUGH_TO_TELL = 20
 
 

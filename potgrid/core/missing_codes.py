@@ -2,6 +2,7 @@
 
 A number is taken for a code if it is a well-known one and stands apart from the measurements, or
 occurs far more often than its neighbours. Readers drop such numbers; a fit refuses a cell with one.
+The lists of codes and the limits here are judgements; no benchmark chose them.
 """
 
 from collections import Counter
@@ -141,11 +142,8 @@ def _coded(series: NDArray[np.float64], is_height: bool) -> Mask:
         return bool(np.count_nonzero(series == code) > _FREQUENT * usual)
 
     # No sea holds one height again and again, far above all its others, whatever the digits.
-    if (
-        is_height
-        and stands_apart(levels[-1], 0, levels[-2], _APART_IN_SERIES)
-        and is_frequent(levels[-1])
-    ):
+    is_apart = stands_apart(levels[-1], 0, levels[-2], _APART_IN_SERIES)
+    if is_height and is_apart and is_frequent(levels[-1]):
         coded |= series == levels[-1]
     largest = levels[-2] if coded.any() else levels[-1]
     for code in np.unique(series[is_nines]):

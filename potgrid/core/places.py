@@ -120,17 +120,13 @@ def _or_none(place: Any, request: Callable[[], Answer]) -> Answer | None:
 def read_bytes(place: Any, stop: int | None = None) -> bytes | None:
     """A file's content, or its start; None if there is no such file."""
 
-    def local() -> bytes:
+    def request() -> bytes:
+        if is_remote(place):
+            return place.fs.cat_file(place.path, start=None if stop is None else 0, end=stop)
         with place.open("rb") as file:
-            return file.read(-1 if stop is None else stop)
+            return file.read(stop)
 
-    start = None if stop is None else 0
-    return _or_none(
-        place,
-        (lambda: place.fs.cat_file(place.path, start=start, end=stop))
-        if is_remote(place)
-        else local,
-    )
+    return _or_none(place, request)
 
 
 def is_file(place: Path) -> bool:
@@ -140,9 +136,8 @@ def is_file(place: Path) -> bool:
 def children(folder: Any) -> dict[Path, bool]:
     """What a folder holds, and whether each is a folder. Nothing, if it is none."""
     if not is_remote(folder):
-        return (
-            {child: child.is_dir() for child in sorted(folder.iterdir())} if folder.is_dir() else {}
-        )
+        held = sorted(folder.iterdir()) if folder.is_dir() else []
+        return {child: child.is_dir() for child in held}
     entries = _or_none(folder, lambda: folder.fs.ls(folder.path, detail=True)) or []
     kinds = {entry["name"].rstrip("/"): entry["type"] == "directory" for entry in entries}
     own = folder.path.rstrip("/")
@@ -157,11 +152,9 @@ def files_under(folder: Path) -> list[Path]:
 
 
 def exists(place: Path) -> bool:
-    return (
-        bool(children(place)) or read_bytes(place, 1) is not None
-        if is_remote(place)
-        else place.exists()
-    )
+    if not is_remote(place):
+        return place.exists()
+    return bool(children(place)) or read_bytes(place, 1) is not None
 
 
 def make_folder(folder: Path) -> None:

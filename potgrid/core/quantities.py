@@ -50,7 +50,7 @@ _MEAN_PERIODS = {
 }
 _CAMEL_HUMP = re.compile(r"(?<=[a-z\d])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
 _METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001, "dm": 0.1, "ft": 0.3048}
-# Metres; far above the 20 m or so of the highest seas on record.
+# Metres. A judgement: far above the 20 m or so of the highest seas on record.
 _HIGHEST_SEA = 30.0
 _UNIT_SPELLINGS = {r"met(er|re)s?": "m", r"centi": "c", r"milli": "m", r"feet|foot": "ft",
                    r"sec(ond)?s?": "s", r"knots?|kts?": "kn", r"\*\*|\^": "",
@@ -100,8 +100,12 @@ def height_rank(field: Described) -> int:
     text, standard = description(field), field.text("standard_name")
     by_name = key(field.name) in _HEIGHT_NAMES
     if standard in _TOTAL_SEA:
+        if by_name:
+            return 6
         # Under the likes of hs_max, it was copied from another variable, such as an hs beside it.
-        return 6 if by_name else 2 if _is_qualified(words(field.name)) else 5 - _is_qualified(text)
+        if _is_qualified(words(field.name)):
+            return 2
+        return 4 if _is_qualified(text) else 5
     if "_" in standard:
         # Some files make up standard names, such as significant_height_of_wave.
         if not _HEIGHT_WORDS.search(words(standard)):
@@ -148,15 +152,17 @@ def period_kind(field: Described) -> str | None:
 
 
 def possible_range(field: Described) -> Limits:
-    """What nature allows. Packing can put a calm a hair below zero."""
+    """What nature allows. Packing can put a calm a hair below zero.
+
+    Where nature sets no clear limit, it is a judgement: just below the code 999 or 9999.
+    """
     units = plain_units(field.text("units"))
     if is_wave_height(field):
         metres = _METRES.get(units)
         return (-0.01 / metres, _HIGHEST_SEA / metres) if metres else (-0.01, 9998.0)
     is_period = units == "s" and period_rank(field)
-    return (
-        (-0.01, 998.0) if is_period or (is_wind_speed(field) and "cm" not in units) else ANY_NUMBER
-    )
+    is_speed = is_wind_speed(field) and "cm" not in units
+    return (-0.01, 998.0) if is_period or is_speed else ANY_NUMBER
 
 
 def plain_units(units: str) -> str:

@@ -31,9 +31,10 @@ from potgrid.errors import PotgridError, PotgridWarning
 
 _PACKING = ("scale_factor", "add_offset", "_Unsigned")
 _RANGE = ("valid_range", "valid_min", "valid_max")
-# More values than this are treated as lazy ones are, a block at a time.
+# More values than this are treated as lazy ones are, a block at a time. A judgement.
 _JUDGED_WHOLE = 5_000_000
 # More different impossible values than this are no codes: the units or the name are wrong.
+# A judgement: files use a handful of codes at most.
 MOST_CODES = 20
 
 
@@ -116,10 +117,10 @@ def screened(
         raise PotgridError(f"missing_values={missing_values!r} must be numbers, or 'none'.")
     rule = replace(rule, guess=rule.guess and bool(data.attrs.get(GUESS_MISSING, 1)))
     attrs = {k: v for k, v in data.attrs.items() if k not in (*FILL_ATTRS, *_PACKING, *_RANGE)}
-    attrs |= {} if rule.guess else {GUESS_MISSING: 0}
-    field = Described(
-        str(data.attrs.get("source_variable", data.name or role)), data.dtype, data.attrs
-    )
+    if not rule.guess:
+        attrs[GUESS_MISSING] = 0
+    name = data.attrs.get("source_variable", data.name or role)
+    field = Described(str(name), data.dtype, data.attrs)
     decoder = _decoder(data, field, rule)
     possible = quantities.possible_range(field) if rule.guess else UNLIMITED
     if role == "direction":
@@ -169,9 +170,8 @@ def _screen_block(name: str, decoder: Decoder, possible: Limits, block: NDArray[
     if block.size == 0:
         return block.astype(decoder.dtype)
     low, high = np.fmin.reduce(block, axis=None), np.fmax.reduce(block, axis=None)
-    if decoder.changes_nothing(block.dtype, low, high) and not (
-        low < possible[0] or high > possible[1]
-    ):
+    is_impossible = low < possible[0] or high > possible[1]
+    if decoder.changes_nothing(block.dtype, low, high) and not is_impossible:
         return block
     dropped: Counter[str] = Counter()
     values = decoder(np.array(block), dropped)
@@ -207,7 +207,8 @@ def _without_codes(
 ) -> NDArray[Any]:
     values = given.copy()
     largest = values.max(initial=0, where=values <= possible[1])
-    # Heights in other units than they state run on smoothly through the limit.
+    # Heights in other units than they state run on smoothly through the limit. That a jump
+    # by half is not smooth is a judgement.
     for outside, is_apart in (
         (values < possible[0], np.ones(values.shape, bool)),
         (values > possible[1], values > 1.5 * largest),
@@ -223,15 +224,12 @@ def _without_codes(
         is_left = (sign * given == end) & missing_codes.ends_in_code(end, next_in)
         values[is_left] = given[is_left]
     if (codes := given[np.isnan(values) & ~np.isnan(given)]).size:
+        some = ", ".join(f"{code:g}" for code in np.unique(codes)[:5])
         warn_anywhere(
             f"{field.name}: dropped {codes.size:,} value(s) equal to a missing-value code or "
-            f"impossible ({_some(codes)}); missing_values='none' keeps them."
+            f"impossible ({some}); missing_values='none' keeps them."
         )
     return values
-
-
-def _some(values: NDArray[Any]) -> str:
-    return ", ".join(f"{value:g}" for value in np.unique(values)[:5])
 
 
 def _warn_of_units(name: str, possible: Limits) -> None:

@@ -8,8 +8,8 @@ from typing import Any
 import dask.array as da
 import numpy as np
 from dask.base import tokenize
-from dask.core import get_dependencies
 from dask.local import get_sync
+from dask.optimization import cull
 
 from potgrid.core.cell_blocks import BLOCK_BYTES
 
@@ -48,25 +48,15 @@ def merged_along_time(array: da.Array) -> da.Array:
     for number, start in enumerate(starts):
         for block in np.ndindex(*array.numblocks[1:]):
             keys = [(array.name, i, *block) for i in range(start, min(start + together, count))]
-            needs = _needs(source, keys)
+            tasks, needs = cull(source, keys)
             if any(key in seen and _is_work(key, needs) for key in needs):
                 return array
             seen |= needs.keys()
-            graph[name, number, *block] = (_Merged({key: source[key] for key in needs}, keys),)
+            graph[name, number, *block] = (_Merged(tasks, keys),)
     lengths = tuple(sum(array.chunks[0][start : start + together]) for start in starts)
     return da.Array(graph, name, (lengths, *array.chunks[1:]), meta=array._meta)
 
 
-def _needs(source: Mapping[Any, Any], keys: list[Any]) -> dict[Any, set[Any]]:
-    """Every task that these depend on, with its own dependencies."""
-    needs, waiting = {}, list(keys)
-    while waiting:
-        if (key := waiting.pop()) not in needs:
-            needs[key] = get_dependencies(source, key)
-            waiting += needs[key]
-    return needs
-
-
-def _is_work(key: Any, needs: Mapping[Any, set[Any]]) -> bool:
+def _is_work(key: Any, needs: Mapping[Any, list[Any]]) -> bool:
     """A lazily opened file is a plain value under a name, where a chunk's key has an index."""
     return bool(needs[key]) or isinstance(key, tuple)

@@ -17,9 +17,9 @@ from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats, Integers
 
 DAY = 86_400
-_MONTH_DAYS = np.array([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31], dtype=float)
 _LEAP_DAYS = {"noleap": 0.0, "365_day": 0.0, "all_leap": 1.0, "366_day": 1.0, "julian": 0.25}
 # A longer step that lasts this many rows is a change of sampling; a shorter run is a gap.
+# A judgement, as is that a step counts as longer from 1.5 times the steady one.
 _STEADY_ROWS = 13
 
 
@@ -50,7 +50,8 @@ def month_days(calendar: str) -> Floats:
     """Mean length of each month of the year."""
     if calendar == "360_day":
         return np.full(12, 30.0)
-    return _MONTH_DAYS + (np.arange(12) == 1) * _LEAP_DAYS.get(calendar, 0.2425)
+    february = 28 + _LEAP_DAYS.get(calendar, 97 / 400)  # The Gregorian share of leap years.
+    return np.array([31, february, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 
 
 def year_seconds(calendar: str) -> float:
@@ -166,7 +167,10 @@ def row_durations(steps: Integers) -> Integers:
 
 
 def stray_rows(seconds: Integers) -> Integers:
-    """The few rows, at either end of sorted times, that lie far from all the others."""
+    """The few rows, at either end of sorted times, that lie far from all the others.
+
+    The numbers are judgements: a thousandth of the rows, over a year and 15 usual waits away.
+    """
     steps = np.diff(seconds)
     # In a table of storms alone, long waits are usual.
     waits = steps[steps > 2 * DAY]

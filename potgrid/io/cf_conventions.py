@@ -35,13 +35,8 @@ def prepare(dataset: xr.Dataset) -> xr.Dataset:
         if not isinstance(coord.dtype, np.dtype):
             labels = coord.to_index().astype(str).to_numpy(object)
             stored = stored.assign_coords({name: (coord.dims, labels, coord.attrs)})
-    stored = stored.assign_coords(
-        {
-            name: c.variable.astype(object)
-            for name, c in stored.coords.items()
-            if c.dtype.kind in "UT"
-        }
-    ).copy()
+    texts = {n: c.variable.astype(object) for n, c in stored.coords.items() if c.dtype.kind in "UT"}
+    stored = stored.assign_coords(texts).copy()
     stored.attrs = {"Conventions": "CF-1.11"} | _storable_attrs(stored.attrs)
     for name, variable in stored.variables.items():
         variable.attrs = _variable_attrs(name, stored)
@@ -107,10 +102,8 @@ def _is_horizontal(coord: xr.DataArray) -> bool:
 def _with_labels_aside(dataset: xr.Dataset) -> xr.Dataset:
     """CF wants a numeric coordinate in strict order, which station numbers need not be."""
     for dim, index in list(dataset.indexes.items()):
-        in_order = index.is_unique and (
-            index.is_monotonic_increasing or index.is_monotonic_decreasing
-        )
-        if dim in dataset.dims and index.dtype.kind in "fiu" and not in_order:
+        in_order = index.is_monotonic_increasing or index.is_monotonic_decreasing
+        if dim in dataset.dims and index.dtype.kind in "fiu" and not (in_order and index.is_unique):
             attrs = {"long_name": str(dim)} | dataset[dim].attrs | {_LABELS_OF: str(dim)}
             labels = xr.Variable((dim,), index.to_numpy(), attrs)
             dataset = dataset.drop_vars(dim).assign_coords({f"{dim}_label": labels})

@@ -76,10 +76,8 @@ def _expand(path: Path) -> list[Path]:
     if not matches:
         raise PotgridError(f"no file matches {path}." if is_pattern else f"{path} does not exist.")
     # A pattern also matches the work that a run keeps beside its output.
-    matches = [
-        m for m in matches if not any(part.endswith(UNFINISHED) for part in m.parts)
-    ] or matches
-    return [found for match in matches for found in _contents(match)]
+    finished = [m for m in matches if not any(part.endswith(UNFINISHED) for part in m.parts)]
+    return [found for match in finished or matches for found in _contents(match)]
 
 
 def _remote_matches(pattern: Path) -> list[Path]:
@@ -189,11 +187,8 @@ def _remote_state(place: Any) -> list[Any]:
     if place.suffix.lower() not in NETCDF_SUFFIXES:
         names = ("zarr.json", ".zarray", ".zmetadata")
         is_listed = not places.is_web(place) and is_zarr(place)
-        inner = (
-            [child for child, is_folder in places.children(place).items() if is_folder]
-            if is_listed
-            else []
-        )
+        held = places.children(place) if is_listed else {}
+        inner = [child for child, is_folder in held.items() if is_folder]
         found = [places.read_bytes(folder / name) for folder in (place, *inner) for name in names]
         if any(found) or inner:
             return found

@@ -12,7 +12,7 @@ from hindcast_files import TIMES, grid, quietly
 
 import potgrid as pg
 from potgrid.io.read import raw_files
-from potgrid.io.read.gridded import scattered_cells
+from potgrid.io.read.gridded import block_reader
 from potgrid.io.read.hindcast import companions_in
 
 SITES = {"north": (-9.9, 42.1), "007": (-7.1, 40.2), "land": (-7.2, 41.9)}
@@ -74,7 +74,7 @@ def test_each_site_equals_its_point(tmp_path, any_size, layout):
 
 
 def test_joined_chunked_and_flagged_files(tmp_path, any_size, monkeypatch):
-    monkeypatch.setattr(scattered_cells, "_SLAB", 10)
+    monkeypatch.setattr(block_reader, "_SLAB", 10)
     sea = regular()
     sea["hs_QC"] = (
         (sea.hs > 4).astype("i1").assign_attrs(flag_values=[0, 1], flag_meanings="ok bad")

@@ -12,10 +12,8 @@ from potgrid.core.protected_inputs import protect
 from potgrid.errors import PotgridError
 from potgrid.io.cf_conventions import quiet_zarr, restore
 from potgrid.io.file_formats import file_format, zarr_store
-from potgrid.io.paths import stored_attrs, stored_kind
+from potgrid.io.paths import stored_attrs
 from potgrid.io.write.atomic import PathLike
-
-__all__ = ["open_result", "stored_kind"]
 
 
 def open_result(

@@ -19,9 +19,9 @@ from potgrid.errors import PotgridError
 from potgrid.io.paths import Source
 from potgrid.io.read import timestamps, variable_names
 from potgrid.io.read.file_options import as_name, file_options
+from potgrid.io.read.gridded.block_reader import SITE
 from potgrid.io.read.gridded.cell_coordinates import as_coordinate
 from potgrid.io.read.gridded.file_variable import read_time_field
-from potgrid.io.read.gridded.scattered_cells import SITE
 from potgrid.io.read.gridded.variable_choice import Chosen
 from potgrid.io.read.notes import Notes
 from potgrid.io.read.raw_files import Field, Store

@@ -18,10 +18,9 @@ from potgrid.errors import PotgridError
 from potgrid.io.read import timestamps, variable_names
 from potgrid.io.read.file_options import FileOptions
 from potgrid.io.read.gridded import assembly, audit, cell_coordinates, chunk_plan
-from potgrid.io.read.gridded.block_reader import ROW
+from potgrid.io.read.gridded.block_reader import ROW, SITE, Scattered
 from potgrid.io.read.gridded.file_variable import Part, make_part
 from potgrid.io.read.gridded.joined_variable import Record
-from potgrid.io.read.gridded.scattered_cells import SITE, Scattered
 from potgrid.io.read.gridded.variable_choice import Chosen, called
 from potgrid.io.read.notes import Notes, counted, listed
 from potgrid.io.read.raw_files import Field, InMemory, Store

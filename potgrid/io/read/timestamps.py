@@ -93,8 +93,9 @@ def _read_units(units: str, calendar: str) -> tuple[float, int]:
     if unit is None:
         raise ValueError(f"{word} have no fixed length")
     date = cftime.datetime(int(year), int(month), int(day or 1), calendar=calendar)
-    zone = (int(zone_hour or 0) * 60 + int(zone_minute or 0)) * (-60 if sign == "-" else 60)
-    seconds = int(hour or 0) * 3600 + int(minute or 0) * 60 + float(second or 0) - zone
+    zone = int(zone_hour or 0) * 3600 + int(zone_minute or 0) * 60
+    seconds = int(hour or 0) * 3600 + int(minute or 0) * 60 + float(second or 0)
+    seconds += zone if sign == "-" else -zone
     return unit, _stamp(date) + round(seconds * SECOND)
 
 
@@ -143,7 +144,7 @@ def duration_text(microseconds: float) -> str:
 
 
 def describe(stamps: Stamps, calendar: str) -> str:
-    """The span, the step and the gaps of sorted times."""
+    """The span, the step and the gaps of sorted times. Its limits decide only the wording."""
     first, last = date_text(stamps[0], calendar), date_text(stamps[-1], calendar)
     parts = [f"{first} to {last}", counted(stamps.size, "step")]
     steps = np.diff(stamps)

@@ -138,7 +138,8 @@ def axis_rank(field: Field, axis: str) -> int:
     by_attrs = standard == axis or bool(re.fullmatch(units, field.text("units").lower()))
     if by_attrs and looks_like_direction(field):
         return 0
-    return 2 * by_attrs + bool(re.fullmatch(names, key(field.name)))
+    by_name = int(bool(re.fullmatch(names, key(field.name))))
+    return 2 + by_name if by_attrs else by_name
 
 
 def has_dates(field: Field) -> bool:

@@ -94,9 +94,8 @@ def _check_existing(target: Path, overwrite: bool) -> None:
         return
     check_spares_all_read(target)
     if target.is_dir():
-        if not (
-            target.suffix.lower() == ".zarr" and (is_zarr(target) or not any(target.iterdir()))
-        ):
+        is_zarr_name = target.suffix.lower() == ".zarr"
+        if not is_zarr_name or (not is_zarr(target) and any(target.iterdir())):
             raise PotgridError(
                 f"{target} is a folder and no Zarr store, so it is never replaced; "
                 "choose another output name."

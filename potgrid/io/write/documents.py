@@ -134,7 +134,8 @@ def as_rtf(document: Document) -> str:
         rf"\pard\sa120{{\b\fs28 {_rtf(document.title)}}}\par",
         *(rf"\pard{{\fs20 {_rtf(note)}}}\par" for note in document.notes),
     ]
-    lines += [] if document.picture is None else [_rtf_picture(document.picture)]
+    if document.picture is not None:
+        lines.append(_rtf_picture(document.picture))
     for table in document.tables:
         lines.append(rf"\pard\keepn\sb240\sa60{{\b\fs22 {_rtf(table.title)}}}\par")
         rows = table.lines

@@ -14,9 +14,8 @@ from potgrid.core.missing_codes import drop_guessed
 from potgrid.core.screening import MOST_CODES
 from potgrid.errors import PotgridError
 from potgrid.io.read import timestamps
-from potgrid.io.read.gridded.block_reader import CONFLICT_IN, ROW, Positions, flag_warning
+from potgrid.io.read.gridded.block_reader import CONFLICT_IN, ROW, SITE, Positions, flag_warning
 from potgrid.io.read.gridded.joined_variable import Record
-from potgrid.io.read.gridded.scattered_cells import SITE
 from potgrid.io.read.notes import Notes, counted, listed
 
 # Up to these many stored values, a record is read when it is opened so that drops can be counted.

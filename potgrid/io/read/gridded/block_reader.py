@@ -1,7 +1,8 @@
 """Reading one block of the joined record: the work of one Dask task."""
 
+import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -14,15 +15,40 @@ from potgrid.core.decoding import UNMARKED, Decoder, dropped_because
 from potgrid.core.screening import warn_anywhere
 from potgrid.errors import PotgridError
 from potgrid.io.read.flag_rules import FlagRule
-from potgrid.io.read.gridded.scattered_cells import SITE, Scattered, gathered
-from potgrid.io.read.raw_files import OnDisk, Stored
+from potgrid.io.read.raw_files import Index, OnDisk, Reader, Stored
 
 Positions = NDArray[np.int64]
-Pick = slice | Positions | Scattered
 # The name of the record's axis here, be it time or a list of events.
 ROW = "<row>"
+# The dimension along which cells that lie apart are listed.
+SITE = "site"
+# An array without chunks is fetched in disk pages, of about this many values.
+_PAGE = 1024
+# The box round the cells in one chunk is read in slabs of about this many values.
+_SLAB = 2**22
 # Before a file's name, the count of its values that differ from earlier ones at the same times.
 CONFLICT_IN = "conflicting in "
+
+
+@dataclass(frozen=True)
+class Scattered:
+    """A list of cells that lie apart."""
+
+    size: int
+    indices: Mapping[str, Positions]
+    """Of each cell, along each dimension that the list replaces."""
+
+    @classmethod
+    def numbered(cls, cells: Positions, sizes: Mapping[str, int]) -> "Scattered":
+        """From the cells' numbers in C order."""
+        indices = np.unravel_index(cells, tuple(sizes.values())) if sizes else ()
+        return cls(cells.size, dict(zip(sizes, indices, strict=True)))
+
+    def take(self, cells: Positions) -> "Scattered":
+        return Scattered(cells.size, {dim: at[cells] for dim, at in self.indices.items()})
+
+
+Pick = slice | Positions | Scattered
 
 
 @dataclass(frozen=True)
@@ -38,12 +64,12 @@ class View:
         """Stored numbers, with the dimensions of `picks`; of length 1 where the array lacks one."""
         dims = [axis for axis in self.axes if isinstance(axis, str)]
         if isinstance(cells := picks.get(SITE), Scattered):
-            values = self._at_cells(cells, picks)
+            data, gather = self.data, partial(self._gathered, cells, picks)
+            values = data.while_open(gather) if isinstance(data, OnDisk) else gather(data.read)
             dims = [SITE, *(dim for dim in dims if dim not in cells.indices)]
         else:
-            values = self.data.read(
-                tuple(a if isinstance(a, int) else _span(picks[a]) for a in self.axes)
-            )
+            index = tuple(a if isinstance(a, int) else _span(picks[a]) for a in self.axes)
+            values = self.data.read(index)
         for axis, dim in enumerate(dims):
             if isinstance(pick := picks[dim], np.ndarray):
                 values = values.take(pick - pick.min(), axis)
@@ -51,23 +77,44 @@ class View:
         values = values.reshape(values.shape + (1,) * len(absent))
         return values.transpose([(dims + absent).index(dim) for dim in picks])
 
-    def _at_cells(self, cells: Scattered, picks: Mapping[str, Pick]) -> NDArray[Any]:
-        def range_of(axis: str | int) -> slice | str:
-            if isinstance(axis, int):
-                return slice(axis, axis + 1)
-            return axis if axis in cells.indices else _span(picks[axis])
-
-        gather = partial(
-            gathered,
-            cells=cells,
-            ranges=[range_of(axis) for axis in self.axes],
-            chunks=self.chunks,
-            row_axis=self.axes.index(ROW) if ROW in self.axes else None,
-        )
-        data = self.data
-        values = data.while_open(gather) if isinstance(data, OnDisk) else gather(data.read)
+    def _gathered(self, cells: Scattered, picks: Mapping[str, Pick], read: Reader) -> NDArray[Any]:
+        """(cell, *other dimensions). Only the storage chunks that hold any are read, each once."""
+        chunks = self.chunks or [1] * (len(self.axes) - 1) + [_PAGE]
+        along = {i: cells.indices[str(a)] for i, a in enumerate(self.axes) if a in cells.indices}
         others = [axis for axis in self.axes if axis not in cells.indices]
+        row_axis = self.axes.index(ROW) if ROW in self.axes else None
+        chunk_number = np.zeros(cells.size, np.int64)
+        for axis, at in along.items():
+            chunk_number = chunk_number * (at.max() // chunks[axis] + 1) + at // chunks[axis]
+        order = np.argsort(chunk_number, kind="stable")
+
+        def of_chunk(members: Positions) -> NDArray[Any]:
+            own = {**picks, **cells.take(members).indices}
+            box = [slice(a, a + 1) if isinstance(a, int) else _span(own[a]) for a in self.axes]
+            # The leading zeros repeat an array that lacks these dimensions for each cell.
+            within = [np.zeros_like(members), *(along[i][members] - box[i].start for i in along)]
+            slabs = [
+                np.moveaxis(read(slab), list(along), range(len(along)))[np.newaxis][*within]
+                for slab in _slabs(box, row_axis, chunks)
+            ]
+            return slabs[0] if row_axis is None else np.concatenate(slabs, 1 + others.index(ROW))
+
+        groups = np.split(order, np.flatnonzero(np.diff(chunk_number[order])) + 1)
+        values = np.concatenate([of_chunk(members) for members in groups])[np.argsort(order)]
         return values.squeeze(tuple(i for i, a in enumerate(others, 1) if isinstance(a, int)))
+
+
+def _slabs(box: list[slice], axis: int | None, chunks: Sequence[int]) -> Iterator[Index]:
+    """The box, cut along the record where its storage is."""
+    if axis is None:
+        yield tuple(box)
+        return
+    rows = box[axis]
+    row_size = math.prod(side.stop - side.start for side in box) // (rows.stop - rows.start)
+    length = max(1, _SLAB // row_size // chunks[axis]) * chunks[axis]
+    for start in range(rows.start // length * length, rows.stop, length):
+        cut = slice(max(start, rows.start), min(start + length, rows.stop))
+        yield (*box[:axis], cut, *box[axis + 1 :])
 
 
 @dataclass(frozen=True)
@@ -146,9 +193,9 @@ class Block:
         for piece in self.pieces:
             where: Any = (slice(None),) * axis + (piece.places,)
             values = self._values(piece, dropped)
-            block[where] = (
-                _fill_gaps(block[where], values, piece, dropped) if piece.overlaps else values
-            )
+            if piece.overlaps:
+                values = _fill_gaps(block[where], values, piece, dropped)
+            block[where] = values
         return block
 
     def _values(self, piece: Piece, dropped: Counter[str]) -> NDArray[Any]:

@@ -37,7 +37,8 @@ def read_direction(
         if name or convention or units:
             raise PotgridError(f"no usable direction: {error}") from None
         is_unclear = isinstance(error, UnclearConventionError)
-        (assembly.notes.warn if is_unclear else assembly.notes.say)(f"No direction: {error}")
+        tell = assembly.notes.warn if is_unclear else assembly.notes.say
+        tell(f"No direction: {error}")
         return None
     assembly.notes.extend(notes)
     return variable

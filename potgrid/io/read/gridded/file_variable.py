@@ -23,6 +23,7 @@ from potgrid.io.read.timestamps import NO_DATE, Dates
 _VERTICAL = re.compile(r"(depth|deph|height|altitude|lev|level|z|zlev)\d*")
 _TIME_NAMES = ("time", "times", "date", "datetime", "validtime")
 # Finding the one depth that holds data means reading them all, as only in-situ files allow.
+# Their largest size, in values, is a judgement.
 _LARGEST_PROFILE = 50_000_000
 
 

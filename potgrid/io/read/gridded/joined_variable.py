@@ -15,9 +15,18 @@ from numpy.typing import NDArray
 
 from potgrid.core.missing_codes import SURE_CODES
 from potgrid.io.paths import file_state
-from potgrid.io.read.gridded.block_reader import ROW, Block, Layer, Pick, Piece, Positions, as_pick
+from potgrid.io.read.gridded.block_reader import (
+    ROW,
+    SITE,
+    Block,
+    Layer,
+    Pick,
+    Piece,
+    Positions,
+    Scattered,
+    as_pick,
+)
 from potgrid.io.read.gridded.file_variable import Part
-from potgrid.io.read.gridded.scattered_cells import SITE, Scattered
 from potgrid.io.read.notes import listed
 from potgrid.io.read.raw_files import OnDisk
 from potgrid.io.read.timestamps import Stamps

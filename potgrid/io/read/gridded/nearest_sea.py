@@ -14,10 +14,9 @@ from potgrid.core.data_basis import POINT_DISTANCE
 from potgrid.core.positions import kilometres_between, unit_vectors
 from potgrid.errors import PotgridError
 from potgrid.io.read.gridded import audit, cell_coordinates, chunk_plan, subsets
-from potgrid.io.read.gridded.block_reader import ROW, Positions
+from potgrid.io.read.gridded.block_reader import ROW, SITE, Positions, Scattered
 from potgrid.io.read.gridded.cell_coordinates import Grid
 from potgrid.io.read.gridded.joined_variable import Record
-from potgrid.io.read.gridded.scattered_cells import SITE, Scattered
 from potgrid.io.read.gridded.subsets import Site, Subset
 from potgrid.io.read.notes import Notes, counted, listed
 
@@ -37,17 +36,20 @@ class _Found:
     """How many nearer cells hold no data."""
     is_far: bool
 
-    @property
-    def text(self) -> str:
-        skipped = f"; {self.skipped} nearer without data" if self.skipped else ""
-        return f"the nearest cell with data is {self.kilometres:,.1f} km away{skipped}."
+    def tell(self, subject: str, notes: Notes) -> None:
+        line = f"{subject}: the nearest cell with data is {self.kilometres:,.1f} km away"
+        line += f"; {self.skipped} nearer without data." if self.skipped else "."
+        if self.is_far:
+            notes.warn(line)
+        else:
+            notes.say(line)
 
 
 def at_point(grid: Grid, record: Record, point: Site, notes: Notes) -> Subset:
     search = _Search(grid, record, "--point")
     (found,) = search.nearest_with_data([point])
     notes.facts[POINT_DISTANCE] = round(found.kilometres, 1)
-    (notes.warn if found.is_far else notes.say)(f"Point: {found.text}")
+    found.tell("Point", notes)
     cell = Scattered.numbered(np.array([found.cell]), search.sizes).indices
     indices = subsets.everything(grid).indices | dict(cell)
     return Subset(subsets.take(grid, indices), indices, single=list(cell))
@@ -62,7 +64,7 @@ def at_sites(grid: Grid, record: Record, sites: Sequence[Site], notes: Notes) ->
     by_cell = defaultdict(list)
     for site, one in zip(sites, found, strict=True):
         by_cell[one.cell].append(site.name)
-        (notes.warn if one.is_far else notes.say)(f"Site {site.name}: {one.text}")
+        one.tell(f"Site {site.name}", notes)
     if shared := [f"({listed(names, 8)})" for names in by_cell.values() if len(names) > 1]:
         notes.warn(
             f"sites that fall on one cell have the same values, in {counted(len(shared), 'cell')}: "

@@ -11,12 +11,12 @@ import xarray as xr
 from potgrid.core.positions import position_text
 from potgrid.errors import PotgridError
 from potgrid.io.read.gridded import cell_coordinates
-from potgrid.io.read.gridded.block_reader import Positions
+from potgrid.io.read.gridded.block_reader import Positions, Scattered
 from potgrid.io.read.gridded.cell_coordinates import Grid
-from potgrid.io.read.gridded.scattered_cells import Scattered
 from potgrid.io.read.notes import Notes
 
 # A cell on the edge of a box is inside it, whatever single precision did to its position.
+# In degrees: it rounds a longitude near 360 by up to 1.5e-5.
 _EDGE = 1e-4
 
 

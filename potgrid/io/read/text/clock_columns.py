@@ -102,7 +102,10 @@ def date_part(table: Table, index: int, largest: int) -> NDArray[np.float64]:
 
 
 def carry_days_down(table: Table, days: Sequence[int], clock: int) -> bool:
-    """Repeat a date written only on a day's first row, until the clock turns over."""
+    """Repeat a date written only on a day's first row, until the clock turns over.
+
+    That a table is of this kind once a fifth of its dates are blank is a judgement.
+    """
     layout = table.layout
     if layout.column(days[-1]).count("") <= 0.2 * len(layout.rows):
         return False

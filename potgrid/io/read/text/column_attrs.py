@@ -13,7 +13,7 @@ from potgrid.io.read.text.headings import is_unit
 
 _COUNTER = r"|unnamed0?|index|id|no|nr|n|row|rank|event|storm(no|id)?|year|yr|time|t|record"
 _ANGLE_OR_LENGTH = re.compile(r"(?i:deg|rad|°)|(m|cm|ft)$")
-# The units and the missing-value code of each of NDBC's columns.
+# The units and the missing-value code of each column in NDBC's files.
 _NDBC = {"wvht": ("m", 99), "swh": ("m", 99), "wwh": ("m", 99), "dpd": ("s", 99), "apd": ("s", 99),
          "wspd": ("m/s", 99), "gst": ("m/s", 99), "mwd": ("degree", 999), "wdir": ("degree", 999),
          "wd": ("degree", 999), "pres": ("hPa", 9999), "bar": ("hPa", 9999), "atmp": ("degC", 999),
@@ -58,6 +58,7 @@ def _ascends(table: Table, index: int) -> bool:
     if index > 0 or len(table.names) == 1:
         return False
     steps = np.diff(table.numbers(index))
+    # The 5% is a judgement, for times that were rounded.
     return steps.size > 1 and bool(steps[0] > 0 and np.allclose(steps, np.median(steps), rtol=0.05))
 
 

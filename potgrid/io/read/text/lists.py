@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from potgrid.core.positions import position_text
 from potgrid.core.quantities import key
 from potgrid.errors import PotgridError, printable
-from potgrid.io.read.gridded.scattered_cells import SITE
+from potgrid.io.read.gridded.block_reader import SITE
 from potgrid.io.read.notes import Notes, counted, listed
 from potgrid.io.read.raw_files import Field, InMemory, Store
 from potgrid.io.read.text.columns import Table
@@ -212,6 +212,7 @@ def _add_positions(store: Store, positions: list[NDArray[Any]], notes: Notes) ->
     lon, lat = positions
     (lons, across), (lats, up) = (np.unique(axis, return_inverse=True) for axis in (lon, lat))
     points = lons.size * lats.size
+    # A judgement: points that fill under half of their grid are taken for a list.
     if lon.size <= max(lons.size, lats.size, points / 2):
         store.add("longitude", ("point",), lon)
         store.add("latitude", ("point",), lat)

@@ -212,6 +212,7 @@ def _numbered_column(table: Table) -> list[int]:
     if is_long_unit or re.fullmatch(_DATE, table.keys[index]):
         return [index]
     # A load history counts seconds from near zero. Years, serial days and Unix times do not.
+    # The limits are judgements: 1e8 s is three years, and Excel's day 10,000 is in 1927.
     first = np.fmin.reduce(table.numbers(index))
     if re.fullmatch(r"s|secs?|seconds?|ms", units.lower()):
         return [index] if first > 1e8 else []
