@@ -18,7 +18,6 @@ from potgrid.core.protected_inputs import protect
 from potgrid.core.time_axis import as_series
 from potgrid.errors import PotgridError
 from potgrid.io.paths import input_files, stored_kind
-from potgrid.io.read import side_inputs
 from potgrid.io.read.gridded.subsets import read_point
 from potgrid.io.read.hindcast import carried_variables, open_hindcast
 from potgrid.io.read.notes import WARNING_MARK
@@ -224,6 +223,9 @@ def side_place(name: str, request: Request[Any]) -> Path:
 
 
 def _side_input(name: str, request: Request[Any], sea: xr.Dataset, say: Say) -> Any:
+    # Most runs have no side input, and should not wait for this import.
+    from potgrid.io.read import side_inputs
+
     side, reading = request.analysis.options[name].side, request.reading_of(name)
     place = side_place(name, request)
     with renaming_flags({flag_of(key): flag_of(f"{name}_{key}") for key in SIDE_READING}):

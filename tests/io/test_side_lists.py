@@ -1,5 +1,7 @@
 """Series, storms' dates and sites, as people write them."""
 
+import subprocess
+import sys
 import threading
 import zipfile
 from functools import partial
@@ -240,3 +242,12 @@ def test_every_kind_but_the_inputs_is_own_output():
     kinds = ("hindcast", "load_history", "turning_points", "levels", "a kind to come")
     assert [marks_own_output({"potgrid_kind": k}) for k in kinds] == [False] * 3 + [True] * 2
     assert not marks_own_output({})
+
+
+@pytest.mark.slow
+def test_a_plain_run_loads_no_reader_of_side_inputs_or_sites():
+    code = "import sys, potgrid.execution.driver; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    readers = {name.rpartition(".")[2] for name in loaded if name.startswith("potgrid.io.read.")}
+    assert "hindcast" in readers
+    assert not readers & {"side_inputs", "side_variable", "lists", "dated_lines", "nearest_sea"}

@@ -25,7 +25,6 @@ from potgrid.io.read.gridded.variable_choice import Chosen, components
 from potgrid.io.read.gridded.vectors import Vector
 from potgrid.io.read.notes import Notes
 from potgrid.io.read.raw_files import Store
-from potgrid.io.read.side_inputs import sites_from
 from potgrid.io.read.stores import open_stores
 from potgrid.request.history import with_call
 from potgrid.storms.carried import check_carried_name
@@ -145,6 +144,8 @@ def open_hindcast(
     box = None if bbox is None else subsets.read_box(bbox)
     places = None if point is None else subsets.read_points(point)
     if sites is not None:
+        from potgrid.io.read.side_inputs import sites_from
+
         places = [subsets.Site(*row) for row in sites_from(sites, storage_options).to_numpy()]
     options = ReadOptions(files, box, places, time_range, chunks)
     var, direction, covariate = as_name(var), as_name(direction), as_name(covariate)

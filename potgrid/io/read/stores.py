@@ -15,7 +15,6 @@ from potgrid.io.read.file_options import FORMAT_OPTIONS, TABLE_OPTIONS, FileOpti
 from potgrid.io.read.grib import open_grib
 from potgrid.io.read.notes import Notes, counted, listed
 from potgrid.io.read.raw_files import Store, open_netcdf, open_zarr
-from potgrid.io.read.text.dated_lines import dated_lines
 from potgrid.io.read.text.lines import read_lines
 from potgrid.io.read.text.table_structure import Layout, read_layout
 from potgrid.io.read.text.tables import open_tables
@@ -86,8 +85,11 @@ def open_files(
 
 def _text_layout(path: Path, options: FileOptions, notes: Notes) -> Layout:
     lines = read_lines(path, options.encoding, notes)
-    if options.is_side_input and not options.separator and (plain := dated_lines(path, lines)):
-        return plain
+    if options.is_side_input and not options.separator:
+        from potgrid.io.read.text.dated_lines import dated_lines
+
+        if plain := dated_lines(path, lines):
+            return plain
     return read_layout(path, lines, options, notes)
 
 

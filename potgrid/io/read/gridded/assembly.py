@@ -16,7 +16,7 @@ from potgrid.core.quantities import Limits
 from potgrid.errors import PotgridError
 from potgrid.io.read import timestamps, variable_names
 from potgrid.io.read.file_options import FileOptions
-from potgrid.io.read.gridded import audit, cell_coordinates, chunk_plan, nearest_sea, subsets
+from potgrid.io.read.gridded import audit, cell_coordinates, chunk_plan, subsets
 from potgrid.io.read.gridded.block_reader import ROW
 from potgrid.io.read.gridded.cell_coordinates import Grid
 from potgrid.io.read.gridded.file_variable import Part, find_time_field, make_part
@@ -176,12 +176,13 @@ class Assembly:
     def _subset(self) -> subsets.Subset:
         if self.options.box:
             return subsets.in_box(self.grid, self.options.box, self.notes)
-        sites = self.options.sites
+        if not (sites := self.options.sites):
+            return subsets.everything(self.grid)
+        from potgrid.io.read.gridded import nearest_sea
+
         if isinstance(sites, subsets.Site):
             return nearest_sea.at_point(self.grid, self.record, sites, self.notes)
-        if sites:
-            return nearest_sea.at_sites(self.grid, self.record, sites, self.notes)
-        return subsets.everything(self.grid)
+        return nearest_sea.at_sites(self.grid, self.record, sites, self.notes)
 
 
 def on_common_axes(parts: list[Part], notes: Notes) -> tuple[list[Part], Grid, timestamps.Stamps]:
