@@ -78,6 +78,19 @@ def test_a_series_in_netcdf(tmp_path, axis):
     assert (found.name, found.units) == ("warming", "K")
 
 
+@pytest.mark.parametrize("heading", ["", "year,value\n", "year,thaw_date\n"])
+def test_values_that_look_like_dates_are_values(written, heading):
+    series = read_series(written(f"{heading}1990,19900101\n1991,20010315\n"))
+    assert series.year.values.tolist() == [1990, 1991]
+    assert series.values.tolist() == [19900101, 20010315]
+
+
+def test_values_that_look_like_years_are_values_before_a_date(written):
+    series = read_series(written("flow,date\n2013,19900101\n2014,19900201\n"))
+    assert series.time.dt.month.values.tolist() == [1, 2]
+    assert series.values.tolist() == [2013, 2014]
+
+
 def test_codes_in_a_series(written):
     with pytest.warns(pg.PotgridWarning, match="-99.99"):
         series = read_series(written("1990 0.5\n1991 -99.99\n1992 -1\n"))

@@ -81,9 +81,11 @@ def read_times(table: Table, notes: Notes) -> tuple[Stamps | None, list[int]]:
 
 def year_column(table: Table) -> int | None:
     """The column of a table whose only dates are whole years."""
+    # Beside years, the only other column holds the values, even if they look like 19900101.
+    is_pair = len(table.names) == 2 and is_whole(table, 0, *_YEARS) and _is_packed(table, 1)
     if asked := table.options.time_column:
         index = table.find(asked.removesuffix(","))
-    elif _date_columns(table) or _split_columns(table) or _unnamed_split(table):
+    elif (_date_columns(table) and not is_pair) or _split_columns(table) or _unnamed_split(table):
         return None
     else:
         index = table.first_called(f"{_SPLIT['year']}|{_TIME}") or 0
