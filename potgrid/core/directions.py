@@ -54,7 +54,8 @@ def coming_from(
     stated = convention or stated_convention(direction.attrs, direction.name)
     usual = usual or usual_convention(direction.name)
     sense = _SENSES[stated or usual or "from"]
-    sense += "" if stated else " (assumed from its name)" if usual else " (assumed)"
+    if not stated:
+        sense += " (assumed from its name)" if usual else " (assumed)"
     units = units or stated_units(direction.name, direction.attrs)
     if not units and not is_lazy(direction) and could_be_radians(direction.values, _ENOUGH_TO_TELL):
         raise PotgridError(radians_or_degrees(direction.name or "direction"))

@@ -78,7 +78,8 @@ def _unzip(path: Path, folder: Path, room: int) -> None:
             with archive.open(member) as file:
                 is_array = file.read(4).startswith(_ARRAY_MARKS)
             is_zarr = ".zarr" in f"{path.name}/{member.filename}".lower()
-            other_bytes += 0 if is_array or is_zarr else member.file_size
+            if not (is_array or is_zarr):
+                other_bytes += member.file_size
         check_size(path, other_bytes)
         archive.extractall(folder, members)
 

@@ -10,8 +10,9 @@ from potgrid.errors import PotgridError
 from potgrid.io.read.flag_rules import read_good_flags
 
 Columns = str | int | Sequence[str | int]
+# The options that any table can use, and no other file.
 TABLE_OPTIONS = ("time_column", "date_format", "time_zone", "site_column", "decimal")
-# The other options that only some formats can use, with the name and the list of those.
+# The others that not every file can use, each with its formats in words and as `file_format`s.
 FORMAT_OPTIONS = {
     "separator": ("text tables", {"text"}),
     "encoding": ("text tables", {"text"}),
