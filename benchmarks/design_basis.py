@@ -1,8 +1,10 @@
 """Associated periods, individual waves, contours and calibration: simulated truth and real buoys.
 
-python benchmarks/design_basis.py [waves] [sydney] [band] [contours] [calibration] [cost] [peer]
+python benchmarks/design_basis.py [waves] [sydney] [band] [contours] [cost] [peer]
+python benchmarks/design_basis.py [calibration] [winters] [overlaps]
 """
 
+import itertools
 import os
 import sys
 import tempfile
@@ -18,12 +20,15 @@ import pandas as pd
 import xarray as xr
 from common import DATA, POTGRID, listed, print_table
 from scaling import measured
-from scipy import stats
+from scipy import optimize, stats
 from scipy.signal import lfilter
 
 import potgrid as pg
 
 warnings.simplefilter("ignore", pg.PotgridWarning)
+METHODS = ("shrunk", "linear", "factor")
+# The calibration's constants were chosen on other seeds.
+SEED = int(os.environ.get("SEED", 2718))
 
 
 def simulated(years: int, seed: int) -> xr.Dataset:
@@ -42,6 +47,8 @@ def simulated(years: int, seed: int) -> xr.Dataset:
 def real(name: str) -> xr.Dataset:
     if name == "NDBC 44007":
         return pg.open_hindcast(DATA / "series" / "ndbc_44007*", carry="tz").compute()
+    if name == "Sydney reanalysis":
+        return pg.open_hindcast(DATA / "long" / "sydney_cmems_1980-2023.nc").compute()
     source = DATA / "long" / "sydney_buoy_*"
     return pg.open_hindcast(source, carry="tz,tp,Hmax", time_zone="Etc/GMT-10").compute()
 
@@ -153,7 +160,7 @@ def contours() -> Iterator[list[Any]]:
 
 
 def calibration() -> Iterator[list[Any]]:
-    model = pg.open_hindcast(DATA / "long" / "sydney_cmems_1980-2023.nc").value.compute()
+    model = real("Sydney reanalysis").value
     buoy, year = real("Sydney").value, real("Sydney").time.dt.year
     for name, fitted in {
         "Before 2004": year < 2004,
@@ -163,12 +170,92 @@ def calibration() -> Iterator[list[Any]]:
     }.items():
         models = [
             pg.apply_calibration(model, pg.calibrate(model, buoy[fitted], method=method))
-            for method in ("linear", "factor", "power")
+            for method in (*METHODS, "power")
         ]
         yield [
             name,
             *(f"{pg.calibrate(one, buoy[~fitted]).peak_ratio[0]:.3f}" for one in (model, *models)),
         ]
+
+
+def calibrated_level(model: xr.DataArray, fit: xr.Dataset) -> np.ndarray:
+    """At 100 years, and its lower and upper bound."""
+    result = pg.analyze(pg.apply_calibration(model, fit), return_periods=[100])
+    return np.array([result[f"return_level{end}"].item() for end in ("", "_lower", "_upper")])
+
+
+def winters() -> Iterator[list[Any]]:
+    """The standard deviation of Sydney's 100-year Hs over choices of five buoy years."""
+    model, buoy = real("Sydney reanalysis").value, real("Sydney").value
+    years, random = np.arange(1992, 2016), np.random.default_rng(SEED)
+    choices = {
+        "20 runs of five": np.lib.stride_tricks.sliding_window_view(years, 5),
+        "100 random fives": [random.choice(years, 5, replace=False) for _ in range(100)],
+    }
+    is_winter = buoy.time.dt.season == "JJA"
+    for part, seen in {"June to August": buoy[is_winter], "Whole years": buoy}.items():
+        for name, fives in choices.items():
+            parts = [seen[seen.time.dt.year.isin(five)] for five in fives]
+            levels = [
+                [calibrated_level(model, pg.calibrate(model, one, method=m))[0] for one in parts]
+                for m in METHODS
+            ]
+            yield [part, name, *(f"{np.std(own, ddof=1):.2f}" for own in levels)]
+
+
+# The sea's height, from the model's at the same probability. Storms average 4.6 m in the model.
+TRUTHS = {
+    "1.1x": lambda x: 1.1 * x,
+    "1.35x − 1.1": lambda x: np.maximum(1.35 * x - 1.1, 0.5 * x),
+    "0.9x + 1": lambda x: 0.9 * x + 1,
+    "1.1x + 0.08(x − 4)² above 4": lambda x: 1.1 * x + 0.08 * np.maximum(x - 4, 0) ** 2,
+}
+_DAILY_SCALE = 1.5 * (1 - 0.25 * np.cos(2 * np.pi * np.arange(365) / 365))
+
+
+def model_and_sea(random: np.random.Generator) -> list[xr.DataArray]:
+    """40 years of independent days, as two records with one Weibull distribution.
+
+    Their errors, partly common to a year, leave a slope about as uncertain as at Sydney.
+    """
+    days = 40 * 365
+    normal = 0.95**0.5 * random.normal(size=days) + 0.047**0.5 * random.normal(size=(2, days))
+    normal += 0.003**0.5 * random.normal(size=(2, 40)).repeat(365, axis=1)
+    heights = 0.5 + np.resize(_DAILY_SCALE, days) * (-stats.norm.logsf(normal)) ** (1 / 1.6)
+    return [xr.DataArray(h, {"time": pd.date_range("1980", periods=days)}) for h in heights]
+
+
+def overlaps(records: int = 300) -> Iterator[list[Any]]:
+    """The calibrated 100-year value of 40 model years, against the sea's true one.
+
+    "Alone" puts the model's true level through the calibration, and so leaves out the fit's error.
+    """
+
+    def excess_rate(height: float) -> float:
+        return np.exp(-(((height - 0.5) / _DAILY_SCALE) ** 1.6)).sum() - 0.01
+
+    level, random = optimize.brentq(excess_rate, 1, 30), np.random.default_rng(SEED)
+    pairs = [model_and_sea(random) for _ in range(records)]
+    for (name, truth), years in itertools.product(TRUTHS.items(), (2, 5, 20)):
+        for method in METHODS:
+            rows = []
+            for model, sea in pairs:
+                fit = pg.calibrate(model, truth(sea[: 365 * years]), method=method)
+                alone = (fit.factor * level + fit.offset).item()
+                reach = 1.96 * fit.relative_error.sel(return_period=100).item() * alone
+                rows.append([alone, reach, fit.factor.item(), *calibrated_level(model, fit)])
+            alone, reach, slope, found, lower, upper = np.transpose(rows)
+            true = truth(level)
+            statistics = [
+                f"{100 * np.mean(alone / true - 1):+.1f}",
+                f"{100 * np.std(alone / true):.1f}",
+                f"{100 * np.mean(reach / alone):.0f}",
+                f"{100 * np.mean(np.abs(alone - true) < reach):.0f}",
+                f"{100 * np.mean(found / true - 1):+.1f}",
+                f"{100 * np.mean((lower < true) & (true < upper)):.0f}",
+                f"{100 * np.mean(upper < true):.0f}",
+            ]
+            yield [name, years, f"`{method}`", f"{slope.mean():.2f}", *statistics]
 
 
 _BOTH = """
@@ -241,8 +328,15 @@ TABLES = {
         contours,
     ),
     "calibration": (
-        ["Years fitted", "Uncorrected", "`linear`", "`factor`", "`power`"],
+        ["Years fitted", "Uncorrected", "`shrunk`", "`linear`", "`factor`", "`power`"],
         calibration,
+    ),
+    "winters": (["Buoy", "Choices", *(f"`{method}`" for method in METHODS)], winters),
+    "overlaps": (
+        ["Truth", "Years", "Method", "Slope"]
+        + [f"Alone: {name}, %" for name in ("bias", "sd", "95% error", "coverage")]
+        + [f"Level: {name}, %" for name in ("bias", "coverage", "truth above")],
+        overlaps,
     ),
     "cost": (["Cells", "CPU seconds: plain, both", "Ratio", "Peak GB"], cost),
     "peer": (["Program", "Largest Hs, m", "Seconds"], peer),

@@ -12,14 +12,15 @@ from numpy.typing import NDArray
 
 from potgrid.calibration.correction import by_direction, fitted_correction
 from potgrid.calibration.pairing import nearest_sea_cell, paired, position_of
-from potgrid.calibration.quality_checks import failed_checks
+from potgrid.calibration.quality_checks import failed_checks, hidden_steepness
+from potgrid.calibration.uncertainty import FEWEST_STORMS, Peaks, StormLine
 from potgrid.core import arguments, choices
-from potgrid.core.attributes import cell_coords, described, global_attrs
+from potgrid.core.attributes import cell_coords, described, global_attrs, period_coordinate
 from potgrid.core.conditions import Classes, Sectors
-from potgrid.core.data_basis import DURATION, INPUT_FILES, POINT_DISTANCE, duration_text
+from potgrid.core.data_basis import DURATION, FITTED_TO, INPUT_FILES, POINT_DISTANCE, duration_text
 from potgrid.core.missing_codes import MissingValues
 from potgrid.core.quantities import plain_units
-from potgrid.core.time_axis import TimeAxis, as_series, read_time_axis
+from potgrid.core.time_axis import TimeAxis, as_series, month_numbers, read_time_axis
 from potgrid.core.variables import LEVEL, SPREAD, VariableSpec, count_of, labelled
 from potgrid.errors import PotgridError, PotgridWarning
 from potgrid.kernels.decluster import window_peaks
@@ -33,9 +34,9 @@ from potgrid.storms.extract import classes_asked, provenance, storm_rule
 from potgrid.storms.inputs import variables_of
 from potgrid.storms.whole_series import require_sectors
 
-# Judgements. A sector's factor is drawn towards 1 as if by `_PRIOR_STORMS` storms.
-_FEWEST_STORMS = 10
+# A judgement. A sector's factor is drawn towards 1 as if by `_PRIOR_STORMS` storms.
 _PRIOR_STORMS = 10
+_ERROR_PERIODS = np.array([0.1, 1, 10, 100, 1000, 10_000, 100_000])
 _PROBABILITIES = 1 - np.geomspace(0.99, 0.001, 60)
 _SCORES = {
     "bias": VariableSpec("mean of the model less the buoy", SPREAD),
@@ -53,6 +54,11 @@ _MEANINGS = _SCORES | {
     "model_median": VariableSpec("median of the model, where the correction eases to it", LEVEL),
     "buoy_median": VariableSpec("median of the buoy, where the correction eases to it", LEVEL),
     "sector_factor": VariableSpec("further factor by direction"),
+    "unshrunk_slope": VariableSpec("standard deviation of the buoy's storms over the model's"),
+    "plain_factor": VariableSpec("mean of the buoy's storms over the model's"),
+    "slope_error": VariableSpec("standard error of the logarithm of that slope over that factor"),
+    "shrinkage": VariableSpec("fraction of the way from that slope to that factor, in logarithms"),
+    "relative_error": VariableSpec("standard error of a corrected return value, over that value"),
     "n_pairs": count_of("times at which both records have a value"),
     "observed_years": VariableSpec("time in common", "year"),
     "model_quantile": VariableSpec("quantile of the model", LEVEL),
@@ -67,7 +73,7 @@ def calibrate(
     buoy: xr.DataArray | pd.Series,
     *,
     point: Sequence[float] | None = None,
-    method: str = "linear",
+    method: str = "shrunk",
     storms_a_year: float = 10.0,
     shift: arguments.Duration | None = None,
     separation: arguments.Duration = "48h",
@@ -80,7 +86,8 @@ def calibrate(
     """Compare a hindcast with a buoy, and fit a correction to the upper tail.
 
     The buoy is averaged to the model's sea-state duration. The correction gives the model's largest
-    storms, over the times in common, the mean and the spread of the buoy's.
+    storms, over the times in common, the mean and the spread of the buoy's. By default its slope is
+    then shrunk towards a plain factor, the more so the less certain it is.
 
     Parameters
     ----------
@@ -89,7 +96,7 @@ def calibrate(
     point
         The buoy's longitude and latitude, if its coordinates do not give them.
     method
-        "linear", "factor" or "power".
+        "shrunk"; or "linear", "factor" or "power", which are taken as fitted.
     storms_a_year, separation
         How many storms are fitted, and the least time between two.
     shift
@@ -102,9 +109,9 @@ def calibrate(
     Returns
     -------
     Dataset
-        The correction, for `apply_calibration`; and by `stage`, before and after it, `bias`,
-        `rmse`, `correlation`, `scatter_index`, `qq_slope`, `peak_ratio`, the quantiles and the
-        peaks.
+        The correction, for `apply_calibration`, with its `shrinkage` from 0 to 1 and its
+        `relative_error` by return period; and by `stage`, before and after it, `bias`, `rmse`,
+        `correlation`, `scatter_index`, `qq_slope`, `peak_ratio`, the quantiles and the peaks.
 
     Examples
     --------
@@ -139,17 +146,20 @@ def calibration_of(data: Any, request: Request[CalibrationOptions]) -> xr.Datase
     values = np.where(np.isnan(seen), np.nan, model.values.astype(float))
     years = axis.duration[np.isfinite(seen)].sum() / axis.year_seconds
     apart = storm_rule(request.storms).separation
-    count = max(round(arguments.positive("storms_a_year", storms_a_year) * years), _FEWEST_STORMS)
+    count = max(round(arguments.positive("storms_a_year", storms_a_year) * years), FEWEST_STORMS)
     rows = [_largest(series, axis, apart, count) for series in (values, seen)]
-    correction = fitted_correction(
-        method, values[rows[0]], seen[rows[1]], np.nanmedian([values, seen], axis=1)
-    )
+    heights, at = np.array([values[rows[0]], seen[rows[1]]]), np.array(rows)
+    line = StormLine(Peaks(heights, axis.seconds[at], month_numbers(model.time)[at]), apart)
+    correction = fitted_correction(method, line, np.nanmedian([values, seen], axis=1))
+    levels = np.maximum(_rough_levels(model, axis, apart), heights[0, -1])
+    error = line.relative_error(levels, correction(levels))
     corrected = correction(values)
     found: dict[str, Any] = {name: ((), value) for name, value in asdict(correction).items()}
     words, coords = str(correction), cell_coords(model, "time")
     for one in classes:
         turned = carried["direction"].isel(cell).values
-        factors = _sector_factors(one, turned, corrected, seen, rows)
+        factors, of_factors = _sector_factors(one, turned, corrected, seen, rows)
+        error = np.hypot(error, of_factors)
         coords.update(one.coords().items())
         corrected = corrected * by_direction(turned, coords["sector"].values, factors)
         found["sector_factor"] = ("sector", factors)
@@ -158,6 +168,11 @@ def calibration_of(data: Any, request: Request[CalibrationOptions]) -> xr.Datase
     peaks = np.array([series[_largest(series, axis, apart, count)] for series in stages])
     found |= _compared(stages, seen, peaks, seen[rows[1]])
     found |= {
+        "unshrunk_slope": ((), line.slope),
+        "plain_factor": ((), line.factor),
+        "slope_error": ((), np.sqrt(line.covariance[1, 1])),
+        "shrinkage": ((), line.shrinkage if method == "shrunk" else float(method == "factor")),
+        "relative_error": ("return_period", error),
         "n_pairs": ((), np.isfinite(seen).sum()),
         "observed_years": ((), years),
         "status": ((), 0),
@@ -171,6 +186,7 @@ def calibration_of(data: Any, request: Request[CalibrationOptions]) -> xr.Datase
                 ["before", "after"],
                 described("before or after the correction", None),
             ),
+            "return_period": period_coordinate(_ERROR_PERIODS),
             "probability": ("probability", _PROBABILITIES, described("share of the time below")),
             "rank": (
                 "rank",
@@ -181,10 +197,17 @@ def calibration_of(data: Any, request: Request[CalibrationOptions]) -> xr.Datase
     )
     dates = model.indexes["time"][np.isfinite(seen)]
     source = buoy.attrs.get(INPUT_FILES, "a buoy")
-    words += f", fitted to {source} over {years:.3g} years"
-    for doubt in failed_checks(
-        model.values, seen, rows[1], years, axis.month, model.indexes["time"]
-    ):
+    words += f"{FITTED_TO}{source} over {years:.3g} years"
+    doubts = [*failed_checks(model.values, seen, rows[1], years, axis.month, model.indexes["time"])]
+    if method == "shrunk":
+        words += (
+            f", with its slope shrunk {line.shrinkage:.0%} of the way from {line.slope:.3g} to the "
+            f"plain factor of {line.factor:.3g}"
+        )
+        doubts += hidden_steepness(
+            line, *(x[_ERROR_PERIODS == 100].item() for x in (levels, error))
+        )
+    for doubt in doubts:
         warnings.warn(f"the calibration is doubtful: {doubt}.", PotgridWarning, stacklevel=2)
         # These words go into every result that is calibrated with it.
         words += f"; doubtful, as {doubt}"
@@ -222,13 +245,17 @@ def _signed_seconds(shift: Any) -> int:
     return arguments.seconds("shift", size) * (-1 if is_back else 1)
 
 
-def _largest(values: Floats, axis: TimeAxis, separation: int, count: int) -> NDArray[np.int32]:
-    """The rows of the largest storm peaks, in descending order."""
+def _peak_rows(values: Floats, axis: TimeAxis, separation: int) -> NDArray[np.int32]:
+    """From the largest storm down."""
     rows = window_peaks(
         values[:, None].copy(), slot_edges(axis, separation), axis.seconds, separation
     )
     rows = rows[rows >= 0]
-    rows = rows[np.argsort(-values[rows], kind="stable")][:count]
+    return rows[np.argsort(-values[rows], kind="stable")]
+
+
+def _largest(values: Floats, axis: TimeAxis, separation: int, count: int) -> NDArray[np.int32]:
+    rows = _peak_rows(values, axis, separation)[:count]
     if rows.size < count or not values[rows[0]] > values[rows[-1]] > 0:
         raise PotgridError(
             f"the fit needs {count} storms of different, positive heights, and the time in common "
@@ -237,16 +264,33 @@ def _largest(values: Floats, axis: TimeAxis, separation: int, count: int) -> NDA
     return rows
 
 
+def _rough_levels(model: xr.DataArray, axis: TimeAxis, separation: int) -> Floats:
+    """At `_ERROR_PERIODS`, from an exponential tail above one storm a year of the whole record.
+
+    They only say how far beyond the fitted storms each period lies.
+    """
+    values = model.values.astype(float)
+    years = axis.duration[np.isfinite(values)].sum() / axis.year_seconds
+    peaks = values[_peak_rows(values, axis, separation)[: max(round(years), FEWEST_STORMS)]]
+    return peaks[-1] + (peaks.mean() - peaks[-1]) * np.log(peaks.size / years * _ERROR_PERIODS)
+
+
 def _sector_factors(
     classes: Classes, direction: Floats, model: Floats, buoy: Floats, rows: list[NDArray[np.int32]]
-) -> Floats:
-    """From the peaks of both records, since each is the higher at its own."""
+) -> tuple[Floats, float]:
+    """From the peaks of both records, since each is the higher at its own.
+
+    With them comes their relative standard error, as a root mean square over the sectors.
+    """
     both = np.concatenate(rows)
     ratio, label = np.log(buoy[both] / model[both]), classes.label(direction[both])
     is_usable = np.isfinite(ratio) & (label >= 0)
     ratio, label = ratio[is_usable] - ratio[is_usable].mean(), label[is_usable]
     total, count = (np.bincount(label, w, classes.size)[: classes.size] for w in (ratio, None))
-    return np.exp(total / (count + 2 * _PRIOR_STORMS))
+    weight = count + 2 * _PRIOR_STORMS
+    scatter = ((ratio - (total / weight)[label]) ** 2).sum() / max(ratio.size, 1)
+    # A storm is counted twice, but errs only once.
+    return np.exp(total / weight), float(np.sqrt(np.mean(2 * scatter / weight)))
 
 
 def _compared(stages: Floats, buoy: Floats, peaks: Floats, buoy_peaks: Floats) -> dict[str, Any]:

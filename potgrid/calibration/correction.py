@@ -9,9 +9,10 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from potgrid.core import arguments
+from potgrid.calibration.uncertainty import StormLine
+from potgrid.core import arguments, data_basis
 from potgrid.core.attributes import require_kind
-from potgrid.core.data_basis import CALIBRATION
+from potgrid.core.data_basis import CALIBRATION, Errors
 from potgrid.core.quantities import plain_units
 from potgrid.core.time_axis import as_series
 from potgrid.errors import PotgridError
@@ -53,15 +54,16 @@ class Correction:
         return f"{self.factor:.4g}·x{power}{offset}" + (body if self.start > 0 else "")
 
 
-def fitted_correction(method: str, model: Floats, buoy: Floats, medians: Floats) -> Correction:
+def fitted_correction(method: str, line: StormLine, medians: Floats) -> Correction:
     """One that gives the model's largest storms the mean of the buoy's, and their spread too.
 
     Regression of one on the other would flatten the tail by their correlation.
     """
     if method == "factor":
-        return Correction(float(buoy.mean() / model.mean()))
+        return Correction(line.factor)
+    model, buoy = line.peaks.heights
     x, y = np.log([model, buoy]) if method == "power" else (model, buoy)
-    slope = float(y.std() / x.std())
+    slope = line.slope_at(line.shrinkage) if method == "shrunk" else float(y.std() / x.std())
     intercept = float(y.mean() - slope * x.mean())
     curve = (float(np.exp(intercept)), 0.0, slope) if method == "power" else (slope, intercept, 1.0)
     fitted = Correction(*curve, float(model.min()), *map(float, medians))
@@ -101,7 +103,8 @@ def apply_calibration(
     Returns
     -------
     DataArray
-        With the attribute `calibration`, which every result and report repeats. Lazy if `data` is.
+        With the attribute `calibration`, which every result and report repeats. A fitted one adds
+        `calibration_error`, which widens the intervals of return values. Lazy if `data` is.
 
     Examples
     --------
@@ -132,7 +135,19 @@ def apply_calibration(
         values = values * xr.apply_ufunc(by_direction, turned, kwargs=table, dask="parallelized")
     steps = filter(None, [series.attrs.get(CALIBRATION), words])
     corrected = series.copy(data=values.transpose(*series.dims).data.astype(series.dtype))
+    if isinstance(calibration, xr.Dataset):
+        errors = _in_turn(data_basis.calibration_errors(series.attrs), calibration)
+        corrected = corrected.assign_attrs({data_basis.ERROR: data_basis.errors_text(errors)})
     return corrected.assign_attrs({CALIBRATION: "; then ".join(steps)})
+
+
+def _in_turn(earlier: Errors | None, calibration: xr.Dataset) -> Errors:
+    """Taken as independent of any earlier calibration's error. If either is unknown, so is this."""
+    if earlier == {} or "relative_error" not in calibration:
+        return {}
+    times, errors = (np.ravel(calibration[name]) for name in ("return_period", "relative_error"))
+    errors = np.hypot(errors, data_basis.error_at(earlier, times)) if earlier else errors
+    return dict(zip(times.tolist(), errors.tolist(), strict=True))
 
 
 def _check_units(series: xr.DataArray, calibration: xr.Dataset) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from potgrid.calibration.uncertainty import StormLine
 from potgrid.core.pairs import is_missing_in_storms
 from potgrid.kernels.jit import Floats, Integers
 
@@ -13,6 +14,8 @@ from potgrid.kernels.jit import Floats, Integers
 _LEAST_CORRELATION, _MOST_RATIO, _FEWEST_YEARS = 0.7, 1.5, 2.0
 # One of the buoy's few largest storms is astray if its ratio to the model is this times the usual.
 _LARGEST, _ASTRAY = 3, 2.5
+# Shrinking is doubtful if it lowers a level by this many standard errors, and by this fraction.
+_STANDARD_ERRORS, _LEAST_GAIN = 1.96, 0.01
 
 
 def failed_checks(
@@ -41,3 +44,17 @@ def failed_checks(
                 f"the model has {model[row]:.3g}"
             )
             break
+
+
+def hidden_steepness(line: StormLine, level: float, error: float) -> Iterator[str]:
+    """From the model's 100-year level, and the relative error of the shrunk correction there."""
+    model_mean, buoy_mean = line.peaks.heights.mean(axis=1)
+    unshrunk, shrunk = (
+        buoy_mean + line.slope_at(shrinkage) * (level - model_mean)
+        for shrinkage in (0, line.shrinkage)
+    )
+    if (gain := unshrunk / shrunk - 1) > max(_STANDARD_ERRORS * error, _LEAST_GAIN):
+        yield (
+            f"the unshrunk slope would raise the 100-year value by about {gain:.0%}, which is more "
+            "than the calibration's error allows for"
+        )

@@ -17,11 +17,13 @@ from potgrid.core import arguments
 from potgrid.core.attributes import described, global_attrs, period_coordinate
 from potgrid.core.cell_blocks import map_rows
 from potgrid.core.choices import TIME_BASES
+from potgrid.core.data_basis import calibration_basis
 from potgrid.core.time_axis import year_seconds
 from potgrid.core.variables import prefixes
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats
 from potgrid.kernels.weibull_levels import design_level, duration_at, exceedance, height_for
+from potgrid.levels.calibration_error import with_calibration_error
 from potgrid.levels.conventions import checked_conventions, guarded, refuse_unlike
 from potgrid.request.analyses import MarginalOptions
 
@@ -170,7 +172,9 @@ def marginal_levels(
             answers[f"{curve.prefix}{name}_{end}"] = bound.assign_attrs(attrs)
         if law is not None:
             answers[f"{curve.prefix}duration"] = _durations(law, level)
-    return _dataset(answers, coordinate, "Levels of the marginal distribution", settings)
+    settings |= calibration_basis(result.attrs)
+    levels = _dataset(answers, coordinate, "Levels of the marginal distribution", settings)
+    return levels if return_periods is None else with_calibration_error(levels)
 
 
 def make_room(result: xr.Dataset) -> xr.Dataset:

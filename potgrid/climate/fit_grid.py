@@ -19,6 +19,7 @@ from potgrid.core.conditions import Group
 from potgrid.core.variables import Arrays, labelled, prefixes
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats
+from potgrid.levels.calibration_error import with_calibration_scope
 from potgrid.levels.conventions import with_conventions
 from potgrid.levels.return_curves import Row, stack_rows
 from potgrid.tails.fit_warnings import LONG_EXTRAPOLATION
@@ -56,7 +57,7 @@ def fit_grid(
         variables[name] = xr.Variable((*like.dims, *cell_dims), data, like.attrs)
         start += like.size
     result = xr.Dataset(variables, template.coords, inputs.attrs)
-    return with_conventions(result.assign_coords(coords))
+    return with_conventions(with_calibration_scope(result.assign_coords(coords)))
 
 
 def _unpack(packed: Any, start: int, shape: tuple[int, ...], dtype: np.dtype[Any]) -> Any:

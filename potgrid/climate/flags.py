@@ -2,7 +2,7 @@
 
 from enum import IntEnum, IntFlag
 
-from potgrid.core.flags import Wording
+from potgrid.core.flags import PLAIN_WORDS, Caution, Wording
 
 
 class MarginalStatus(IntEnum):
@@ -30,6 +30,7 @@ class MarginalCaution(IntFlag):
     PARTIAL_COMPOSITE = 512
     MISSING_DIRECTIONS = 1024
     NO_DURATION = 2048
+    CALIBRATION_ERROR_LEFT_OUT = Caution.CALIBRATION_ERROR_LEFT_OUT.value
 
 
 _MEANINGS = {
@@ -54,5 +55,6 @@ _MEANINGS = {
     "partial_composite": "a condition has no fit, so the composite uses its observed values",
     "missing_directions": "over 5% of the values have no direction",
     "no_duration": "too few spells to estimate a duration from, so there are no design values",
+    "calibration_error_left_out": PLAIN_WORDS["calibration_error_left_out"],
 }
 MARGINAL_WORDS = Wording(_MEANINGS)

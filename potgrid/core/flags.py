@@ -59,6 +59,7 @@ class Caution(IntFlag):
     PERIOD_ASSUMED = 2**28
     TOO_SHALLOW_FOR_CRESTS = 2**29
     MISSING_IN_STORMS = 2**30
+    CALIBRATION_ERROR_LEFT_OUT = 2**40
 
 
 class CountCaution(IntFlag):
@@ -129,6 +130,8 @@ _MEANINGS = {
         "the largest storms have an Ursell number over 1, beyond the range of the crest "
         "distribution"
     ),
+    "calibration_error_left_out": "the calibration's own error is unknown, so no interval includes "
+    "it; release 0.2.0 stored none, and for minima there is none",
     "outside_bins": "some sea states lie outside the bins, and are in no row of the table",
     "windows_meet_gaps": "gaps in the record spoil many calm windows; see workable_observed",
 }

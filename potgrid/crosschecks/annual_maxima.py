@@ -20,6 +20,7 @@ from potgrid.errors import PotgridError
 from potgrid.kernels.gev import fit_gev, fit_gev_rows
 from potgrid.kernels.gpd import sorted_variates
 from potgrid.kernels.jit import Floats, Integers
+from potgrid.levels.calibration_error import with_calibration_error
 from potgrid.levels.return_curves import CURVE_OUTPUTS, Row, RowOutputs, curve_arrays, stack_rows
 from potgrid.request.analyses import ANNUAL, AnnualOptions
 from potgrid.request.history import recorded
@@ -131,7 +132,8 @@ def annual_result(peaks: xr.Dataset, asked: AnnualOptions, wanted: CurveSettings
     fit = partial(_fit_block, asked, wanted, sizes["year"])
     blocks = in_cell_blocks(peaks, 1e-3 + 2e-5 * wanted.resamples)
     result = RowOutputs(_OUTPUTS, sizes, _VARIABLES).of_storms(fit, blocks).assign_coords(coords)
-    return result.assign_attrs(global_attrs("annual", "Annual-maximum return levels", settings))
+    result.attrs = global_attrs("annual", "Annual-maximum return levels", settings)
+    return with_calibration_error(result)
 
 
 def annual_tails(storms: Storms) -> Tail:

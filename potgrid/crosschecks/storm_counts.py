@@ -20,6 +20,7 @@ from potgrid.core.variables import LEVEL, SPREAD, VariableSpec
 from potgrid.crosschecks.count_models import REGION_POINTS, count_table, fit_cell
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats, Integers
+from potgrid.levels.calibration_error import with_calibration_error
 from potgrid.levels.return_curves import CURVE_OUTPUTS, Row, RowOutputs
 from potgrid.request.analyses import COUNTS, CountOptions
 from potgrid.request.history import recorded
@@ -170,7 +171,7 @@ def counts_result(
     settings |= {"count_model": asked.count_model, "peak_model": asked.peak_model}
     settings["distribution"] = asked.peak_model
     result.attrs = global_attrs("counts", "Storm-count return levels", settings)
-    return result.assign_coords(coords)
+    return with_calibration_error(result.assign_coords(coords))
 
 
 def _check(peaks: xr.Dataset, asked: CountOptions) -> None:

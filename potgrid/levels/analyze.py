@@ -24,6 +24,7 @@ from potgrid.core.curve_settings import CurveSettings
 from potgrid.core.missing_codes import MissingValues
 from potgrid.core.neighbourhoods import Neighbourhoods, neighbourhoods
 from potgrid.errors import PotgridError
+from potgrid.levels.calibration_error import with_calibration_error
 from potgrid.levels.conventions import with_conventions
 from potgrid.levels.exceedances import count_exceedances, with_exceedances
 from potgrid.levels.pool_request import check_types, checked_pool_mode, with_composite
@@ -263,7 +264,7 @@ def levels_of(peaks: xr.Dataset, request: Request[Any]) -> xr.Dataset:
     result.attrs = global_attrs(
         "levels", "Return levels", {**inherited(peaks), **method.settings, **settings}
     )
-    result = with_conventions(return_levels(result, curve.periods))
+    result = with_conventions(return_levels(with_calibration_error(result), curve.periods))
     if len(groups) == 1:
         return result
     return with_exceedances(result, count_exceedances(result, blocks, groups))

@@ -76,8 +76,21 @@ def basis_of(result: xr.Dataset, place: Place | None = None) -> list[tuple[str, 
         "Sea-state duration": str(attrs.get(data_basis.DURATION, "")).replace("h", " h"),
         "Coverage": _coverage(result),
         "Calibration": None if "correction" in attrs else attrs.get(data_basis.CALIBRATION, "None"),
+        "Calibration's error": None if "correction" in attrs else _calibration_error(result),
     }
     return [(name, str(fact)) for name, fact in facts.items() if fact]
+
+
+def _calibration_error(result: xr.Dataset) -> str | None:
+    errors = data_basis.calibration_errors(result.attrs)
+    if errors is None:
+        return None
+    if not errors:
+        return "Unknown, and left out"
+    scope = result.attrs.get(data_basis.ERROR_SCOPE, data_basis.LEFT_OUT)
+    has_bounds = any(str(name).endswith("_upper") for name in result)
+    scope = scope if has_bounds and result.attrs.get("resamples") != 0 else data_basis.LEFT_OUT
+    return f"Standard error {data_basis.error_at(errors, 100):.1%} at 100 years, which is {scope}"
 
 
 def _coverage(result: xr.Dataset) -> str:

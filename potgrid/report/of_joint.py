@@ -127,4 +127,17 @@ def calibration(cell: xr.Dataset) -> list[Section]:
         f"largest storms in {int(cell.n_pairs):,} common times, with the buoy averaged to "
         f"{cell.attrs['sea_state_duration']}."
     )
-    return [Section("Calibration", [text], tables, if_fitted(cell, calibration="calibration_qq"))]
+    paragraphs = [text, "Its own error is unknown, since an earlier release fitted it."]
+    if "relative_error" in cell:
+        paragraphs[1] = (
+            f"The spreads of those storms give a slope of {float(cell.unshrunk_slope):.3f}, with a "
+            f"standard error of {float(cell.slope_error):.0%}, and their means a plain factor of "
+            f"{float(cell.plain_factor):.3f}. The error below comes from leaving out storms and "
+            "whole years, and allows for a steeper or flatter slope than the one applied."
+        )
+        shown = cell.sel(return_period=slice(1, 10_000))
+        errors = period_column(shown) | {"Standard error (%)": 100 * shown.relative_error.values}
+        note = "It widens the intervals of calibrated return values, and moves no estimate."
+        tables.append(Table("Error of the calibration", pd.DataFrame(errors), note, places=1))
+    picture = if_fitted(cell, calibration="calibration_qq")
+    return [Section("Calibration", paragraphs, tables, picture)]

@@ -8,7 +8,7 @@ from typing import Any
 
 import xarray as xr
 
-from potgrid.core.data_basis import level_noun
+from potgrid.core.data_basis import ERROR_SCOPE, IN_INTERVALS, level_noun
 from potgrid.plot.selection import sentence, value_text
 from potgrid.plot.style import units_text
 from potgrid.report.content import check_titles, condition_sets
@@ -126,9 +126,12 @@ def reading_guide(result: xr.Dataset) -> list[str]:
         chance = -math.expm1(-life / period)
     guide = [f"{meaning} The chance that this happens within {life} years is {chance:.0%}."]
     if _has_intervals(attrs):
+        left_out = "It does not include errors in the data"
+        if attrs.get(ERROR_SCOPE) == IN_INTERVALS:
+            left_out = "It includes the calibration's error, but not other errors in the data"
         guide.append(
             "The interval shows how far the level is left uncertain by a record of this length. "
-            "It does not include errors in the data, or change in the climate."
+            f"{left_out}, or change in the climate."
         )
     if result.sizes.get("candidate", 0) > 1:
         guide.append(

@@ -263,7 +263,11 @@ class CalibrationOptions(OwnOptions):
         "FILE", "The measurements: a file, a folder or a quoted pattern.", side="buoy"
     )
     shift: Duration | None = option("TIME", "Add this to the buoy's clock: -10h for UTC+10.")
-    method: str = choice(choices.CORRECTIONS, "The correction.", default="linear")
+    method: str = choice(
+        choices.CORRECTIONS,
+        "The correction. The first is a line whose slope is shrunk towards the factor.",
+        default="shrunk",
+    )
     storms_a_year: float = option("RATE", "Fit it to this many storms.", float, default=10.0)
 
 

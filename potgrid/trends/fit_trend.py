@@ -17,6 +17,7 @@ from potgrid.core.missing_codes import MissingValues
 from potgrid.core.time_axis import month_numbers, read_time_axis
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats
+from potgrid.levels.calibration_error import with_calibration_error
 from potgrid.request.analyses import TREND, TrendOptions, YearOptions
 from potgrid.request.history import recorded
 from potgrid.request.request import Request
@@ -160,6 +161,7 @@ def trend_of(peaks: xr.Dataset, request: Request[TrendOptions]) -> xr.Dataset:
     }
     result = _fitted(peaks, settings, against)
     result.attrs = global_attrs("trend", "Trend in return levels", inherited(peaks) | attrs)
+    result = with_calibration_error(result)
     result = result if is_lazy(peaks) else result.compute()
     return result.assign(significance(result).data_vars)
 
