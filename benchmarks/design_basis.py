@@ -225,7 +225,7 @@ def model_and_sea(random: np.random.Generator) -> list[xr.DataArray]:
     return [xr.DataArray(h, {"time": pd.date_range("1980", periods=days)}) for h in heights]
 
 
-def overlaps(records: int = 300) -> Iterator[list[Any]]:
+def overlaps(records: int = 200) -> Iterator[list[Any]]:
     """The calibrated 100-year value of 40 model years, against the sea's true one.
 
     "Alone" puts the model's true level through the calibration, and so leaves out the fit's error.

@@ -17,7 +17,7 @@ from potgrid.storms.years import around, year_of_month
 
 # All are judgements; `benchmarks/design_basis.py winters overlaps` measures their effect.
 # The prior on the steepness is Student's t, whose tails give way to a slope that is plainly steep.
-_PRIOR_SCALE, _PRIOR_FREEDOM = 0.1, 3
+_PRIOR_SCALE, _PRIOR_FREEDOM = 0.08, 3
 # The error takes a wider, normal prior, so that it covers a steep slope that was shrunk.
 _CAUTIOUS_PRIOR_SD = 0.2
 # A few years cannot show how much years differ. So their variance is pooled with this multiple of
