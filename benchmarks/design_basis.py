@@ -238,9 +238,10 @@ def overlaps(records: int = 200) -> Iterator[list[Any]]:
     pairs = [model_and_sea(random) for _ in range(records)]
     for (name, truth), years in itertools.product(TRUTHS.items(), (2, 5, 20)):
         for method in METHODS:
-            rows = []
+            rows, warned = [], 0
             for model, sea in pairs:
                 fit = pg.calibrate(model, truth(sea[: 365 * years]), method=method)
+                warned += "unshrunk slope" in fit.attrs["correction"]
                 alone = (fit.factor * level + fit.offset).item()
                 reach = 1.96 * fit.relative_error.sel(return_period=100).item() * alone
                 rows.append([alone, reach, fit.factor.item(), *calibrated_level(model, fit)])
@@ -254,6 +255,7 @@ def overlaps(records: int = 200) -> Iterator[list[Any]]:
                 f"{100 * np.mean(found / true - 1):+.1f}",
                 f"{100 * np.mean((lower < true) & (true < upper)):.0f}",
                 f"{100 * np.mean(upper < true):.0f}",
+                f"{100 * warned / records:.0f}",
             ]
             yield [name, years, f"`{method}`", f"{slope.mean():.2f}", *statistics]
 
@@ -335,7 +337,7 @@ TABLES = {
     "overlaps": (
         ["Truth", "Years", "Method", "Slope"]
         + [f"Alone: {name}, %" for name in ("bias", "sd", "95% error", "coverage")]
-        + [f"Level: {name}, %" for name in ("bias", "coverage", "truth above")],
+        + [f"Level: {name}, %" for name in ("bias", "coverage", "truth above", "warned")],
         overlaps,
     ),
     "cost": (["Cells", "CPU seconds: plain, both", "Ratio", "Peak GB"], cost),

@@ -87,7 +87,8 @@ def calibrate(
 
     The buoy is averaged to the model's sea-state duration. The correction gives the model's largest
     storms, over the times in common, the mean and the spread of the buoy's. By default its slope is
-    then shrunk towards a plain factor, the more so the less certain it is.
+    then shrunk towards a plain factor, the more so the shorter the overlap and the less certain
+    the slope.
 
     Parameters
     ----------
@@ -149,7 +150,7 @@ def calibration_of(data: Any, request: Request[CalibrationOptions]) -> xr.Datase
     count = max(round(arguments.positive("storms_a_year", storms_a_year) * years), FEWEST_STORMS)
     rows = [_largest(series, axis, apart, count) for series in (values, seen)]
     heights, at = np.array([values[rows[0]], seen[rows[1]]]), np.array(rows)
-    line = StormLine(Peaks(heights, axis.seconds[at], month_numbers(model.time)[at]), apart)
+    line = StormLine(Peaks(heights, axis.seconds[at], month_numbers(model.time)[at]), years, apart)
     correction = fitted_correction(method, line, np.nanmedian([values, seen], axis=1))
     levels = np.maximum(_rough_levels(model, axis, apart), heights[0, -1])
     error = line.relative_error(levels, correction(levels))

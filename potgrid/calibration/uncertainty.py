@@ -5,31 +5,31 @@ through (x̄, ȳ) with the slope s_y/s_x. Its *steepness* is the logarithm of th
 plain factor ȳ/x̄, and so is 0 where the factor is right.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtri, softmax
+from scipy.special import softmax
 
 from potgrid.kernels.jit import Floats, Integers
 from potgrid.storms.years import around, year_of_month
 
 # All are judgements; `benchmarks/design_basis.py winters overlaps` measures their effect.
-# The prior on the steepness is Student's t, whose tails give way to a slope that is plainly steep.
-_PRIOR_SCALE, _PRIOR_FREEDOM = 0.08, 3
-# The error takes a wider, normal prior, so that it covers a steep slope that was shrunk.
-_CAUTIOUS_PRIOR_SD = 0.2
+# The error takes a normal prior on the steepness, wide enough to cover a slope that was shrunk.
+_PRIOR_SD = 0.2
+# The estimate takes Student's t, whose tails give way to a slope that is plainly steep. Its scale
+# grows as this power of the overlap, to `_PRIOR_SD` at this many years. No one scale both steadies
+# five years and recovers a true slope from twenty.
+_PRIOR_FREEDOM, _PRIOR_GROWTH, _LONG_OVERLAP = 3, 1.5, 20.0
 # A few years cannot show how much years differ. So their variance is pooled with this multiple of
 # the variance for independent storms, which counts as this many degrees of freedom.
 _YEAR_EFFECT, _YEAR_EFFECT_FREEDOM = 2.0, 3.0
 # A correction may bend, so the error is also judged on this fraction of the storms, the largest.
 _TOP_FRACTION = 0.25
 FEWEST_STORMS = 10
-# Numerical only: Student's t as a mixture of equally likely normal distributions.
-_PRIOR_VARIANCES = (
-    _PRIOR_SCALE**2 * _PRIOR_FREEDOM / chdtri(_PRIOR_FREEDOM, (np.arange(1000) + 0.5) / 1000)
-)
+# Numerical only: Student's t is a mixture of normal distributions with these variances.
+_VARIANCES = np.geomspace(1e-12, 100, 300)
 
 
 class Peaks(NamedTuple):
@@ -44,6 +44,8 @@ class Peaks(NamedTuple):
 @dataclass(frozen=True)
 class StormLine:
     peaks: Peaks
+    years: float
+    """The time in common."""
     separation: int
     """In seconds. Peaks that are no further apart are of one storm."""
 
@@ -73,9 +75,9 @@ class StormLine:
         year[storm] = _storm_years(self.peaks.months)
         of_years = np.array([np.bincount(year, effect) for effect in effects])
         # Years count by their storms, so that a broken one counts for less.
-        years = year.size**2 / (np.bincount(year) ** 2).sum()
+        count = year.size**2 / (np.bincount(year) ** 2).sum()
         assumed = _YEAR_EFFECT_FREEDOM * _YEAR_EFFECT * effects @ effects.T
-        return (years * of_years @ of_years.T + assumed) / (years - 1 + _YEAR_EFFECT_FREEDOM)
+        return (count * of_years @ of_years.T + assumed) / (count - 1 + _YEAR_EFFECT_FREEDOM)
 
     def _effects_of_leaving_out(self, storm: Integers) -> Floats:
         """(height and steepness, storm). A storm as high as the lowest takes its place."""
@@ -98,9 +100,11 @@ class StormLine:
     @cached_property
     def shrinkage(self) -> float:
         """The fraction by which the posterior's mean steepness falls short of the fitted one."""
-        variance = self.covariance[1, 1]
-        total = _PRIOR_VARIANCES + variance
-        return float(softmax(-(self.steepness**2 / total + np.log(total)) / 2) @ (variance / total))
+        scale = _PRIOR_SD * min(self.years / _LONG_OVERLAP, 1) ** _PRIOR_GROWTH
+        total = _VARIANCES + self.covariance[1, 1]
+        log_prior = -_PRIOR_FREEDOM / 2 * (np.log(_VARIANCES) + scale**2 / _VARIANCES)
+        log_likelihood = -(np.log(total) + self.steepness**2 / total) / 2
+        return float(softmax(log_prior + log_likelihood) @ (self.covariance[1, 1] / total))
 
     def slope_at(self, shrinkage: float) -> float:
         return float(self.factor * np.exp((1 - shrinkage) * self.steepness))
@@ -108,7 +112,7 @@ class StormLine:
     def relative_error(self, values: Floats, corrected: Floats) -> Floats:
         """The root mean square error of any correction of these values, over the corrected ones."""
         count = max(round(_TOP_FRACTION * self.peaks.heights.shape[1]), FEWEST_STORMS)
-        top = StormLine(Peaks._make(array[:, :count] for array in self.peaks), self.separation)
+        top = replace(self, peaks=Peaks._make(array[:, :count] for array in self.peaks))
         error = self._distance_from_posterior(values, corrected)
         if np.ptp(top.peaks.heights, axis=1).all():
             is_within = values >= top.peaks.heights[0, -1]
@@ -116,10 +120,10 @@ class StormLine:
         return error / corrected
 
     def _distance_from_posterior(self, values: Floats, corrected: Floats) -> Floats:
-        """Root mean square, to the lines of the posterior under the cautious prior."""
+        """Root mean square, to the lines of the posterior under the normal prior."""
         (of_height, joint), (_, of_steepness) = self.covariance
         model_mean, buoy_mean = self.peaks.heights.mean(axis=1)
-        shrinkage = of_steepness / (of_steepness + _CAUTIOUS_PRIOR_SD**2)
+        shrinkage = of_steepness / (of_steepness + _PRIOR_SD**2)
         rise = self.slope_at(shrinkage) * (values - model_mean)
         # The height's error goes with the steepness's, by this regression.
         gradient = joint / of_steepness if of_steepness else 0.0

@@ -2,6 +2,7 @@
 
 import json
 import tarfile
+from functools import partial
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -11,6 +12,7 @@ import xarray as xr
 from release import pin
 
 import potgrid as pg
+from potgrid.core.flags import flag_words
 
 FIRST, SECOND = RELEASES = "09fdee6", "9aea046"
 KINDS = [*pin.results(None), "by_command"]
@@ -99,13 +101,35 @@ def test_released_calls_give_the_released_estimates(kind, folder, hindcast):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", [*pin.results(None), *FURTHER_KINDS])
-def test_released_calls_give_the_second_releases_numbers_and_attributes(kind, folders):
+def test_released_calls_give_the_second_releases_numbers_and_attributes(kind, folders, monkeypatch):
     hindcast = xr.load_dataset(folders[SECOND] / "hindcast.nc")
+    # That release's default followed the noise in a short overlap's slope. Named, it is as it was.
+    monkeypatch.setattr(pg, "calibrate", partial(pg.calibrate, method="linear"))
     found = (pin.results(hindcast) | pin.further_results(hindcast))[kind]()
     released = pg.open_result(folders[SECOND] / f"{kind}.nc")
+    if kind == "levels_calibrated":
+        # Its intervals left out the calibration's error.
+        for end, sign in (("lower", -1), ("upper", 1)):
+            for name in (f"return_level_{end}", f"band_{end}"):
+                assert not (sign * (found[name] - released[name]) < 0).any(), name
+                released = released.drop_vars(name)
     assert_same_estimates(found, released, with_intervals=True)
     for name in released.attrs.keys() - {"history", "potgrid_version"}:
         assert found.attrs[name] == released.attrs[name], name
+
+
+@pytest.mark.slow
+def test_a_stored_calibration_applies_as_it_did_and_its_error_is_unknown(folders):
+    folder = folders[SECOND]
+    hs, fit = (
+        xr.load_dataset(folder / "hindcast.nc").value,
+        pg.open_result(folder / "calibration.nc"),
+    )
+    corrected = pg.apply_calibration(hs, fit)
+    is_storm = hs >= fit.start.item()
+    line = fit.factor.item() * hs + fit.offset.item()
+    np.testing.assert_allclose(corrected.where(is_storm), line.where(is_storm), rtol=1e-6)
+    assert "calibration_error_left_out" in flag_words(pg.analyze(corrected).warnings)
 
 
 @pytest.mark.slow
