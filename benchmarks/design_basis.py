@@ -28,7 +28,7 @@ import potgrid as pg
 warnings.simplefilter("ignore", pg.PotgridWarning)
 METHODS = ("shrunk", "linear", "factor")
 # The calibration's constants were chosen on other seeds.
-SEED = int(os.environ.get("SEED", 2718))
+SEED = 2718
 
 
 def simulated(years: int, seed: int) -> xr.Dataset:

@@ -265,7 +265,7 @@ class CalibrationOptions(OwnOptions):
     shift: Duration | None = option("TIME", "Add this to the buoy's clock: -10h for UTC+10.")
     method: str = choice(
         choices.CORRECTIONS,
-        "The correction. The first is a line whose slope is shrunk towards the factor.",
+        "The correction. A shrunk line has its slope drawn towards the plain factor.",
         default="shrunk",
     )
     storms_a_year: float = option("RATE", "Fit it to this many storms.", float, default=10.0)
