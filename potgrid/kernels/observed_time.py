@@ -1,4 +1,4 @@
-"""Seconds observed in each month, for a block of (time, cell) values.
+"""Seconds observed in each month, and the values' integral over them, for a block of (time, cell).
 
 A reading stands for the time until its cell's next one, unless that is a gap. Only rows `start` to
 `stop` are counted; the others are looked at. Whole seconds add up exactly, so the sums do not
@@ -10,24 +10,30 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from potgrid.kernels.jit import Integers, kernel
+from potgrid.kernels.jit import Floats, Integers, kernel
 
 Seconds = NDArray[np.int32]
 
 
 @kernel
-def count_readings(values: NDArray[Any]) -> NDArray[np.int32]:
-    """The valid values of each cell. Short rows are taken several at a time, to vectorise."""
-    cells = values.shape[1]
-    flat, width = values.ravel(), cells * max(1, 1024 // max(cells, 1))
-    counts = np.zeros(max(width, 1), np.int32)
-    for start in range(0, flat.size, counts.size):
-        for c in range(min(width, flat.size - start)):
-            value = flat[np.uint64(start + c)]
+def count_and_integrate(
+    values: NDArray[Any], waits: Seconds, month: Integers, start: int
+) -> tuple[NDArray[np.int32], Floats]:
+    """Each cell's valid values, and by (month, cell) their integral if no cell lacks a row.
+
+    `waits` are the seconds that the rows from `start` stand for. One loop does both jobs, because
+    fetching the values is most of the cost.
+    """
+    cells, stop = values.shape[1], start + waits.size
+    counts, integral = np.zeros(cells, np.int32), np.zeros((month[stop - 1] + 1, cells))
+    for r in range(values.shape[0]):
+        is_counted = start <= r < stop
+        wait, m = (float(waits[r - start]), month[r]) if is_counted else (0.0, 0)
+        for c in range(cells):
+            value = values[r, c]
             counts[c] += np.int32(value - value == 0)
-    for c in range(cells, width):
-        counts[c % cells] += counts[c]
-    return counts[:cells]
+            integral[m, c] += wait * value
+    return counts, integral
 
 
 @kernel
@@ -70,9 +76,13 @@ def class_exposure(
     stop: int,
     bridge: int,
     reach: int,
-) -> Seconds:
-    """Seconds by (month, class, cell). A label of -1 counts in the last class."""
+) -> tuple[Seconds, Floats]:
+    """Seconds by (month, class, cell), and the integral by (month, cell).
+
+    A label of -1 counts in the last class.
+    """
     observed = np.zeros((month[stop - 1] + 1, classes, values.shape[1]), np.int32)
+    integral = np.zeros((month[stop - 1] + 1, values.shape[1]))
     following = np.empty(values.shape[1], np.int64)
     for c in range(following.size):
         following[c] = seconds[-1] + reach + 1
@@ -84,5 +94,6 @@ def class_exposure(
                     if wait > bridge:
                         wait = _stands_for(values, r, c, seconds, wait, bridge, reach)
                     observed[month[r], labels[r, c], c] += wait
+                    integral[month[r], c] += float(wait) * values[r, c]
                 following[c] = seconds[r]
-    return observed
+    return observed, integral

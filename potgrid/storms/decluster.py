@@ -6,7 +6,7 @@ output is known before any value is read.
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -20,6 +20,7 @@ from potgrid.core.variables import Arrays
 from potgrid.kernels import decluster, observed_time
 from potgrid.kernels.condition_peaks import class_peaks, month_edge_peaks
 from potgrid.kernels.jit import Floats, Integers
+from potgrid.kernels.observed_time import Seconds
 from potgrid.storms.measures import Measure, measured
 
 _SEA_STATE = 3 * 3600  # The customary duration.
@@ -70,8 +71,8 @@ class Stretch:
     month: Integers
     edges: Integers
     """Rows at which the reported slots start and the last one ends, counted from `first_row`."""
-    complete: dict[Rule, observed_time.Seconds] = field(default_factory=dict, compare=False)
-    """The seconds of a cell that lacks no row, kept because every block shares its stretch."""
+    complete: dict[Rule, tuple[Seconds, Seconds]] = field(default_factory=dict, compare=False)
+    """The seconds by row and by month of a cell that lacks no row. Every block shares them."""
 
 
 def slot_edges(axis: TimeAxis, separation: int) -> Integers:
@@ -113,9 +114,8 @@ def summarise(rule: Rule, stretch: Stretch, inputs: Mapping[str, NDArray[Any]]) 
     arrays["isolated"] = decluster.isolated_peaks(signed, rows, stretch.seconds, *_SPIKE_SCALES)
     for classes in rule.classes:
         labels = classes.label(inputs[CLASS_SOURCES[classes.dim]])
-        seconds = _exposure(rule, stretch, signed, labels, classes.size + 2)
+        seconds, integral = _exposure(rule, stretch, signed, labels, classes.size + 2)
         arrays[f"{classes.dim}_seconds"] = seconds[:, : classes.size]
-        arrays["observed_seconds"] = seconds.sum(axis=1, dtype=np.int32)
         if rule.class_maxima:
             in_class = _class_rows(rule, stretch, signed, floor, labels, classes.size)
             arrays[f"{classes.dim}_value"] = statistics(in_class, labels)["value"]
@@ -126,7 +126,9 @@ def summarise(rule: Rule, stretch: Stretch, inputs: Mapping[str, NDArray[Any]]) 
         cut = _cut_by_months(rule, stretch, inputs, signed, np.zeros(values.shape, np.int8), 1)
         arrays |= {name: array[:, :, 0] for name, array in cut.items()}
     if not rule.classes:
-        arrays["observed_seconds"] = _exposure(rule, stretch, signed, None, 1)[:, 0]
+        seconds, integral = _exposure(rule, stretch, signed, None, 1)
+    arrays["observed_seconds"] = seconds.sum(axis=1, dtype=np.int32)
+    arrays["value_seconds"] = rule.sign * integral
     return arrays
 
 
@@ -218,22 +220,29 @@ def _exposure(
     values: NDArray[Any],
     labels: NDArray[np.int8] | None,
     classes: int,
-) -> observed_time.Seconds:
+) -> tuple[Seconds, Floats]:
+    """Seconds by (month, class, cell), and by (month, cell) the sum of value times seconds."""
     count = _time_of_events if rule.name == "none" else _time_of_storms
     if labels is None:
-        readings = observed_time.count_readings(values)
+        if rule not in stretch.complete:
+            full = np.zeros((len(values), 1), values.dtype)
+            each_row = replace(stretch, month=np.arange(len(values)))
+            by_row, by_month = (
+                count(rule, one, full, full.astype(np.int8), 1)[0] for one in (each_row, stretch)
+            )
+            stretch.complete[rule] = by_row.ravel(), by_month
+        (by_row, by_month), start = stretch.complete[rule], int(stretch.edges[0])
+        month = stretch.month - stretch.month[start]
+        readings, integral = observed_time.count_and_integrate(values, by_row, month, start)
         if ((readings == 0) | (readings == len(values))).all():
-            if rule not in stretch.complete:
-                full = np.zeros((len(values), 1), values.dtype)
-                stretch.complete[rule] = count(rule, stretch, full, full.astype(np.int8), 1)
-            return stretch.complete[rule] * (readings > 0)
+            return by_month * (readings > 0), np.where(readings > 0, integral, 0.0)
         labels = np.zeros(values.shape, np.int8)
     return count(rule, stretch, values, labels, classes)
 
 
 def _time_of_storms(
     rule: Rule, stretch: Stretch, values: NDArray[Any], labels: NDArray[np.int8], classes: int
-) -> observed_time.Seconds:
+) -> tuple[Seconds, Floats]:
     start, stop = int(stretch.edges[0]), int(stretch.edges[-1])
     month = stretch.month - stretch.month[start]
     return observed_time.class_exposure(
@@ -243,14 +252,16 @@ def _time_of_storms(
 
 def _time_of_events(
     rule: Rule, stretch: Stretch, values: NDArray[Any], labels: NDArray[np.int8], classes: int
-) -> observed_time.Seconds:
+) -> tuple[Seconds, Floats]:
     """Where every value is an event, each stands for one step of its own cell's whole series."""
     month = stretch.month - stretch.month[0]
     observed = np.zeros((month[-1] + 1, classes, values.shape[1]), np.int32)
+    integral = np.zeros((len(observed), values.shape[1]))
     for cell in range(values.shape[1]):
         rows = np.flatnonzero(np.isfinite(values[:, cell]))
         waits = np.diff(stretch.seconds[rows])
         spans = row_durations(waits) if waits.size else np.full(rows.size, rule.bridge)
         spans[:-1] = np.where(waits <= rule.bridge, waits, spans[:-1])
         np.add.at(observed[:, :, cell], (month[rows], labels[rows, cell]), spans.astype(np.int32))
-    return observed
+        integral[:, cell] = np.bincount(month[rows], spans * values[rows, cell], len(integral))
+    return observed, integral

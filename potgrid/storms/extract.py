@@ -99,7 +99,8 @@ def extract_peaks(
     -------
     Dataset
         `value` on a dimension `event`, NaN where a slot holds no storm, with `time_index` into the
-        coordinate `time`, and `observed_years`. Lazy if the input is. `list_storms` tabulates it.
+        coordinate `time`; `observed_years`; and each month's `observed_mean`. Lazy if the input is.
+        `list_storms` tabulates it.
 
     Examples
     --------
@@ -150,6 +151,9 @@ def storm_peaks(
         attrs = described("threshold that separates the runs", series.attrs.get("units"))
         variables["runs_threshold"] = (cell_dims, floor.data, attrs)
     found = sweep(arrays, axis, rule)
+    mean = da.map_blocks(_mean, found.pop("value_seconds"), found["observed_seconds"], dtype="f4")
+    attrs = described("mean over the time observed", series.attrs.get("units"))
+    variables["observed_mean"] = (["record_month", *cell_dims], mean, attrs)
     if rule.drop_spikes:
         variables |= _spike_totals(found, cell_dims, sign, series.attrs.get("units"))
     for name, array in found.items():
@@ -279,6 +283,12 @@ def _runs_floor(
         return {"floor": sign * np.array(found)}
 
     return map_rows(percentile, [(values, ["time"])], {"floor": []}).floor
+
+
+def _mean(integral: NDArray[Any], seconds: NDArray[Any]) -> NDArray[np.float32]:
+    """Single precision rounds away the last digits of a sum, which depend on where chunks end."""
+    with np.errstate(all="ignore"):
+        return (integral / seconds).astype(np.float32)
 
 
 def _spike_totals(
