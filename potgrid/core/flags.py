@@ -59,6 +59,9 @@ class Caution(IntFlag):
     PERIOD_ASSUMED = 2**28
     TOO_SHALLOW_FOR_CRESTS = 2**29
     MISSING_IN_STORMS = 2**30
+    STEP_IN_RECORD = 2**36
+    TREND_FROM_STEP = 2**37
+    RUNS_OF_YEARS = 2**38
     CALIBRATION_ERROR_LEFT_OUT = 2**40
 
 
@@ -120,6 +123,12 @@ _MEANINGS = {
     "thin_storm_type": "a type had too few storms to fit apart, and joined the commonest",
     "not_stationary": "storms plainly grow or shrink over the record, so these levels hold for "
     "neither its end nor the future; see potgrid trend",
+    "step_in_record": "the record's mean changes abruptly, as when its instruments or model do, so "
+    "these figures mix two climates; use the years after step_year, with --time-range",
+    "trend_from_step": "a step in the record can pass for this trend, so it is not counted as "
+    "significant, whatever its p-value",
+    "runs_of_years": "stormy and calm years seem to come in runs, which can pass for a trend; the "
+    "interval and p-value allow for them, but only roughly",
     "trend_extrapolated": "a level carries the trend far beyond the record",
     "no_depth": "the depth is missing here, or not above zero, in some or all storms",
     "period_assumed": "some large storms have no period, or an impossible one for their height, "

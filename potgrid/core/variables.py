@@ -63,6 +63,9 @@ VARIABLES: VariableTable = {
     "n_peaks": count_of("storms beyond the threshold"),
     "observed_years": VariableSpec("length of the record without its gaps", "year"),
     "coverage": VariableSpec("observed share of the record's span"),
+    "step_year": VariableSpec("year of a step in the record", None),
+    "step_size": VariableSpec("mean after the step, less that before it", SPREAD),
+    "step_ratio": VariableSpec("mean after the step, over that before it"),
     "goodness_of_fit": VariableSpec("Anderson-Darling statistic"),
     "threshold_at_end": VariableSpec(
         "-1 or 1 if the first or last candidate was preferred", "1", np.int8

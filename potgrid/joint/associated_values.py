@@ -27,6 +27,7 @@ from potgrid.storms.inputs import as_found, inherited
 from potgrid.storms.labelling import at_peaks
 from potgrid.storms.members import with_members
 from potgrid.storms.over_cells import cells_of, in_blocks_of, labelled_like, map_storms
+from potgrid.storms.steps import Steps
 from potgrid.tails.method import choose_method
 
 
@@ -180,6 +181,5 @@ def _by_group(
         )
         found = found.assign(labelled_like(peaks, arrays, meanings, prefix).data_vars)
         found[f"{prefix}return_level"] = result[f"{prefix}return_level"].variable
-    return found.assign(
-        {n: result[n].variable for n in ("observed_years", "coverage") if n in result}
-    )
+    of_record = ("observed_years", "coverage", *Steps._fields)
+    return found.assign({n: result[n].variable for n in of_record if n in result})

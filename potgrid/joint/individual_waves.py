@@ -31,6 +31,7 @@ from potgrid.storms.inputs import find_storms, inherited, variables_of
 from potgrid.storms.measures import MEASURE
 from potgrid.storms.members import with_members
 from potgrid.storms.over_cells import in_blocks_of, labelled_like, map_storms
+from potgrid.storms.steps import Steps
 from potgrid.storms.whole_series import require_sectors
 from potgrid.tails.pareto import Tail
 
@@ -246,8 +247,8 @@ def waves_of(peaks: xr.Dataset, request: Request[WaveOptions]) -> xr.Dataset:
             overall = result[name].variable
             arrays[name] = arrays[name].variable.where(~(arrays[name].variable > overall), overall)
         result = result.assign(labelled_like(peaks, arrays, _VARIABLES, group.prefix).data_vars)
-    result["observed_years"] = fit.observed_years.isel({MEASURE: 0}, drop=True)
-    result["coverage"] = fit.coverage.isel({MEASURE: 0}, drop=True)
+    for name in ("observed_years", "coverage", *Steps._fields):
+        result[name] = fit[name].isel({MEASURE: 0}, drop=True)
     result.attrs = global_attrs("waves", "Largest individual waves", inherited(fit))
     return result
 

@@ -39,11 +39,16 @@ _NAMES = {
     "effective_cells": "Independent cells in the pool",
     "heterogeneity": "Heterogeneity of the pool",
     "level_ratio": "Later level over earlier",
+    "step_year": "Year of a step in the record",
+    "step_size": "Step in the mean",
+    "step_ratio": "Mean after the step over before",
 }
 # These quantities have a diverging scale about this value.
 _NEUTRAL = {"shape": 0.0, "trend": 0.0, "sen_slope": 0.0, "level_ratio": 1.0}
+_NEUTRAL |= {"step_size": 0.0, "step_ratio": 1.0}
 COLOUR_MAPS = {"interval_width": "plasma", **dict.fromkeys(_NEUTRAL, "RdBu_r")}
 _FAILED: dict[str, Any] = {"facecolor": "white", "edgecolor": "#6b7580", "hatch": "xxxx"}
+_NO_STEP: dict[str, Any] = {"facecolor": "white", "edgecolor": "#6b7580"}
 _MOST_PANELS, _MOST_NAMED = 72, 30
 _LETTERS_AN_INCH = 12
 
@@ -207,7 +212,7 @@ def _prepare(
     land = part.status == Status.NO_DATA if "status" in part else values.isnull()
     land = selection.require_only(land, values.dims)
     both = xr.Dataset({"shown": values, "land": land.variable.set_dims(values.sizes)}).compute()
-    return layout, layout.arrange(both.shown), layout.arrange(both.land)
+    return layout, layout.arrange(both.shown.rename(values.name)), layout.arrange(both.land)
 
 
 def _variable(result: xr.Dataset, quantity: str, prefix: str) -> xr.DataArray:
@@ -248,6 +253,9 @@ def _colours(
             raise PotgridError(f"limits={limits!r} must be (lowest, highest), such as (0, 12).")
     elif finite.size == 0:
         ends = np.array([0.0, 1.0])
+    elif quantity == "step_year":
+        ends = np.array([finite.min() - 0.5, finite.max() + 0.5])
+        cmap = cmap or plt.get_cmap("viridis", int(ends[1] - ends[0]))
     elif (neutral := _NEUTRAL.get(_stem(quantity))) is not None:
         ends = neutral + np.abs(finite - neutral).max() * np.array([-1.0, 1.0])
     else:
@@ -275,7 +283,7 @@ def _draw(
     colours: ScalarMappable,
     coast: list[NDArray[np.float64]],
 ) -> None:
-    placed = _placed(ax, layout)
+    placed, (_, blank) = _placed(ax, layout), _without_value(values)
     shown = np.ma.masked_invalid(np.where(land.values, np.nan, values.values))
     failed = np.ma.getmaskarray(shown) & ~land.values
     paint = {"cmap": colours.cmap, "norm": colours.norm, **placed}
@@ -284,13 +292,13 @@ def _draw(
         ax.pcolormesh(*layout.corners, dry, cmap=ListedColormap([LAND]), rasterized=True, **placed)
         ax.pcolormesh(*layout.corners, shown, rasterized=True, label="values", **paint)
         outlines = _outlines(layout.corners, failed)
-        ax.add_collection(PolyCollection(outlines, linewidth=0, **_FAILED, **placed))
+        ax.add_collection(PolyCollection(outlines, linewidth=0, **blank, **placed))
     else:
         size = float(np.clip(60_000 / layout.x.size, 2, 90))
         good, x, y = ~np.ma.getmaskarray(shown), layout.x, layout.y
         edges = {"s": size, "linewidths": 0.5 * (size > 20)}
         ax.scatter(x[land.values], y[land.values], color=LAND, edgecolors=INK, **edges, **placed)
-        ax.scatter(x[failed], y[failed], s=size, linewidths=0.5, **_FAILED, **placed)
+        ax.scatter(x[failed], y[failed], s=size, linewidths=0.5, **blank, **placed)
         ax.scatter(
             x[good], y[good], c=shown[good], edgecolors=INK, label="values", **edges, **paint
         )
@@ -303,6 +311,14 @@ def _draw(
         ax.add_collection(LineCollection(coast, colors=INK, linewidths=0.6, **placed), False)
     if not hasattr(ax, "projection"):
         _frame(ax, layout)
+
+
+def _without_value(values: xr.DataArray) -> tuple[str, dict[str, Any]]:
+    """The label and the look of a cell that has data, but no value."""
+    if values.name == "step_ratio":
+        return "No step, or no ratio", _NO_STEP
+    is_step = values.name in ("step_year", "step_size")
+    return ("No step found", _NO_STEP) if is_step else ("No estimate", _FAILED)
 
 
 def _mark_significant(ax: Any, result: xr.Dataset, where: dict[str, Any]) -> list[Any]:
@@ -399,6 +415,8 @@ def _add_colour_bar(axes: list[Axes], values: xr.DataArray, quantity: str, colou
         ax=axes,
         label=plain(textwrap.fill(with_units(_name(values, quantity), values.attrs), 50)),
         extend="both" if below and above else "min" if below else "max" if above else "neither",
+        ticks=MaxNLocator(integer=True, min_n_ticks=1) if quantity == "step_year" else None,
+        format="%d" if quantity == "step_year" else None,
         aspect=28,
         pad=0.03,
     )
@@ -416,5 +434,6 @@ def _legend_handles(values: xr.DataArray, land: xr.DataArray, colours: Any) -> l
     if land.any():
         handles.append(Patch(facecolor=LAND, label="Land or no data"))
     if (~np.isfinite(values) & ~land).any():
-        handles.append(Patch(label="No estimate", linewidth=0.5, **_FAILED))
+        label, blank = _without_value(values)
+        handles.append(Patch(label=label, linewidth=0.5, **blank))
     return handles

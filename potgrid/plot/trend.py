@@ -14,7 +14,7 @@ from potgrid.plot.style import INK, PALETTE, new_axes, with_units
 def trend_curves(result: xr.Dataset, *, ax: Axes | None = None, **where: Any) -> Axes:
     """Draw one cell's return levels against time or the covariate, over its annual maxima.
 
-    The dashed line has the Theil-Sen slope.
+    The dashed line has the Theil-Sen slope, and a dotted one marks any step in the record.
 
     Parameters
     ----------
@@ -42,6 +42,8 @@ def trend_curves(result: xr.Dataset, *, ax: Axes | None = None, **where: Any) ->
         ends = np.array([np.nanmin(x), np.nanmax(x)])
         line = np.nanmedian(maxima - slope * x) + slope * ends
         ax.plot(ends, line, "--", color=INK, linewidth=1, label="Their Theil-Sen line")
+    if is_time and "step_year" in cell and np.isfinite(year := cell.step_year.values.ravel()[0]):
+        ax.axvline(year, color=INK, linestyle=":", label=f"Step in the record, {year:.0f}")
     low, high = ax.get_ylim()
     ax.set_ylim(low, high + 0.3 * (high - low))
     name = "Year" if is_time else with_units(selection.sentence(at.attrs["long_name"]), at.attrs)

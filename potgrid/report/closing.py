@@ -19,6 +19,7 @@ from potgrid.levels.level_table import level_row, level_table
 from potgrid.plot.selection import sentence
 from potgrid.plot.style import with_units
 from potgrid.report.content import Section, confidence_text, span
+from potgrid.report.of_step import with_step_words
 from potgrid.report.sites import listed_sites, name_of
 
 if TYPE_CHECKING:
@@ -148,7 +149,7 @@ def _fitted(
 ) -> Iterator[Line]:
     fitted = result.status.values == 0
     yield Line(f"\n{lead}{int(fitted.sum()):,} of {fitted.size:,} {noun} fitted", "bold")
-    yield from _flags(result.status, result.warnings, words)
+    yield from _flags(result.status, result.warnings, with_step_words(words, result))
 
 
 def _flags(status: xr.DataArray, warnings: xr.DataArray, words: Wording) -> Iterator[Line]:

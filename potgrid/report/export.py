@@ -20,6 +20,7 @@ from potgrid.report.basis import Place, basis_of, place_at
 from potgrid.report.content import Section
 from potgrid.report.kinds import kind_of
 from potgrid.report.layers import layers_of
+from potgrid.report.of_step import with_step_words
 from potgrid.report.selections import showable
 from potgrid.report.sites import name_of
 from potgrid.report.workbook import Facts, write_workbook
@@ -135,7 +136,7 @@ def write_tables(
         frame = frame.rename(columns=lambda name: titles.get(name, sentence(name)))
         sections.append(Section("All cells", tables=[Table("Every cell with data", frame)]))
     closing: dict[str, Facts] = {}
-    if notes := _notes_in(sections, kind.words):
+    if notes := _notes_in(sections, with_step_words(kind.words, result)):
         closing["Notes"] = notes
     if kind.method:
         closing["Method"] = kind.method(result)

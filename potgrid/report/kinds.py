@@ -17,7 +17,7 @@ from potgrid.core.flags import LOAD_WORDS, PLAIN_WORDS, Wording, flag_words
 from potgrid.errors import PotgridError
 from potgrid.plot.cell_geometry import find_layout
 from potgrid.plot.selection import sentence, subject
-from potgrid.report import closing, of_joint, of_levels, of_occurrence, of_trend, prose
+from potgrid.report import closing, of_joint, of_levels, of_occurrence, of_step, of_trend, prose
 from potgrid.report.content import Cell, Picture, Plot, Section
 from potgrid.report.sites import name_of
 
@@ -92,7 +92,8 @@ class Kind:
     def cautions(self, cell: xr.Dataset) -> list[str]:
         """One cell's status and warnings, as sentences."""
         failed = [f"No fit: {self.words[w]}." for w in flag_words(cell.status) if w != "ok"]
-        return failed + [f"Caution: {self.words[word]}." for word in flag_words(cell.warnings)]
+        words = of_step.with_step_words(self.words, cell)
+        return failed + [f"Caution: {words[word]}." for word in flag_words(cell.warnings)]
 
     def at_site(self, cell: xr.Dataset) -> list[Section]:
         """The sections of one cell in memory. The first carries its cautions."""
@@ -108,7 +109,8 @@ class Kind:
         return [replace(part, title=part.title + place) for part in self.at_site(one)]
 
     def overview(self, result: xr.Dataset) -> list[Section]:
-        return [self.maps.section(result)] if self.maps and find_layout(result.status) else []
+        maps = [self.maps.section(result)] if self.maps and find_layout(result.status) else []
+        return maps + of_step.overview(result)
 
 
 _CURVE = {"curve": Plot("return_curve")}

@@ -12,6 +12,7 @@ from potgrid.errors import PotgridError
 from potgrid.levels.design_rules import ENDS
 from potgrid.plot.selection import label_text, sentence, value_text
 from potgrid.plot.style import with_units
+from potgrid.report import of_step
 from potgrid.report.kinds import kind_of
 
 _MOST_LAYERS = 2000
@@ -34,6 +35,7 @@ def layers_of(result: xr.Dataset, quantities: Sequence[str] | None = None) -> li
     if quantities is None:
         names = [name + end for name in usual for end in ENDS]
         names += [p + name for p in prefixes(result) if p.count("_") == 1 for name in usual]
+        names += of_step.held_in(result)
     else:
         names = [arguments.one_of("quantity", name, mapped) for name in quantities]
     names = [name for name in dict.fromkeys([*names, "status", "warnings"]) if name in mapped]
@@ -41,8 +43,10 @@ def layers_of(result: xr.Dataset, quantities: Sequence[str] | None = None) -> li
         raise PotgridError(
             f"that is {count:,} maps, and the most is {_MOST_LAYERS:,}; name fewer quantities."
         )
-    layers = []
-    for name, array in result[names].compute().items():
+    layers, chosen = [], result[names].compute()
+    if quantities is None and not of_step.has_steps(chosen):
+        chosen = chosen.drop_vars(of_step.held_in(chosen))
+    for name, array in chosen.items():
         dims = sorted(set(array.dims) - cells, key=lambda dim: (dim != "return_period", str(dim)))
         long_name = sentence(array.attrs.get("long_name", name))
         for index in np.ndindex(*(array.sizes[dim] for dim in dims)):

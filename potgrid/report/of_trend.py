@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from potgrid.core.flags import tally
 from potgrid.io.write.table import Table
 from potgrid.levels.design_rules import ENDS
 from potgrid.plot.selection import sentence, value_text
@@ -16,6 +17,7 @@ from potgrid.report.content import (
     Plot,
     Section,
     bounded_columns,
+    counted,
     if_fitted,
     period_column,
     period_table,
@@ -27,8 +29,8 @@ _METHOD = (
     "in it, and the shape is constant. The storms, with that trend taken out, are fitted by the "
     "default method.",
     "The trend's interval and p-value come from how much whole years differ, so they allow for "
-    "stormy and calm winters. They do not allow for runs of them that last decades. Beyond the "
-    "record, the levels only carry the same line on.",
+    "stormy and calm winters, and are widened where those seem to come in runs. Swings as long as "
+    "the record still pass for a trend. Beyond the record, the levels only carry the same line on.",
 )
 
 
@@ -39,6 +41,8 @@ def overview(result: xr.Dataset, maps: Section) -> Section:
         f"at a false discovery rate of {100 * result.attrs['false_discovery_rate']:g}%. Taken one "
         f"at a time, {int((result.p_value < 0.05).sum()):,} have a p-value under 0.05."
     )
+    if stepped := tally(result.warnings).get("trend_from_step"):
+        found += f" No trend is counted in {counted(stepped, 'cell')} where the record has a step."
     ends = result.isel(at=np.unique([0, result.sizes["at"] - 1]))
     levels = Picture("level_maps", partial(Plot("result_maps").draw, ends, by="at"))
     return Section(maps.title, [found], pictures=[*maps.pictures, levels])

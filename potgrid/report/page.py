@@ -19,7 +19,7 @@ from potgrid.errors import PotgridError
 from potgrid.io.write.atomic import PathLike, check_target, replacing
 from potgrid.levels.return_levels import OF_ALL_CONDITIONS
 from potgrid.plot.selection import sentence, subject
-from potgrid.report import prose
+from potgrid.report import of_step, prose
 from potgrid.report.basis import Place, basis_of, place_at
 from potgrid.report.content import Picture, Section, condition_sets, condition_title
 from potgrid.report.held_out import held_out_summary, matching_validation
@@ -95,7 +95,7 @@ def page_of(
         result = showable(result)
         if validation is not None:
             validation = matching_validation(validation, result).compute()
-        result = result[list(shown_variables(result))]
+        result = result[[*shown_variables(result), *of_step.held_in(result)]]
     elif validation is not None:
         raise PotgridError("validation goes with a result of analyze; leave it out.")
     result = result.compute()
@@ -107,7 +107,9 @@ def page_of(
         "basis": basis_of(result, place),
     }
     if is_levels:
-        return _render(result, validation, place, sections=further, **shared)
+        return _render(
+            result, validation, place, sections=[*of_step.overview(result), *further], **shared
+        )
     cell = place.cell if place else None
     sections = [*kind.overview(result), *kind.named_sections(result, cell), *further]
     return _filled("page.html", result, sections=sections, **shared)

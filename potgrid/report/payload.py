@@ -21,6 +21,7 @@ from potgrid.levels.design_rules import ENDS
 from potgrid.plot.maps import COLOUR_MAPS
 from potgrid.plot.selection import label_text, prefix_for
 from potgrid.plot.style import units_text
+from potgrid.report import of_step
 from potgrid.report.content import check_titles, condition_sets, condition_title
 from potgrid.report.sites import Sites
 
@@ -101,6 +102,9 @@ def build_payload(
 
     for name, digits in shown_variables(result).items():
         add(name, result[name], digits, extra=int(name.endswith("scale")))
+    if of_step.has_steps(result):
+        positions, texts = pd.factorize(sites.flat(of_step.words_by_cell(result)))
+        arrays["step_words"] = _packed(positions, 0) | {"texts": texts.tolist()}
     if validation is not None:
         for name, digits in _HELD_OUT_DECIMALS.items():
             add(name, validation[name], digits)

@@ -14,6 +14,7 @@ from potgrid.levels.design_rules import ENDS
 from potgrid.plot.selection import prefix_for, sentence, value_text
 from potgrid.plot.style import units_text
 from potgrid.report.content import condition_sets, condition_title, confidence_text, counted, span
+from potgrid.report.of_step import with_step_words
 from potgrid.report.sites import Sites
 
 
@@ -101,8 +102,9 @@ def flagged_cells(result: xr.Dataset, sites: Sites) -> list[Flag]:
 def _findings(
     result: xr.Dataset, sites: Sites, dims: tuple[Hashable, ...]
 ) -> list[tuple[str, str, NDArray[np.bool_]]]:
+    words = with_step_words(PLAIN_WORDS, result)
     return [
-        (lead, PLAIN_WORDS[word], sites.flat(flag.copy(data=holds), dims))
+        (lead, words[word], sites.flat(flag.copy(data=holds), dims))
         for lead, name in (("No fit", "status"), ("Caution", "warnings"))
         if (flag := result.get(prefix_for(dims) + name)) is not None
         for word, holds in flagged(flag)

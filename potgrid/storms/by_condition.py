@@ -39,6 +39,7 @@ class PeakArrays(NamedTuple):
     time_index: NDArray[Any] | None = None
     observed_seconds: NDArray[Any] | None = None
     runs_threshold: Floats | None = None
+    observed_mean: NDArray[Any] | None = None
     carried: Mapping[str, NDArray[Any]] = {}
     class_seconds: NDArray[Any] | None = None
     in_class: DatedPeaks | None = None
@@ -63,6 +64,7 @@ class Block:
     calm_gaps: bool
     guess_missing: bool = True
     separation: int = 0
+    first_year: int = 0
     given: Floats | None = None
     """The user's threshold."""
 

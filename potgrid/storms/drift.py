@@ -137,7 +137,7 @@ def anomalies(by_month: Floats, observed: Floats) -> Floats:
     """
     seen = by_month_of_year(observed)
     usual = by_month_of_year(observed * by_month) / np.where(seen > 0, seen, 1)
-    return (by_month - usual[:, np.arange(by_month.size) % 12]) * (observed > 0)
+    return (by_month - usual[:, np.arange(observed.shape[1]) % 12]) * (observed > 0)
 
 
 def row_sums(values: Floats) -> Floats:

@@ -91,7 +91,7 @@ def map_storms(
         carried.append(CLASS_SOURCES[group.classes.dim])
     if group.storm_types:
         carried.append(STORM_TYPE)
-    names = [*_PER_RECORD, "runs_threshold", "given", *carried]
+    names = [*_PER_RECORD, "runs_threshold", "observed_mean", "given", *carried]
     if group.classes is None or measured_for(peaks, group.classes):
         names += [stem + name for name in ("seconds", *CLASS_PEAKS) if stem]
         names += [f"{stem}edge_{name}" for name in CLASS_PEAKS if group.calendar]
@@ -125,6 +125,7 @@ def empty_block(peaks: xr.Dataset) -> Block:
         peaks.attrs.get("missing") == "calm",
         bool(peaks.attrs.get(GUESS_MISSING, 1)),
         arguments.seconds("separation", separation) if separation else 0,
+        peaks.indexes["time"][0].year if "time" in peaks.dims else 0,
     )
 
 
@@ -164,6 +165,7 @@ def _as_block(
         stored.get("time_index"),
         stored.get("observed_seconds"),
         stored.get("runs_threshold"),
+        stored.get("observed_mean"),
         carried={name: stored[name] for name in carried if name in stored},
         class_seconds=stored.get(f"{stem}seconds"),
         in_class=dated(stem) if stem or "edge_value" in stored else None,

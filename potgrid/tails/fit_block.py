@@ -19,6 +19,7 @@ from potgrid.storms.drift import is_drifting
 from potgrid.storms.members import Ensemble
 from potgrid.storms.overlap import OVERLAPS, overlaps
 from potgrid.storms.ranked import STORM_TYPE, Storms
+from potgrid.storms.steps import Steps, with_steps
 from potgrid.tails.composite import composite, composite_names
 from potgrid.tails.condition_fits import OverallFit, fits_of
 from potgrid.tails.fit_settings import FitSettings
@@ -63,7 +64,7 @@ def outputs_of(group: Group, fitting: FitSettings, optional: Iterable[str]) -> d
         outputs |= {f"candidate_{name}": ["candidate"] for name in (*Tail._fields, "weight")}
         outputs["largest_peak"] = outputs["largest_peak_time"] = ["rank"]
         pooled = PoolStatistics._fields if fitting.pool_mode else ()
-        outputs |= {name: [] for name in (*optional, *pooled)}
+        outputs |= {name: [] for name in (*optional, *pooled, *Steps._fields)}
         if method.estimator.takes_prior:
             outputs["candidate_shape_sd"] = ["candidate"]
             outputs |= {f"mle_{name}": [] for name in Tail._fields}
@@ -109,7 +110,7 @@ def fit_block(
     if overall is None:
         if isinstance(block, Ensemble):
             each[0]["effective_members"] = block.effective_members
-        return each[0] | (pools.statistics._asdict() if pools else {})
+        return with_steps(each[0], block) | (pools.statistics._asdict() if pools else {})
     stacked = {name: np.stack([arrays[name] for arrays in each], axis=1) for name in each[0]}
     if group.storm_types:
         return stacked | _of_all_types(list(fits), stacked["warnings"], fitting, block, overall)

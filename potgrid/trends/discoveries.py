@@ -7,12 +7,17 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from potgrid.core.attributes import described
+from potgrid.core.flags import Caution
 from potgrid.kernels.jit import Floats
 
 
 def significance(result: xr.Dataset) -> xr.Dataset:
-    """The variable `significant`, by the rule of Benjamini and Hochberg over all the cells."""
-    p_value = result.p_value.variable
+    """The variable `significant`, by the rule of Benjamini and Hochberg over all the cells.
+
+    A trend that may be a step counts as tested, and as not found.
+    """
+    is_from_step = result.warnings.variable & int(Caution.TREND_FROM_STEP)
+    p_value = result.p_value.variable.where(is_from_step == 0, 1.0)
     rule = partial(_discoveries, rate=result.attrs["false_discovery_rate"])
     if p_value.chunks is None:
         flags = rule(p_value.values)

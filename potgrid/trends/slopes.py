@@ -10,6 +10,7 @@ from potgrid.storms import joining
 from potgrid.storms.drift import Exceedances, anomalies, jackknife_errors, tilt_to
 from potgrid.storms.ranked import Storms
 from potgrid.storms.years import observed_years_by_month
+from potgrid.trends.persistence import variance_inflation
 
 STORMS_A_YEAR, FEWEST_STORMS = 6.0, 20  # Judgements; benchmarks/trends.py measures their effect.
 # Numerical. A storm within this fraction of the storms' range of the threshold is on it.
@@ -57,14 +58,28 @@ class Slopes:
         return -tilt_to(self.large.mean_of_storms(x), self._excess, x)
 
     @cached_property
+    def _offsets(self) -> Floats:
+        x = self.large.storm_offsets
+        return x - self.large.mean_of_storms(x)[:, None]
+
+    @cached_property
+    def _size(self) -> Floats:
+        """Each excess over its fitted mean."""
+        size = self._excess * np.exp(-self.of_scale[:, None] * self._offsets)
+        return size / self.large.mean_of_storms(size)[:, None]
+
+    @cached_property
+    def widening(self) -> Floats:
+        """The factor on the errors, for runs of stormy and calm years."""
+        return np.sqrt(variance_inflation(self.large, self._size))
+
+    @cached_property
     def errors(self) -> Floats:
         """(rate or scale, row, year). The two slopes take up any error in the threshold's."""
-        large = self.large
-        x = large.storm_offsets - large.mean_of_storms(large.storm_offsets)[:, None]
-        size = self._excess * np.exp(-self.of_scale[:, None] * x)
-        size /= large.mean_of_storms(size)[:, None]
-        terms = (size - 1) * x, np.where(np.isfinite(x), 1.0, np.nan), x * x
-        return np.stack([large.rate_errors, jackknife_errors(*map(large.storms_by_year, terms))])
+        large, x = self.large, self._offsets
+        terms = (self._size - 1) * x, np.where(np.isfinite(x), 1.0, np.nan), x * x
+        of_scale = jackknife_errors(*map(large.storms_by_year, terms))
+        return np.stack([large.rate_errors, of_scale]) * self.widening[:, None]
 
     def without_trend(self) -> Storms:
         """The storms as they would have been at the covariate's mean, but for their rate."""

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import stdtr, stdtrit
 
 from potgrid.core.curve_settings import CurveSettings
@@ -16,8 +17,10 @@ from potgrid.levels.return_curves import stack_rows
 from potgrid.request.analyses import YearOptions
 from potgrid.storms.by_condition import Block
 from potgrid.storms.coverage import coverage_cautions
+from potgrid.storms.drift import anomalies
 from potgrid.storms.ranked import Storms
-from potgrid.storms.years import year_count
+from potgrid.storms.steps import Steps, with_steps
+from potgrid.storms.years import observed_years_by_month, year_count
 from potgrid.tails.fit_warnings import LONG_EXTRAPOLATION, assess, seasonal_gaps
 from potgrid.tails.fitting import Fit, fit_storms, screen
 from potgrid.tails.method import Method
@@ -27,6 +30,10 @@ from potgrid.trends.slopes import Slopes, fit_slopes
 
 # A judgement: a trend is carried far beyond the record by this fraction of the covariate's range.
 _FAR = 0.5
+# Chosen with benchmarks/trends.py: runs of years that widen the interval this much get a warning.
+_PLAIN_WIDENING = 1.25
+# A judgement: a step can pass for a covariate with this fraction of time's correlation with it.
+_CONFOUNDED = 0.25
 _BY_YEAR = {"year_maximum": ["year"], "year_covariate": ["year"]}
 _OF_CHECK: dict[str, list[str]] = {
     name: [] for name in ("mann_kendall_p", *(f"sen_slope{end}" for end in ENDS))
@@ -58,7 +65,7 @@ class TrendSettings:
     def outputs(self) -> dict[str, list[str]]:
         names = [f"trend{end}" for end in ENDS] + ["p_value", "status", "warnings"]
         names += ["threshold", "threshold_slope", "rate_slope", "scale_slope", "shape"]
-        names += ["n_peaks", "covariate_mean", "observed_years"]
+        names += ["n_peaks", "covariate_mean", "observed_years", "runs_widening", *Steps._fields]
         levels = {name + end: dims for name, dims in self.levels.items() for end in ENDS}
         return {name: [] for name in names} | levels | _OF_CHECK | _BY_YEAR
 
@@ -77,6 +84,7 @@ def meanings(per: str, trend_period: float) -> dict[str, VariableSpec]:
         "rate_slope": VariableSpec(f"change of the logarithm of the rate {per}"),
         "scale_slope": VariableSpec(f"change of the logarithm of the scale {per}"),
         "n_peaks": count_of("storms beyond the threshold of the trend"),
+        "runs_widening": VariableSpec("factor on the trend's error for runs of stormy years"),
         "covariate_mean": VariableSpec("mean of the covariate over the record", None),
         **with_bounds(
             "sen_slope", VariableSpec(f"Theil-Sen change of the annual extremes {per}", LEVEL)
@@ -108,26 +116,43 @@ def trend_block(settings: TrendSettings, block: Block) -> Arrays:
     status = np.select([status > 0, too_few], [status, Status.TOO_FEW_PEAKS], fit.status)
     arrays |= {name: np.where(status == 0, array.T, np.nan).T for name, array in statistics.items()}
     warnings = assess(steady, fit).warnings | coverage_cautions(block)
-    warnings |= _cautions(arrays, storms, settings)
+    arrays = with_steps(arrays | {"status": status, "warnings": warnings}, block)
+    warnings = arrays["warnings"] | _cautions(arrays, block, settings)
     return arrays | {
-        "status": status,
         "warnings": warnings * (status == 0),
         "n_peaks": slopes.large.counted.sum(axis=1),
         "observed_years": storms.samples.years,
     }
 
 
-def _cautions(arrays: Arrays, storms: Storms, settings: TrendSettings) -> Integers:
+def _cautions(arrays: Arrays, block: Block, settings: TrendSettings) -> Integers:
+    storms, step = block.everything, arrays["step_year"] - block.first_year
+    is_from_step = _follows_step(settings.by_month, storms, step)
     asked, seen = np.concatenate([settings.at, *settings.spans.values()]), settings.by_month
     beyond = max(asked.max() - seen.max(), seen.min() - asked.min())
     longest, years = settings.curve.asked_recurrences[-1], storms.samples.years
     raised = {
         Caution.SEASONAL_GAPS: seasonal_gaps(storms.observed, storms.calendar),
+        Caution.TREND_FROM_STEP: is_from_step,
+        Caution.RUNS_OF_YEARS: (arrays["runs_widening"] > _PLAIN_WIDENING) & ~is_from_step,
         Caution.TREND_EXTRAPOLATED: beyond > _FAR * np.ptp(seen),
         Caution.LONG_EXTRAPOLATION: longest > LONG_EXTRAPOLATION * years,
         Caution.PERIOD_TOO_SHORT: np.isnan(arrays["trend"] + arrays["return_level"][:, 0, 0]),
     }
     return mask_of(raised)
+
+
+def _follows_step(by_month: Floats, storms: Storms, year: Floats) -> NDArray[np.bool_]:
+    """Whether the covariate differs enough across each row's step. Time always does."""
+    months = np.arange(by_month.size, dtype=float)
+    observed = observed_years_by_month(storms, months.size)
+    after = observed * (months >= 12 * year[:, None] + 6)
+    with np.errstate(invalid="ignore"):
+        of_covariate, of_time = (
+            (after * x).sum(axis=1) / np.sqrt((observed * x * x).sum(axis=1))
+            for x in (anomalies(by_month, observed), anomalies(months, observed))
+        )
+    return np.abs(of_covariate) > _CONFOUNDED * of_time
 
 
 def _trend(slopes: Slopes, fit: Fit, settings: TrendSettings) -> Arrays:
@@ -147,6 +172,7 @@ def _trend(slopes: Slopes, fit: Fit, settings: TrendSettings) -> Arrays:
         "rate_slope": step * slopes.of_rate,
         "scale_slope": step * slopes.of_scale,
         "shape": tail.shape,
+        "runs_widening": slopes.widening,
         "covariate_mean": slopes.large.centre,
     }
 

@@ -67,7 +67,8 @@ function fitFacts(cell) {
 function siteNotes(cell) {
   const status = value("status", cell);
   if (status) return html("p", { class: "note stop" }, `No return values here: ${statusText(status)}.`);
-  return cautionsIn("warnings", cell).map((word) => html("p", { class: "note" }, `Caution: ${cautionText(word)}.`));
+  const text = (word) => (word === "step_in_record" && report.arrays.step_words?.texts[value("step_words", cell)]) || cautionText(word);
+  return cautionsIn("warnings", cell).map((word) => html("p", { class: "note" }, `Caution: ${text(word)}.`));
 }
 
 const conditionName = (name) => sentence(name.replace(/^from (?=\d+(\.\d+)?–)/, ""));
