@@ -91,19 +91,24 @@ def fitted(steady):
 # From Fisher's information. The 1-year level is u + σ·ln 6, and each of the slopes of ln λ and
 # ln σ has the variance 1/(n·var t), for 240 storms spread over 4 decades.
 TREND_ERROR = np.sqrt((1 + np.log(6) ** 2) / (240 * 4**2 / 12))
-# Forty years, weighted by t², are worth 22.
+# Forty independent years, weighted by t², are worth 22.
 REACH = stats.t.ppf(0.975, 21) * TREND_ERROR
 
 
 def test_the_trends_interval_has_the_width_that_theory_gives(fitted):
-    reach = (fitted.trend_upper - fitted.trend_lower) / 2
+    reach = (fitted.trend_upper - fitted.trend_lower) / 2 / fitted.runs_widening
     assert np.sqrt((reach**2).mean()) == pytest.approx(REACH, rel=0.1)
+
+
+def test_most_records_of_independent_years_are_not_widened_for_runs(fitted):
+    assert fitted.runs_widening.median() == 1
 
 
 def test_away_from_the_middle_a_level_takes_on_the_error_of_the_trend(fitted):
     reach = (fitted.return_level_upper - fitted.return_level_lower) / 2
+    widening = np.sqrt((fitted.runs_widening**2).mean().item())
     middle, later = (reach**2).mean("record")
-    assert np.sqrt(later - middle) == pytest.approx(3 * REACH, rel=0.15)
+    assert np.sqrt(later - middle) == pytest.approx(3 * REACH * widening, rel=0.15)
 
 
 def test_the_interval_of_confidence_one_less_p_just_reaches_zero(steady, fitted):
