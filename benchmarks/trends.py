@@ -84,6 +84,11 @@ def trend_of(peaks: xr.Dataset) -> xr.Dataset:
     return pg.fit_trend(peaks, return_periods=[1], at=[MIDDLE])
 
 
+def found_unwidened(result: xr.Dataset) -> xr.DataArray:
+    """Whether the trend would be found if years were taken as independent."""
+    return abs(result.trend) * result.runs_widening > result.trend_upper - result.trend
+
+
 def decades_of(series: xr.DataArray) -> xr.DataArray:
     return (series.time.dt.year + series.time.dt.dayofyear / 365.25 - 0.5 - MIDDLE) / 10
 
@@ -206,7 +211,7 @@ def runs() -> Iterator[list[Any]]:
             result = trend_of(peaks_of(series * (series > least)))
             is_found = result.p_value < 0.05
             is_silent = is_found & ~has(result, "runs_of_years", "trend_from_step")
-            row.append(f"{percent(is_found)}, {percent(is_silent)}")
+            row.append(", ".join(map(percent, (found_unwidened(result), is_found, is_silent))))
         yield row
 
 
@@ -258,8 +263,8 @@ def with_trend() -> Iterator[list[Any]]:
                 row.append(
                     listed([100 * (result[figure].mean() / truth - 1), 100 * inside.mean()], ".1f")
                 )
-            found, step = result.p_value < 0.05, has(result, "step_in_record")
-            yield [*row, percent(found), percent(step), warned(peaks)]
+            found = f"{percent(result.p_value < 0.05)} ({percent(found_unwidened(result))})"
+            yield [*row, found, percent(has(result, "step_in_record")), warned(peaks)]
 
 
 TABLES = {

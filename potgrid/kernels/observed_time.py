@@ -87,13 +87,15 @@ def class_exposure(
     for c in range(following.size):
         following[c] = seconds[-1] + reach + 1
     for r in range(values.shape[0] - 1, start - 1, -1):
+        now, m = seconds[r], month[r]
         for c in range(values.shape[1]):
-            if np.isfinite(values[r, c]):
+            value = values[r, c]
+            if np.isfinite(value):
                 if r < stop:
-                    wait = following[c] - seconds[r]
+                    wait = following[c] - now
                     if wait > bridge:
                         wait = _stands_for(values, r, c, seconds, wait, bridge, reach)
-                    observed[month[r], labels[r, c], c] += wait
-                    integral[month[r], c] += float(wait) * values[r, c]
-                following[c] = seconds[r]
+                    observed[m, labels[r, c], c] += wait
+                    integral[m, c] += float(wait) * value
+                following[c] = now
     return observed, integral

@@ -113,6 +113,12 @@ def test_released_calls_give_the_second_releases_numbers_and_attributes(kind, fo
             for name in (f"return_level_{end}", f"band_{end}"):
                 assert not (sign * (found[name] - released[name]) < 0).any(), name
                 released = released.drop_vars(name)
+    if kind == "trend":
+        # The release did not allow for runs of stormy years, and so found trends too often.
+        ends = ("_lower", "_upper")
+        names = [name + end for name in ("trend", "return_level", "life_level") for end in ends]
+        for name in [*names, "p_value", "warnings"]:
+            released[name] = released[name].where(~(found.runs_widening > 1), found[name].variable)
     assert_same_estimates(found, released, with_intervals=True)
     for name in released.attrs.keys() - {"history", "potgrid_version"}:
         assert found.attrs[name] == released.attrs[name], name
