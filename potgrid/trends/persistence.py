@@ -5,6 +5,7 @@ The slow part's fraction of the variance is the median of its posterior.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from potgrid.kernels.jit import Floats
 from potgrid.storms.drift import Exceedances
@@ -23,49 +24,63 @@ def variance_inflation(large: Exceedances, size: Floats) -> Floats:
     The few large storms of a year hide runs that the mean of all its peaks shows. So the yearly
     surplus of excess is split into the part that follows that mean, and the rest.
     """
-    expected = large.months_by_year(large.expected)
-    is_seen = expected > 0
-    root = np.sqrt(expected / expected.max(axis=1, keepdims=True))
-    covariate = large.months_by_year(large.expected * large.offsets) / expected
-    surplus = (large.storms_by_year(size) / large.months_by_year(large.fitted)) - 1
+    expected, fitted = large.months_by_year(large.expected), large.months_by_year(large.fitted)
+    is_seen, root = expected > 0, np.sqrt(expected)
+    # Each series is scaled so that its noise is the same in a year that was partly observed.
     level, slope, surplus, mean = (
-        np.where(is_seen, root * np.nan_to_num(values), 0)
-        for values in (np.ones(1), covariate, surplus, _mean_peak(large, root.shape[1]))
+        np.where(is_seen, np.nan_to_num(values), 0)
+        for values in (
+            root,
+            large.months_by_year(large.expected * large.offsets) / root,
+            (large.storms_by_year(size) - fitted) / np.sqrt(fitted),
+            _mean_peak(large, root.shape[1]),
+        )
     )
     level = _unit(level)
     slope = _unit(_without(slope, level))
     surplus, mean = (_unit(_without(_without(v, level), slope)) for v in (surplus, mean))
     mean = np.nan_to_num(mean)
-    parts = np.stack([mean, _without(surplus, mean)])
 
-    fraction = _slow_fraction(parts, level, slope, root)
+    fraction = _slow_fraction(np.stack([mean, _without(surplus, mean)]), level, slope, is_seen)
     # The slow part's variance in the slope, and in the residuals from which its error is judged.
-    of_level, of_slope = (_slow_variance(root * term) for term in (level, slope))
-    of_residual = (_dot(root, root) - of_level - of_slope) / (is_seen.sum(axis=1) - 2)
+    of_level, of_slope, count = _slow_variance(level), _slow_variance(slope), is_seen.sum(axis=1)
+    of_residual = (count - of_level - of_slope) / (count - 2)
     factors = (1 + fraction * (of_slope - 1)) / (1 + fraction * (of_residual - 1))
     explained = _dot(surplus, mean) ** 2
     return np.fmax(1 + explained * (factors[0] - 1) + (1 - explained) * (factors[1] - 1), 1)
 
 
 def _mean_peak(large: Exceedances, years: int) -> Floats:
-    """(row, year): of all the peaks, less the mean of those in the same month of the year."""
+    """(row, year): of all the peaks, times the square root of their number.
+
+    They are taken about a line on the covariate for each month of the year. With one line for all,
+    a trend in a record that lost its winters would look like a run.
+    """
     storms = large.storms
-    is_storm, season = ~np.isnan(storms.samples.values), storms.month % 12
-    values = np.nan_to_num(storms.samples.values)
-    usual = sums_by_row(season, values, 12) / sums_by_row(season, is_storm, 12)
-    anomaly = np.where(is_storm, values - take_by_row(usual, season), 0)
-    year = take_by_row(large.year_of_month, np.where(is_storm, storms.month, 0))
-    return sums_by_row(year, anomaly, years) / sums_by_row(year, is_storm, years)
+    is_storm = ~np.isnan(storms.samples.values)
+    month = np.where(is_storm, storms.month, 0)
+
+    def residual(values: Floats, term: Floats) -> Floats:
+        together, squares = (sums_by_row(month % 12, term * v, 12) for v in (values, term))
+        return values - term * take_by_row(np.nan_to_num(together / squares), month % 12)
+
+    ones = is_storm.astype(float)
+    x = residual(ones * take_by_row(large.offsets, month), ones)
+    anomaly = residual(residual(np.nan_to_num(storms.samples.values), ones), x)
+    year = take_by_row(large.year_of_month, month)
+    return sums_by_row(year, anomaly, years) / np.sqrt(sums_by_row(year, ones, years))
 
 
-def _slow_fraction(parts: Floats, level: Floats, slope: Floats, root: Floats) -> Floats:
+def _slow_fraction(
+    parts: Floats, level: Floats, slope: Floats, is_seen: NDArray[np.bool_]
+) -> Floats:
     """(part, row): the posterior median, from the restricted likelihood."""
-    (level, slope, *white), log_determinant = _whitened(np.stack([level, slope, *parts]), root)
+    (level, slope, *white), log_determinant = _whitened(np.stack([level, slope, *parts]), is_seen)
     log_determinant += np.log(_dot(level, level))
     slope = _without(slope, level := _unit(level))
     log_determinant += np.log(_dot(slope, slope))
     residual = _without(_without(np.array(white), level), _unit(slope))
-    deviance = ((root > 0).sum(axis=1) - 2) * np.log(_dot(residual, residual)) + log_determinant
+    deviance = (is_seen.sum(axis=1) - 2) * np.log(_dot(residual, residual)) + log_determinant
     likelihood = np.exp((deviance.min(axis=1, keepdims=True) - deviance) / 2)
     likelihood[:, 0] *= _PRIOR_OF_NONE / (1 - _PRIOR_OF_NONE) * (_FRACTIONS.size - 1)
     cumulative = likelihood.cumsum(axis=1)
@@ -74,23 +89,20 @@ def _slow_fraction(parts: Floats, level: Floats, slope: Floats, root: Floats) ->
     return np.nan_to_num(below).clip(0, 1).cumsum(axis=1)[:, -1] * _FRACTIONS[1]
 
 
-def _whitened(series: Floats, root: Floats) -> tuple[Floats, Floats]:
-    """By Kalman's filter: (series, fraction, row, year), and the covariance's log determinant.
-
-    `root` is the square root of each year's relative weight, by which the series are scaled.
-    """
+def _whitened(series: Floats, is_seen: NDArray[np.bool_]) -> tuple[Floats, Floats]:
+    """By Kalman's filter: (series, fraction, row, year), and the covariance's log determinant."""
     slow = _FRACTIONS[:, None]
-    white = np.empty((len(series), slow.size, *root.shape))
-    state, variance = np.zeros(white.shape[:-1]), slow * np.ones(len(root))
+    white = np.empty((len(series), slow.size, *is_seen.shape))
+    state, variance = np.zeros(white.shape[:-1]), slow * np.ones(len(is_seen))
     log_determinant = np.zeros(variance.shape)
-    for year, scale in enumerate(root.T):
-        spread = np.where(scale > 0, scale**2 * variance + 1 - slow, 1)
-        innovation = series[:, None, :, year] - scale * state
+    for year, seen in enumerate(is_seen.T):
+        spread = np.where(seen, variance + 1 - slow, 1)
+        innovation = seen * (series[:, None, :, year] - state)
         white[..., year] = innovation / np.sqrt(spread)
         log_determinant += np.log(spread)
-        gain = scale * variance / spread
+        gain = seen * variance / spread
         state = _CORRELATION * (state + gain * innovation)
-        variance = slow + _CORRELATION**2 * (variance * (1 - gain * scale) - slow)
+        variance = slow + _CORRELATION**2 * (variance * (1 - gain) - slow)
     return white, log_determinant
 
 

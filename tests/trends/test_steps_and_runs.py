@@ -49,14 +49,22 @@ def test_a_step_spoils_only_a_covariate_that_follows_it(stepped):
         assert ("trend_from_step" in flag_words(found.warnings)) != is_significant
 
 
+def test_lost_winters_are_no_run_of_calm_years():
+    sea = climates.sea(30, (16,), step="24h").value
+    is_kept = (sea.time.dt.year >= 2015) | sea.time.dt.month.isin(range(4, 10))
+    rising = sea * (1 + (sea.time.dt.year - 2000) / 100)
+    found = pg.fit_trend(rising.where(is_kept), return_periods=[1], at=[2020])
+    assert found.runs_widening.median() < 1.25
+
+
 def test_the_filter_gives_the_likelihood_of_the_full_covariance():
     random, year = np.random.default_rng(0), np.arange(15)
-    root = random.uniform(0.5, 1, year.size) * ~np.isin(year, [0, 6, 7])
-    series, seen = random.normal(size=year.size) * root, root > 0
+    seen = ~np.isin(year, [0, 6, 7])
+    series = random.normal(size=year.size) * seen
     slow = 0.8 ** np.abs(year - year[:, None])
-    white, log_determinant = persistence._whitened(series[None, None], root[None])
+    white, log_determinant = persistence._whitened(series[None, None], seen[None])
     for k, fraction in enumerate(np.linspace(0, 1, 9)):
-        covariance = fraction * np.outer(root, root) * slow + (1 - fraction) * np.eye(year.size)
+        covariance = fraction * slow + (1 - fraction) * np.eye(year.size)
         covariance = covariance[seen][:, seen]
         squares = series[seen] @ np.linalg.solve(covariance, series[seen])
         assert (white[0, k] ** 2).sum() == pytest.approx(squares)
