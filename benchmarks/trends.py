@@ -36,7 +36,10 @@ REAL = {
     "NDBC 44007": "series/ndbc_44007*",
     "NDBC 46026": "long/ndbc_46026",
     "CanESM5 snowfall": "series/canesm5*",
+    "Canadian rain": "series/ahccd*",
+    "Canadian temperature": "series/ahccd*",
 }
+VARIABLES = {"Canadian rain": "pr", "Canadian temperature": "tasmax"}
 
 
 def random_for(title: str) -> np.random.Generator:
@@ -177,12 +180,13 @@ def steps() -> Iterator[list[Any]]:
 def real() -> Iterator[list[Any]]:
     for title, pattern in REAL.items():
         with warnings.catch_warnings(action="ignore"):
-            result = pg.fit_trend(pg.open_hindcast(DATA / pattern).value).compute()
-        found = result[["step_year", "step_ratio"]].expand_dims("row").to_dataframe().dropna()
+            record = pg.open_hindcast(DATA / pattern, var=VARIABLES.get(title))
+            result = pg.fit_trend(record.value).compute()
+        found = zip(result.step_year.values.flat, result.step_ratio.values.flat, strict=True)
         yield [
             title,
             int((result.status == 0).sum()),
-            "; ".join(f"{row.step_year:.0f}, {row.step_ratio:.2f}" for row in found.itertuples()),
+            "; ".join(f"{year:.0f}, {ratio:.2f}" for year, ratio in found if np.isfinite(year)),
             int(result.significant.sum()),
             int(has(result, "runs_of_years").sum()),
         ]

@@ -183,7 +183,8 @@ def analyze(
     -------
     Dataset
         `return_level`, its bounds, the fitted parameters, `status` and `warnings`, on the input's
-        other dimensions. Lazy if the input is.
+        other dimensions. `step_year` and `step_ratio` are NaN unless the record's mean has a step.
+        Lazy if the input is.
 
     References
     ----------

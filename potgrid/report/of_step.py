@@ -65,8 +65,8 @@ def overview(result: xr.Dataset) -> list[Section]:
     text = (
         f"In {counted(int(result.step_year.count()), 'cell')}, "
         f"{with_step_words(Wording(), result)[_WORD]}. A change in how the data were made shows as "
-        "a wide area that steps in the same year. Chance alone flags about one cell in a hundred, "
-        "and neighbours often together."
+        "a wide area that steps in the same year. A lone patch may be chance, or a swing of the "
+        "climate."
     )
     size = "step_ratio" if result.step_ratio.count() == result.step_year.count() else "step_size"
     maps = (partial(Plot("result_map").draw, result, name) for name in ("step_year", size))

@@ -109,7 +109,9 @@ def fit_trend(
     Dataset
         `trend` with its bounds, in a decade or for a unit of the covariate; `p_value` and
         `significant`; `return_level` by `return_period` and `at`; and the check on annual maxima,
-        `sen_slope` and `mann_kendall_p`. Lazy if the input is.
+        `sen_slope` and `mann_kendall_p`. `runs_widening` is the factor by which runs of stormy
+        years widen the bounds. A trend that may be the step at `step_year` is never `significant`.
+        Lazy if the input is.
 
     Examples
     --------
