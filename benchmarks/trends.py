@@ -248,9 +248,7 @@ def truths(climate: seas.Climate, change: Any) -> dict[str, float]:
     }
 
 
-def changed(name: str, change: Any) -> xr.Dataset:
-    random = random_for(name + " changed")
-    series = series_of(name, random)
+def changed(series: xr.DataArray, change: Any, random: np.random.Generator) -> xr.Dataset:
     shift, stretch, more = change(decades_of(series).values)
     is_kept = (series > 0) & (random.uniform(size=series.shape) < more)
     return peaks_of((series * stretch + shift).where(is_kept, 0))
@@ -259,7 +257,8 @@ def changed(name: str, change: Any) -> xr.Dataset:
 def with_trend() -> Iterator[list[Any]]:
     for name in ("ocean", "winters"):
         for title, change in CHANGES.items():
-            peaks = changed(name, change)
+            random = random_for(name + " changed")
+            peaks = changed(series_of(name, random), change, random)
             result = pg.fit_trend(peaks, return_periods=[100], at=[2020], design_life=LIFE)
             row = [f"`{name}`", title]
             for figure, truth in truths(seas.CLIMATES[name], change).items():

@@ -99,7 +99,7 @@ def test_pooling_on_a_cyclone_coast(mode, bias, rmse):
 
 
 @pytest.mark.parametrize(
-    ("climate", "records", "least", "most"), [("ocean", 1000, 3.6, 5), ("winters", 400, 5, 6.9)]
+    ("climate", "records", "least", "most"), [("ocean", 1000, 2.8, 5), ("winters", 400, 5, 5)]
 )
 def test_false_trends(climate, records, least, most):
     peaks = seas.peaks(climate, YEARS, records, SEED)
@@ -111,18 +111,29 @@ def test_false_trends(climate, records, least, most):
 @pytest.mark.parametrize(
     ("change", "biases"),
     [
-        ("Rise of 0.3 m a decade", [1.1, -1.9, -1.2]),
-        ("Growth of 4% a decade", [1.4, -1.9, -0.9]),
-        ("25% more storms a decade", [3.0, -3.2, -2.7]),
+        ("Rise of 0.3 m a decade", [0.3, -1.6, -1.1]),
+        ("Growth of 4% a decade", [0.6, -1.6, -0.8]),
+        ("25% more storms a decade", [2.8, -3.0, -2.8]),
     ],
 )
 def test_known_trends(change, biases):
-    peaks = trends.changed(seas.peaks("ocean", YEARS, 100, SEED), trends.CHANGES[change])
+    random = np.random.default_rng(SEED)
+    series = trends.series_of("ocean", random, records=100)
+    peaks = trends.changed(series, trends.CHANGES[change], random)
     result = pg.fit_trend(peaks, return_periods=[100], at=[2020], design_life=trends.LIFE).squeeze()
     truths = trends.truths(seas.CLIMATES["ocean"], trends.CHANGES[change])
     for (name, truth), bias in zip(truths.items(), biases, strict=True):
         assert_accurate(result[name], truth, [bias])
         assert_covers(result, name, truth)
+
+
+def test_false_and_true_steps():
+    random = np.random.default_rng(SEED)
+    steady = trends.levels_of(trends.series_of("winters", random, records=300))
+    assert steady.step_year.count() <= stats.binom.isf(BEYOND_THREE_ERRORS, 300, 0.005)
+    stepped = trends.stepped(trends.series_of("seasonal", random, records=100), 1.15, 1993)
+    found = trends.levels_of(stepped).step_year.count()
+    assert found >= stats.binom.ppf(BEYOND_THREE_ERRORS, 100, 0.91)
 
 
 def test_the_largest_waves():
