@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from potgrid.core import arguments
 from potgrid.core.cell_blocks import is_lazy
 from potgrid.core.data_basis import DURATION, duration_text, name_of
-from potgrid.core.directions import has_angle_units
 from potgrid.core.time_axis import as_series, read_time_axis
+from potgrid.core.values.directions import has_angle_units
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats, Integers
 

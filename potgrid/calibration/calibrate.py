@@ -18,9 +18,9 @@ from potgrid.core import arguments, choices
 from potgrid.core.attributes import cell_coords, described, global_attrs, period_coordinate
 from potgrid.core.conditions import Classes, Sectors
 from potgrid.core.data_basis import DURATION, FITTED_TO, INPUT_FILES, POINT_DISTANCE, duration_text
-from potgrid.core.missing_codes import MissingValues
-from potgrid.core.quantities import plain_units
 from potgrid.core.time_axis import TimeAxis, as_series, month_numbers, read_time_axis
+from potgrid.core.values.missing_codes import MissingValues
+from potgrid.core.values.quantities import plain_units
 from potgrid.core.variables import LEVEL, SPREAD, VariableSpec, count_of, labelled
 from potgrid.errors import PotgridError, PotgridWarning
 from potgrid.kernels.decluster import window_peaks

@@ -13,8 +13,8 @@ from potgrid.calibration.uncertainty import StormLine
 from potgrid.core import arguments, data_basis
 from potgrid.core.attributes import require_kind
 from potgrid.core.data_basis import CALIBRATION, Errors
-from potgrid.core.quantities import plain_units
 from potgrid.core.time_axis import as_series
+from potgrid.core.values.quantities import plain_units
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats
 from potgrid.storms.carried import aligned

@@ -25,8 +25,8 @@ from potgrid.climate.threshold_search import (
 from potgrid.core.conditions import Calendar, Condition, Group
 from potgrid.core.curve_settings import CurveSettings
 from potgrid.core.flags import mask_of
-from potgrid.core.missing_codes import sea_states_end_in_code
 from potgrid.core.time_axis import TimeAxis, month_days
+from potgrid.core.values.missing_codes import sea_states_end_in_code
 from potgrid.kernels.jit import Floats, Integers
 from potgrid.kernels.weibull import maximise
 from potgrid.kernels.weibull_resample import season_weights

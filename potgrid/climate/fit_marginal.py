@@ -15,10 +15,10 @@ from potgrid.core.attributes import cell_coords, global_attrs
 from potgrid.core.cell_blocks import is_lazy
 from potgrid.core.conditions import Seasons, Sectors, calendar_groups, groups_of, sector_classes
 from potgrid.core.data_basis import data_basis
-from potgrid.core.directions import check_options, coming_from
-from potgrid.core.missing_codes import GUESS_MISSING, MissingValues
-from potgrid.core.screening import as_numbers, from_pandas, screened
 from potgrid.core.time_axis import as_series, holds_dates, read_time_axis
+from potgrid.core.values.directions import check_options, coming_from
+from potgrid.core.values.missing_codes import GUESS_MISSING, MissingValues
+from potgrid.core.values.screening import as_numbers, from_pandas, screened
 from potgrid.errors import PotgridError
 from potgrid.request.analyses import MARGINAL, MarginalOptions
 from potgrid.request.history import recorded

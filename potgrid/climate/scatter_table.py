@@ -14,9 +14,9 @@ from potgrid.core import choices
 from potgrid.core.conditions import Classes, Group, Seasons, Sectors, bin_classes
 from potgrid.core.data_basis import kind_of_period, name_of
 from potgrid.core.flags import CountCaution, Status, mask_of
-from potgrid.core.missing_codes import MissingValues
 from potgrid.core.pairs import is_missing_in_storms
 from potgrid.core.time_axis import TimeAxis
+from potgrid.core.values.missing_codes import MissingValues
 from potgrid.core.variables import Arrays, VariableSpec, flags_of
 from potgrid.errors import PotgridError
 from potgrid.levels.return_curves import Row

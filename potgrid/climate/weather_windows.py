@@ -14,9 +14,9 @@ from potgrid.core import arguments
 from potgrid.core.attributes import described
 from potgrid.core.conditions import Group, Seasons
 from potgrid.core.flags import CountCaution, Status, mask_of
-from potgrid.core.missing_codes import MissingValues
 from potgrid.core.ties import ROUNDING
 from potgrid.core.time_axis import TimeAxis
+from potgrid.core.values.missing_codes import MissingValues
 from potgrid.core.variables import Arrays, VariableSpec, flags_of
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats

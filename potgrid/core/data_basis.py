@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from potgrid.core.quantities import Described, height_rank, period_kind
 from potgrid.core.time_axis import TimeAxis
+from potgrid.core.values.quantities import Described, height_rank, period_kind
 
 DURATION, CALIBRATION = "sea_state_duration", "calibration"
 INPUT_FILES, POINT_DISTANCE = "input_files", "point_distance_km"

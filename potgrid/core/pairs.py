@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from potgrid.core.directions import has_angle_units
+from potgrid.core.values.directions import has_angle_units
 from potgrid.errors import PotgridWarning
 
 # Judgements, which set a warning only. The largest values are these fractions of the sea states and

@@ -11,8 +11,8 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy.ndimage import grey_opening, maximum_filter1d, minimum_filter1d
 
-from potgrid.core.missing_codes import MissingValues
-from potgrid.core.screening import from_pandas, screened
+from potgrid.core.values.missing_codes import MissingValues
+from potgrid.core.values.screening import from_pandas, screened
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats, Integers
 

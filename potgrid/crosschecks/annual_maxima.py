@@ -12,9 +12,9 @@ from potgrid.core.attributes import check_free, global_attrs
 from potgrid.core.cell_blocks import is_lazy
 from potgrid.core.curve_settings import CurveSettings, curve_settings
 from potgrid.core.flags import Caution, Status, mask_of
-from potgrid.core.missing_codes import MissingValues
 from potgrid.core.random_streams import Stream, key_for
 from potgrid.core.resampling import in_batches
+from potgrid.core.values.missing_codes import MissingValues
 from potgrid.core.variables import LEVEL, SPREAD, VariableSpec
 from potgrid.errors import PotgridError
 from potgrid.kernels.gev import fit_gev, fit_gev_rows

@@ -16,10 +16,10 @@ from potgrid.core.cell_blocks import is_lazy, on_cells
 from potgrid.core.choices import SIGNS
 from potgrid.core.curve_settings import CurveSettings
 from potgrid.core.flags import Caution, Status, mask_of
-from potgrid.core.missing_codes import MissingValues
 from potgrid.core.random_streams import Stream, key_for
 from potgrid.core.resampling import in_batches, percentile_bounds
 from potgrid.core.time_axis import TimeAxis, as_series, read_time_axis, row_durations
+from potgrid.core.values.missing_codes import MissingValues
 from potgrid.core.variables import VariableSpec, count_of, with_bounds
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats, Integers

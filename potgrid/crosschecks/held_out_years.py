@@ -14,7 +14,7 @@ from potgrid.core import arguments
 from potgrid.core.attributes import described, global_attrs
 from potgrid.core.cell_blocks import is_lazy, on_cells
 from potgrid.core.choices import SIGNS
-from potgrid.core.missing_codes import MissingValues
+from potgrid.core.values.missing_codes import MissingValues
 from potgrid.core.variables import SPREAD, Arrays, VariableSpec, count_of
 from potgrid.crosschecks.annual_maxima import annual_tails
 from potgrid.errors import PotgridError

@@ -15,7 +15,7 @@ from potgrid.core.cell_blocks import is_lazy
 from potgrid.core.choices import COUNT_MODELS, PEAK_MODELS, SIGNS
 from potgrid.core.curve_settings import CurveSettings
 from potgrid.core.flags import Caution, Status, mask_of
-from potgrid.core.missing_codes import MissingValues
+from potgrid.core.values.missing_codes import MissingValues
 from potgrid.core.variables import LEVEL, SPREAD, VariableSpec
 from potgrid.crosschecks.count_models import REGION_POINTS, count_table, fit_cell
 from potgrid.errors import PotgridError

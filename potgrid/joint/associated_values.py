@@ -10,8 +10,8 @@ from potgrid.core import arguments, choices
 from potgrid.core.attributes import check_free, described, global_attrs, require_kind
 from potgrid.core.cell_blocks import is_lazy
 from potgrid.core.pairs import warn_if_angle
-from potgrid.core.quantities import plain_units
 from potgrid.core.return_periods import mean_recurrences
+from potgrid.core.values.quantities import plain_units
 from potgrid.core.variables import VariableSpec, count_of
 from potgrid.errors import PotgridError
 from potgrid.joint.association import Association, PowerLaw

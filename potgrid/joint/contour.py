@@ -13,9 +13,9 @@ from potgrid.core import arguments, choices
 from potgrid.core.attributes import described
 from potgrid.core.conditions import Seasons, Sectors
 from potgrid.core.data_basis import kind_of_period, name_of
-from potgrid.core.missing_codes import MissingValues
 from potgrid.core.pairs import warn_if_angle
-from potgrid.core.quantities import plain_units
+from potgrid.core.values.missing_codes import MissingValues
+from potgrid.core.values.quantities import plain_units
 from potgrid.core.variables import LEVEL, VariableSpec
 from potgrid.errors import PotgridError
 from potgrid.joint.half_planes import ANGLES, Contours

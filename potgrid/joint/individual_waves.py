@@ -13,9 +13,9 @@ from potgrid.core import arguments, choices
 from potgrid.core.attributes import global_attrs
 from potgrid.core.cell_blocks import is_lazy, on_cells
 from potgrid.core.conditions import Group, Seasons, Sectors
-from potgrid.core.missing_codes import MissingValues
 from potgrid.core.return_periods import mean_recurrences
 from potgrid.core.time_axis import as_series, read_time_axis
+from potgrid.core.values.missing_codes import MissingValues
 from potgrid.core.variables import LEVEL, VariableSpec, with_bounds
 from potgrid.errors import PotgridError
 from potgrid.joint.convolution import STORM_STATISTICS, Convolution

@@ -9,7 +9,7 @@ from numpy.polynomial.polynomial import polyval
 
 from potgrid.core import arguments, choices
 from potgrid.core.data_basis import kind_of_period
-from potgrid.core.quantities import plain_units
+from potgrid.core.values.quantities import plain_units
 from potgrid.errors import PotgridError, PotgridWarning
 
 GRAVITY = 9.81

@@ -21,8 +21,8 @@ from potgrid.core.conditions import (
     groups_of,
 )
 from potgrid.core.curve_settings import CurveSettings
-from potgrid.core.missing_codes import MissingValues
 from potgrid.core.neighbourhoods import Neighbourhoods, neighbourhoods
+from potgrid.core.values.missing_codes import MissingValues
 from potgrid.errors import PotgridError
 from potgrid.levels.calibration_error import with_calibration_error
 from potgrid.levels.conventions import with_conventions

@@ -14,8 +14,8 @@ from potgrid.core import arguments, choices
 from potgrid.core.attributes import check_free, global_attrs, period_coordinate
 from potgrid.core.cell_blocks import is_lazy
 from potgrid.core.choices import SIGNS
-from potgrid.core.missing_codes import MissingValues
 from potgrid.core.resampling import joined_batches, numbers_in_tasks
+from potgrid.core.values.missing_codes import MissingValues
 from potgrid.core.variables import (
     LEVEL,
     SPREAD,

@@ -14,7 +14,7 @@ from potgrid.core import arguments
 from potgrid.core.attributes import check_free, described, global_attrs
 from potgrid.core.cell_blocks import is_lazy
 from potgrid.core.choices import SIGNS
-from potgrid.core.missing_codes import MissingValues
+from potgrid.core.values.missing_codes import MissingValues
 from potgrid.core.variables import LEVEL, SPREAD, Arrays, VariableSpec
 from potgrid.errors import PotgridError
 from potgrid.request.analyses import CHOICE

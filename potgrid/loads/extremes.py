@@ -15,8 +15,8 @@ from potgrid.core.cell_blocks import is_lazy, on_cells
 from potgrid.core.choices import SIGNS
 from potgrid.core.curve_settings import CurveSettings
 from potgrid.core.flags import Status
-from potgrid.core.missing_codes import GUESS_MISSING, MissingValues
 from potgrid.core.resampling import tail_probabilities
+from potgrid.core.values.missing_codes import GUESS_MISSING, MissingValues
 from potgrid.core.variables import Arrays, VariableSpec, count_of, stack_tails
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats

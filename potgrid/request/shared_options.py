@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
     from potgrid.core.arguments import Duration
     from potgrid.core.conditions import Seasons, Sectors
-    from potgrid.core.missing_codes import MissingValues
+    from potgrid.core.values.missing_codes import MissingValues
 
 DEFAULT_SELECTOR = "cross_validation"
 # Judgements: fewer storms, or fewer years, give a tail that is all prior or all noise.

@@ -10,10 +10,10 @@ import xarray as xr
 from potgrid.core.attributes import RESERVED_NAMES
 from potgrid.core.cell_blocks import on_cells
 from potgrid.core.conditions import CLASS_SOURCES
-from potgrid.core.directions import check_options, coming_from
-from potgrid.core.missing_codes import MissingValues
-from potgrid.core.screening import as_numbers, screened
 from potgrid.core.time_axis import as_series
+from potgrid.core.values.directions import check_options, coming_from
+from potgrid.core.values.missing_codes import MissingValues
+from potgrid.core.values.screening import as_numbers, screened
 from potgrid.errors import PotgridError
 from potgrid.storms.decluster import is_by_month
 from potgrid.storms.record_checks import warn_if_unused

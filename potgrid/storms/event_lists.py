@@ -12,9 +12,9 @@ from potgrid.core import arguments
 from potgrid.core.attributes import cell_coords, described, global_attrs, require_kind
 from potgrid.core.cell_blocks import on_cells
 from potgrid.core.choices import SIGNS
-from potgrid.core.missing_codes import MissingValues
-from potgrid.core.screening import as_numbers, from_pandas, screened
 from potgrid.core.time_axis import holds_dates, naive
+from potgrid.core.values.missing_codes import MissingValues
+from potgrid.core.values.screening import as_numbers, from_pandas, screened
 from potgrid.errors import PotgridError
 from potgrid.request.history import with_call
 from potgrid.storms.carried import aligned, carried_names, to_carry

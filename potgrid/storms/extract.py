@@ -17,9 +17,9 @@ from potgrid.core.cell_blocks import BLOCK_BYTES, in_blocks, is_lazy, map_rows, 
 from potgrid.core.choices import SIGNS
 from potgrid.core.conditions import CLASS_SOURCES, Classes, Sectors, bin_classes, sector_classes
 from potgrid.core.data_basis import data_basis, kind_of_period
-from potgrid.core.missing_codes import GUESS_MISSING, MissingValues, missing_rule
 from potgrid.core.small_chunks import merged_along_time
 from potgrid.core.time_axis import TimeAxis, as_series, month_lengths, read_time_axis
+from potgrid.core.values.missing_codes import GUESS_MISSING, MissingValues, missing_rule
 from potgrid.errors import PotgridError
 from potgrid.request.analyses import PEAKS
 from potgrid.request.history import recorded

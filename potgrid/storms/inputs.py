@@ -12,8 +12,8 @@ from potgrid.core import arguments
 from potgrid.core.attributes import cell_coords
 from potgrid.core.cell_blocks import is_lazy
 from potgrid.core.choices import SIGNS
-from potgrid.core.directions import check_options
 from potgrid.core.time_axis import DAY, read_time_axis, year_seconds
+from potgrid.core.values.directions import check_options
 from potgrid.errors import PotgridError, PotgridWarning
 from potgrid.request.history import REQUEST
 from potgrid.request.option import flag_of

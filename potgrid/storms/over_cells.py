@@ -15,8 +15,8 @@ from potgrid.core import arguments
 from potgrid.core.cell_blocks import in_blocks, map_rows, on_cells, task_count
 from potgrid.core.choices import SIGNS
 from potgrid.core.conditions import CLASS_SOURCES, Classes, Group
-from potgrid.core.missing_codes import GUESS_MISSING
 from potgrid.core.time_axis import month_numbers, step_changes, year_seconds
+from potgrid.core.values.missing_codes import GUESS_MISSING
 from potgrid.core.variables import Arrays, VariableTable, labelled
 from potgrid.storms.by_condition import CLASS_PEAKS, Block, DatedPeaks, PeakArrays
 from potgrid.storms.members import MEMBER, Ensemble

@@ -7,8 +7,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from potgrid.core import arguments
-from potgrid.core.quantities import plain_units
 from potgrid.core.time_axis import DAY, TimeAxis, stray_rows
+from potgrid.core.values.quantities import plain_units
 from potgrid.errors import PotgridError, PotgridWarning
 from potgrid.storms.decluster import Rule
 

@@ -11,8 +11,8 @@ import xarray as xr
 from potgrid.core import arguments
 from potgrid.core.attributes import described, global_attrs
 from potgrid.core.cell_blocks import in_blocks, is_lazy, map_rows
-from potgrid.core.missing_codes import MissingValues
-from potgrid.core.screening import as_numbers, from_pandas, screened
+from potgrid.core.values.missing_codes import MissingValues
+from potgrid.core.values.screening import as_numbers, from_pandas, screened
 from potgrid.core.variables import Arrays
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from potgrid.core.flags import Status
-from potgrid.core.missing_codes import ends_in_code
+from potgrid.core.values.missing_codes import ends_in_code
 from potgrid.kernels.jit import Floats, Integers
 from potgrid.kernels.likelihood import scales_given_shapes
 from potgrid.storms.ranked import Samples, Storms

@@ -8,8 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from potgrid.core import arguments
-from potgrid.core.screening import screened
 from potgrid.core.time_axis import holds_dates
+from potgrid.core.values.screening import screened
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats
 

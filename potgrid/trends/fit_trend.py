@@ -13,8 +13,8 @@ from potgrid.core import arguments
 from potgrid.core.attributes import check_free, described, global_attrs
 from potgrid.core.cell_blocks import is_lazy
 from potgrid.core.choices import SIGNS
-from potgrid.core.missing_codes import MissingValues
 from potgrid.core.time_axis import month_numbers, read_time_axis
+from potgrid.core.values.missing_codes import MissingValues
 from potgrid.errors import PotgridError
 from potgrid.kernels.jit import Floats
 from potgrid.levels.calibration_error import with_calibration_error

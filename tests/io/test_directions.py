@@ -4,8 +4,8 @@ import xarray as xr
 from hindcast_files import DIRECTIONS, assert_clean, series_file
 
 from potgrid import PotgridError, PotgridWarning, open_hindcast
-from potgrid.core.direction_wording import stated_convention
-from potgrid.core.directions import coming_from
+from potgrid.core.values.direction_wording import stated_convention
+from potgrid.core.values.directions import coming_from
 
 
 @pytest.mark.parametrize(

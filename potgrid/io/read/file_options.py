@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from potgrid.core.missing_codes import MissingRule, missing_rule
 from potgrid.core.places import StorageOptions
+from potgrid.core.values.missing_codes import MissingRule, missing_rule
 from potgrid.errors import PotgridError
 from potgrid.io.read.flag_rules import read_good_flags
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from potgrid.core.decoding import decoder_for
-from potgrid.core.quantities import words
+from potgrid.core.values.decoding import decoder_for
+from potgrid.core.values.quantities import words
 from potgrid.errors import PotgridError
 from potgrid.io.read.raw_files import Field
 

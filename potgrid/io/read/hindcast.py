@@ -8,12 +8,12 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from potgrid.core import quantities
 from potgrid.core.conditions import CLASS_SOURCES
 from potgrid.core.data_basis import INPUT_FILES
-from potgrid.core.directions import check_options
-from potgrid.core.missing_codes import MissingValues
 from potgrid.core.places import StorageOptions
+from potgrid.core.values import quantities
+from potgrid.core.values.directions import check_options
+from potgrid.core.values.missing_codes import MissingValues
 from potgrid.errors import PotgridError
 from potgrid.io.paths import Source
 from potgrid.io.read.file_options import Columns, as_name, file_options

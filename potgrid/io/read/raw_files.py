@@ -14,7 +14,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from potgrid.core import places
-from potgrid.core.quantities import Described
+from potgrid.core.values.quantities import Described
 from potgrid.errors import PotgridError
 from potgrid.io.file_formats import zarr_groups, zarr_store
 from potgrid.io.netcdf import attrs_of, netcdf_file

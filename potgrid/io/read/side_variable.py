@@ -11,9 +11,9 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from potgrid.core.cell_matching import NO_POSITION, Indexers, cell_indexers, without_unplaced
-from potgrid.core.decoding import FILL_ATTRS
-from potgrid.core.missing_codes import GUESS_MISSING, KNOWN_CODES, SURE_CODES
-from potgrid.core.quantities import ANY_NUMBER, plain_units
+from potgrid.core.values.decoding import FILL_ATTRS
+from potgrid.core.values.missing_codes import GUESS_MISSING, KNOWN_CODES, SURE_CODES
+from potgrid.core.values.quantities import ANY_NUMBER, plain_units
 from potgrid.errors import PotgridError
 from potgrid.io.read import timestamps, variable_names
 from potgrid.io.read.file_options import FileOptions

@@ -6,7 +6,7 @@ from pathlib import Path
 from potgrid.core.data_basis import INPUT_FILES
 from potgrid.core.places import is_remote
 from potgrid.core.protected_inputs import protect
-from potgrid.core.quantities import height_rank
+from potgrid.core.values.quantities import height_rank
 from potgrid.errors import PotgridError, printable
 from potgrid.io.file_formats import file_format
 from potgrid.io.paths import Source, expand_sources, is_own_output, marks_own_output

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from potgrid.core.quantities import (
+from potgrid.core.values.quantities import (
     PART_OF_SEA,
     WHOLE_SEA,
     all_words,

@@ -9,10 +9,10 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from potgrid.core import quantities
-from potgrid.core.decoding import UNLIMITED
-from potgrid.core.missing_codes import GUESS_MISSING
-from potgrid.core.quantities import Limits
+from potgrid.core.values import quantities
+from potgrid.core.values.decoding import UNLIMITED
+from potgrid.core.values.missing_codes import GUESS_MISSING
+from potgrid.core.values.quantities import Limits
 from potgrid.errors import PotgridError
 from potgrid.io.read import timestamps, variable_names
 from potgrid.io.read.file_options import FileOptions

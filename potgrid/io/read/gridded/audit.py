@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from potgrid.core import quantities
-from potgrid.core.decoding import UNMARKED, dropped_because
-from potgrid.core.missing_codes import drop_guessed
-from potgrid.core.screening import MOST_CODES
+from potgrid.core.values import quantities
+from potgrid.core.values.decoding import UNMARKED, dropped_because
+from potgrid.core.values.missing_codes import drop_guessed
+from potgrid.core.values.screening import MOST_CODES
 from potgrid.errors import PotgridError
 from potgrid.io.read import timestamps
 from potgrid.io.read.gridded.block_reader import CONFLICT_IN, ROW, SITE, Positions, flag_warning

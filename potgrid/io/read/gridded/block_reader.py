@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import binary_opening
 
-from potgrid.core.decoding import UNMARKED, Decoder, dropped_because
-from potgrid.core.screening import warn_anywhere
+from potgrid.core.values.decoding import UNMARKED, Decoder, dropped_because
+from potgrid.core.values.screening import warn_anywhere
 from potgrid.errors import PotgridError
 from potgrid.io.read.flag_rules import FlagRule
 from potgrid.io.read.raw_files import Index, OnDisk, Reader, Stored

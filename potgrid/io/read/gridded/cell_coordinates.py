@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from potgrid.core import quantities
-from potgrid.core.decoding import UNLIMITED, decoder_for
+from potgrid.core.values import quantities
+from potgrid.core.values.decoding import UNLIMITED, decoder_for
 from potgrid.errors import PotgridError
 from potgrid.io.read import variable_names
 from potgrid.io.read.gridded.file_variable import Part

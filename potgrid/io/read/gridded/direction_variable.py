@@ -5,8 +5,8 @@ import re
 import numpy as np
 import xarray as xr
 
-from potgrid.core import directions, quantities
-from potgrid.core.direction_wording import (
+from potgrid.core.values import directions, quantities
+from potgrid.core.values.direction_wording import (
     UnclearConventionError,
     stated_convention,
     usual_convention,

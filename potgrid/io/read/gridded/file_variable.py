@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from potgrid.core import quantities
-from potgrid.core.decoding import UNLIMITED, Decoder, decoder_for, unpacked
-from potgrid.core.quantities import Limits, all_words
+from potgrid.core.values import quantities
+from potgrid.core.values.decoding import UNLIMITED, Decoder, decoder_for, unpacked
+from potgrid.core.values.quantities import Limits, all_words
 from potgrid.errors import PotgridError
 from potgrid.io.read import timestamps, variable_names
 from potgrid.io.read.file_options import FileOptions

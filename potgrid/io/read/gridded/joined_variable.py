@@ -13,7 +13,7 @@ import numpy as np
 from dask.base import tokenize
 from numpy.typing import NDArray
 
-from potgrid.core.missing_codes import SURE_CODES
+from potgrid.core.values.missing_codes import SURE_CODES
 from potgrid.io.paths import file_state
 from potgrid.io.read.gridded.block_reader import (
     ROW,

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Callable, Sequence
 
-from potgrid.core import quantities
-from potgrid.core.quantities import all_words
+from potgrid.core.values import quantities
+from potgrid.core.values.quantities import all_words
 from potgrid.errors import PotgridError
 from potgrid.io.read import variable_names
 from potgrid.io.read.gridded.file_variable import find_time_field

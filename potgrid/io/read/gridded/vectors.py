@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from potgrid.core import directions
-from potgrid.core.quantities import all_words
+from potgrid.core.values import directions
+from potgrid.core.values.quantities import all_words
 from potgrid.errors import PotgridError
 from potgrid.io.read import variable_names
 from potgrid.io.read.gridded.cell_coordinates import Grid

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from potgrid.core.direction_wording import stated_convention
+from potgrid.core.values.direction_wording import stated_convention
 from potgrid.errors import PotgridError
 from potgrid.io.read.notes import listed
 from potgrid.io.read.text.columns import Table

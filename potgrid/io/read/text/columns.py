@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from potgrid.core.quantities import key
+from potgrid.core.values.quantities import key
 from potgrid.errors import PotgridError
 from potgrid.io.read.file_options import FileOptions
 from potgrid.io.read.notes import listed

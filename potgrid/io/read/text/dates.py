@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from potgrid.core.quantities import key
+from potgrid.core.values.quantities import key
 from potgrid.errors import PotgridError
 from potgrid.io.read.text.limits import LONGEST_VALUE
 from potgrid.io.read.text.numerals import Where, shortened

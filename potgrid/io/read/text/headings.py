@@ -7,7 +7,7 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from potgrid.core.quantities import key
+from potgrid.core.values.quantities import key
 from potgrid.errors import PotgridError
 from potgrid.io.read.notes import Notes
 from potgrid.io.read.text.limits import LONGEST_VALUE

@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from potgrid.core.positions import position_text
-from potgrid.core.quantities import key
+from potgrid.core.values.quantities import key
 from potgrid.errors import PotgridError, printable
 from potgrid.io.read.gridded.block_reader import SITE
 from potgrid.io.read.notes import Notes, counted, listed

@@ -8,7 +8,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from potgrid.core.quantities import words
+from potgrid.core.values.quantities import words
 from potgrid.errors import PotgridError
 from potgrid.io.read.notes import counted, listed
 from potgrid.io.read.text.columns import Table

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from potgrid.core.quantities import key, words
+from potgrid.core.values.quantities import key, words
 from potgrid.errors import PotgridError
 from potgrid.io.read.notes import listed
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from potgrid.core.missing_codes import MissingRule
-from potgrid.core.quantities import ANY_NUMBER, Described, Limits
+from potgrid.core.values.missing_codes import MissingRule
+from potgrid.core.values.quantities import ANY_NUMBER, Described, Limits
 
 UNLIMITED: Limits = (-np.inf, np.inf)
 FILL_ATTRS = ("_FillValue", "missing_value", "fill_value", "FillValue", "nodata", "NoDataValue")

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from potgrid.core import arguments, choices
 from potgrid.core.cell_blocks import is_lazy
-from potgrid.core.direction_wording import stated_convention, usual_convention
-from potgrid.core.quantities import DEGREES
-from potgrid.core.screening import warn_anywhere
+from potgrid.core.values.direction_wording import stated_convention, usual_convention
+from potgrid.core.values.quantities import DEGREES
+from potgrid.core.values.screening import warn_anywhere
 from potgrid.errors import PotgridError
 
 _SENSES = {

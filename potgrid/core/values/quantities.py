@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from potgrid.core.missing_codes import FILL_LIMIT
+from potgrid.core.values.missing_codes import FILL_LIMIT
 from potgrid.errors import printable
 
 Limits = tuple[float, float]

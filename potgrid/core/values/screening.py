@@ -13,9 +13,10 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from potgrid.core import missing_codes, quantities
 from potgrid.core.cell_blocks import is_lazy
-from potgrid.core.decoding import (
+from potgrid.core.protected_inputs import protect
+from potgrid.core.values import missing_codes, quantities
+from potgrid.core.values.decoding import (
     FILL_ATTRS,
     UNLIMITED,
     UNMARKED,
@@ -24,9 +25,8 @@ from potgrid.core.decoding import (
     dropped_because,
     unpacked,
 )
-from potgrid.core.missing_codes import GUESS_MISSING, KNOWN_CODES, MissingValues
-from potgrid.core.protected_inputs import protect
-from potgrid.core.quantities import ANY_NUMBER, Described, Limits
+from potgrid.core.values.missing_codes import GUESS_MISSING, KNOWN_CODES, MissingValues
+from potgrid.core.values.quantities import ANY_NUMBER, Described, Limits
 from potgrid.errors import PotgridError, PotgridWarning
 
 _PACKING = ("scale_factor", "add_offset", "_Unsigned")

@@ -1,0 +1,1 @@
+"""Decoding and screening values: packing, missing-value codes, units and directions."""
